@@ -1,24 +1,41 @@
 """Weighted cross-products of all the basis functions, built from codes and spline values.
 
-While they accumulate they are *packed*: a lower triangle with the splines first. Only the splines
-of a few rows at a time are spread out; categories are added by their codes.
+While they accumulate they are *packed*: a lower triangle with the splines first. The splines of a
+tile of rows are spread out into lines. For each block, the rows of one category or knot interval
+are then chained, and their lines summed in registers before the matrix is touched.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ros._solver.jit import kernel
-from ros._solver.lanes import LANES, add_lanes, aligned_zeros
+from ros._solver.lanes import END, LANES, add_chain, aligned, clear_lanes
 from ros._solver.structures import Layout, Rows
 from ros._typing import Floats, Ints
 
-# Few enough rows to stay in the fastest cache while every block passes over them.
-_TILE = 40
+# A tile's lines should stay in a core's own cache while every block passes over them.
+_TILE_VALUES = 80_000
+_FEWEST_ROWS, _MOST_ROWS = 32, 1_000
+# A spline's values are taken this many at a time, padded with zeros.
+_HEIGHT = 4
+# Unsigned indices spare numba's check for negative ones.
+_ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)
 
 
-def _padded(size: int) -> int:
-    return -(-size // LANES) * LANES
+class Tile(NamedTuple):
+    """Working memory for T rows."""
+
+    spread: Floats  # (T, spline columns and padding) the weighted values
+    columns: Ints  # (K + 1, T) each factor's packed column; last, the rows that have weight
+    heads: Ints  # (packed size,) the first row of each column's chain
+    links: Ints  # (T,) the next row of a chain
+    zeros: Floats  # (T,)
+
+
+def _padded(size: Ints | int) -> Ints:
+    return np.asarray(-(-size // LANES) * LANES)
 
 
 class Packing:
@@ -26,23 +43,39 @@ class Packing:
 
     def __init__(self, start: Ints, width: Ints, slot: Ints) -> None:
         sizes, order = np.diff(start), np.argsort(width == 1, kind="stable")
-        self._n_curves, n_spread = int(np.sum(width > 1)), int(sizes[width > 1].sum())
-        self._spread = _padded(n_spread)
+        n_spread = int(sizes[width > 1].sum())
+        self._spread = int(_padded(n_spread))
         first = np.empty_like(sizes)
         first[order] = np.cumsum(sizes[order]) - sizes[order]
         first[width == 1] += self._spread - n_spread
-        self._size = _padded(int(start[-1]) + self._spread - n_spread)
+        self._size = int(_padded(start[-1] + self._spread - n_spread + _HEIGHT))
         self._position = np.arange(start[-1]) + (first - start[:-1]).repeat(sizes)
-        reach = np.minimum(first + sizes, self._spread)
-        blocks = np.column_stack([np.arange(len(sizes)), first, width, slot, reach])
-        self._blocks = blocks[order].astype(np.uint64)
+        reach = np.minimum(_padded(first + sizes), self._spread)
+        passes = []
+        for k in order:
+            for done in range(0, width[k], _HEIGHT):
+                left = width[k] - done if width[k] > 1 else 0
+                end = first[k] + sizes[k]
+                passes.append((k, first[k] + done, end, reach[k], slot[k] + done, left))
+        self._passes = np.array(passes, np.int64)
+
+    def _tile(self) -> Tile:
+        columns = self._spread + LANES
+        n = min(max(_TILE_VALUES // columns, _FEWEST_ROWS), _MOST_ROWS)
+        return Tile(
+            spread=aligned(n, columns),
+            columns=np.empty((len(self._passes) + 1, n), np.uint32),
+            heads=np.full(self._size, END, np.intp),
+            links=np.empty(n, np.intp),
+            zeros=np.zeros(n),
+        )
 
     def accumulate(self, chunks: Iterable[tuple[Rows, Floats]]) -> Floats:
         """The packed cross-products of some rows and their weights. Those of disjoint rows add."""
-        packed, spread = aligned_zeros(self._size, self._size), aligned_zeros(_TILE, self._spread)
-        indices = np.empty((len(self._blocks) + 1, _TILE), np.uint64)
+        packed, tile = aligned(self._size, self._size), self._tile()
+        packed.fill(0.0)
         for rows, weights in chunks:
-            _add_rows(self._blocks, self._n_curves, rows, weights, spread, indices, packed)
+            _add_rows(self._passes, rows, weights, tile, packed)
         return packed
 
     def unpack(self, packed: Floats, total: float) -> Floats:
@@ -53,51 +86,65 @@ class Packing:
 
 
 @kernel
-def _add_rows(
-    blocks: Ints,
-    n_curves: int,
-    rows: Rows,
-    weights: Floats,
-    spread: Floats,
-    indices: Ints,
-    packed: Floats,
-) -> None:
-    """Each line of ``blocks`` is a block, its packed start, width and slot, and how many of the
-    spread columns lie at or before it. ``spread`` and ``indices`` are scratch for a tile of rows.
+def _add_rows(passes: Ints, rows: Rows, weights: Floats, tile: Tile, packed: Floats) -> None:
+    """Each line of ``passes`` is a block; the packed columns where its rows' values may start and
+    end; the spread columns that it needs; and the first and the number of its lines of
+    ``rows.values``, which for a factor is 0.
     """
-    done, tile = 0, indices[len(blocks)]
-    while done < len(weights):
-        used = 0
-        while done < len(weights) and used < len(tile):
-            tile[used] = done
-            used += weights[done] != 0.0
-            done += 1
-        for t in range(used):
-            for j in range(spread.shape[1]):
-                spread[t, j] = 0.0
-        for b in range(len(blocks)):
-            first, low, columns = rows.first[blocks[b, 0]], blocks[b, 1], indices[b]
-            for t in range(used):
-                columns[t] = low + first[tile[t]]
-            for d in range(blocks[b, 2] if b < n_curves else np.uint64(0)):
-                values = rows.values[blocks[b, 3] + d]
-                for t in range(used):
-                    spread[t, columns[t] + d] = values[tile[t]]
-        for b in range(n_curves):
-            columns, width, reach = indices[b], blocks[b, 2], np.intp(blocks[b, 4])
-            for t in range(used):
-                line, weight, column = spread[t], weights[tile[t]], columns[t]
-                for j in range(column, column + width):
-                    scale = weight * line[j]
-                    for at in range(0, reach, LANES):
-                        add_lanes(packed[j], line, at, scale)
-        for b in range(n_curves, len(blocks)):
-            for t in range(used):
-                target, weight = packed[indices[b, t]], weights[tile[t]]
-                for at in range(0, spread.shape[1], LANES):
-                    add_lanes(target, spread[t], at, weight)
-                for other in range(n_curves, b + 1):
-                    target[indices[other, t]] += weight
+    spread, columns, heads, links, zeros = tile
+    for base in range(0, len(weights), len(links)):
+        own, live, used = weights[base : base + len(links)], columns[-1], 0
+        for t in range(len(own)):
+            live[used] = t
+            used += own[t] != 0.0
+        factors, reach = 0, passes[-1, 3]
+        for i in range(used):
+            for at in range(0, reach, LANES):
+                clear_lanes(spread, live[i], at)
+        for task in passes:
+            first, low, high, reach = rows.first[task[0], base:], task[1], task[2], task[3]
+            slot, height = task[4], task[5]
+            if height:
+                p = rows.values[slot, base:]
+                q = rows.values[slot + 1, base:] if height > 1 else zeros
+                r = rows.values[slot + 2, base:] if height > 2 else zeros
+                s = rows.values[slot + 3, base:] if height > 3 else zeros
+                for i in range(used):
+                    t = live[i]
+                    weight, j = own[t], np.uint64(low + first[t])
+                    links[t], heads[j] = heads[j], t
+                    # The padding falls on columns that later blocks have yet to fill.
+                    spread[t, j], spread[t, j + _ONE] = weight * p[t], weight * q[t]
+                    spread[t, j + _TWO], spread[t, j + _THREE] = weight * r[t], weight * s[t]
+                for top in range(low, high):
+                    if heads[top] != END:
+                        add_chain(packed, top, reach, spread, (p, q, r, s), links, heads[top])
+                        heads[top] = END
+                continue
+            mine = columns[factors]
+            for i in range(used):
+                t = live[i]
+                mine[t] = code = np.uint32(low + first[t])
+                links[t], heads[code] = heads[code], t
+                packed[code, code] += own[t]
+            for top in range(low, high):
+                if heads[top] != END:
+                    add_chain(packed, top, reach, spread, (), links, heads[top])
+                    heads[top] = END
+            for other in range(factors % 3):
+                x = columns[other]
+                for i in range(used):
+                    t = live[i]
+                    packed[mine[t], x[t]] += own[t]
+            for other in range(factors % 3, factors, 3):
+                x, y, z = columns[other], columns[other + 1], columns[other + 2]
+                for i in range(used):
+                    t = live[i]
+                    weight, line = own[t], packed[mine[t]]
+                    line[x[t]] += weight
+                    line[y[t]] += weight
+                    line[z[t]] += weight
+            factors += 1
 
 
 @kernel
