@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ros._resampling.partialling import Contribution, Partialling
-from ros._scaling.categories import distinct_values
+from ros._scaling.distinct import distinct_values
 from ros._scaling.knots import clamped, quantile_knots
 from ros._solver.design import Block, Design
 from ros._solver.face import SINGULAR

@@ -1,4 +1,4 @@
-"""Finding a column's distinct values."""
+"""Finding a column's categories, and each row's place among them."""
 
 from typing import NamedTuple
 
@@ -39,13 +39,6 @@ def sum_by(codes: Ints, weights: Floats) -> Floats:
 def centred(values: Floats, shares: Floats) -> Floats:
     unit = (values - values.min()) / (np.ptp(values) or 1.0)
     return np.asarray(unit - shares @ unit / shares.sum())
-
-
-def distinct_values(x: Floats) -> Floats:
-    """As ``np.unique``, without a second copy when there are no ties."""
-    ordered = np.sort(x)
-    differs = ordered[1:] != ordered[:-1]
-    return ordered if differs.all() else ordered[np.append(True, differs)]
 
 
 @kernel

@@ -4,14 +4,16 @@ import numpy as np
 
 from ros._errors import warn
 from ros._scaling.basis import Curve
+from ros._scaling.distinct import Ranked, extremes
 from ros._typing import Floats
 
 
-def quantile_knots(distinct: Floats, count: int) -> Floats:
+def quantile_knots(distinct: Ranked, count: int) -> Floats:
     """Quantiles of the distinct values, on which ties cannot pile knots up."""
     position = np.arange(1, count + 1) * (len(distinct) - 1) / (count + 1)
     low = position.astype(np.intp)
-    return np.asarray(distinct[low] + (position - low) * (distinct[low + 1] - distinct[low]))
+    below, above = distinct[np.array([low, low + 1])]
+    return np.asarray(below + (position - low) * (above - below))
 
 
 def clamped(distinct: Floats, degree: int, interior: Floats) -> Floats:
@@ -19,26 +21,33 @@ def clamped(distinct: Floats, degree: int, interior: Floats) -> Floats:
     return np.concatenate([[distinct[0]] * (degree + 1), interior, [distinct[-1]] * (degree + 1)])
 
 
-def learn_curve(label: str, distinct: Floats, degree: int, knots: int | Floats) -> Curve:
-    """The spline asked for or, with a warning, the largest that ``distinct`` values determine."""
+def curve_by_count(label: str, distinct: Ranked, degree: int, count: int) -> Curve:
+    """A spline with ``count`` knots at quantiles, or the largest that the values determine."""
+    room = max(len(distinct) - degree - 1, 0)
+    return _curve(label, distinct, degree, count, quantile_knots(distinct, min(count, room)))
+
+
+def curve_at(label: str, distinct: Floats, degree: int, knots: Floats) -> Curve:
+    """A spline with as many of these knots as the values support."""
+    inside = np.sort(knots[(knots > distinct[0]) & (knots < distinct[-1])])
+    if len(inside) < len(knots):
+        warn(
+            f"{len(knots) - len(inside)} of the knots of {label!r} are not inside its range, "
+            "and were left out. Give interior knots only, in the variable's units."
+        )
+    interior = _supported(distinct, min(degree, len(distinct) - 1), inside)
+    return _curve(label, distinct, degree, len(inside), interior)
+
+
+def _curve(label: str, distinct: Ranked, degree: int, asked: int, interior: Floats) -> Curve:
     usable = min(degree, len(distinct) - 1)
-    if isinstance(knots, int):
-        asked, interior = knots, quantile_knots(distinct, min(knots, len(distinct) - usable - 1))
-    else:
-        inside = np.sort(knots[(knots > distinct[0]) & (knots < distinct[-1])])
-        if len(inside) < len(knots):
-            warn(
-                f"{len(knots) - len(inside)} of the knots of {label!r} are not inside its range, "
-                "and were left out. Give interior knots only, in the variable's units."
-            )
-        asked, interior = len(inside), _supported(distinct, usable, inside)
     if usable < degree or len(interior) < asked:
         warn(
             f"The {len(distinct):,} distinct values of {label!r} cannot support a spline of degree "
             f"{degree} with {asked} knots. It was reduced to degree {usable} with {len(interior)} "
             "knots. Ask for less, or use ord() or nom()."
         )
-    return Curve(clamped(distinct, usable, interior), usable)
+    return Curve(clamped(extremes(distinct), usable, interior), usable)
 
 
 def _supported(distinct: Floats, degree: int, interior: Floats) -> Floats:

@@ -9,10 +9,11 @@ import pandas as pd
 from ros._column import Column, as_numbers, looks_numeric, read_column, require_finite
 from ros._errors import ROSError, in_formula, listing
 from ros._scaling.basis import Curve, Steps
-from ros._scaling.categories import centred, count_categories, distinct_values, sum_by
+from ros._scaling.categories import centred, count_categories, sum_by
+from ros._scaling.distinct import distinct_values, ranked_values
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
-from ros._scaling.knots import clamped, learn_curve
+from ros._scaling.knots import clamped, curve_at, curve_by_count
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
 from ros._solver.structures import DECREASING, EITHER, FREE, INCREASING
@@ -116,14 +117,21 @@ def _in_given_order(label: str, column: Column, order: list[Any]) -> Column:
 
 def _learn_curve(term: Term, scaling: Scaling, present: Floats) -> Curve | None:
     """None for a constant, which is treated as one category."""
-    is_spline = isinstance(term, SplineTerm)
-    distinct = distinct_values(present) if is_spline else np.array([present.min(), present.max()])
-    if distinct[0] == distinct[-1]:
-        return None
     if not isinstance(term, SplineTerm):
-        return Curve(clamped(distinct, 1, np.empty(0)), 1, extrapolates=True)
-    knots = term.knots if isinstance(term.knots, int) else _knot_positions(term.knots, scaling)
-    return learn_curve(scaling.label, distinct, term.degree, knots)
+        ends = np.array([present.min(), present.max()])
+        line = Curve(clamped(ends, 1, np.empty(0)), 1, extrapolates=True)
+        return line if ends[0] < ends[1] else None
+    if isinstance(term.knots, int):
+        ranked = ranked_values(present)
+        return (
+            curve_by_count(scaling.label, ranked, term.degree, term.knots)
+            if len(ranked) > 1
+            else None
+        )
+    distinct = distinct_values(present)
+    if len(distinct) == 1:
+        return None
+    return curve_at(scaling.label, distinct, term.degree, _knot_positions(term.knots, scaling))
 
 
 def _knot_positions(knots: Any, scaling: Scaling) -> Floats:

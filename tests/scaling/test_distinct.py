@@ -1,0 +1,48 @@
+"""Long simulated columns, whose knots are found without sorting them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ros
+from ros._scaling.distinct import BinnedValues
+from tests.support import bsplines, close
+
+N = 30_000
+COLUMNS = {
+    "no ties": lambda rng: rng.normal(size=N),
+    "some ties": lambda rng: rng.lognormal(5, 2, N).round(2),
+    "ratings": lambda rng: rng.integers(7, size=N) * 1.0,
+    "sorted": lambda rng: np.arange(N) * 1.0,
+    "nearly all zero": lambda rng: rng.normal(size=N) * (rng.random(N) < 0.001),
+    "both zeros": lambda rng: rng.normal(size=N).round(),
+    "opposites": lambda rng: rng.integers(-5000, 5000, N) / 7,
+    "constant": lambda rng: np.full(N, 3.0),
+    "last digits": lambda rng: 1 + rng.integers(9000, size=N) * 2.0**-52,
+    "tiny": lambda rng: rng.integers(9000, size=N) * 5e-324,
+    "huge": lambda rng: rng.uniform(-1, 1, N) * 1.7e308,
+    "strided": lambda rng: rng.normal(size=(N, 2))[:, 0],
+}
+
+
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_every_rank_is_that_of_numpy(kind):
+    rng = np.random.default_rng(0)
+    x = COLUMNS[kind](rng)
+    x.flags.writeable = False
+    found, expected = BinnedValues(x), np.unique(x)
+    assert len(found) == len(expected)
+    assert np.array_equal(found.ends, expected[[0, -1]])
+    for ranks in (np.arange(len(expected)), rng.integers(len(expected), size=(2, 5)), np.arange(0)):
+        assert np.array_equal(found[ranks], expected[ranks])
+
+
+@pytest.mark.parametrize("knots", [0, 4])
+@pytest.mark.parametrize("kind", ["no ties", "opposites", "nearly all zero"])
+def test_the_fit_is_least_squares_on_quantile_knots(kind, knots):
+    rng = np.random.default_rng(1)
+    x = COLUMNS[kind](rng)
+    y = np.sin(x) + rng.normal(size=N)
+    basis = bsplines(x, 2, knots)
+    res = ros.fit(f"y ~ spl(x, 2, {knots})", pd.DataFrame({"y": y, "x": x}))
+    close(res.fittedvalues, basis @ np.linalg.lstsq(basis, y, rcond=None)[0])
