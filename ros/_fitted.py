@@ -133,11 +133,12 @@ class Fitted:
         return points
 
 
-def fit_statistics(problem: Problem, coef: Floats, factor: float) -> tuple[float, float]:
-    """The apparent prediction error and r², with the coefficients multiplied by ``factor``."""
-    variance, covariance = problem.moments(coef)
-    ape = max(1.0 - 2.0 * factor * covariance + factor**2 * variance, 0.0)
-    return ape, min(covariance**2 / variance, 1.0) if variance > 0 else 0.0
+def fit_statistics(problem: Problem, coefs: Floats, factor: Floats | float) -> Floats:
+    """For each line, the apparent prediction error and r², with it multiplied by ``factor``."""
+    variance, covariance = problem.explained(coefs)
+    ape = np.maximum(1.0 - 2.0 * factor * covariance + factor**2 * variance, 0.0)
+    rsquared = np.minimum(covariance**2 / np.where(variance > 0, variance, np.inf), 1.0)
+    return np.column_stack([ape, rsquared])
 
 
 def record_fit(
@@ -146,7 +147,7 @@ def record_fit(
     betas, shapes = orient(problem, solution.state, sample.monotone)
     factor = 1.0 + settings.ridge if rescale else 1.0
     betas[1:] *= factor
-    ape, rsquared = fit_statistics(problem, solution.state.coef, factor)
+    [[ape, rsquared]] = fit_statistics(problem, solution.state.coef[None], factor).tolist()
     return Fitted(
         scalings=sample.scalings,
         shapes=shapes,

@@ -18,7 +18,8 @@ from ros._resampling.tally import Tally
 from ros._results.path import PathResults, SolvedPath
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection
-from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, ConstantOutcomeError, Settings
+from ros._solver.moments import ConstantOutcomeError
+from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.search import SEARCHES, solve
 from ros._table import Table
 from ros._terms import Discretize, Term

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,17 @@ import pandas as pd
 from ros._errors import ROSError
 from ros._fitted import Fitted
 from ros._options import check_choice, check_seed, check_share
-from ros._resampling.gaps import gap_fillers
 from ros._resampling.intervals import INTERVALS, limits
+from ros._resampling.refits import Refitter, refit
 from ros._resampling.splits import Draws
 from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
 from ros._sample import Sample
 from ros._scaling.basis import Curve
 from ros._scaling.transformation import label_points
-from ros._solver.design import Design
-from ros._solver.estimate import orient
-from ros._solver.problem import ConstantOutcomeError, Problem, Settings
-from ros._solver.search import SEARCHES, solve
-from ros._solver.structures import Data, State
-from ros._typing import Bools, Floats
+from ros._solver.search import SEARCHES
+from ros._solver.structures import State
+from ros._typing import Floats
 
 DEFAULT_SAMPLES = 1000
 # Bands use as many of the samples as fit in this many coefficients.
@@ -112,46 +110,6 @@ class Bootstrap:
         )
 
 
-@dataclass
-class _Shared:
-    design: Design
-    weights: Floats
-    draws: Draws
-    monotone: Bools
-    solution: State
-    shapes: Floats  # of the fit
-    settings: Settings
-    kept_shapes: int
-
-
-def _refit(shared: _Shared, i: int) -> tuple[Floats, Floats | None, bool] | None:
-    design = shared.design
-    data = design.weigh(shared.draws.fitted(i) * shared.weights, resampling=True)
-    problem = Problem(design.layout, data, design.cones)
-    try:
-        solution = solve(problem, shared.settings, problem.adopt(shared.solution), afresh=True)
-    except ConstantOutcomeError:
-        return None
-    outcome = shared.shapes[design.span(0)]
-    betas, shapes = orient(problem, solution.state, shared.monotone, like=outcome)
-    kept = _comparable(shared, data, shapes) if i < shared.kept_shapes else None
-    return betas[1:], kept, solution.converged
-
-
-def _comparable(shared: _Shared, data: Data, shapes: Floats) -> Floats:
-    """A sample's transformations, turned the way of the fit's, and NaN where it says nothing."""
-    layout = shared.design.layout
-    starts, sizes = layout.start[:-1], np.diff(layout.start)
-    for span, filler in gap_fillers(shared.design, data):
-        shapes[span] = filler @ shapes[span]
-    turned = ~shared.monotone & (np.add.reduceat(data.mass * shapes * shared.shapes, starts) < 0)
-    turned[0] = False
-    within = np.arange(len(shapes)) - starts.repeat(sizes)
-    on_curve = within < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
-    signed = np.where(turned.repeat(sizes), -shapes, shapes)
-    return np.where((data.mass > 0) | on_curve, signed, np.nan)
-
-
 def run_bootstrap(
     fitted: Fitted,
     sample: Sample,
@@ -167,20 +125,19 @@ def run_bootstrap(
     draws = Draws(sample, samples, groups, seed)
     settings = fitted.settings._replace(search=check_choice("search", search, SEARCHES))
     n_kept = min(samples, max(_MAX_KEPT_COEFFICIENTS // design.size, 40))
-    shared = _Shared(
+    shared = Refitter(
         design, sample.weights, draws, sample.monotone, solution, fitted.shapes, settings, n_kept
     )
     betas = np.full((samples, len(fitted.labels)), np.nan)
     shapes, tally = np.full((n_kept, design.size), np.nan), Tally(samples=samples)
     with Workers(shared, n_jobs, progress) as workers:
-        for i, found in enumerate(workers.map(_refit, range(samples), "Bootstrap")):
-            if found is None:
-                tally.failed += 1
-                continue
-            betas[i] = found[0] * fitted.factor
-            tally.count(found[2])
-            if i < n_kept:
-                shapes[i] = found[1]
+        batches = workers.map(refit, shared.batches(), "Bootstrap", steps=len)
+        for found in chain.from_iterable(batches):
+            low = found.samples.start
+            betas[low : found.samples.stop] = found.betas * fitted.factor
+            shapes[low : low + len(found.shapes)] = found.shapes
+            tally.add(Tally(len(found.samples), int(np.sum(~found.converged))))
+    tally.failed = samples - tally.fits
     tally.require(2, fitted.scalings[0].label)
     tally.report(settings.maxiter)
     replicates = Replicates(betas, draws.description, seed, groups is not None, tally.unconverged)

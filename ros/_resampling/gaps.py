@@ -1,41 +1,54 @@
-"""Settling a free spline where a resample has too few values to determine it."""
+"""Settling a free spline where a resample has too few values to determine it.
+
+Of all the curves with the same values on the rows, the one with the flattest coefficients is taken.
+The solver's own choice is arbitrary, and can swing wildly between the rows.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from ros._solver.design import Design
-from ros._solver.structures import MONOTONE_CONES, Data
+from ros._solver.face import is_regular
+from ros._solver.structures import MONOTONE_CONES
 from ros._typing import Floats
 
 _UNDETERMINED = 1e-13
 
 
-def gap_fillers(design: Design, data: Data) -> list[tuple[slice, Floats]]:
-    """For each such spline, its coefficients' place and a matrix to multiply them by.
+def gap_fillers(design: Design, band: Floats) -> list[tuple[slice, Floats]]:
+    """For each such spline, its coefficients' place and a matrix to multiply them by."""
+    return [(span, filler) for _, span, filler in _fillers(design, band[None])]
 
-    Of all the curves with the same values on the rows, the product has the flattest coefficients.
-    The solver's own choice is arbitrary, and can swing wildly between the rows.
-    """
-    fillers: list[tuple[slice, Floats]] = []
+
+def fill_gaps(design: Design, bands: Floats, shapes: Floats) -> None:
+    """Settle each line of ``shapes``, in place, by its own sample's band."""
+    for i, span, filler in _fillers(design, bands):
+        shapes[i, span] = filler @ shapes[i, span]
+
+
+def _fillers(design: Design, bands: Floats) -> Iterator[tuple[int, slice, Floats]]:
     for k in np.flatnonzero(design.layout.width > 1).tolist():
         block, low = design.blocks[k], design.layout.start[k]
         if block.extrapolates or block.cone in MONOTONE_CONES:
             continue
         span = slice(low, low + block.ordered)
-        null = _null_space(data.band[span, : block.width])
-        if null is not None:
+        for i, null in _null_spaces(bands[:, span, : block.width]):
             identity = np.eye(block.ordered)
             slopes = np.diff(identity, axis=0)
-            fillers.append((span, identity - null @ np.linalg.pinv(slopes @ null) @ slopes))
-    return fillers
+            yield i, span, identity - null @ np.linalg.pinv(slopes @ null) @ slopes
 
 
-def _null_space(band: Floats) -> Floats | None:
-    """Orthonormal coefficients of the functions that are zero on every row, if there are any."""
-    size, width = band.shape
-    lines, lower = np.arange(size), np.zeros((size + width, size))
-    lower[lines[:, None] + np.arange(width), lines[:, None]] = band
-    scale = np.sqrt(np.where(band[:, 0] > 0, band[:, 0], 1.0))
-    values, vectors = np.linalg.eigh(lower[:size] / scale / scale[:, None])
-    if values[0] > _UNDETERMINED:
-        return None
-    return np.asarray(np.linalg.qr(vectors[:, values <= _UNDETERMINED] / scale[:, None])[0])
+def _null_spaces(bands: Floats) -> Iterator[tuple[int, Floats]]:
+    """Each sample that has functions which are zero on every row, with orthonormal ones."""
+    count, size, width = bands.shape
+    lines, lower = np.arange(size), np.zeros((count, size + width, size))
+    lower[:, lines[:, None] + np.arange(width), lines[:, None]] = bands
+    scales = np.sqrt(np.where(bands[..., 0] > 0, bands[..., 0], 1.0))
+    scaled = lower[:, :size] / scales[:, None] / scales[..., None]
+    if is_regular(scaled):
+        return
+    values, vectors = np.linalg.eigh(scaled)
+    for i in np.flatnonzero(values[:, 0] <= _UNDETERMINED).tolist():
+        null = vectors[i][:, values[i] <= _UNDETERMINED] / scales[i, :, None]
+        yield i, np.linalg.qr(null)[0]

@@ -51,7 +51,7 @@ class HeldOut(Scorer):
         layout, mass = design.layout, data.mass
         super().__init__(design, len(rows))
         self._rows = design.expand(rows, design.limits(fitted))
-        self._fillers = gap_fillers(design, data)
+        self._fillers = gap_fillers(design, data.band)
         self.unseen = np.zeros(len(rows), bool)
         # Absent categories either lie between two present ones, or are unseen and score zero.
         self._zeroed = np.zeros(design.size, bool)

@@ -13,8 +13,9 @@ from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
 from ros._sample import Sample
 from ros._solver.design import Design
+from ros._solver.moments import ConstantOutcomeError
 from ros._solver.path import Grid, walk
-from ros._solver.problem import ConstantOutcomeError, Problem, Settings
+from ros._solver.problem import Problem, Settings
 from ros._solver.structures import Data
 from ros._typing import Floats, Ints
 

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cache
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -103,18 +104,24 @@ class Workers:
         self._stack.close()
 
     def map(
-        self, task: Callable[..., Any], items: Sequence[Any], title: str, *extra: Any
+        self,
+        task: Callable[..., Any],
+        items: Sequence[Any],
+        title: str,
+        *extra: Any,
+        steps: Callable[[Any], int] = lambda _: 1,
     ) -> Iterator[Any]:
-        """``task(shared, item, *extra)`` for each item, in order."""
+        """``task(shared, item, *extra)`` for each item, in order. Each is ``steps`` of the bar."""
         from tqdm import tqdm
 
         shown = _someone_is_watching() if self._progress is None else self._progress
-        delay = 0.0 if self._progress else _BAR_DELAY
-        bar = tqdm(total=len(items), desc=title, delay=delay, leave=False, disable=not shown)
+        delay, total = 0.0 if self._progress else _BAR_DELAY, sum(map(steps, items))
+        bar = tqdm(total=total, desc=title, delay=delay, leave=False, disable=not shown)
         with self._stack.enter_context(bar):
-            for results in self._batches(task, items, extra):
-                bar.update(len(results))
-                yield from results
+            results = chain.from_iterable(self._batches(task, items, extra))
+            for item, result in zip(items, results, strict=True):
+                bar.update(steps(item))
+                yield result
 
     def _batches(
         self, task: Callable[..., Any], items: Sequence[Any], extra: Any

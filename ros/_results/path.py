@@ -1,6 +1,7 @@
 """Fits over a grid of penalties."""
 
 from collections.abc import Iterator
+from itertools import islice
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +21,8 @@ from ros._typing import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BATCH_VALUES = 100_000
 
 
 class _Point(NamedTuple):
@@ -42,21 +45,19 @@ class SolvedPath:
     def __init__(self, sample: Sample, grid: Grid, settings: Settings, tally: Tally) -> None:
         self.sample, self.grid, self.settings = sample, grid, settings
         problem, points = sample.problem(), {}
-        for i, (state, objective, converged, proved) in walk(problem, grid, settings):
-            tally.count(converged)
-            blocks, members = (state.norm > 0).nonzero()[0], (state.coef != 0).nonzero()[0]
-            betas = signed_betas(problem, state, sample.monotone)[blocks]
-            statistics = fit_statistics(problem, state.coef, grid.factor(i))
-            points[i] = _Point(
-                blocks,
-                betas,
-                members,
-                state.coef[members],
-                objective,
-                converged,
-                proved,
-                *statistics,
-            )
+        solutions, size = walk(problem, grid, settings), max(_BATCH_VALUES // sample.design.size, 1)
+        while batch := dict(islice(solutions, size)):
+            coefs = np.array([solution.state.coef for solution in batch.values()])
+            norms = np.array([solution.state.norm for solution in batch.values()])
+            betas = signed_betas(problem, coefs, norms, sample.monotone)
+            factors = np.array([grid.factor(i) for i in batch])
+            statistics = fit_statistics(problem, coefs, factors).tolist()
+            active, nonzero = norms > 0, coefs != 0
+            for line, (i, solution) in enumerate(batch.items()):
+                tally.count(solution.converged)
+                [blocks], [members] = active[line].nonzero(), nonzero[line].nonzero()
+                kept = blocks, betas[line][blocks], members, coefs[line][members]
+                points[i] = _Point(*kept, *solution[1:], *statistics[line])
         self.points = [points[i] for i in range(len(points))]
 
     def __iter__(self) -> Iterator[Floats]:

@@ -60,6 +60,7 @@ class Design:
         )
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
+        self.keeps_rows = self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
         self._n_values = int(stored.sum())
         self._widest = int(width.max())
         self._knot_tables = {
@@ -128,7 +129,7 @@ class Design:
         return Packing(self.layout.start, self.layout.width, self.layout.slot)
 
     def _chunks(self, weights: Floats, keep: bool) -> Iterator[tuple[Rows, Floats]]:
-        if self.n_rows <= _CHUNK_ROWS or (keep and self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES):
+        if self.n_rows <= _CHUNK_ROWS or (keep and self.keeps_rows):
             yield self._all_rows, weights
             return
         used = None if weights.all() else np.flatnonzero(weights)
@@ -156,3 +157,13 @@ class Design:
         gram = self._packing.unpack(packed, total)
         read_band(self.layout, gram, mass, band)
         return Data(gram, NO_ROWS, NO_VECTOR, mass, band)
+
+    def weigh_each(self, weights: Floats) -> Data:
+        """A stack of cross-products, one for each line of ``weights``."""
+        lines = len(weights), self.size
+        data = Data(
+            np.empty((*lines, self.size)), NO_ROWS, NO_VECTOR,
+            np.zeros(lines), np.zeros((*lines, self._widest)),
+        )  # fmt: skip
+        self._packing.fill_stack(self.layout, self._all_rows, weights, data)
+        return data

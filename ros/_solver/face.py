@@ -26,8 +26,9 @@ def whitener(covariance: Floats, scale: Floats) -> Floats:
 
 
 def is_regular(correlation: Floats) -> bool:
+    """Of one matrix, or of all in a stack. Only the lower triangle is read."""
     try:
-        np.linalg.cholesky(correlation - SINGULAR * np.eye(len(correlation)))
+        np.linalg.cholesky(correlation - SINGULAR * np.eye(correlation.shape[-1]))
     except np.linalg.LinAlgError:
         return False
     return True

@@ -12,7 +12,7 @@ import numpy as np
 
 from ros._solver.jit import kernel
 from ros._solver.lanes import END, LANES, add_chain, aligned, clear_lanes
-from ros._solver.structures import Layout, Rows
+from ros._solver.structures import Data, Layout, Rows
 from ros._typing import Floats, Ints
 
 # A tile's lines should stay in a core's own cache while every block passes over them.
@@ -83,6 +83,13 @@ class Packing:
         gram = np.empty((len(self._position), len(self._position)))
         _unpack(packed, self._position, 1.0 / total, gram)
         return gram
+
+    def fill_stack(self, layout: Layout, rows: Rows, weights: Floats, stack: Data) -> None:
+        """Accumulate, unpack and read the band for each line of ``weights``, in one call."""
+        packed, scales = aligned(self._size, self._size), 1.0 / weights.sum(axis=1)
+        _fill_stack(
+            layout, self._passes, self._position, rows, weights, scales, self._tile(), packed, stack
+        )
 
 
 @kernel
@@ -166,3 +173,24 @@ def read_band(layout: Layout, gram: Floats, mass: Floats, band: Floats) -> None:
                 mass[a] += gram[a, b]
                 if b >= a:
                     band[a, b - a] = gram[a, b]
+
+
+@kernel
+def _fill_stack(
+    layout: Layout,
+    passes: Ints,
+    position: Ints,
+    rows: Rows,
+    weights: Floats,
+    scales: Floats,
+    tile: Tile,
+    packed: Floats,
+    stack: Data,
+) -> None:
+    for i in range(len(weights)):
+        for a in range(len(packed)):
+            for b in range(len(packed)):
+                packed[a, b] = 0.0
+        _add_rows(passes, rows, weights[i], tile, packed)
+        _unpack(packed, position, scales[i], stack.gram[i])
+        read_band(layout, stack.gram[i], stack.mass[i], stack.band[i])

@@ -1,18 +1,20 @@
 """Solving over a grid of penalties, each point starting from its neighbour."""
 
-import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ros._solver.problem import Problem, Settings
-from ros._solver.search import BUDGET, Solution, solve
+from ros._solver.cancellation import check_cancelled
+from ros._solver.problem import Points, Problem, Settings
+from ros._solver.search import BUDGET, Solution, only_descends, solve
 from ros._solver.structures import State
+from ros._solver.trail import Trail, advance, follow
 from ros._typing import Floats
 
-_TRAIL = 5
+# The solutions that one compiled call may hold have about this many coefficients.
+_STRETCH_VALUES = 100_000
 # A whole grid may search as much as this many single fits.
 _BUDGETS_PER_GRID = 3
 
@@ -34,31 +36,55 @@ class Grid(NamedTuple):
 def walk(problem: Problem, grid: Grid, settings: Settings) -> Iterator[tuple[int, Solution]]:
     """Each point's position in the grid and its solution, from the heaviest penalties down."""
     head: State | None = None  # the solution at the top of the last run of lasso penalties
-    trail: list[tuple[float, State]] = []
-    ridge, n_active = None, 0
     budget = BUDGET * min(_BUDGETS_PER_GRID / len(grid.lasso), 1.0)
-    for i in np.lexsort((-grid.lasso, -grid.ridge)).tolist():
-        own = grid.settings(i, settings)
-        if own.ridge != ridge:
-            trail, ridge = [], own.ridge
-        start = _anticipate(trail, own.lasso) if trail else head.copy() if head else None
-        solution = solve(problem, own, start, budget=budget)
-        head = head if trail else solution.state
-        # The path is smooth only for as long as the same terms are active.
-        before, n_active = n_active, int(np.count_nonzero(solution.state.norm))
-        trail = [*trail[1 - _TRAIL if before == n_active else -1 :], (own.lasso, solution.state)]
-        yield i, solution
+    for _, run in groupby(np.lexsort((-grid.lasso, -grid.ridge)).tolist(), grid.ridge.item):
+        positions = list(run)
+        own, lassos = grid.settings(positions[0], settings), grid.lasso[positions].astype(float)
+        first = solve(problem, own, head.copy() if head else None, budget=budget)
+        head = first.state
+        yield positions[0], first
+        if only_descends(problem, own):
+            others = _descend_along(problem, head, lassos, own)
+        else:
+            others = _search_along(problem, head, lassos, own, budget)
+        yield from zip(positions[1:], others, strict=True)
 
 
-def _anticipate(trail: list[tuple[float, State]], lasso: float) -> State:
-    """A start at ``lasso``, on the polynomial through the last few solutions."""
-    known, start = [penalty for penalty, _ in trail], trail[-1][1].copy()
-    gaps = [a - b for a, b in pairwise(known)]
-    if not gaps or known[-1] - lasso > 2 * min(gaps) or min(gaps) == 0:
-        return start
-    moving = (start.coef != 0).nonzero()[0]
-    past = np.array([state.coef for _, state in trail]).take(moving, axis=1)
-    weights = [[math.prod([(lasso - b) / (a - b) for b in known if b != a])] for a in known]
-    # Differences leave a fixed outcome exactly as it is, and summing line by line keeps ties.
-    start.coef[moving] = past[-1] + ((past - past[-1]) * weights).sum(axis=0)
-    return start
+def _search_along(
+    problem: Problem, state: State, lassos: Floats, settings: Settings, budget: float
+) -> Iterator[Solution]:
+    """The solutions after ``state``, which is that at the first of ``lassos``."""
+    trail = Trail.empty(len(state.coef))
+    for solved, wanted in pairwise(lassos.tolist()):
+        start = state.copy()
+        advance(trail, solved, start, wanted)
+        solution = solve(problem, settings._replace(lasso=wanted), start, budget=budget)
+        state = solution.state
+        yield solution
+
+
+def _descend_along(
+    problem: Problem, state: State, lassos: Floats, settings: Settings
+) -> Iterator[Solution]:
+    """The same where there is nothing to search, so that whole stretches can be compiled."""
+    trail, space, cones = Trail.empty(len(state.coef)), problem.space, problem.cones
+    longest, convex = max(_STRETCH_VALUES // len(state.coef), 4), not problem.has_open_directions
+    while len(lassos) > 1:
+        check_cancelled()
+        stretch = lassos[:longest]
+        blank = State._make(np.empty((len(stretch), len(part)), part.dtype) for part in state)
+        points = Points.unfilled(blank)
+        for lines, known in zip(points.state, state, strict=True):
+            lines[0] = known
+        last, sweeps = follow(
+            problem.layout, problem.data, cones, stretch, settings.ridge, settings.tol,
+            min(space.run, settings.maxiter), space.sweeps_per_call,
+            trail, points, *problem.arrays_for(cones),
+        )  # fmt: skip
+        for i in range(1, last + 1):
+            point = points.line(i)
+            if not point.converged:
+                own = settings._replace(lasso=float(stretch[i]))
+                point = problem.resume(point, sweeps, cones, own)
+            yield Solution(*point, convex and point.converged)
+        state, lassos = points.state.line(last), lassos[last:]

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._solver.problem import Point, Problem, Settings
+from ros._solver.problem import Point, Points, Problem, Settings
+from ros._solver.stack import Stack
 from ros._solver.starts import outcome_starts, single_term_starts
 from ros._solver.structures import EITHER, FIXED, FREE, LINEAR, State
 
@@ -63,6 +64,28 @@ def solve(
     return Solution(state, best.objective, best.converged, proved)
 
 
+def only_descends(problem: Problem, settings: Settings) -> bool:
+    """Whether ``solve`` does no more with a warm start than to minimise from it."""
+    searches = problem.has_open_directions and settings.search != "local"
+    return not (problem.transforms_outcome or searches)
+
+
+def solve_stack(stack: Stack, settings: Settings, warm: State) -> Points:
+    """For each weighting, what ``solve`` gives with ``afresh`` and the local search."""
+    best = stack.minimize(warm, stack.cones, settings)
+    if stack.transforms_outcome or stack.has_open_directions:
+        empty = stack.empty_state()
+        fresh = stack.minimize(_fit_linearly(stack, empty.copy(), settings), stack.cones, settings)
+        better = _improves(best, fresh)
+        for kept, found in zip((*best.state, *best[1:]), (*fresh.state, *fresh[1:]), strict=True):
+            kept[better] = found[better]
+        if stack.transforms_outcome:
+            no_terms = ~best.state.norm[:, 1:].any(axis=1)
+            for kept, found in zip(best.state, empty, strict=True):
+                kept[no_terms] = found[no_terms]
+    return best
+
+
 def largest_lasso(problem: Problem, settings: Settings) -> float:
     """The least lasso penalty that keeps every term at zero."""
     beyond = settings._replace(lasso=2.0, ridge=0.0)  # no projection is longer than the outcome
@@ -74,18 +97,27 @@ def largest_lasso(problem: Problem, settings: Settings) -> float:
     return 2.0 * max(float(end.score[1:].max()) for end in ends)
 
 
+def _improves(best: Point | Points, candidate: Point | Points) -> Any:
+    """Between equals the earlier point stays, unless only the candidate converged."""
+    margin = _GAP * (best.converged * 1 - (candidate.converged > best.converged))
+    return candidate.objective < best.objective - margin
+
+
 def _better(best: Point, candidate: Point) -> Point:
-    margin = _GAP if best.converged else -_GAP * candidate.converged
-    return candidate if candidate.objective < best.objective - margin else best
+    return candidate if _improves(best, candidate) else best
 
 
-def _from_linear_start(problem: Problem, state: State, settings: Settings) -> Point:
-    """The paper's algorithm: a linear fit suggests the directions, and any sweep may flip one."""
+def _fit_linearly(problem: Problem | Stack, state: State, settings: Settings) -> State:
     if problem.has_open_directions:
         cones = np.where(problem.cones == EITHER, LINEAR, problem.cones)
         cones[0] = FIXED
         problem.minimize(state, cones, settings._replace(tol=1e-3, maxiter=50))
-    return problem.minimize(state, problem.cones, settings)
+    return state
+
+
+def _from_linear_start(problem: Problem, state: State, settings: Settings) -> Point:
+    """The paper's algorithm: a linear fit suggests the directions, and any sweep may flip one."""
+    return problem.minimize(_fit_linearly(problem, state, settings), problem.cones, settings)
 
 
 def _try_outcome_starts(problem: Problem, best: Point, settings: Settings, budget: float) -> Point:
@@ -110,7 +142,7 @@ def _try_outcome_starts(problem: Problem, best: Point, settings: Settings, budge
 
 def _within(problem: Problem, limit: float, settings: Settings) -> Settings:
     """``settings``, with no more sweeps than the work left can pay for."""
-    affordable = (limit - problem.work) / problem.sweep_work
+    affordable = (limit - problem.work) / problem.space.sweep_work
     return settings._replace(maxiter=int(min(settings.maxiter, max(affordable, 100))))
 
 

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ros._solver.problem import ConstantOutcomeError, Problem, Settings
+from ros._solver.moments import ConstantOutcomeError
+from ros._solver.problem import Problem, Settings
 from ros._solver.structures import FIXED, INCREASING, MONOTONE_CONES, State
 from ros._typing import Floats
 

@@ -50,6 +50,10 @@ class Data(NamedTuple):
     mass: Floats  # (M,) weighted mean of each basis function
     band: Floats  # (M, W) band[j, d] is the cross-product of j and j + d within a block
 
+    def line(self, i: int) -> "Data":
+        """One of a stack of cross-products."""
+        return Data(self.gram[i], self.rows, self.weights, self.mass[i], self.band[i])
+
 
 class State(NamedTuple):
     """A point of the descent, and so also a warm start."""
@@ -61,6 +65,10 @@ class State(NamedTuple):
 
     def copy(self) -> "State":
         return State(self.coef.copy(), self.norm.copy(), self.score.copy(), self.sign.copy())
+
+    def line(self, i: int) -> "State":
+        """One of a stack of states, sharing its memory."""
+        return State(self.coef[i], self.norm[i], self.score[i], self.sign[i])
 
 
 class Scratch(NamedTuple):

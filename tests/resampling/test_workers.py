@@ -70,15 +70,15 @@ def test_blas_has_one_thread_inside_and_gets_its_own_back():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
     monkeypatch.setattr(workers, "_WORTH_A_THREAD", 0.0)
-    done, refit = [], bootstrap._refit
+    done, refit = [], bootstrap.refit
 
-    def interrupted(shared, i):
-        done.append(i)
-        if i == 5:
+    def interrupted(shared, samples):
+        done.extend(samples)
+        if 300 in samples:
             _thread.interrupt_main()
-        return refit(shared, i)
+        return refit(shared, samples)
 
-    monkeypatch.setattr(bootstrap, "_refit", interrupted)
+    monkeypatch.setattr(bootstrap, "refit", interrupted)
     # A process that was started in the background ignores the signal.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

@@ -1,0 +1,103 @@
+"""Many weightings of a small design, solved together.
+
+One refit to a few hundred rows is too brief to repay the Python around it, and threads would only
+queue for the interpreter. A stack takes each step for all of its weightings in one call.
+"""
+
+import numpy as np
+
+from ros._solver.cancellation import check_cancelled
+from ros._solver.descent import descend
+from ros._solver.jit import kernel
+from ros._solver.moments import Moments
+from ros._solver.problem import Points, Problem, Settings
+from ros._solver.products import compute_residual
+from ros._solver.structures import Data, History, Layout, Scratch, Screen, State
+from ros._solver.sweep import LOOK_ONLY, sweep
+from ros._solver.workspace import Workspace
+from ros._typing import Bools, Floats, Ints
+
+
+class Stack(Moments):
+    """``data`` holds cross-products, with a leading axis for the weightings."""
+
+    def __init__(self, layout: Layout, data: Data, cones: Ints) -> None:
+        super().__init__(layout, data, cones)
+        self._layout, self._space = layout, Workspace(layout, 0)
+        self._linear = np.broadcast_to(self.layout.linear, data.mass.shape).copy()
+        self._projected = np.zeros(data.mass.shape)
+
+    def minimize(self, state: State, cones: Ints, settings: Settings) -> Points:
+        """As ``Problem.minimize``, for each weighting."""
+        points, sweeps = self._run(state, cones, settings)
+        for i in np.flatnonzero(~points.converged).tolist():
+            problem = Problem(self._layout, self.data.line(i), self.cones)
+            finished = problem.resume(points.line(i), sweeps[i], cones, settings)
+            points.objective[i], points.converged[i] = finished[1:]
+        return points
+
+    def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
+        looked, _ = self._run(state.copy(), self.cones, Settings(lasso=LOOK_ONLY))
+        return self._projected, looked.state.score
+
+    def _run(self, state: State, cones: Ints, settings: Settings) -> tuple[Points, Ints]:
+        points, sweeps, done = Points.unfilled(state), np.zeros(len(state.coef), np.int64), 0
+        lasso, ridge, _, tol, maxiter = settings
+        while done < len(sweeps):
+            check_cancelled()
+            done = _descend_each(
+                self._layout, self._linear, self.data, cones, lasso, ridge, tol,
+                min(self._space.run, maxiter), done, self._space.sweeps_per_call,
+                points, sweeps, self._projected, *self._space.arrays,
+            )  # fmt: skip
+        return points, sweeps
+
+
+@kernel
+def _descend_each(
+    layout: Layout,
+    linear: Floats,
+    stacked: Data,
+    cones: Ints,
+    lasso: float,
+    ridge: float,
+    tol: float,
+    maxiter: int,
+    done: int,
+    allowance: int,
+    points: Points,
+    sweeps: Ints,
+    projected: Floats,
+    working: Ints,
+    scratch: Scratch,
+    screen: Screen,
+    history: History,
+) -> int:
+    """Go on from weighting ``done`` until ``allowance`` sweeps are spent; return where it got to.
+
+    A ``lasso`` of ``LOOK_ONLY`` moves nothing, and fills ``projected``.
+    """
+    coef, norm, score, sign = points.state
+    for i in range(done, len(sweeps)):
+        own = Layout(
+            layout.start, layout.width, layout.slot, layout.ordered, linear[i], layout.visit
+        )
+        data = Data(
+            stacked.gram[i], stacked.rows, stacked.weights, stacked.mass[i], stacked.band[i]
+        )
+        state = State(coef[i], norm[i], score[i], sign[i])
+        for j in range(len(scratch.factors)):
+            scratch.factors[j, 0] = -1.0
+        if lasso == LOOK_ONLY:
+            compute_residual(own, data, layout.visit, coef[i], scratch.residual)
+            sweep(own, data, layout.visit, cones, lasso, ridge, state, scratch)
+            for j in range(len(scratch.projected)):
+                projected[i, j] = scratch.projected[j]
+            continue
+        points.objective[i], points.converged[i], sweeps[i], _ = descend(
+            own, data, cones, lasso, ridge, tol, maxiter, state, working, scratch, screen, history
+        )
+        allowance -= sweeps[i]
+        if allowance <= 0:
+            return i + 1
+    return len(sweeps)

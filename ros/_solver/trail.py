@@ -1,0 +1,95 @@
+"""Following a lasso path, each point started on the polynomial through the last few."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ros._solver.descent import descend
+from ros._solver.jit import kernel
+from ros._solver.problem import Points
+from ros._solver.structures import Data, History, Layout, Scratch, Screen, State
+from ros._typing import Floats, Ints
+
+_LENGTH = 5
+_NEWEST, _KNOWN, _ACTIVE = range(3)
+
+
+class Trail(NamedTuple):
+    """The last few solutions, in a ring."""
+
+    lassos: Floats
+    coefs: Floats
+    counts: Ints  # the newest one's line; how many are usable; the active blocks of the newest
+
+    @classmethod
+    def empty(cls, size: int) -> "Trail":
+        return cls(np.empty(_LENGTH), np.empty((_LENGTH, size)), np.zeros(3, np.int64))
+
+
+@kernel
+def advance(trail: Trail, solved: float, state: State, wanted: float) -> None:
+    """Record ``state``, the solution at penalty ``solved``, and make it a start for ``wanted``."""
+    lassos, coefs, counts = trail
+    newest, active, coef = (counts[_NEWEST] + 1) % _LENGTH, 0, state.coef
+    for norm in state.norm:
+        active += norm != 0.0
+    # The path is smooth only for as long as the same terms are active.
+    known = min(counts[_KNOWN] + 1, _LENGTH if active == counts[_ACTIVE] else 2)
+    counts[_NEWEST], counts[_KNOWN], counts[_ACTIVE], lassos[newest] = newest, known, active, solved
+    for j in range(len(coef)):
+        coefs[newest, j] = coef[j]
+    # Negative lines count from the end, which closes the ring.
+    oldest = newest - known + 1
+    for a in range(oldest, newest):
+        gap = lassos[a] - lassos[a + 1]
+        if gap == 0.0 or solved - wanted > 2 * gap:
+            return
+    for a in range(oldest, newest):
+        weight, past, last = 1.0, coefs[a], coefs[newest]
+        for b in range(oldest, newest + 1):
+            if b != a:
+                weight *= (wanted - lassos[b]) / (lassos[a] - lassos[b])
+        # Differences leave a fixed outcome exactly as it is.
+        for j in range(len(coef)):
+            coef[j] += weight * (past[j] - last[j]) if last[j] != 0.0 else 0.0
+
+
+@kernel
+def follow(
+    layout: Layout,
+    data: Data,
+    cones: Ints,
+    lassos: Floats,
+    ridge: float,
+    tol: float,
+    maxiter: int,
+    allowance: int,
+    trail: Trail,
+    points: Points,
+    working: Ints,
+    scratch: Scratch,
+    screen: Screen,
+    history: History,
+) -> tuple[int, int]:
+    """From the solution in line 0 of ``points``, fill a line for each further one of ``lassos``.
+
+    Stops at a descent that does not converge, or when ``allowance`` sweeps are spent. Returns the
+    last line filled, and its sweeps.
+    """
+    coef, norm, score, sign = points.state
+    i = sweeps = 0
+    for i in range(1, len(lassos)):
+        for j in range(coef.shape[1]):
+            coef[i, j] = coef[i - 1, j]
+        for k in range(len(cones)):
+            norm[i, k], score[i, k], sign[i, k] = norm[i - 1, k], score[i - 1, k], sign[i - 1, k]
+        state = State(coef[i], norm[i], score[i], sign[i])
+        advance(trail, lassos[i - 1], state, lassos[i])
+        points.objective[i], points.converged[i], sweeps, _ = descend(
+            layout, data, cones, lassos[i], ridge, tol, maxiter,
+            state, working, scratch, screen, history,
+        )  # fmt: skip
+        allowance -= sweeps
+        if allowance <= 0 or not points.converged[i]:
+            break
+    return i, sweeps

@@ -1,0 +1,55 @@
+"""The memory that a descent works in, and what its steps are reckoned to cost."""
+
+import numpy as np
+
+from ros._solver.face import MAX_FACE_SIZE
+from ros._solver.structures import History, Layout, Scratch, Screen
+
+_ANDERSON_DEPTH = 10
+# Work is counted, not timed, so that results do not depend on the machine. A unit is about 1 ns.
+_NEWTON_OVERHEAD = 1_000_000
+# Compiled code cannot be interrupted, so it returns to Python after about this much work.
+_LONGEST_CALL = 300_000_000
+_SHORTEST_RUN = 40
+
+
+class Workspace:
+    """Not shared between threads. ``n_rows`` is 0 if the data are cross-products."""
+
+    def __init__(self, layout: Layout, n_rows: int) -> None:
+        size, n_blocks, depth = len(layout.linear), len(layout.width), _ANDERSON_DEPTH
+        largest, widest = (layout.start[1:] - layout.start[:-1]).max(), layout.width.max()
+        self._n_rows, self._nonzeros = n_rows, int(layout.width.sum())
+        self.scratch = Scratch(
+            residual=np.empty(n_rows or size),
+            projected=np.zeros(size),
+            floats=np.empty((5, largest)),
+            ints=np.empty((2, largest), np.int64),
+            factor=np.empty((largest, widest)),
+            factors=np.full((size, widest), -1.0),
+        )
+        self.screen = Screen(
+            np.zeros(n_rows), np.full(n_blocks, np.inf), np.empty(n_blocks, np.int64)
+        )
+        # Mixing the residual costs about as much as remaking it from this many basis values.
+        carried = (n_rows or size) if not n_rows or self._nonzeros > depth else 0
+        history = History(
+            members=np.empty(size, np.uint64),
+            points=np.zeros((4, size + carried)),
+            results=np.empty((depth, size + carried)),
+            steps=np.empty((depth, size)),
+            products=np.empty((depth, depth)),
+            system=np.empty((depth, depth)),
+            mix=np.empty((2, depth)),
+        )
+        # The last four arguments of every kernel that descends.
+        self.arrays = np.empty(n_blocks, np.int64), self.scratch, self.screen, history
+        self.sweep_work = (n_rows * self._nonzeros * 1.5 or size * size / 4) + 40.0 * size
+        self.sweeps_per_call = int(_LONGEST_CALL / self.sweep_work)
+        # Sweeps go on for about as long as a Newton step would take, before one is tried.
+        worth = max(100, int(self.newton_work(min(size, MAX_FACE_SIZE)) / self.sweep_work))
+        self.run = min(worth, max(_SHORTEST_RUN, self.sweeps_per_call))
+
+    def newton_work(self, size: int) -> float:
+        gathering = self._n_rows * min(size, self._nonzeros) ** 2 / 4
+        return _NEWTON_OVERHEAD + gathering + 20 * size**2 + size**3 / 50
