@@ -19,9 +19,9 @@ from ros._typing import Bools, Floats
 
 # A stack's weights, and its cross-products, number no more than this.
 _STACK_VALUES = 400_000
-_TALLEST_STACK = 64
+_TALLEST_STACK = 256
 # Stacks are shortened to give workers at least this many to share.
-_FEWEST_STACKS = 16
+_FEWEST_STACKS = 4
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Refits(NamedTuple):
 def refit(shared: Refitter, samples: range) -> list[Refits]:
     """A sample whose outcome is constant is left out."""
     design, settings, found = shared.design, shared.settings, []
-    weights = np.array([shared.draws.fitted(i) for i in samples]) * shared.weights
+    weights = shared.draws.fitted_each(samples) * shared.weights
     if len(samples) > 1:
         with suppress(ConstantOutcomeError):
             stack = Stack(design.layout, design.weigh_each(weights), design.cones)

@@ -95,11 +95,23 @@ class Draws(Splits):
             self.description += f" of {self._units:,} clusters"
 
     def fitted(self, i: int) -> Floats:
-        rng = np.random.default_rng([self._seed, i])
-        if self.clusters is None and self._cases > self._units:
-            return rng.multinomial(self._cases, self.counts / self._cases).astype(np.float64)
-        drawn = np.bincount(rng.integers(self._units, size=self._units), minlength=self._units)
-        return np.asarray((drawn if self.clusters is None else drawn[self.clusters]) * self.counts)
+        return np.asarray(self.fitted_each(range(i, i + 1))[0])
+
+    def fitted_each(self, samples: range) -> Floats:
+        """The cases drawn from each row, a line for each of some consecutive samples."""
+        units = self._units
+        if self.clusters is None and self._cases > units:
+            shares = self.counts / self._cases
+            each = (np.random.default_rng([self._seed, i]) for i in samples)
+            return np.array([rng.multinomial(self._cases, shares) for rng in each], np.float64)
+        # Each sample has its own stretch of one stream, so it is the same however it is batched.
+        stream = np.random.PCG64DXSM(self._seed)
+        stream.advance(samples.start * units)
+        picks = (np.random.Generator(stream).random((len(samples), units)) * units).astype(np.intp)
+        picks += units * np.arange(len(samples))[:, None]
+        drawn = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+        by_row = drawn if self.clusters is None else drawn.take(self.clusters, axis=1)
+        return np.asarray(by_row * self.counts)
 
     def split(self, i: int) -> tuple[Floats, Floats]:
         fitted = self.fitted(i)

@@ -1,13 +1,15 @@
-"""Running resamples through joblib, with a progress bar and a prompt stop."""
+"""Running resamples on threads or a joblib backend, with a progress bar and a prompt stop."""
 
 import math
 import sys
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from numbers import Integral
 from typing import Any
@@ -85,6 +87,7 @@ class Workers:
         self._shared, self._n_jobs = shared, n_jobs
         self._progress = check_flag("progress", progress)
         self._run, self._stack = uuid.uuid4().hex, ExitStack()
+        self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> "Workers":
         import joblib
@@ -139,16 +142,26 @@ class Workers:
         if self._count == 1 or brief:
             yield from ([task(self._shared, item, *extra)] for item in items)
             return
-        size = math.ceil(len(items) / (_BATCHES_PER_WORKER * self._count))
+        size = math.ceil(max(len(items), 1) / (_BATCHES_PER_WORKER * self._count))
+        batches = [
+            partial(_run_batch, self._run, task, items=items[low : low + size], extra=extra)
+            for low in range(0, len(items), size)
+        ]
+        if self._threaded:
+            yield from self._on_threads(batches)
+            return
         parallel = joblib.Parallel(
-            self._n_jobs, prefer="threads", batch_size=1,
-            return_as="generator" if self._streams else "list",
-        )  # fmt: skip
-        yield from (
-            parallel(
-                joblib.delayed(_run_batch)(
-                    self._run, task, self._shared, items[low : low + size], extra
-                )
-                for low in range(0, len(items), size)
-            )
+            self._n_jobs, batch_size=1, return_as="generator" if self._streams else "list"
         )
+        yield from parallel(joblib.delayed(batch)(self._shared) for batch in batches)
+
+    def _on_threads(self, batches: Sequence[Callable[[Any], list[Any]]]) -> Iterator[list[Any]]:
+        """joblib looks for results every 10 ms, which is much of a small bootstrap."""
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self._count)
+            self._stack.callback(self._pool.shutdown, wait=False, cancel_futures=True)
+        pending = deque(self._pool.submit(batch, self._shared) for batch in batches)
+        while pending:
+            # An unlimited wait does not notice Ctrl-C everywhere.
+            if wait([pending[0]], timeout=0.1).done:
+                yield pending.popleft().result()
