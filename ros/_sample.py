@@ -19,6 +19,7 @@ from ros._typing import Bools, Floats, Ints
 from ros._weights import read_per_row
 
 _CHUNK_VALUES = 2_000_000
+_CHUNK_ROWS = 16_384
 
 
 @dataclass
@@ -95,17 +96,15 @@ class Sample:
             half = np.add.reduceat(self.data.gram * shapes, starts, axis=1)
             whole = np.add.reduceat(half * shapes[:, None], starts, axis=0)
             return np.asarray(whole[np.ix_(left, left if right is None else right)])
-        total, step = (
-            np.zeros((len(left), len(left if right is None else right))),
-            max(_CHUNK_VALUES // len(left), 1000),
-        )
+        total = np.zeros((len(left), len(left if right is None else right)))
+        step, shares = min(max(_CHUNK_VALUES // len(left), 1000), _CHUNK_ROWS), self.shares
         for low in range(0, self.design.n_rows, step):
             rows = slice(low, low + step)
             ones = np.array([self.evaluate(k, shapes, rows) for k in left])
             others = (
                 ones if right is None else np.array([self.evaluate(k, shapes, rows) for k in right])
             )
-            total += ones * self.data.weights[rows] @ others.T
+            total += ones * shares[rows] @ others.T
         return total
 
     def per_row(self, option: str, values: Any) -> tuple[Ints, int]:

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from ros._solver.jit import kernel, subroutine
-from ros._solver.prefetch import prefetch
+from ros._solver.jit import kernel
 from ros._typing import Floats, Ints
 
 # A shorter column is sorted, which also spares compiling the kernels below.
 _WORTH_BINNING = 20_000
-_BINS = 4_096
-_REPEAT = _BINS  # the bin of every value that has been seen before
-_AHEAD = 24
+_BINS = 512
 # Fibonacci hashing: 2 ** 64 over the golden ratio.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(1)
 
 
 def distinct_values(x: Floats) -> Floats:
@@ -26,29 +24,27 @@ class BinnedValues:
     """Stands in for ``distinct_values(x)``. Only the bins that hold a wanted rank are sorted."""
 
     def __init__(self, x: Floats) -> None:
-        self._x = x = np.require(x, np.float64, ["C", "W"])
+        x = np.require(x, np.float64, ["C", "W"])
         self.ends = np.array([x.min(), x.max()])
         # The bins span the bulk of the values, so that a long tail does not crowd them into one.
         some = distinct_values(x[:: len(x) // 500])
         low, high = float(some[len(some) // 50]), float(some[-1 - len(some) // 50])
         scale = _BINS / min(max(high - low, 1e-300), 1e300)
-        self._bins, self._counts = np.empty(len(x), np.uint16), np.zeros(_BINS + 1, np.int64)
-        bits = (3 * len(x)).bit_length()
+        self._values, self._edges = np.empty(len(x)), np.zeros(_BINS + 1, np.uint64)
+        _sort_into_bins(x, low, scale, np.empty(len(x), np.uint16), self._edges, self._values)
+        largest = int(np.diff(self._edges).max())
+        bits = max(min(16 * largest, 2**16), 2 * largest).bit_length()
         seen = np.zeros(1 << bits, np.uint32)
-        _bin_distinct(x, x.view(np.uint64), low, scale, seen, 64 - bits, self._bins, self._counts)
-        self._through = np.cumsum(self._counts[:_BINS])
+        _drop_repeats(self._values, self._values.view(np.uint64), self._edges, seen, 64 - bits)
 
     def __len__(self) -> int:
-        return int(self._through[-1])
+        return int(self._edges[-1])
 
     def __getitem__(self, ranks: Ints) -> Floats:
-        bins, wanted = np.searchsorted(self._through, ranks, "right"), np.zeros(_BINS + 1, bool)
-        wanted[bins] = True
-        taken = np.cumsum(self._counts * wanted)
-        values = np.empty(taken[-1])
-        _gather(self._x, self._bins, wanted, values)
-        values.sort()
-        return np.asarray(values[taken[bins] - (self._through[bins] - ranks)])
+        edges = self._edges.astype(np.intp)
+        for end in set(np.searchsorted(edges, ranks, "right").flat):
+            self._values[edges[end - 1] : edges[end]].sort()
+        return np.asarray(self._values[ranks])
 
 
 Ranked = Floats | BinnedValues
@@ -63,39 +59,39 @@ def extremes(distinct: Ranked) -> Floats:
     return distinct.ends if isinstance(distinct, BinnedValues) else distinct[[0, -1]]
 
 
-@subroutine
-def _slot(bits: np.uint64, shift: int) -> np.uint64:
-    key = bits << np.uint64(1)  # without the sign, so that 0.0 meets -0.0
-    return (key ^ (key >> np.uint64(32))) * _SCRAMBLE >> np.uint64(shift)
-
-
 @kernel
-def _bin_distinct(
-    x: Floats,
-    bits: Ints,
-    low: float,
-    scale: float,
-    seen: Ints,
-    shift: int,
-    bins: Ints,
-    counts: Ints,
+def _sort_into_bins(
+    x: Floats, low: float, scale: float, bins: Ints, edges: Ints, values: Floats
 ) -> None:
-    """Give each row its bin, and count them. ``seen`` is a hash table of row numbers, from 1."""
-    one, last = np.uint64(1), np.uint64(len(seen) - 1)
+    """Copy ``x`` to ``values``, bin by bin. ``edges``, zero at first, gets where each starts."""
     for i in range(len(x)):
-        prefetch(seen, _slot(bits[min(i + _AHEAD, len(x) - 1)], shift))
-        at = _slot(bits[i], shift)
-        while seen[at] and x[seen[at] - one] != x[i]:
-            at = (at + one) & last
-        own = np.uint16(_REPEAT if seen[at] else min(max((x[i] - low) * scale, 0.0), _BINS - 1))
-        seen[at], bins[i] = i + 1, own
-        counts[own] += 1
+        bins[i] = np.int32(min(max((x[i] - low) * scale, 0.0), _BINS - 1.0))
+    for i in range(len(x)):
+        edges[bins[i]] += _ONE
+    for j in range(_BINS):
+        edges[j + 1] += edges[j]
+    for i in range(len(x)):
+        edges[bins[i]] = at = edges[bins[i]] - _ONE
+        values[at] = x[i]
 
 
 @kernel
-def _gather(x: Floats, bins: Ints, wanted: Ints, values: Floats) -> None:
-    count = 0
-    for i in range(len(x)):
-        if wanted[bins[i]]:
-            values[count] = x[i]
-            count += 1
+def _drop_repeats(values: Floats, bits: Ints, edges: Ints, seen: Ints, shift: int) -> None:
+    """Close up each bin's distinct values. ``bits`` are the values' own.
+
+    ``seen`` is a hash table of positions, counted from 1. Those of earlier bins count as vacant, so
+    one small table serves throughout and stays in the cache.
+    """
+    kept, last = np.uint64(0), np.uint64(len(seen) - 1)
+    for j in range(_BINS):
+        low, high, edges[j] = edges[j], edges[j + 1], kept
+        earlier = kept
+        for i in range(low, high):
+            value, key = values[i], bits[i] << _ONE  # without the sign, so that 0.0 meets -0.0
+            at = (key ^ (key >> np.uint64(32))) * _SCRAMBLE >> np.uint64(shift)
+            while seen[at] > earlier and values[seen[at] - _ONE] != value:
+                at = (at + _ONE) & last
+            if seen[at] <= earlier:
+                values[kept] = value
+                seen[at] = kept = kept + _ONE
+    edges[_BINS] = kept

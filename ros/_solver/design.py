@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ros._solver.gram import Packing, read_band
+from ros._solver.jit import kernel
 from ros._solver.products import accumulate_band, add_functions
 from ros._solver.splines import evaluate_splines, knot_table
 from ros._solver.structures import Data, Layout, Rows
@@ -18,10 +19,18 @@ _MAX_GRAM_SIZE = 3_000
 # Resampling keeps the basis values of all rows if they number no more than this.
 _MAX_KEPT_VALUES = 8_000_000
 _TYPICAL_SWEEPS = 300
+_CATEGORIES_IN_CACHE = 50_000
 
 NO_GRAM = np.empty((0, 0))
 NO_ROWS = Rows(np.empty((0, 0), np.uint32), np.empty((0, 0)))
 NO_VECTOR = np.empty(0)
+
+
+@kernel
+def _sort_by_counting(codes: Ints, ends: Ints, order: Ints) -> None:
+    for i in range(len(codes) - 1, -1, -1):
+        ends[codes[i]] -= 1
+        order[ends[codes[i]]] = i
 
 
 @dataclass(slots=True)
@@ -121,8 +130,18 @@ class Design:
         return ranges
 
     @cached_property
+    def _row_order(self) -> slice | Ints:
+        """Rows in the order of a huge block's categories visit its coefficients in sequence."""
+        block = max(self.blocks, key=lambda block: len(block.linear))
+        if self.use_gram or block.knots is not None or len(block.linear) < _CATEGORIES_IN_CACHE:
+            return slice(None)
+        order, ends = np.empty(self.n_rows, np.intp), np.cumsum(np.bincount(block.points))
+        _sort_by_counting(block.points.astype(np.uint32, copy=False), ends, order)
+        return order
+
+    @cached_property
     def _all_rows(self) -> Rows:
-        return self.expand(slice(None))
+        return self.expand(self._row_order)
 
     @cached_property
     def _packing(self) -> Packing:
@@ -149,7 +168,7 @@ class Design:
         total = weights.sum()
         mass, band = np.zeros(self.size), np.zeros((self.size, self._widest))
         if not self.use_gram:
-            weights = weights / total
+            weights = weights[self._row_order] / total
             accumulate_band(self.layout, self._all_rows, weights, mass, band)
             return Data(NO_GRAM, self._all_rows, weights, mass, band)
         if packed is None:

@@ -66,24 +66,27 @@ class Face:
         self._layout, self._data, self.blocks = layout, data, blocks
         self._sizes = sizes = np.diff(layout.start)[blocks]
         self._offsets = np.cumsum(sizes) - sizes
-        self._block_of = np.repeat(np.arange(len(blocks)), sizes)
-        within = np.arange(sizes.sum()) - self._offsets[self._block_of]
-        owner = blocks[self._block_of]
-        self.members = layout.start[owner] + within
-        own = coef[self.members]
-        monotone = np.isin(cones, MONOTONE_CONES)[owner]
-        bound = monotone & (within > 0) & (within < layout.ordered[owner])
-        self._leads = ~(bound & (own == np.roll(own, 1)))
-        self.pool = np.cumsum(self._leads) - 1
-        self.values = own[self._leads]
-        self.bound = bound[self._leads]  # whether an order binds a pool to the one before it
+        self.members = (layout.start[blocks] - self._offsets).repeat(sizes)
+        self.members += np.arange(len(self.members))
+        own, ordered = coef[self.members], layout.ordered[blocks]
+        bound = np.isin(cones[blocks], MONOTONE_CONES).repeat(sizes)
+        bound[self._offsets] = bound[(self._offsets + ordered)[ordered < sizes]] = False
+        self._leads = ~bound
+        self._leads[1:] |= own[1:] != own[:-1]
+        self._firsts = np.flatnonzero(self._leads)
+        self.values = own[self._firsts]
+        self.bound = bound[self._firsts]  # whether an order binds a pool to the one before it
         self.size = len(self.values)
-        edges = np.append(self.pool[self._offsets], self.size).tolist()
+        edges = np.append(np.searchsorted(self._firsts, self._offsets), self.size).tolist()
         self.spans = [slice(*edges[i : i + 2]) for i in range(len(blocks))]
 
     @cached_property
+    def pool(self) -> Ints:
+        return np.cumsum(self._leads) - 1
+
+    @cached_property
     def mass(self) -> Floats:
-        return np.add.reduceat(self._data.mass[self.members], np.flatnonzero(self._leads))
+        return np.add.reduceat(self._data.mass[self.members], self._firsts)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -104,12 +107,13 @@ class Face:
         """Cross-products with categories pooled beforehand, since they may be very many."""
         layout, rows = self._layout, self._data.rows
         width = layout.width[self.blocks]
-        kept = self._leads | (width[self._block_of] > 1)
-        position = np.cumsum(kept) - 1
-        start = np.append(position[self._offsets], kept.sum())
+        kept = np.flatnonzero(self._leads | (width > 1).repeat(self._sizes))
+        start = np.append(np.searchsorted(kept, self._offsets), len(kept))
         first = rows.first[self.blocks]
         for i in np.flatnonzero(np.diff(start) < self._sizes):
-            first[i] = position[self._offsets[i] + first[i]] - start[i]
+            own = kept[start[i] : start[i + 1]] - self._offsets[i]
+            pools = np.arange(len(own), dtype=first.dtype)
+            first[i] = pools.repeat(np.diff(own, append=self._sizes[i]))[first[i]]
         packing = Packing(start, width, layout.slot[self.blocks])
         packed = packing.accumulate([(Rows(first, rows.values), self._data.weights)])
         return packing.unpack(packed, 1.0), self._leads[kept]

@@ -1,10 +1,11 @@
-"""Long simulated columns, whose knots are found without sorting them."""
+"""Long simulated columns, whose knots and categories are found without a plain sort."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ros
+from ros._scaling.categories import count_categories
 from ros._scaling.distinct import BinnedValues
 from tests.support import bsplines, close
 
@@ -13,6 +14,8 @@ COLUMNS = {
     "no ties": lambda rng: rng.normal(size=N),
     "some ties": lambda rng: rng.lognormal(5, 2, N).round(2),
     "ratings": lambda rng: rng.integers(7, size=N) * 1.0,
+    "codes with gaps": lambda rng: rng.integers(-4000, 4000, N) * 3.0,
+    "an outlier": lambda rng: np.append(rng.normal(size=N - 1), 1e12),
     "sorted": lambda rng: np.arange(N) * 1.0,
     "nearly all zero": lambda rng: rng.normal(size=N) * (rng.random(N) < 0.001),
     "both zeros": lambda rng: rng.normal(size=N).round(),
@@ -35,6 +38,16 @@ def test_every_rank_is_that_of_numpy(kind):
     assert np.array_equal(found.ends, expected[[0, -1]])
     for ranks in (np.arange(len(expected)), rng.integers(len(expected), size=(2, 5)), np.arange(0)):
         assert np.array_equal(found[ranks], expected[ranks])
+
+
+@pytest.mark.parametrize("kind", [kind for kind in COLUMNS if kind != "huge"])
+def test_categories_are_those_of_numpy(kind):
+    rng = np.random.default_rng(0)
+    x, weights = COLUMNS[kind](rng), rng.uniform(0.5, 1, N)
+    found, (values, codes) = count_categories(x, weights), np.unique(x, return_inverse=True)
+    assert np.array_equal(found.values, values) and np.array_equal(found.codes, codes)
+    close(found.shares, pd.Series(weights).groupby(codes).sum())
+    assert np.iinfo(found.codes.dtype).max >= len(values)  # room for a missing category
 
 
 @pytest.mark.parametrize("knots", [0, 4])

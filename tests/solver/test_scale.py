@@ -8,6 +8,7 @@ import pytest
 from sklearn.isotonic import IsotonicRegression
 
 import ros
+from ros._solver import design
 from tests.support import ALL_LEVELS, close, simulate
 
 
@@ -87,3 +88,18 @@ def test_ordinal_on_100000_distinct_values():
     )
     close(res.params["c"] * res.transform()["c"], expected, 1e-6)
     assert res.global_optimum
+
+
+def test_rows_sorted_for_a_huge_factor_keep_their_own_weights(monkeypatch):
+    data = simulate(400).assign(w=np.arange(400) % 5 + 1.0)
+    data["c"] = data["c"].round(2).where(data.index % 11 > 0)
+    monkeypatch.setattr(design.Design, "_gram_is_cheaper", lambda _: False)
+
+    def results():
+        res = ros.fit("y ~ ord(c) + spl(b) + e", data, weights="w", missing="category", ridge=0.1)
+        parts = [res.params, res.bootstrap(5).params, res.prediction_error().by_split]
+        return np.concatenate([np.ravel(part) for part in [*parts, res.diagnostics]])
+
+    unsorted = results()
+    monkeypatch.setattr(design, "_CATEGORIES_IN_CACHE", 0)
+    close(results(), unsorted, 1e-6)
