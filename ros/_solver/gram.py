@@ -16,8 +16,8 @@ from ros._solver.structures import Data, Layout, Rows
 from ros._typing import Floats, Ints
 
 # A tile's lines should stay in a core's own cache while every block passes over them.
-_TILE_VALUES = 80_000
-_FEWEST_ROWS, _MOST_ROWS = 32, 1_000
+_TILE_VALUES = 20_000
+_FEWEST_ROWS, _MOST_ROWS = 100, 1_000
 # A spline's values are taken this many at a time, padded with zeros.
 _HEIGHT = 4
 # Unsigned indices spare numba's check for negative ones.
@@ -50,7 +50,7 @@ class Packing:
         first[width == 1] += self._spread - n_spread
         self._size = int(_padded(start[-1] + self._spread - n_spread + _HEIGHT))
         self._position = np.arange(start[-1]) + (first - start[:-1]).repeat(sizes)
-        reach = np.minimum(_padded(first + sizes), self._spread)
+        reach = np.minimum(first + sizes, n_spread)
         passes = []
         for k in order:
             for done in range(0, width[k], _HEIGHT):

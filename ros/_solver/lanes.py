@@ -1,7 +1,7 @@
 """Sums over rows that stay in vector registers, which the compiler cannot arrange by itself.
 
-The loops are written in LLVM's own language. It splits each vector to suit the processor, and every
-sum is taken in the same order whatever the split.
+The loops are written in LLVM's own language. The vectors are as wide as suits the processor, and
+every sum is taken in the same order whatever their width.
 """
 
 from typing import Any
@@ -17,8 +17,6 @@ from ros._typing import Floats
 LANES = 8
 END = -1  # of a chain of rows
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
 
 def aligned(lines: int, columns: int) -> Floats:
     """An unfilled matrix whose lines, a multiple of ``LANES`` long, each start on a cache line."""
@@ -33,8 +31,9 @@ def clear_lanes(typing: Any, matrix: Any, line: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(matrix)(context, builder, arguments[0])
-        [place] = _vectors(builder, array, arguments[1], arguments[2], 1)
-        builder.store(_VECTOR(None), place, align=8)
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        [place] = _vectors(builder, array, arguments[1], arguments[2], vector, 1)
+        builder.store(vector(None), place, align=8)
         return context.get_dummy_value()
 
     return types.void(matrix, types.intp, types.intp), generate
@@ -47,18 +46,18 @@ def add_chain(
     """``target[top + d, :reach] += scales[d][row] * source[row, :reach]``, for each ``d`` and row.
 
     The rows are ``head``, ``links[head]`` and so on until ``END``. An empty tuple of ``scales``
-    stands for one line of ones. ``reach`` is a multiple of ``LANES``, and all is contiguous.
+    stands for one line of ones. All is contiguous, and columns past ``reach`` may be summed too, up
+    to the next multiple of ``LANES``.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chain, length = _Chain(context, builder, signature.args, arguments), arguments[2]
-        most = _vectors_at_once(context, len(scales))
-        panels = length.type(0), length, length.type(most * LANES)
+        lanes, most = _panel_shape(context, len(scales))
+        chain, length = _Chain(context, builder, signature.args, arguments, lanes), arguments[2]
+        panels = length.type(0), length, length.type(most * lanes)
         with cgutils.for_range_slice(builder, *panels) as (at, _):
             *cases, after = (builder.append_basic_block() for _ in range(most + 1))
-            switch = builder.switch(
-                builder.udiv(builder.sub(length, at), at.type(LANES)), cases[-1]
-            )
+            left = builder.add(builder.sub(length, at), at.type(lanes - 1))
+            switch = builder.switch(builder.udiv(left, at.type(lanes)), cases[-1])
             for count, case in enumerate(cases, 1):
                 switch.add_case(count, case)
                 builder.position_at_end(case)
@@ -70,24 +69,25 @@ def add_chain(
     return types.void(target, types.intp, types.intp, source, scales, links, types.intp), generate
 
 
-def _vectors_at_once(context: Any, n_scales: int) -> int:
-    """How many vectors of each line fit the registers. AVX-512 has room for 32, the rest for 8."""
+def _panel_shape(context: Any, n_scales: int) -> tuple[int, int]:
+    """The width of a vector, and how many of each line fit the registers: 32 on AVX-512, or 16."""
     if "+avx512f" in context.codegen().magic_tuple()[2]:
-        return 5 if n_scales else 10
-    return 1 if n_scales else 5
+        return 8, 5 if n_scales else 10
+    return 4, 3 if n_scales else 10
 
 
-def _vectors(builder: Any, matrix: Any, line: Any, at: Any, count: int) -> list[Any]:
+def _vectors(builder: Any, matrix: Any, line: Any, at: Any, vector: Any, count: int) -> list[Any]:
     """The addresses of ``count`` vectors in a line, from element ``at``."""
     offset = builder.add(builder.mul(line, builder.extract_value(matrix.shape, 1)), at)
-    first = builder.bitcast(builder.gep(matrix.data, [offset]), _VECTOR.as_pointer())
+    first = builder.bitcast(builder.gep(matrix.data, [offset]), vector.as_pointer())
     return [builder.gep(first, [at.type(j)]) for j in range(count)]
 
 
 class _Chain:
     """The arguments of one ``add_chain``, as LLVM sees them."""
 
-    def __init__(self, context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+    def __init__(self, context: Any, builder: Any, kinds: Any, arguments: Any, lanes: int) -> None:
+        self._vector = ir.VectorType(ir.DoubleType(), lanes)
         self._builder, self._top, self._head = builder, arguments[1], arguments[6]
         self._target, self._source, self._links = (
             context.make_array(kinds[i])(context, builder, arguments[i]) for i in (0, 3, 5)
@@ -102,13 +102,13 @@ class _Chain:
         builder, places = self._builder, []
         for d in range(len(self._scales) or 1):
             line = builder.add(self._top, at.type(d))
-            places += _vectors(builder, self._target, line, at, count)
+            places += _vectors(builder, self._target, line, at, self._vector, count)
         initial, entry = [builder.load(place, align=8) for place in places], builder.block
         loop, done = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(loop)
 
         builder.position_at_end(loop)
-        row, sums = builder.phi(at.type), [builder.phi(_VECTOR) for _ in places]
+        row, sums = builder.phi(at.type), [builder.phi(self._vector) for _ in places]
         updated = [
             builder.fadd(total, term, flags=["contract"])
             for total, term in zip(sums, self._terms(row, at, count), strict=True)
@@ -127,11 +127,11 @@ class _Chain:
 
     def _terms(self, row: Any, at: Any, count: int) -> list[Any]:
         builder, lane, terms = self._builder, ir.IntType(32), []
-        places = _vectors(builder, self._source, row, at, count)
+        places = _vectors(builder, self._source, row, at, self._vector, count)
         values = [builder.load(place, align=8) for place in places]
         for scales in self._scales:
             number = builder.load(builder.gep(scales.data, [row]))
-            one = builder.insert_element(_VECTOR(ir.Undefined), number, lane(0))
-            scale = builder.shuffle_vector(one, one, ir.VectorType(lane, LANES)(None))
+            one = builder.insert_element(self._vector(ir.Undefined), number, lane(0))
+            scale = builder.shuffle_vector(one, one, ir.VectorType(lane, self._vector.count)(None))
             terms += [builder.fmul(scale, value, flags=["contract"]) for value in values]
         return terms or values
