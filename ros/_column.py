@@ -16,6 +16,7 @@ from ros._typing import Array, Bools, Floats, Ints
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _EXACT_IN_FLOAT = 2**53
 _SQUARE_OF_EXACT = 2.0**106
+_LONG = 10_000
 _SECOND = np.timedelta64(1, "s")
 # Digits with any common decimal or thousands mark, sign, currency or percent sign.
 _NUMBER_LIKE = re.compile(
@@ -41,6 +42,12 @@ class Column:
 
     def take(self, rows: Bools | Ints | None) -> "Column":
         return self if rows is None else replace(self, values=self.values[rows])
+
+    def settled(self) -> "Column":
+        """The floats of a column that was read with ``defer``."""
+        if self.whole and self.values.dtype.kind == "i":
+            return replace(self, values=self.values.astype(np.float64))
+        return self
 
     def observed_labels(self) -> list[Any]:
         assert self.labels is not None
@@ -130,8 +137,12 @@ def as_numbers(name: str, column: Column) -> Column:
     return replace(numbers, values=lookup[column.values])
 
 
-def read_column(name: str, array: Any) -> Column:
-    """Reduce a pandas or NumPy array of any dtype."""
+def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
+    """Reduce a pandas or NumPy array of any dtype.
+
+    ``defer`` leaves a long column of integers as it is until it is ``settled``, so that a table's
+    copies as floats need not all exist at once.
+    """
     if type(array) is pd.arrays.NumpyExtensionArray:
         array = np.asarray(array)
     dtype, plain = array.dtype, isinstance(array, np.ndarray)
@@ -139,6 +150,8 @@ def read_column(name: str, array: Any) -> Column:
         return Column(
             array.codes, "ordered" if array.ordered else "category", array.categories.tolist()
         )
+    if defer and len(array) > _LONG and plain and dtype == np.int64 and not _beyond_float(array):
+        return Column(array, "number", whole=True)
     if dtype.kind in "fiub":
         numbers = (
             array.astype(np.float64, copy=False)

@@ -67,13 +67,14 @@ def prepare(
 
     scalings, blocks, raw = [], [], {}
     for k, (term, source, column, own_missing, own_discretize) in enumerate(variables):
-        column = column.take(kept)
+        column = column.take(kept).settled()
         scaling, block = learn(term, source, column, shares, own_missing, own_discretize)
         scaling.n_missing += lost.get(scaling.label, 0)
         scalings.append(scaling)
         blocks.append(block)
         if scaling.grouping or (scaling.fill is not None and scaling.labels is None):
             raw[k] = as_numbers(scaling.label, column).values.copy()
+    _copy_arguments(blocks)
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
     blocks[0] = replace(blocks[0], cone=_outcome_cone(blocks))
@@ -87,6 +88,13 @@ def prepare(
     }
     unused = table.without(set(labels))
     return Sample(scalings, Design(blocks, visit), relative, counts, raw, kept, unused, options)
+
+
+def _copy_arguments(blocks: list[Block]) -> None:
+    """Part the splines from the user's memory. One large array is quicker to get than many."""
+    curves = [block for block in blocks if block.knots is not None]
+    for block, line in zip(curves, np.array([block.points for block in curves]), strict=True):
+        block.points = line
 
 
 def _resolve_all(

@@ -66,11 +66,12 @@ def interpret(source: Source, columns: Collection[str]) -> Source:
 
 
 def read_source(source: Source, table: Table, *, fitting: bool = False) -> Column:
+    """When ``fitting``, more is checked, and the column has yet to be ``settled``."""
     if isinstance(source, Expression):
         return _evaluate(source, table, fitting)
     if isinstance(source, Crossing):
         return _cross(source, table, fitting)
-    return table.read(source)
+    return table.read(source, defer=fitting)
 
 
 def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:

@@ -111,10 +111,8 @@ class Table:
             remedy += " If the file has a title above its header, read it with skiprows=."
         raise ROSError(f"There is no column {name!r} in the data. {remedy}")
 
-    def read(self, name: str) -> Column:
+    def read(self, name: str, *, defer: bool = False) -> Column:
         self.require(name)
-        position = self.positions[name]
-        direct = self._direct
-        return read_column(
-            name, direct(self._frame, position) if direct else self._frame.iloc[:, position].array
-        )
+        position, direct = self.positions[name], self._direct
+        array = direct(self._frame, position) if direct else self._frame.iloc[:, position].array
+        return read_column(name, array, defer=defer)

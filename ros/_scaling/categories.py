@@ -89,14 +89,20 @@ def _count_whole_numbers(x: Floats, weights: Floats, table: Floats, codes: Ints)
     Fills the first three lines of ``table`` as in ``Categories``, and returns the number of
     categories, or 0 if ``x`` is not a short range of whole numbers.
     """
-    low = high = x[0]
-    for value in x:
-        low, high = min(low, value), max(high, value)
-        if value != np.floor(value) or not high - low < _BYTE:
-            return 0
+    # Integers and no early exit let the first loop be vectorised.
+    least, most, exact = np.int32(0), np.int32(0), True
+    for i in range(len(x)):
+        near = abs(x[i] - x[0]) < _BYTE
+        step = np.int32(x[i] - x[0] if near else 0.0)
+        exact &= near & (x[i] == np.floor(x[i]))
+        least, most = min(least, step), max(most, step)
+    low, high = x[0] + least, x[0] + most
+    if not exact or most - least >= _BYTE:
+        return 0
     values, shares, linear, position = table[0], table[1], table[2], table[3]
     for i in range(len(x)):
-        codes[i] = np.uint8(x[i] - low)
+        codes[i] = np.uint8(np.int32(x[i] - low))
+    for i in range(len(x)):
         position[codes[i]] += weights[i]
     size, total, mean, span = 0, 0.0, 0.0, max(high - low, 1.0)
     for offset in range(int(high - low) + 1):

@@ -7,7 +7,7 @@ from ros._typing import Floats, Ints
 
 # A shorter column is sorted, which also spares compiling the kernels below.
 _WORTH_BINNING = 20_000
-_BINS = 512
+_BINS = 128
 # Fibonacci hashing: 2 ** 64 over the golden ratio.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
@@ -24,7 +24,8 @@ class BinnedValues:
     """Stands in for ``distinct_values(x)``. Only the bins that hold a wanted rank are sorted."""
 
     def __init__(self, x: Floats) -> None:
-        x = np.require(x, np.float64, ["C", "W"])
+        x = np.ascontiguousarray(x, np.float64).view()
+        x.flags.writeable = False  # as pandas may give it; each kind would be compiled apart
         self.ends = np.array([x.min(), x.max()])
         # The bins span the bulk of the values, so that a long tail does not crowd them into one.
         some = distinct_values(x[:: len(x) // 500])

@@ -33,7 +33,10 @@ def learn(
     missing: str,
     discretize: Discretize,
 ) -> tuple[Scaling, Block]:
-    """``column`` holds the rows of the fit, whose ``weights`` are positive and sum to 1."""
+    """``column`` holds the rows of the fit, whose ``weights`` are positive and sum to 1.
+
+    A spline's block may share the column's memory.
+    """
     label = str(source)
     column = _in_working_form(term, label, column, discretize)
     scaling = Scaling(
@@ -63,7 +66,7 @@ def learn(
     if missing == "mode":
         found = count_categories(present, observed)
         scaling.fill = float(found.values[_smallest_mode(found.shares)])
-    points = _spread(present.copy(), absent, np.nan if scaling.fill is None else scaling.fill)
+    points = _spread(present, absent, np.nan if scaling.fill is None else scaling.fill)
     low, high = curve.knots[[0, -1]]
     linear = (curve.identity() - (observed @ present / observed.sum() - low)) / (high - low)
     return scaling, _block(scaling, points, linear)
