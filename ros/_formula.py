@@ -85,6 +85,8 @@ class _Parser:
             used = {name for request in [outcome, *added] for name in _inputs(request)}
             used.update(reserved)
             added[dot_at:dot_at] = [Implied(name) for name in self._columns if name not in used]
+        if not removed:
+            return outcome, added
         labels = {_label(request) for request in added}
         for name in removed - labels:
             if name not in self._columns:

@@ -69,7 +69,8 @@ def prepare(
     for k, (term, source, column, own_missing, own_discretize) in enumerate(variables):
         column = column.take(kept).settled()
         scaling, block = learn(term, source, column, shares, own_missing, own_discretize)
-        scaling.n_missing += lost.get(scaling.label, 0)
+        if lost:
+            scaling.n_missing += lost.get(scaling.label, 0)
         scalings.append(scaling)
         blocks.append(block)
         if scaling.grouping or (scaling.fill is not None and scaling.labels is None):
@@ -103,17 +104,19 @@ def _resolve_all(
     """An error names every unusable column of a ``.``, so that one correction is enough."""
     resolved, refused = [], {}
     for k, request in enumerate(requests):
-        implied = isinstance(request, Implied)
+        if not isinstance(request, Implied):
+            resolved.append(_resolve(request, table, default if k else "lin", counts))
+            continue
+        name = str(request)
         try:
-            given = str(request) if implied else request
-            resolved.append(_resolve(given, table, default if k else "lin", counts))
+            column = table.read(name, defer=True)
+            resolved.append(
+                (_PLAIN_TERMS[infer_level(name, column, default, counts)], name, column)
+            )
         except ROSError as error:
-            if not implied:
-                raise
-            refused[str(request)] = error
+            refused[name] = error
         else:
-            if implied:
-                check_row_numbers(given, resolved[-1][2])
+            check_row_numbers(name, column)
     if refused:
         first, *others = refused
         also = f" These columns cannot be used as they are either: {listing(others, 20)}."

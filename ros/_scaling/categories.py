@@ -22,7 +22,7 @@ def count_categories(x: Array, weights: Floats) -> Categories:
     """``x`` has no missing value."""
     if x.dtype != np.float64 or not x.flags.carray:
         x = np.array(x, np.float64)
-    table, codes = np.zeros((4, _BYTE)), np.empty(len(x), np.uint8)
+    table, codes = np.empty((4, _BYTE)), np.empty(len(x), np.uint8)
     if size := _count_whole_numbers(x, weights, table, codes):
         found = table[:3, :size].copy()
         return Categories(found[0], found[1], found[2], codes)
@@ -102,10 +102,12 @@ def _count_whole_numbers(x: Floats, weights: Floats, table: Floats, codes: Ints)
     values, shares, linear, position = table[0], table[1], table[2], table[3]
     for i in range(len(x)):
         codes[i] = np.uint8(np.int32(x[i] - low))
+    for offset in range(most - least + 1):
+        position[offset] = 0.0
     for i in range(len(x)):
         position[codes[i]] += weights[i]
     size, total, mean, span = 0, 0.0, 0.0, max(high - low, 1.0)
-    for offset in range(int(high - low) + 1):
+    for offset in range(most - least + 1):
         if position[offset] > 0.0:
             values[size], shares[size], linear[size] = low + offset, position[offset], offset / span
             total += shares[size]

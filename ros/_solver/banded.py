@@ -1,6 +1,6 @@
 """Symmetric matrices in band storage: ``band[j, d]`` is the entry of ``j`` and ``j + d``."""
 
-from ros._solver.jit import subroutine
+from ros._solver.jit import short_loops, subroutine
 from ros._typing import Floats
 
 # A pivot this small, relative to its diagonal, marks a dependent basis function.
@@ -10,6 +10,7 @@ _DEPENDENT = 1e-12
 @subroutine
 def factorize(band: Floats, size: int, width: int, diagonal: Floats) -> None:
     """LDL' of a positive semidefinite matrix, in place. ``diagonal`` is scratch."""
+    short_loops()
     for j in range(size):
         diagonal[j] = band[j, 0]
     for j in range(size):
@@ -26,6 +27,7 @@ def factorize(band: Floats, size: int, width: int, diagonal: Floats) -> None:
 @subroutine
 def substitute(factor: Floats, size: int, width: int, rhs: Floats) -> None:
     """Solve in place with a factorised matrix. Dependent unknowns get zero."""
+    short_loops()
     for j in range(size):
         for d in range(1, min(width, size - j)):
             rhs[j + d] -= factor[j, d] * rhs[j]
@@ -39,6 +41,7 @@ def substitute(factor: Floats, size: int, width: int, rhs: Floats) -> None:
 @subroutine
 def add_band_product(band: Floats, width: int, coef: Floats, scale: float, out: Floats) -> None:
     """Add ``scale`` times the block's cross-products times ``coef`` to ``out``."""
+    short_loops()
     size = len(coef)
     for j in range(size):
         out[j] += scale * band[j, 0] * coef[j]
@@ -50,6 +53,7 @@ def add_band_product(band: Floats, width: int, coef: Floats, scale: float, out: 
 @subroutine
 def squared_norm(band: Floats, width: int, coef: Floats) -> float:
     """The mean square of the function with these coefficients."""
+    short_loops()
     size = len(coef)
     total = 0.0
     for j in range(size):

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ros._solver.anderson import begin, extrapolate, retreat
-from ros._solver.jit import kernel, subroutine
+from ros._solver.jit import kernel, short_loops, subroutine
 from ros._solver.products import compute_residual
 from ros._solver.structures import Data, History, Layout, Scratch, Screen, State
 from ros._solver.sweep import LOOK_ONLY, VANISHED, sweep
 from ros._typing import Floats, Ints
 
 # A term at zero stays in the working set while its score is this close to the threshold.
-_NEARLY_ACTIVE = 0.93
+_NEARLY_ACTIVE = 0.98
 # The terms outside the working set are first checked once moves are this small.
 _EARLY_CHECK = 1e-4
 _ROUNDING = 4e-15
@@ -104,6 +104,7 @@ def descend(
 
     Returns the objective, whether it converged, the sweeps made and the blocks updated.
     """
+    short_loops()
     coef, residual = state.coef, scratch.residual
     # With a literal 0, numba would compile each subroutine a second time for that constant.
     zero = int(np.int64(0))

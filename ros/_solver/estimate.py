@@ -44,8 +44,9 @@ def _turn(problem: Moments, outcome: Floats, like: Floats | None) -> Floats | fl
 
 
 def _signs(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Floats:
-    first = problem.layout.start[:-1]
-    rise = coef.take(first + problem.layout.ordered - 1, axis=-1) - coef.take(first, axis=-1)
-    falling = monotone & ((rise < 0) | ((problem.cones == DECREASING) & (norm > 0)))
-    falling[..., 0] = False
-    return np.where(falling, -1.0, 1.0)
+    signs, blocks = np.ones(norm.shape), np.flatnonzero(monotone[1:]) + 1
+    first = problem.layout.start[blocks]
+    rise = coef[..., first + problem.layout.ordered[blocks] - 1] - coef[..., first]
+    falling = (rise < 0) | ((problem.cones[blocks] == DECREASING) & (norm[..., blocks] > 0))
+    signs[..., blocks] = np.where(falling, -1.0, 1.0)
+    return signs

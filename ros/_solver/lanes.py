@@ -1,7 +1,6 @@
-"""Sums over rows that stay in vector registers, which the compiler cannot arrange by itself.
+"""Sums over rows that stay in vector registers, which the compiler does not reliably arrange.
 
-The loops are written in LLVM's own language. The vectors are as wide as suits the processor, and
-every sum is taken in the same order whatever their width.
+The loops are written in LLVM's own language, with vectors as wide as suits the processor.
 """
 
 from typing import Any
@@ -16,6 +15,9 @@ from ros._typing import Floats
 
 LANES = 8
 END = -1  # of a chain of rows
+FEW_CODES = 6
+
+_INT = ir.IntType(32)
 
 
 def aligned(lines: int, columns: int) -> Floats:
@@ -67,6 +69,55 @@ def add_chain(
         return context.get_dummy_value()
 
     return types.void(target, types.intp, types.intp, source, scales, links, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def sums_by_code(typing: Any, codes: Any, weights: Any, values: Any, stop: Any) -> Any:
+    """The sums of ``weights * values`` for each code below ``FEW_CODES``, over rows ``:stop``.
+
+    ``stop`` is a multiple of ``LANES``, and all is contiguous.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, end = _panel_shape(context, 0)[0], arguments[3]
+        floats, halves = ir.VectorType(ir.DoubleType(), lanes), ir.VectorType(_INT, 2 * lanes)
+        kinds = ir.VectorType(_INT, lanes), floats, floats
+        lines = [
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data
+            for i in range(3)
+        ]
+        sums = [cgutils.alloca_once_value(builder, floats(None)) for _ in range(FEW_CODES)]
+        with cgutils.for_range_slice(builder, end.type(0), end, end.type(lanes)) as (at, _):
+            code, weight, value = (
+                builder.load(builder.bitcast(builder.gep(line, [at]), kind.as_pointer()), align=4)
+                for line, kind in zip(lines, kinds, strict=True)
+            )
+            # A code for each half of a float makes masks that need no widening.
+            code = builder.shuffle_vector(code, code, halves([j // 2 for j in range(2 * lanes)]))
+            product = builder.bitcast(builder.fmul(weight, value), halves)
+            for j, total in enumerate(sums):
+                matches = builder.icmp_signed("==", code, halves([j] * (2 * lanes)))
+                own = builder.bitcast(builder.select(matches, product, halves(None)), floats)
+                builder.store(builder.fadd(builder.load(total), own), total)
+        totals = [_across(builder, builder.load(total)) for total in sums]
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    if codes.dtype != types.uint32:
+        return None
+    return types.UniTuple(types.float64, FEW_CODES)(codes, weights, values, types.intp), generate
+
+
+def _splat(builder: Any, number: Any, lanes: int) -> Any:
+    one = builder.insert_element(ir.VectorType(number.type, lanes)(ir.Undefined), number, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, lanes)(None))
+
+
+def _across(builder: Any, vector: Any) -> Any:
+    """The sum of a vector's lanes."""
+    while half := vector.type.count // 2:
+        picks = (ir.VectorType(_INT, half)(list(range(at, at + half))) for at in (0, half))
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
+    return builder.extract_element(vector, _INT(0))
 
 
 def _panel_shape(context: Any, n_scales: int) -> tuple[int, int]:
@@ -126,12 +177,11 @@ class _Chain:
             builder.store(total, place, align=8)
 
     def _terms(self, row: Any, at: Any, count: int) -> list[Any]:
-        builder, lane, terms = self._builder, ir.IntType(32), []
+        builder, terms = self._builder, []
         places = _vectors(builder, self._source, row, at, self._vector, count)
         values = [builder.load(place, align=8) for place in places]
         for scales in self._scales:
             number = builder.load(builder.gep(scales.data, [row]))
-            one = builder.insert_element(self._vector(ir.Undefined), number, lane(0))
-            scale = builder.shuffle_vector(one, one, ir.VectorType(lane, self._vector.count)(None))
+            scale = _splat(builder, number, self._vector.count)
             terms += [builder.fmul(scale, value, flags=["contract"]) for value in values]
         return terms or values

@@ -6,11 +6,9 @@ Indices are cast to unsigned in the hot loops, which spares numba's check for ne
 import numpy as np
 
 from ros._solver.jit import kernel, subroutine
+from ros._solver.lanes import FEW_CODES, LANES, sums_by_code
 from ros._solver.structures import Data, Layout, Rows
 from ros._typing import Floats, Ints
-
-# Up to this many categories are summed in registers, in one vectorised pass for each six.
-_FEW_CATEGORIES = 12
 
 
 @kernel
@@ -35,25 +33,12 @@ def inner_products(
 ) -> None:
     """The weighted inner products of block ``k``'s basis with the residual of each row."""
     first, size = rows.first[k], len(out)
-    if width == 1 and size <= _FEW_CATEGORIES:
-        for low in range(0, size, 6):
-            a = b = c = d = e = f = 0.0
-            for i in range(len(residual)):
-                code, value = np.uint32(first[i] - low), weights[i] * residual[i]
-                a += value if code == 0 else 0.0
-                b += value if code == 1 else 0.0
-                c += value if code == 2 else 0.0
-                d += value if code == 3 else 0.0
-                e += value if code == 4 else 0.0
-                f += value if code == 5 else 0.0
-            for j, total in enumerate((a, b, c, d, e, f)):
-                if low + j < size:
-                    out[low + j] = total
-        return
+    done = len(residual) // LANES * LANES if width == 1 and size <= FEW_CODES else 0
+    sums = sums_by_code(first, weights, residual, done)
     for j in range(size):
-        out[j] = 0.0
+        out[j] = sums[j] if done else 0.0
     if width == 1:
-        for i in range(len(residual)):
+        for i in range(np.uint64(done), np.uint64(len(residual))):
             out[first[i]] += weights[i] * residual[i]
         return
     for j in range(width):
@@ -80,19 +65,7 @@ def subtract_rows(
     rows: Rows, k: int, width: int, slot: int, coef: Floats, residual: Floats
 ) -> None:
     """Take block ``k``'s function from the residual of each row."""
-    first, last = rows.first[k], len(coef) - 1
-    if width == 1 and last < 6:
-        # Choosing among registers is faster than gathering from memory.
-        a, b, c = coef[0], coef[min(last, 1)], coef[min(last, 2)]
-        d, e, f = coef[min(last, 3)], coef[min(last, 4)], coef[last]
-        for i in range(len(residual)):
-            code = first[i]
-            value = b if code == 1 else a
-            value = c if code == 2 else value
-            value = d if code == 3 else value
-            value = e if code == 4 else value
-            residual[i] -= f if code == 5 else value
-        return
+    first = rows.first[k]
     if width == 1:
         for i in range(len(residual)):
             residual[i] -= coef[first[i]]

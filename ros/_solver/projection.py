@@ -6,8 +6,10 @@ cross-products in band storage. A block may have lost rank; that is routine unde
 
 import math
 
+import numpy as np
+
 from ros._solver.banded import add_band_product, factorize, squared_norm, substitute
-from ros._solver.jit import subroutine
+from ros._solver.jit import short_loops, subroutine
 from ros._solver.structures import DECREASING, EITHER, FREE, LINEAR, ORIENTED, Data, Layout, Scratch
 from ros._typing import Floats, Ints
 
@@ -90,6 +92,7 @@ def _fit_spline(
     This is nonnegative least squares on I-splines, done on pools of tied B-splines because their
     cross-products stay banded and well scaled. The ties of ``guess`` are tried first.
     """
+    short_loops()
     size = len(out)
     slope, step, diagonal = floats[0], floats[1], floats[2]
     pool, status = ints[0], ints[1]
@@ -108,7 +111,7 @@ def _fit_spline(
             if released == 0:
                 break
             status[released] = _SPLIT
-        pools = 0
+        pools = int(np.int64(0))  # a literal would have the callees compiled twice
         for j in range(size):
             if status[j] == _SPLIT:
                 step[pools] = 0.0
@@ -148,6 +151,7 @@ def _remove_trend(
     inner: Floats, band: Floats, mass: Floats, width: int, linear: Floats, out: Floats
 ) -> None:
     """Take the linear part out of a free projection if it rises; the outcome is stored negated."""
+    short_loops()
     mean = covariance = 0.0
     for j in range(len(out)):
         mean += mass[j] * linear[j]
@@ -175,6 +179,7 @@ def _fit_freely(
     inner: Floats, band: Floats, width: int, factor: Floats, diagonal: Floats, out: Floats
 ) -> None:
     """Least squares. A spline's ``factor`` is made on first use, and kept."""
+    short_loops()
     size = len(out)
     if width == 1:
         for j in range(size):
@@ -198,6 +203,7 @@ def project(
 
     Returns its standard deviation and direction.
     """
+    short_loops()
     low, high, width = layout.start[k], layout.start[k + 1], layout.width[k]
     band, mass, floats = data.band[low:high], data.mass[low:high], scratch.floats
     size, ordered = high - low, layout.ordered[k]

@@ -3,7 +3,7 @@
 import math
 
 from ros._solver.banded import add_band_product, squared_norm
-from ros._solver.jit import kernel
+from ros._solver.jit import kernel, short_loops
 from ros._solver.products import inner_products, subtract_lines, subtract_rows
 from ros._solver.projection import category_means, project
 from ros._solver.structures import FIXED, FREE, Data, Layout, Scratch, State
@@ -33,6 +33,7 @@ def sweep(
     Returns the largest move, which is zero only at an optimum; the penalty; and the predictor with
     the highest score.
     """
+    short_loops()
     residual, by_gram = scratch.residual, len(data.gram) > 0
     largest_move, largest_norm, penalty, leader = 0.0, 0.0, 0.0, blocks[0]
     for k in blocks:
