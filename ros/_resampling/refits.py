@@ -58,7 +58,8 @@ class Refits(NamedTuple):
 def refit(shared: Refitter, samples: range) -> list[Refits]:
     """A sample whose outcome is constant is left out."""
     design, settings, found = shared.design, shared.settings, []
-    weights = shared.draws.fitted_each(samples) * shared.weights
+    weights = shared.draws.fitted_each(samples)
+    weights *= shared.weights
     if len(samples) > 1:
         with suppress(ConstantOutcomeError):
             stack = Stack(design.layout, design.weigh_each(weights), design.cones)

@@ -13,6 +13,7 @@ import numpy as np
 from ros._errors import ROSError
 from ros._options import MAX_REPEATS, MAX_SAMPLES, check_count
 from ros._sample import Sample
+from ros._solver.jit import kernel
 from ros._typing import Floats, Ints
 
 
@@ -82,6 +83,16 @@ class GivenSplits(Splits):
         return fitted * self.counts, held * self.counts
 
 
+@kernel
+def _count_picks(lines: Floats, times: Ints) -> None:
+    """Replace each line of uniform numbers by how often they pick each of its positions."""
+    for line in lines:
+        for i in range(len(line)):
+            times[np.uint64(np.int64(line[i] * len(line)))] += 1
+        for i in range(len(line)):
+            line[i], times[i] = times[i], 0
+
+
 class Draws(Splits):
     """Bootstrap samples of the cases, or of whole clusters."""
 
@@ -107,11 +118,11 @@ class Draws(Splits):
         # Each sample has its own stretch of one stream, so it is the same however it is batched.
         stream = np.random.PCG64DXSM(self._seed)
         stream.advance(samples.start * units)
-        picks = (np.random.Generator(stream).random((len(samples), units)) * units).astype(np.intp)
-        picks += units * np.arange(len(samples))[:, None]
-        drawn = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+        drawn = np.random.Generator(stream).random((len(samples), units))
+        _count_picks(drawn, np.zeros(units, np.uint32))
         by_row = drawn if self.clusters is None else drawn.take(self.clusters, axis=1)
-        return np.asarray(by_row * self.counts)
+        by_row *= self.counts
+        return by_row
 
     def split(self, i: int) -> tuple[Floats, Floats]:
         fitted = self.fitted(i)

@@ -13,6 +13,7 @@ from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
 from ros._sample import Sample
 from ros._solver.design import Design
+from ros._solver.jit import kernel
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Problem, Settings
@@ -22,6 +23,7 @@ from ros._typing import Floats, Ints
 # Each fold's own cross-products are kept if all together number no more than this.
 _MAX_KEPT_PRODUCTS = 20_000_000
 _MAX_KEPT_FOLDS = 50
+_BATCH_VALUES = 500_000
 
 
 class Refitting:
@@ -93,6 +95,26 @@ def gather(batches: Iterable[tuple[list[int], Floats]], n_points: int, n_rows: i
     return errors
 
 
+@kernel
+def _add_by_row(errors: Floats, rows: Ints, cases: Floats, totals: Floats) -> None:
+    """NumPy's indexing would hold the interpreter, and keep the workers waiting."""
+    for point in range(len(errors)):
+        for i in range(len(rows)):
+            totals[point, rows[i]] += errors[point, i] * cases[i]
+
+
+def _mean_errors(
+    totals: Floats, times: Floats, rows: Ints, apparent: Floats | None
+) -> Iterator[tuple[list[int], Floats]]:
+    """Each of ``rows``' error over its splits, for a few points at a time."""
+    step, times = max(_BATCH_VALUES // len(rows), 1), times[rows]
+    for low in range(0, len(totals), step):
+        errors = totals[low : low + step].take(rows, axis=1) / times
+        if apparent is not None:
+            errors = 0.368 * apparent[low : low + step].take(rows, axis=1) + 0.632 * errors
+        yield list(range(low, low + len(errors))), errors
+
+
 @dataclass
 class Validated:
     """Each array has a value for each point of the grid."""
@@ -130,21 +152,18 @@ def validate(
         parts.append(scored.sums)
         times[scored.rows] += scored.cases
         if scored.errors is not None:
-            totals[:, scored.rows] += scored.errors * scored.cases
+            _add_by_row(scored.errors, scored.rows, scored.cases, totals)
     tally.require(tally.samples - tally.failed - len(parts) + 1, sample.scalings[0].label)
     sums = sum(parts[1:], parts[0])
     rows = np.flatnonzero(times)
     if by_row:
         clusters = None if splits.clusters is None else splits.clusters[rows]
-        errors = totals[:, rows] / times[rows]
-        if apparent is not None:
-            errors = 0.368 * apparent[:, rows] + 0.632 * errors
-        sums = ErrorSums.of(errors, sample.weights[rows], sample.counts[rows], clusters)
+        batches = _mean_errors(totals, times, rows, apparent)
+        sums = ErrorSums.of_batches(batches, sample.weights[rows], sample.counts[rows], clusters)
     epe = sums.mean
     if apparent is not None and len(rows) < n_rows:
         # Rows that were never out of the bag still count in the apparent error.
         shares = sample.shares
-        epe = epe + 0.368 * (
-            apparent @ shares - apparent[:, rows] @ shares[rows] / shares[rows].sum()
-        )
+        scored_shares = np.where(times > 0, shares, 0.0)
+        epe = epe + 0.368 * (apparent @ (shares - scored_shares / scored_shares.sum()))
     return Validated(epe, sums.se, by_split, int(sample.counts[rows].sum()), round(unseen), tally)

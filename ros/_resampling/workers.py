@@ -1,6 +1,5 @@
 """Running resamples on threads or a joblib backend, with a progress bar and a prompt stop."""
 
-import math
 import sys
 import threading
 import time
@@ -142,7 +141,7 @@ class Workers:
         if self._count == 1 or brief:
             yield from ([task(self._shared, item, *extra)] for item in items)
             return
-        size = math.ceil(max(len(items), 1) / (_BATCHES_PER_WORKER * self._count))
+        size = max(len(items) // (_BATCHES_PER_WORKER * self._count), 1)
         batches = [
             partial(_run_batch, self._run, task, items=items[low : low + size], extra=extra)
             for low in range(0, len(items), size)
