@@ -13,7 +13,7 @@ import pandas as pd
 
 import ros
 from benchmarks import simulated
-from benchmarks.speed import fit_wide, mixed_model, wide_grid
+from benchmarks.speed import fit_cars, fit_wide, mixed_model, wide_grid
 from benchmarks.timing import in_turns, once, timed
 
 FIT = 'ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())'
@@ -85,16 +85,20 @@ def many_categories():
 def threads():
     model = mixed_model(simulated.mixed(100_000), True)
     fit = model.fit()
-    small = mixed_model(simulated.mixed(10_000), True).fit()
-    cars = ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())
+    small_model = mixed_model(simulated.mixed(10_000), True)
+    small, cars = small_model.fit(), fit_cars(ros.datasets.load_cars())
+    brief = ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())
     work = {
-        "Mixed, 100,000 rows, 100 bootstrap samples": lambda n: fit.bootstrap(100, n_jobs=n),
-        "Mixed, 10,000 rows, 1,000 bootstrap samples": lambda n: small.bootstrap(n_jobs=n),
-        "Mixed, 100,000 rows, selection by .632": lambda n: model.select(method="632", n_jobs=n),
-        "Cars, three terms, 1,000 bootstrap samples": lambda n: cars.bootstrap(n_jobs=n),
+        "Mixed, 100,000 rows, 100 bootstrap samples": partial(fit.bootstrap, 100),
+        "Mixed, 10,000 rows, 1,000 bootstrap samples": small.bootstrap,
+        "Mixed, 100,000 rows, selection by .632": partial(model.select, method="632"),
+        "Cars model 2, 1,000 bootstrap samples": cars.bootstrap,
+        "Cars, three terms, 1,000 bootstrap samples": brief.bootstrap,
+        "Mixed, 10,000 rows, 10-fold selection": small_model.select,
     }
     for what, run in work.items():
-        (one, _), (two, _) = in_turns(*(partial(once, partial(run, n)) for n in (1, 2)))
+        sides = (partial(once, partial(run, n_jobs=n)) for n in (1, 2))
+        (one, _), (two, _) = in_turns(*sides, turns=9)
         report(
             f"Two threads, {what}", one / two, 1.7, f"{one:.3g} s to {two:.3g} s.", at_least=True
         )

@@ -150,13 +150,17 @@ def fit_wide(frame, lasso):
     return ros.ROS.from_formula("y ~ .", frame, default="nom").fit_path(lasso)
 
 
+def fit_cars(frame):
+    formula = "accel ~ " + CARS_CURVES + CARS_FACTORS
+    return ros.fit(formula, frame, discretize="multiply", missing="mode")
+
+
 def cars():
     frame = ros.datasets.load_cars()
-    formula = "accel ~ " + CARS_CURVES + CARS_FACTORS
     splines = " + ".join(f"bs({x}, df=6)" for x in ("mpg", "engine", "horse", "weight"))
     filled = frame.fillna(frame.mode().iloc[0])
     theirs, _ = timed(lambda: smf.ols("accel ~ " + splines + CARS_FACTORS, filled).fit(), 101)
-    ours, fit = timed(lambda: ros.fit(formula, frame, discretize="multiply", missing="mode"), 101)
+    ours, fit = timed(lambda: fit_cars(frame), 101)
     report("Cars model 2, one fit", ours, "statsmodels ols", theirs, 1)
     report(
         "Cars model 2, 1,000 bootstrap samples",

@@ -120,9 +120,13 @@ def _across(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INT(0))
 
 
+def _has_avx512(context: Any) -> bool:
+    return "+avx512f" in context.codegen().magic_tuple()[2]
+
+
 def _panel_shape(context: Any, n_scales: int) -> tuple[int, int]:
     """The width of a vector, and how many of each line fit the registers: 32 on AVX-512, or 16."""
-    if "+avx512f" in context.codegen().magic_tuple()[2]:
+    if _has_avx512(context):
         return 8, 5 if n_scales else 10
     return 4, 3 if n_scales else 10
 

@@ -1,15 +1,19 @@
-"""The cross-product kernel against dense algebra on SciPy's splines, with simulated data."""
+"""The vectorised kernels against dense algebra on SciPy's splines, with simulated data."""
 
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import ros
+from ros._solver.products import inner_products
+from ros._solver.structures import Rows
 from tests.support import bsplines, close, dummies
 
 
@@ -50,13 +54,30 @@ def test_cross_products_equal_the_dense_ones(seed):
             assert np.array_equal(found == 0, expected == 0)
 
 
-def test_a_processor_without_wide_registers_gets_the_same(tmp_path):
+@numba.njit
+def sum_by_category(rows, weights, residual, out):
+    inner_products(rows, 0, 1, 0, weights, residual, out)
+
+
+def test_a_factors_inner_products_equal_bincount():
+    rng = np.random.default_rng(0)
+    for size, n in product(range(1, 10), [*range(1, 18), 203]):
+        codes = rng.integers(size, size=(1, n), dtype=np.uint32)
+        (weights, residual), found = rng.normal(size=(2, n)), np.full(size, np.nan)
+        sum_by_category(Rows(codes, np.empty((0, n))), weights, residual, found)
+        close(found, np.bincount(codes[0], weights * residual, size), 1e-13)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_either_width_of_vector_gets_the_same_on_any_processor(tmp_path, wide):
     plain = {
         "NUMBA_CPU_NAME": "generic",
         "NUMBA_CPU_FEATURES": "",
         "NUMBA_CACHE_DIR": str(tmp_path),
     }
     code = "from tests.solver.test_cross_products import *\n"
+    code += f"ros._solver.lanes._has_avx512 = lambda context: {wide}\n"
+    code += "test_a_factors_inner_products_equal_bincount()\n"
     code += "for seed in range(8): test_cross_products_equal_the_dense_ones(seed)"
     done = subprocess.run(
         [sys.executable, "-c", code],
