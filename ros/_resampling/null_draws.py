@@ -60,12 +60,16 @@ class Null:
         if self.method == "permutation":
             shuffler = _Permutations(self._design, self.whole, self._weights, self._counts)
             residuals = shuffler.reduced_residuals(term, vectors / deviations)
+        else:
+            own = _standard_axes(term.loadings)
+            outcome = _standard_axes(self.whole.loadings(0) @ (vectors * deviations))
         for done in range(0, count, _BATCH):
             size = min(_BATCH, count - done)
             if self.method == "permutation":
                 unit = shuffler.draw(rng, size, term, residuals)
             else:
                 unit = _rotations(rng, size, len(term.scores), len(deviations), self.df_resid)
+                unit = own @ unit @ outcome.T
             yield from unit @ (vectors * deviations).T
 
 
@@ -73,6 +77,16 @@ def _inverse_root(matrices: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrices)
     scaled = vectors / np.sqrt(np.maximum(values, 1e-12 * values[..., -1:] + 1e-300))[..., None, :]
     return np.asarray(scaled @ vectors.swapaxes(-1, -2))
+
+
+def _standard_axes(loadings: Floats) -> Floats:
+    """A turn of some orthonormal functions to axes that depend only on their span.
+
+    Rounding error decides the axes that ``eigh`` gives, and so would decide a seed's draws.
+    """
+    fixed = np.random.default_rng(0).normal(size=loadings.shape)
+    left, _, right = np.linalg.svd(loadings.T @ fixed)
+    return np.asarray(left @ right)
 
 
 def _rotations(rng: np.random.Generator, count: int, q: int, m: int, df_resid: int) -> Floats:

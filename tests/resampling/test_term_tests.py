@@ -79,6 +79,19 @@ def test_real_effects_are_found_whatever_the_order_of_terms(frame):
     close(forwards, backwards[["c", "d"]], 0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The p-values read weights")
+@pytest.mark.parametrize(
+    ("outcome", "permuted_up_to"), [("y", 0), ("ord(grade)", 0), ("ord(grade)", 1000)]
+)
+def test_rounding_error_does_not_change_a_seeds_pvalues(outcome, permuted_up_to, monkeypatch):
+    monkeypatch.setattr(null_draws, "MAX_PERMUTED_CASES", permuted_up_to)
+    for seed in range(3):
+        data, formula = simulate(seed=seed, noise=4), outcome + ALL_LEVELS[1:]
+        nudged = 1 + 1e-13 * np.random.default_rng(seed).random(len(data))
+        one, other = (ros.fit(formula, data, weights=w).test_terms(99) for w in (None, nudged))
+        close(one["pvalue"], other["pvalue"], 1e-9)
+
+
 def test_the_reduced_models_outcome_does_not_hide_a_term():
     rng = np.random.default_rng(0)
     y = rng.integers(0, 4, 300)
