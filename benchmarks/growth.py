@@ -84,7 +84,7 @@ def many_categories():
 
 def threads():
     model = mixed_model(simulated.mixed(100_000), True)
-    fit = model.fit()
+    fit, lasso = model.fit(), model.fit_path().table["lasso"]
     small_model = mixed_model(simulated.mixed(10_000), True)
     small, cars = small_model.fit(), fit_cars(ros.datasets.load_cars())
     brief = ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())
@@ -94,6 +94,10 @@ def threads():
         "Mixed, 100,000 rows, selection by .632": partial(model.select, method="632"),
         "Cars model 2, 1,000 bootstrap samples": cars.bootstrap,
         "Cars, three terms, 1,000 bootstrap samples": brief.bootstrap,
+        "Mixed, 100,000 rows, 10-fold selection over the path": partial(model.select, lasso=lasso),
+        "Mixed, 10,000 rows, 10-fold selection over the path": partial(
+            small_model.select, lasso=small_model.fit_path().table["lasso"]
+        ),
         "Mixed, 10,000 rows, 10-fold selection": small_model.select,
     }
     for what, run in work.items():

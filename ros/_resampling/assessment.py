@@ -90,7 +90,7 @@ class Assessment:
 
     def __enter__(self) -> "Assessment":
         if self._splits is not None:
-            shared = Refitting(self._sample, self._splits)
+            shared = Refitting(self._sample, self._splits, self._scheme.n_jobs)
             workers = Workers(shared, self._scheme.n_jobs, self._scheme.progress)
             self._workers = self._stack.enter_context(workers)
         return self

@@ -29,14 +29,18 @@ _BATCH_VALUES = 500_000
 class Refitting:
     """What every split needs, and all that a worker is sent."""
 
-    def __init__(self, sample: Sample, splits: Splits) -> None:
+    def __init__(self, sample: Sample, splits: Splits, n_jobs: int | None) -> None:
         self.design: Design = sample.design
         self.weights, self.splits = sample.weights, splits
         self._parts: Floats | None = None
         worthwhile = self.design.use_gram and 2 < splits.folds_per_round <= _MAX_KEPT_FOLDS
         if worthwhile and splits.size * self.design.size**2 <= _MAX_KEPT_PRODUCTS:
-            held = (splits.split(i)[1] * self.weights for i in range(splits.size))
-            self._parts = np.array([self.design.cross_products(weights) for weights in held])
+            with Workers(self, n_jobs, progress=False, local=True) as workers:
+                parts = workers.map(Refitting._held_products, range(splits.size), "Folds")
+                self._parts = np.array(list(parts))
+
+    def _held_products(self, i: int) -> Floats:
+        return self.design.cross_products(self.splits.split(i)[1] * self.weights)
 
     def weigh(self, i: int, cases: Floats) -> Data:
         packed = None

@@ -78,12 +78,17 @@ def _someone_is_watching() -> bool:
 
 
 class Workers:
-    """A context in which tasks run on one ``shared`` object, which a cluster is sent only once."""
+    """A context in which tasks run on one ``shared`` object, which a cluster is sent only once.
 
-    def __init__(self, shared: object, n_jobs: int | None, progress: bool | None) -> None:
+    ``local`` tasks use threads if those are the backend, and otherwise run here, one by one.
+    """
+
+    def __init__(
+        self, shared: object, n_jobs: int | None, progress: bool | None, *, local: bool = False
+    ) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ROSError(f"n_jobs is {n_jobs!r}. Give a number of workers, or -1 for all cores.")
-        self._shared, self._n_jobs = shared, n_jobs
+        self._shared, self._n_jobs, self._local = shared, n_jobs, local
         self._progress = check_flag("progress", progress)
         self._run, self._stack = uuid.uuid4().hex, ExitStack()
         self._pool: ThreadPoolExecutor | None = None
@@ -94,9 +99,11 @@ class Workers:
         self._stack.enter_context(_single_threaded_blas)
         backend, configured = joblib.parallel.get_active_backend(prefer="threads")
         self._count = max(backend.effective_n_jobs(self._n_jobs or configured or 1), 1)
+        self._threaded = bool(getattr(backend, "uses_threads", False))
+        if self._local and not self._threaded:
+            self._count = 1
         if hasattr(backend, "client") and self._count > 1:
             [self._shared] = backend.client.scatter([self._shared], broadcast=True, hash=False)
-        self._threaded = bool(getattr(backend, "uses_threads", False))
         self._streams = bool(getattr(backend, "supports_return_generator", False))
         return self
 
