@@ -45,7 +45,7 @@ def test_integers_beyond_floats_stay_distinct(integers):
 @pytest.mark.parametrize("dtype", [np.int64, np.float64])
 def test_the_callers_arrays_are_not_relied_on(integers, dtype):
     data = {name: np.array(integers[name], dtype) for name in ("y", "x", "flag")}
-    model = ros.ROS.from_formula("y ~ spl(x) + nom(flag)", data)
+    model = ros.ROS.from_formula("y ~ spl(x) + nom(flag)", pd.DataFrame(data, copy=False))
     for column in data.values():
         column[: N // 2] = 1
     close(model.fit().params, ros.fit("y ~ spl(x) + nom(flag)", integers).params, 0)
