@@ -19,7 +19,8 @@ from ros._table import Table
 from ros._typing import Bools, Floats, Ints
 from ros._weights import read_weights
 
-_BATCH_VALUES = 500_000
+# A batch of errors, points by rows, has about this many.
+BATCH_VALUES = 500_000
 
 
 class Scorer(ABC):
@@ -35,7 +36,7 @@ class Scorer(ABC):
     ) -> Iterator[tuple[list[int], Floats]]:
         """A batch of solutions at a time: their grid points, and errors (points by rows)."""
         start, remaining = self._design.layout.start, iter(solutions)
-        size = min(max(_BATCH_VALUES // max(self._design.size, self._n_rows), 1), 128)
+        size = min(max(BATCH_VALUES // max(self._design.size, self._n_rows), 1), 128)
         while batch := list(islice(remaining, size)):
             points = [point for point, _ in batch]
             coefs = np.array([coef for _, coef in batch]).T.copy()

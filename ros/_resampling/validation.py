@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._resampling.averaging import ErrorSums
-from ros._resampling.scoring import HeldOut
+from ros._resampling.scoring import BATCH_VALUES, HeldOut
 from ros._resampling.splits import Splits
 from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
@@ -23,7 +23,6 @@ from ros._typing import Floats, Ints
 # Each fold's own cross-products are kept if all together number no more than this.
 _MAX_KEPT_PRODUCTS = 20_000_000
 _MAX_KEPT_FOLDS = 50
-_BATCH_VALUES = 500_000
 
 
 class Refitting:
@@ -111,7 +110,7 @@ def _mean_errors(
     totals: Floats, times: Floats, rows: Ints, apparent: Floats | None
 ) -> Iterator[tuple[list[int], Floats]]:
     """Each of ``rows``' error over its splits, for a few points at a time."""
-    step, times = max(_BATCH_VALUES // len(rows), 1), times[rows]
+    step, times = max(BATCH_VALUES // len(rows), 1), times[rows]
     for low in range(0, len(totals), step):
         errors = totals[low : low + step].take(rows, axis=1) / times
         if apparent is not None:
