@@ -48,4 +48,7 @@ def test_the_callers_arrays_are_not_relied_on(integers, dtype):
     model = ros.ROS.from_formula("y ~ spl(x) + nom(flag)", pd.DataFrame(data, copy=False))
     for column in data.values():
         column[: N // 2] = 1
-    close(model.fit().params, ros.fit("y ~ spl(x) + nom(flag)", integers).params, 0)
+    res, expected = model.fit(), ros.fit("y ~ spl(x) + nom(flag)", integers)
+    close(res.params, expected.params, 0)
+    # The coefficients come from cross-products made at the start; residuals read the rows again.
+    close(res.partial_residuals, expected.partial_residuals, 0)
