@@ -171,7 +171,7 @@ class ROS:
         penalty is positive, the whole grid is rescaled by default. The other options are as in
         :meth:`fit`, but the points share the work that ``search="auto"`` allows.
         """
-        sample, settings, tally = self._sample, _settings(search, tol, maxiter), Tally()
+        sample, settings = self._sample, _settings(search, tol, maxiter)
         lassos = (
             _grids.default_lassos(sample, settings, _grids.PATH_POINTS)
             if lasso is None
@@ -186,8 +186,8 @@ class ROS:
         grid = _grids.cross(
             lassos, ridges, sparse if check_flag("rescale", rescale) is None else bool(rescale)
         )
-        solved = SolvedPath(sample, grid, settings, tally)
-        tally.report(settings.maxiter)
+        solved = SolvedPath(sample, grid, settings)
+        solved.tally.report(settings.maxiter)
         return PathResults(self, solved)
 
     def select(

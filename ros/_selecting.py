@@ -1,5 +1,6 @@
 """Choosing the penalties by their estimated prediction error."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,13 @@ from ros._sample import Sample
 from ros._solver.path import Grid
 from ros._solver.problem import Settings
 from ros._solver.search import solve
+from ros._typing import Array, Floats
 
 # A gain in apparent error that marks another local optimum, not a small change of one.
 _MATERIAL_ERROR = 0.01
+
+# Columns by name. Between the grids, pandas would keep every thread waiting.
+_Table = dict[str, Array]
 
 
 def select(
@@ -48,23 +53,28 @@ def select(
         )
         table = search.add(coarse)
         if lassos is None or ridges is None:
-            fine = _finer(coarse, table.iloc[_choose(table, rule)], lassos is None, ridges is None)
+            chosen = _choose(table, rule)
+            around = table["lasso"][chosen], table["ridge"][chosen]
+            fine = _finer(coarse, *around, lassos is None, ridges is None)
             table = search.add(fine) if len(fine.lasso) else table
+        rows, tally = _choose(table, rule), search.tally
+        thorough = "exhaustive" if settings.search == "exhaustive" else "auto"
+        grid = Grid(table["lasso"], table["ridge"], rescale)
+        finals = {
+            row: (sample.problem(), grid.settings(row, settings._replace(search=thorough)))
+            for row in rows
+        }
+        solutions = assessment.workers.here([partial(solve, *final) for final in finals.values()])
 
-    rows, tally, problem = _choose(table, rule), search.tally, sample.problem()
     fits: dict[int, ROSResults] = {}
     missed = 0.0
-    for row in dict.fromkeys(rows):
-        thorough = "exhaustive" if settings.search == "exhaustive" else "auto"
-        own = settings._replace(
-            lasso=float(table["lasso"][row]), ridge=float(table["ridge"][row]), search=thorough
-        )
-        solution = solve(problem, own)
+    for (row, (problem, own)), solution in zip(finals.items(), solutions, strict=True):
         tally.count(solution.converged)
         warned = [caution for fit in fits.values() for caution in fit._fitted.cautions]
         fits[row] = make_results(model, sample, problem, solution, own, rescale, warned)
         missed = max(missed, table["ape"][row] - fits[row].ape)
-        table.loc[row, ["ape", "n_terms"]] = fits[row].ape, np.count_nonzero(fits[row].params)
+        table["ape"][row] = fits[row].ape
+        table["n_terms"][row] = np.count_nonzero(fits[row]._fitted.betas[1:])
     tally.report(settings.maxiter)
     notes = _notes(assessment, table, rule, search)
     if problem.transforms_outcome and settings.search == "local" and missed > _MATERIAL_ERROR:
@@ -80,7 +90,8 @@ def select(
             f"degrees of freedom in {sample.nobs:,} rows, where it is unreliable. Use method='cv'."
         )
         warn(notes[-1])
-    return Selection(table, rows, [fits[row] for row in rows], assessment.description, notes, tally)
+    models = [fits[row] for row in rows]
+    return Selection(pd.DataFrame(table), rows, models, assessment.description, notes, tally)
 
 
 def _given(penalty: str, name: str, values: Any) -> list[float] | None:
@@ -100,13 +111,15 @@ class _GridSearch:
 
     def __init__(self, sample: Sample, assessment: Assessment, settings: Settings) -> None:
         self._sample, self._assessment, self._settings = sample, assessment, settings
-        self._tables: list[pd.DataFrame] = []
+        self._tables: list[_Table] = []
         self.tally, self.unseen = Tally(), 0
 
-    def add(self, grid: Grid) -> pd.DataFrame:
+    def add(self, grid: Grid) -> _Table:
         """Score a further grid, and return the table of all."""
-        solved = SolvedPath(self._sample, grid, self._settings, self.tally)
-        found, extra = self._assessment.score(grid, self._settings, solved)
+        assessment, settings = self._assessment, self._settings
+        solved = assessment.workers.start(partial(SolvedPath, self._sample, grid, settings))
+        found, extra = assessment.score(grid, settings, solved)
+        self.tally.add(solved().tally)
         self.tally.add(found.tally)
         # Every grid meets the same samples, which are counted once.
         self.tally.samples, self.tally.failed, self.unseen = (
@@ -114,18 +127,19 @@ class _GridSearch:
             found.tally.failed,
             found.unseen,
         )
-        table = solved.table().assign(epe=found.epe, se=found.se, **extra)
-        self._tables.append(table[["lasso", "ridge", "epe", "se", "ape", "n_terms", *extra]])
+        columns = solved().columns() | {"epe": found.epe, "se": found.se} | extra
+        names = ["lasso", "ridge", "epe", "se", "ape", "n_terms", *extra]
+        self._tables.append(columns)
+        table = {name: np.concatenate([own[name] for own in self._tables]) for name in names}
         if len(self._tables) == 1:
-            return self._tables[0].copy()
-        return pd.concat(self._tables).sort_values(
-            ["ridge", "lasso"], ascending=[True, False], ignore_index=True
-        )
+            return table
+        order = np.lexsort((-table["lasso"], table["ridge"]))
+        return {name: column[order] for name, column in table.items()}
 
 
-def _choose(table: pd.DataFrame, rule: str) -> list[int]:
+def _choose(table: _Table, rule: str) -> list[int]:
     """The rows of the optimal and the selected model."""
-    epe = table["epe"].to_numpy()
+    epe = table["epe"]
     if not np.isfinite(epe).any():
         raise ROSError(
             "Every model on the grid has as many degrees of freedom as there are rows, so the "
@@ -137,27 +151,27 @@ def _choose(table: pd.DataFrame, rule: str) -> list[int]:
     return [optimal, int(simplest_first[np.argmax(epe[simplest_first] <= epe[optimal] + margin)])]
 
 
-def _finer(coarse: Grid, chosen: pd.DataFrame, free_lasso: bool, free_ridge: bool) -> Grid:
-    """The pairs to add around the ``chosen`` ones: the optimal model and the selected one."""
-    lassos, ridges = np.unique(coarse.lasso), np.unique(chosen["ridge"])
+def _finer(
+    coarse: Grid, at_lassos: Floats, at_ridges: Floats, free_lasso: bool, free_ridge: bool
+) -> Grid:
+    """The pairs to add around two: those of the optimal model, and of the selected one."""
+    lassos, ridges = np.unique(coarse.lasso), np.unique(at_ridges)
     if free_lasso:
-        lassos = np.union1d(lassos, _grids.refine(coarse.lasso, chosen["lasso"].tolist(), 5))
+        lassos = np.union1d(lassos, _grids.refine(coarse.lasso, at_lassos.tolist(), 5))
     if free_ridge:
         # With several lasso penalties, each new ridge penalty costs a whole path.
-        steps, around = (2, chosen["ridge"][:1]) if len(lassos) > 1 else (8, chosen["ridge"])
+        steps, around = (2, at_ridges[:1]) if len(lassos) > 1 else (8, at_ridges)
         ridges = np.union1d(ridges, _grids.refine(coarse.ridge, around.tolist(), steps))
     lasso, ridge = np.tile(lassos, len(ridges)), np.repeat(ridges, len(lassos))
     new = ~(np.isin(lasso, coarse.lasso) & np.isin(ridge, coarse.ridge))
     return Grid(lasso[new], ridge[new], coarse.rescale)
 
 
-def _notes(
-    assessment: Assessment, table: pd.DataFrame, rule: str, search: _GridSearch
-) -> list[str]:
+def _notes(assessment: Assessment, table: _Table, rule: str, search: _GridSearch) -> list[str]:
     seed = f" (seed {assessment.seed})" if assessment.method in ("cv", "632") else ""
     notes = [
-        f"EPE is by {assessment.description}{seed}, for {len(table):,} models. The least of many "
-        "estimates is optimistic; only new data give a fair one.",
+        f"EPE is by {assessment.description}{seed}, for {len(table['epe']):,} models. The least of "
+        "many estimates is optimistic; only new data give a fair one.",
         "The selected model is the optimal one." if rule == "min" else
         "The selected model has the fewest terms, and then the largest penalties, within one "
         "standard error of the optimal one.",

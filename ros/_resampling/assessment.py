@@ -1,8 +1,9 @@
 """The methods that estimate prediction error, behind one interface."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from ros._errors import ROSError
 from ros._options import check_choice, check_seed
 from ros._resampling.averaging import ErrorSums
+from ros._resampling.refitting import Refitting
 from ros._resampling.scoring import HeldOut, TestSet
 from ros._resampling.splits import Draws, Splits, make_folds
 from ros._resampling.tally import Tally
-from ros._resampling.validation import Refitting, Validated, gather, validate
+from ros._resampling.validation import Validated, gather, validate
 from ros._resampling.workers import Workers
 from ros._sample import Sample
 from ros._solver.freedom import effective_df
@@ -71,64 +73,73 @@ class Assessment:
     def __init__(self, sample: Sample, scheme: Scheme) -> None:
         self._sample, self._scheme, self._stack = sample, scheme, ExitStack()
         self.method, self.seed = scheme.checked_method(), check_seed(scheme.seed)
-        self._splits: Splits | None = None
+        splits: Splits | None = None
         self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
             self.method, self.method.upper()
         )
         if self.method == "cv":
-            self._splits = make_folds(
-                sample, scheme.folds, scheme.repeats, scheme.groups, self.seed
-            )
+            splits = make_folds(sample, scheme.folds, scheme.repeats, scheme.groups, self.seed)
             clustered = ", clusters kept together" if scheme.groups is not None else ""
-            self.description = self._splits.description + clustered
+            self.description = splits.description + clustered
         elif self.method == "632":
             samples = DEFAULT_632_SAMPLES if scheme.samples is None else scheme.samples
-            self._splits = Draws(sample, samples, scheme.groups, self.seed)
-            self.description = f"the .632 estimate from {self._splits.description}"
+            splits = Draws(sample, samples, scheme.groups, self.seed)
+            self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
             self._test = TestSet(sample, scheme.test)
+        self._shared = None if splits is None else Refitting(sample, splits)
+        self.workers = Workers(self._shared, scheme.n_jobs, scheme.progress)
 
     def __enter__(self) -> "Assessment":
-        if self._splits is not None:
-            shared = Refitting(self._sample, self._splits, self._scheme.n_jobs)
-            workers = Workers(shared, self._scheme.n_jobs, self._scheme.progress)
-            self._workers = self._stack.enter_context(workers)
+        # With nothing to resample there are no threads, so BLAS may keep its own.
+        if self._shared is not None:
+            self._stack.enter_context(self.workers)
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._stack.__exit__(*error)
 
     def score(
-        self, grid: Grid, settings: Settings, coefs: Iterable[Floats]
+        self, grid: Grid, settings: Settings, solutions: Callable[[], Iterable[Floats]]
     ) -> tuple[Validated, dict[str, Floats]]:
         """The errors at each point, and a criterion's further columns.
 
-        ``coefs`` are the solutions on all the rows, in the grid's order.
+        ``solutions`` gives the coefficients on all the rows, in the grid's order. It is called as
+        late as can be, so that they may be found while the splits are refitted.
         """
         sample = self._sample
-        if self._splits is not None and self.method == "cv":
-            return validate(sample, self._workers, self._splits, grid, settings), {}
+        if self._shared is not None:
+            self._shared.prepare(self.workers)
+            apparent = None
+            if self.method == "632":
+                apparent = self.workers.start(partial(self._apparent_errors, grid, solutions))
+            return validate(sample, self.workers, self._shared.splits, grid, settings, apparent), {}
+        coefs = solutions()
         if self.method == "test":
             test = self._test
             sums = ErrorSums.of_batches(
                 test.errors(grid, enumerate(coefs)), test.weights, test.counts
             )
             return _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen)), {}
-        rows = np.arange(sample.design.n_rows)
-        own = HeldOut(sample.design, rows >= 0, sample.data, rows)
-        if self._splits is not None:
-            apparent = gather(own.errors(grid, enumerate(coefs)), len(grid.lasso), len(rows))
-            return validate(sample, self._workers, self._splits, grid, settings, apparent), {}
-        return self._apply_criterion(own, grid, coefs)
+        return self._apply_criterion(grid, coefs)
+
+    def _own_errors(
+        self, grid: Grid, coefs: Iterable[Floats]
+    ) -> Iterable[tuple[list[int], Floats]]:
+        sample, rows = self._sample, np.arange(self._sample.design.n_rows)
+        scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
+        return scorer.errors(grid, enumerate(coefs))
+
+    def _apparent_errors(self, grid: Grid, solutions: Callable[[], Iterable[Floats]]) -> Floats:
+        batches = self._own_errors(grid, solutions())
+        return gather(batches, len(grid.lasso), self._sample.design.n_rows)
 
     def _apply_criterion(
-        self, own: HeldOut, grid: Grid, coefs: Iterable[Floats]
+        self, grid: Grid, coefs: Iterable[Floats]
     ) -> tuple[Validated, dict[str, Floats]]:
         """Each criterion is put on the scale of an error: the apparent one, times a factor."""
         sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
-        sums = ErrorSums.of_batches(
-            own.errors(grid, enumerate(coefs)), sample.weights, sample.counts
-        )
+        sums = ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
         df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)

@@ -28,15 +28,18 @@ class ErrorSums:
         cls, errors: Floats, weights: Floats, counts: Floats, clusters: Ints | None
     ) -> "ErrorSums":
         """``errors`` is points by rows, and ``weights`` are those of a single case."""
-        weighted = errors * weights
-        if clusters is not None:
+        if clusters is None:
+            scales = weights
+        else:
             _, unit = np.unique(clusters, return_inverse=True)
-            weighted = np.array([sum_by(unit, line * counts) for line in weighted])
-            weights = sum_by(unit, weights * counts)
-            counts = np.ones(len(weights))
+            cases = weights * counts
+            errors = np.array([sum_by(unit, line * cases) for line in errors])
+            weights = sum_by(unit, cases)
+            scales = counts = np.ones(len(weights))
+        once = counts * scales
         return cls(
             float(counts.sum()), float(counts @ weights), float(counts @ weights**2),
-            weighted @ counts, weighted @ (counts * weights), weighted**2 @ counts,
+            errors @ once, errors @ (once * weights), errors**2 @ (once * scales),
         )  # fmt: skip
 
     @classmethod

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ros._solver.design import Design
-from ros._solver.face import is_regular
+from ros._solver.face import SINGULAR, is_regular
 from ros._solver.structures import MONOTONE_CONES
 from ros._typing import Floats
 
@@ -28,15 +28,27 @@ def fill_gaps(design: Design, bands: Floats, shapes: Floats) -> None:
 
 
 def _fillers(design: Design, bands: Floats) -> Iterator[tuple[int, slice, Floats]]:
-    for k in np.flatnonzero(design.layout.width > 1).tolist():
-        block, low = design.blocks[k], design.layout.start[k]
-        if block.extrapolates or block.cone in MONOTONE_CONES:
-            continue
-        span = slice(low, low + block.ordered)
-        for i, null in _null_spaces(bands[:, span, : block.width]):
-            identity = np.eye(block.ordered)
+    splines = [
+        (slice(low, low + block.ordered), block.width)
+        for k in np.flatnonzero(design.layout.width > 1).tolist()
+        for block, low in [(design.blocks[k], design.layout.start[k])]
+        if not block.extrapolates and block.cone not in MONOTONE_CONES
+    ]
+    if not splines or _all_determined(np.concatenate([bands[:, span] for span, _ in splines], 1)):
+        return
+    for span, width in splines:
+        for i, null in _null_spaces(bands[:, span, :width]):
+            identity = np.eye(len(null))
             slopes = np.diff(identity, axis=0)
             yield i, span, identity - null @ np.linalg.pinv(slopes @ null) @ slopes
+
+
+def _all_determined(bands: Floats) -> bool:
+    """The usual case, in one call: end to end, the bands are those of one matrix. Uses them up."""
+    from scipy.linalg.lapack import dpbtrf
+
+    bands[..., 0] *= 1.0 - SINGULAR
+    return bool(dpbtrf(bands.reshape(-1, bands.shape[-1]).T, lower=1, overwrite_ab=1)[1] == 0)
 
 
 def _null_spaces(bands: Floats) -> Iterator[tuple[int, Floats]]:

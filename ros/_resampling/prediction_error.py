@@ -49,7 +49,7 @@ def estimate_error(
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
-        found, _ = assessment.score(grid, settings, [coef])
+        found, _ = assessment.score(grid, settings, lambda: [coef])
     error = PredictionError(
         epe=float(found.epe[0]),
         se=float(found.se[0]),

@@ -11,9 +11,9 @@ from ros._resampling.gaps import gap_fillers
 from ros._sample import Sample
 from ros._scaling.basis import neighbours
 from ros._solver.design import Design
+from ros._solver.evaluation import sum_functions
 from ros._solver.path import Grid
-from ros._solver.products import add_functions
-from ros._solver.structures import Data
+from ros._solver.structures import Data, Rows
 from ros._source import read_source
 from ros._table import Table
 from ros._typing import Bools, Floats, Ints
@@ -42,16 +42,29 @@ class Scorer(ABC):
             coefs = np.array([coef for _, coef in batch]).T.copy()
             coefs[start[1] :] *= [grid.factor(point) for point in points]
             blocks = np.flatnonzero(np.add.reduceat(coefs.any(axis=1), start[:-1]))
-            yield points, np.square(self._residuals(coefs, blocks)).T
+            residuals = self._residuals(coefs, blocks)
+            yield points, np.square(residuals, out=residuals).T
+
+
+def hold_within_range(design: Design, fitted: Bools, rows: Ints, basis: Rows) -> Rows:
+    """Make the splines in ``basis``, which is of ``rows``, constant beyond the ``fitted`` rows."""
+    extremes = design.extremes
+    for k in extremes[~fitted[extremes[:, 1:]].all(axis=1), 0].tolist():
+        points = design.blocks[k].points
+        seen = points.compress(fitted)
+        low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
+        if not np.isnan(low):
+            design.set_points(basis, k, points[rows].clip(low, high))
+    return basis
 
 
 class HeldOut(Scorer):
-    """Rows of the design, scored by the rules for new values, as a fit to ``fitted`` would."""
+    """Rows of the design, scored by the rules for new values, as a fit to ``data`` would."""
 
-    def __init__(self, design: Design, fitted: Bools, data: Data, rows: Ints) -> None:
+    def __init__(self, design: Design, data: Data, rows: Ints, basis: Rows) -> None:
         layout, mass = design.layout, data.mass
         super().__init__(design, len(rows))
-        self._rows = design.expand(rows, design.limits(fitted))
+        self._rows = basis
         self._fillers = gap_fillers(design, data.band)
         self.unseen = np.zeros(len(rows), bool)
         # Absent categories either lie between two present ones, or are unseen and score zero.
@@ -82,9 +95,7 @@ class HeldOut(Scorer):
         if self._between:
             gaps, left, right, share = self._between
             coefs[gaps] = coefs[left] + share[:, None] * (coefs[right] - coefs[left])
-        residuals = np.zeros((self._n_rows, coefs.shape[1]))
-        add_functions(self._design.layout, self._rows, blocks, coefs, residuals)
-        return residuals
+        return sum_functions(self._design.layout, self._rows, blocks, coefs)
 
 
 class TestSet(Scorer):

@@ -29,8 +29,9 @@ class Splits(ABC):
         """The fitted and the held-out cases of each row."""
 
     @property
-    def holds_rows_once(self) -> bool:
-        return False
+    def times_held(self) -> int:
+        """No row is held out by more splits than this."""
+        return self.size
 
 
 class Folds(Splits):
@@ -53,8 +54,8 @@ class Folds(Splits):
         return self.counts - held, held
 
     @property
-    def holds_rows_once(self) -> bool:
-        return len(self._rounds) == 1
+    def times_held(self) -> int:
+        return len(self._rounds)
 
 
 class CaseFolds(Folds):
@@ -64,8 +65,8 @@ class CaseFolds(Folds):
         return labels[:, fold].astype(np.float64)
 
     @property
-    def holds_rows_once(self) -> bool:
-        return False
+    def times_held(self) -> int:
+        return self.size
 
 
 class GivenSplits(Splits):

@@ -1,54 +1,23 @@
 """Refitting a penalty grid on each split, and scoring the cases that the split held out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ros._resampling.averaging import ErrorSums
+from ros._resampling.refitting import Refitting
 from ros._resampling.scoring import BATCH_VALUES, HeldOut
 from ros._resampling.splits import Splits
 from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
 from ros._sample import Sample
-from ros._solver.design import Design
 from ros._solver.jit import kernel
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Problem, Settings
-from ros._solver.structures import Data
 from ros._typing import Floats, Ints
-
-# Each fold's own cross-products are kept if all together number no more than this.
-_MAX_KEPT_PRODUCTS = 20_000_000
-_MAX_KEPT_FOLDS = 50
-
-
-class Refitting:
-    """What every split needs, and all that a worker is sent."""
-
-    def __init__(self, sample: Sample, splits: Splits, n_jobs: int | None) -> None:
-        self.design: Design = sample.design
-        self.weights, self.splits = sample.weights, splits
-        self._parts: Floats | None = None
-        worthwhile = self.design.use_gram and 2 < splits.folds_per_round <= _MAX_KEPT_FOLDS
-        if worthwhile and splits.size * self.design.size**2 <= _MAX_KEPT_PRODUCTS:
-            with Workers(self, n_jobs, progress=False, local=True) as workers:
-                parts = workers.map(Refitting._held_products, range(splits.size), "Folds")
-                self._parts = np.array(list(parts))
-
-    def _held_products(self, i: int) -> Floats:
-        return self.design.cross_products(self.splits.split(i)[1] * self.weights)
-
-    def weigh(self, i: int, cases: Floats) -> Data:
-        packed = None
-        if self._parts is not None:
-            # Adding the other folds, where subtracting this one would not, keeps zeros exact.
-            folds = self.splits.folds_per_round
-            others = [j for j in range(i - i % folds, i - i % folds + folds) if j != i]
-            packed = self._parts[others].sum(axis=0)
-        return self.design.weigh(cases * self.weights, resampling=True, packed=packed)
 
 
 class _Scored(NamedTuple):
@@ -65,7 +34,7 @@ def _score_split(
 ) -> _Scored:
     design, splits, tally = shared.design, shared.splits, Tally(samples=1)
     fitted, held = splits.split(i)
-    rows = np.flatnonzero(held)
+    rows = np.flatnonzero(held > 0)
     if not len(rows):
         return _Scored(tally, rows, held[rows])
 
@@ -80,7 +49,7 @@ def _score_split(
         if not fitted.any():
             raise ConstantOutcomeError
         problem = Problem(design.layout, shared.weigh(i, fitted), design.cones)
-        scorer = HeldOut(design, fitted > 0, problem.data, rows)
+        scorer = HeldOut(design, problem.data, rows, shared.held_basis(i, fitted, rows))
         batches: Iterable[tuple[list[int], Floats]] = scorer.errors(grid, solutions(problem))
         if by_row:
             errors = gather(batches, len(grid.lasso), len(rows))
@@ -136,11 +105,11 @@ def validate(
     splits: Splits,
     grid: Grid,
     settings: Settings,
-    apparent: Floats | None = None,
+    find_apparent: Callable[[], Floats] | None = None,
 ) -> Validated:
-    """Held-out error or, given the ``apparent`` errors (points by rows), the .632 estimate."""
+    """Held-out error or, given a way to the apparent errors (points by rows), the .632 estimate."""
     n_points, n_rows = len(grid.lasso), sample.design.n_rows
-    by_row = not splits.holds_rows_once
+    by_row = splits.times_held > 1
     totals, times = np.zeros((n_points, n_rows * by_row)), np.zeros(n_rows)
     by_split, tally, unseen, parts = np.full((splits.size, n_points), np.nan), Tally(), 0.0, []
     scored: _Scored
@@ -158,7 +127,7 @@ def validate(
             _add_by_row(scored.errors, scored.rows, scored.cases, totals)
     tally.require(tally.samples - tally.failed - len(parts) + 1, sample.scalings[0].label)
     sums = sum(parts[1:], parts[0])
-    rows = np.flatnonzero(times)
+    rows, apparent = np.flatnonzero(times), find_apparent() if find_apparent else None
     if by_row:
         clusters = None if splits.clusters is None else splits.clusters[rows]
         batches = _mean_errors(totals, times, rows, apparent)

@@ -3,19 +3,16 @@
 import sys
 import threading
 import time
-import uuid
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from functools import cache, partial
 from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 from ros._errors import ROSError
 from ros._options import check_flag
-from ros._solver.cancellation import abandoned
+from ros._resampling.crew import Crew
 
 _BAR_DELAY = 2.0
 _BATCHES_PER_WORKER = 16
@@ -23,8 +20,7 @@ _BATCHES_PER_WORKER = 16
 _WORTH_A_THREAD = 0.0015
 _ENOUGH_TO_PROBE = 200
 
-# The runs that were interrupted. Worker threads see this; worker processes are ended by joblib.
-_interrupted: set[str] = set()
+_Result = TypeVar("_Result")
 
 
 @cache
@@ -62,14 +58,10 @@ _single_threaded_blas = _SingleThreadedBlas()
 
 
 def _run_batch(
-    run: str, task: Callable[..., Any], shared: Any, items: Sequence[Any], extra: Any
+    task: Callable[..., Any], items: Sequence[Any], extra: Any, shared: Any
 ) -> list[Any]:
-    token = abandoned.set(lambda: run in _interrupted)
-    try:
-        with _single_threaded_blas:
-            return [task(shared, item, *extra) for item in items]
-    finally:
-        abandoned.reset(token)
+    with _single_threaded_blas:
+        return [task(shared, item, *extra) for item in items]
 
 
 def _someone_is_watching() -> bool:
@@ -78,39 +70,38 @@ def _someone_is_watching() -> bool:
 
 
 class Workers:
-    """A context in which tasks run on one ``shared`` object, which a cluster is sent only once.
+    """A context in which tasks run on one ``shared`` object, which a cluster is sent only once."""
 
-    ``local`` tasks use threads if those are the backend, and otherwise run here, one by one.
-    """
-
-    def __init__(
-        self, shared: object, n_jobs: int | None, progress: bool | None, *, local: bool = False
-    ) -> None:
+    def __init__(self, shared: object, n_jobs: int | None, progress: bool | None) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ROSError(f"n_jobs is {n_jobs!r}. Give a number of workers, or -1 for all cores.")
-        self._shared, self._n_jobs, self._local = shared, n_jobs, local
+        self._shared, self._n_jobs, self._stack = shared, n_jobs, ExitStack()
         self._progress = check_flag("progress", progress)
-        self._run, self._stack = uuid.uuid4().hex, ExitStack()
-        self._pool: ThreadPoolExecutor | None = None
+        self._crew: Crew | None = None
 
     def __enter__(self) -> "Workers":
         import joblib
 
-        self._stack.enter_context(_single_threaded_blas)
         backend, configured = joblib.parallel.get_active_backend(prefer="threads")
         self._count = max(backend.effective_n_jobs(self._n_jobs or configured or 1), 1)
-        self._threaded = bool(getattr(backend, "uses_threads", False))
-        if self._local and not self._threaded:
-            self._count = 1
-        if hasattr(backend, "client") and self._count > 1:
-            [self._shared] = backend.client.scatter([self._shared], broadcast=True, hash=False)
+        self._client = getattr(backend, "client", None)
         self._streams = bool(getattr(backend, "supports_return_generator", False))
+        self._stack.enter_context(_single_threaded_blas)
+        if self._count > 1 and getattr(backend, "uses_threads", False):
+            self._crew = Crew(self._count)
+            self._stack.callback(self._crew.stop)
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *error: object) -> None:
-        if kind is not None:
-            _interrupted.add(self._run)
+    def __exit__(self, *error: object) -> None:
         self._stack.close()
+
+    def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
+        """Begin ``work`` on a spare thread, if there is one. What is returned gives its result."""
+        return self._crew.start(work) if self._crew else cache(work)
+
+    def here(self, works: Sequence[Callable[[], _Result]]) -> list[_Result]:
+        """Do some work in this process: on the threads, if those are the backend."""
+        return list(self._crew.map(works)) if self._crew else [work() for work in works]
 
     def map(
         self,
@@ -138,7 +129,7 @@ class Workers:
         import joblib
 
         brief = False
-        if self._threaded and self._count > 1 and len(items) >= _ENOUGH_TO_PROBE:
+        if self._crew and len(items) >= _ENOUGH_TO_PROBE:
             for item in items[:2]:  # the first also pays for warming up
                 start = time.perf_counter()
                 result = task(self._shared, item, *extra)
@@ -150,24 +141,16 @@ class Workers:
             return
         size = max(len(items) // (_BATCHES_PER_WORKER * self._count), 1)
         batches = [
-            partial(_run_batch, self._run, task, items=items[low : low + size], extra=extra)
+            partial(_run_batch, task, items[low : low + size], extra)
             for low in range(0, len(items), size)
         ]
-        if self._threaded:
-            yield from self._on_threads(batches)
+        if self._crew:
+            yield from self._crew.map(partial(batch, self._shared) for batch in batches)
             return
+        if self._client is not None:
+            [self._shared] = self._client.scatter([self._shared], broadcast=True, hash=False)
+            self._client = None
         parallel = joblib.Parallel(
             self._n_jobs, batch_size=1, return_as="generator" if self._streams else "list"
         )
         yield from parallel(joblib.delayed(batch)(self._shared) for batch in batches)
-
-    def _on_threads(self, batches: Sequence[Callable[[Any], list[Any]]]) -> Iterator[list[Any]]:
-        """joblib looks for results every 10 ms, which is much of a small bootstrap."""
-        if self._pool is None:
-            self._pool = ThreadPoolExecutor(self._count)
-            self._stack.callback(self._pool.shutdown, wait=False, cancel_futures=True)
-        pending = deque(self._pool.submit(batch, self._shared) for batch in batches)
-        while pending:
-            # An unlimited wait does not notice Ctrl-C everywhere.
-            if wait([pending[0]], timeout=0.1).done:
-                yield pending.popleft().result()

@@ -17,7 +17,7 @@ from ros._solver.path import Grid, walk
 from ros._solver.problem import Settings
 from ros._solver.search import Solution
 from ros._solver.structures import State
-from ros._typing import Floats, Ints
+from ros._typing import Array, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,8 +42,8 @@ class _Point(NamedTuple):
 class SolvedPath:
     """The solutions on all the rows, at each point of a grid. Iterating gives coefficients."""
 
-    def __init__(self, sample: Sample, grid: Grid, settings: Settings, tally: Tally) -> None:
-        self.sample, self.grid, self.settings = sample, grid, settings
+    def __init__(self, sample: Sample, grid: Grid, settings: Settings) -> None:
+        self.sample, self.grid, self.settings, self.tally = sample, grid, settings, Tally()
         problem, points = sample.problem(), {}
         solutions, size = walk(problem, grid, settings), max(_BATCH_VALUES // sample.design.size, 1)
         while batch := dict(islice(solutions, size)):
@@ -54,7 +54,7 @@ class SolvedPath:
             statistics = fit_statistics(problem, coefs, factors).tolist()
             active, nonzero = norms > 0, coefs != 0
             for line, (i, solution) in enumerate(batch.items()):
-                tally.count(solution.converged)
+                self.tally.count(solution.converged)
                 [blocks], [members] = active[line].nonzero(), nonzero[line].nonzero()
                 kept = blocks, betas[line][blocks], members, coefs[line][members]
                 points[i] = _Point(*kept, *solution[1:], *statistics[line])
@@ -76,20 +76,18 @@ class SolvedPath:
         state.norm[point.blocks] = np.abs(point.betas)
         return Solution(state, point.objective, point.converged, point.proved)
 
-    def table(self) -> pd.DataFrame:
+    def columns(self) -> dict[str, Array]:
         points = self.points
-        return pd.DataFrame(
-            {
-                "lasso": self.grid.lasso,
-                "ridge": self.grid.ridge,
-                "rsquared": [point.rsquared for point in points],
-                "ape": [point.ape for point in points],
-                "objective": [point.objective for point in points],
-                "n_terms": [len(point.blocks) - 1 for point in points],
-                "converged": [point.converged for point in points],
-                "global_optimum": [point.proved for point in points],
-            }
-        )
+        return {
+            "lasso": self.grid.lasso,
+            "ridge": self.grid.ridge,
+            "rsquared": np.array([point.rsquared for point in points]),
+            "ape": np.array([point.ape for point in points]),
+            "objective": np.array([point.objective for point in points]),
+            "n_terms": np.array([len(point.blocks) - 1 for point in points]),
+            "converged": np.array([point.converged for point in points]),
+            "global_optimum": np.array([point.proved for point in points]),
+        }
 
 
 class PathResults:
@@ -134,7 +132,7 @@ class PathResults:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each pair of penalties: the fit, the number of terms, and convergence."""
-        return self._solved.table()
+        return pd.DataFrame(self._solved.columns())
 
     @property
     def params(self) -> pd.DataFrame:

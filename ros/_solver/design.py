@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ros._solver.evaluation import sum_functions
 from ros._solver.gram import Packing, read_band
 from ros._solver.jit import kernel
-from ros._solver.products import accumulate_band, add_functions
+from ros._solver.products import accumulate_band
 from ros._solver.splines import evaluate_splines, knot_table
-from ros._solver.structures import Data, Layout, Rows
-from ros._typing import Array, Bools, Floats, Ints
+from ros._solver.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Data, Layout, Rows
+from ros._typing import Array, Floats, Ints
 
 _CHUNK_ROWS = 4_000
 _MAX_GRAM_SIZE = 3_000
@@ -20,10 +21,6 @@ _MAX_GRAM_SIZE = 3_000
 _MAX_KEPT_VALUES = 8_000_000
 _TYPICAL_SWEEPS = 300
 _CATEGORIES_IN_CACHE = 50_000
-
-NO_GRAM = np.empty((0, 0))
-NO_ROWS = Rows(np.empty((0, 0), np.uint32), np.empty((0, 0)))
-NO_VECTOR = np.empty(0)
 
 
 @kernel
@@ -69,7 +66,7 @@ class Design:
         )
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
-        self.keeps_rows = self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
+        self.keeps_rows = self.can_keep(1)
         self._n_values = int(stored.sum())
         self._widest = int(width.max())
         self._knot_tables = {
@@ -87,47 +84,50 @@ class Design:
         """Where block ``k``'s coefficients lie."""
         return slice(self.layout.start[k], self.layout.start[k + 1])
 
+    def can_keep(self, copies: int) -> bool:
+        """Whether there is room for the basis values of all rows, so many times over."""
+        return copies * self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
+
     def _gram_is_cheaper(self) -> bool:
         by_gram = self.n_rows * self.nonzeros**2 / 6 + _TYPICAL_SWEEPS * self.size**2 / 4
         by_rows = _TYPICAL_SWEEPS * 3 * self.n_rows * self.nonzeros
         return self.size <= _MAX_GRAM_SIZE and by_gram < by_rows
 
-    def expand(self, rows: slice | Ints, limits: dict[int, Floats] | None = None) -> Rows:
-        """The basis values of some rows, the arguments of splines clipped to their ``limits``."""
+    def expand(self, rows: slice | Ints) -> Rows:
+        """The basis values of some rows."""
         n = len(self.blocks[0].points[rows])
-        first = np.empty((len(self.blocks), n), np.uint32)
-        values = np.empty((self._n_values, n))
+        basis = Rows(np.empty((len(self.blocks), n), np.uint32), np.empty((self._n_values, n)))
         for k, block in enumerate(self.blocks):
-            points = block.points[rows]
-            if block.knots is None:
-                first[k] = points
-                continue
-            if limits and k in limits:
-                points = np.clip(points, limits[k][0], limits[k][1])
-            slot, table = self.layout.slot[k], self._knot_tables[k]
-            lines = values[slot : slot + len(table)]
-            evaluate_splines(points, table, len(block.linear), first[k], lines)
-        return Rows(first, values)
+            points = block.points[rows] if isinstance(rows, slice) else block.points.take(rows)
+            self.set_points(basis, k, points)
+        return basis
+
+    def set_points(self, basis: Rows, k: int, points: Array) -> None:
+        """Put block ``k``'s values at ``points`` in ``basis``."""
+        if self.blocks[k].knots is None:
+            basis.first[k] = points
+            return
+        slot, table = self.layout.slot[k], self._knot_tables[k]
+        lines = basis.values[slot : slot + len(table)]
+        evaluate_splines(points, table, len(self.blocks[k].linear), basis.first[k], lines)
 
     def linear_predictor(self, coef: Floats) -> Floats:
         """The sum of the predictors' functions, row by row."""
-        total, predictors = np.zeros((self.n_rows, 1)), self.layout.visit[:-1]
-        for low in range(0, self.n_rows, _CHUNK_ROWS):
-            span = slice(low, low + _CHUNK_ROWS)
-            rows = self.expand(span)
-            add_functions(self.layout, rows, predictors, coef.reshape(-1, 1), total[span])
-        return total[:, 0]
+        predictors, starts = self.layout.visit[:-1], range(0, self.n_rows, _CHUNK_ROWS)
+        chunks = (self.expand(slice(low, low + _CHUNK_ROWS)) for low in starts)
+        return np.concatenate(
+            [sum_functions(self.layout, rows, predictors, coef[:, None])[:, 0] for rows in chunks]
+        )
 
-    def limits(self, fitted: Bools) -> dict[int, Floats]:
-        """The range, over the ``fitted`` rows, of each spline that is constant beyond it."""
-        ranges, rows = {}, np.flatnonzero(fitted)
-        for k, block in enumerate(self.blocks):
-            if block.knots is not None and not block.extrapolates:
-                seen = block.points.take(rows)
-                low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
-                if not np.isnan(low):
-                    ranges[k] = np.array([low, high])
-        return ranges
+    @cached_property
+    def extremes(self) -> Ints:
+        """A line for each spline that is constant beyond its range: it, and a row at either end."""
+        found = [
+            (k, np.nanargmin(block.points), np.nanargmax(block.points))
+            for k, block in enumerate(self.blocks)
+            if block.knots is not None and not block.extrapolates
+        ]
+        return np.array(found, np.intp).reshape(-1, 3)
 
     @cached_property
     def _row_order(self) -> slice | Ints:
@@ -157,9 +157,19 @@ class Design:
             chunk = span if used is None else used[span]
             yield self.expand(chunk), weights[chunk]
 
-    def cross_products(self, weights: Floats, *, resampling: bool = False) -> Floats:
-        """The weighted cross-products, packed. Those of disjoint rows add up."""
-        return self._packing.accumulate(self._chunks(weights, keep=resampling))
+    def empty_products(self, count: int) -> Floats:
+        """Room for ``count`` results of ``cross_products``."""
+        return self._packing.empty(count)
+
+    def cross_products(
+        self, weights: Floats, basis: Rows | None = None, out: Floats | None = None
+    ) -> Floats:
+        """The weighted cross-products, packed, of all rows or of those in ``basis``.
+
+        Those of disjoint rows add up.
+        """
+        chunks = self._chunks(weights, keep=False) if basis is None else [(basis, weights)]
+        return self._packing.accumulate(chunks, out)
 
     def weigh(
         self, weights: Floats, *, resampling: bool = False, packed: Floats | None = None
@@ -172,7 +182,7 @@ class Design:
             accumulate_band(self.layout, self._all_rows, weights, mass, band)
             return Data(NO_GRAM, self._all_rows, weights, mass, band)
         if packed is None:
-            packed = self.cross_products(weights, resampling=resampling)
+            packed = self._packing.accumulate(self._chunks(weights, keep=resampling))
         gram = self._packing.unpack(packed, total)
         read_band(self.layout, gram, mass, band)
         return Data(gram, NO_ROWS, NO_VECTOR, mass, band)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._solver.jit import kernel
-from ros._solver.lanes import END, LANES, add_chain, aligned, clear_lanes
+from ros._solver.lanes import END, LANES, add_chain, aligned, clear_lanes, padded
 from ros._solver.structures import Data, Layout, Rows
 from ros._typing import Floats, Ints
 
@@ -34,21 +34,17 @@ class Tile(NamedTuple):
     zeros: Floats  # (T,)
 
 
-def _padded(size: Ints | int) -> Ints:
-    return np.asarray(-(-size // LANES) * LANES)
-
-
 class Packing:
     """The packed order of a layout's coefficients."""
 
     def __init__(self, start: Ints, width: Ints, slot: Ints) -> None:
         sizes, order = np.diff(start), np.argsort(width == 1, kind="stable")
         n_spread = int(sizes[width > 1].sum())
-        self._spread = int(_padded(n_spread))
+        self._spread = int(padded(n_spread))
         first = np.empty_like(sizes)
         first[order] = np.cumsum(sizes[order]) - sizes[order]
         first[width == 1] += self._spread - n_spread
-        self._size = int(_padded(start[-1] + self._spread - n_spread + _HEIGHT))
+        self._size = int(padded(start[-1] + self._spread - n_spread + _HEIGHT))
         self._position = np.arange(start[-1]) + (first - start[:-1]).repeat(sizes)
         reach = np.minimum(first + sizes, n_spread)
         passes = []
@@ -70,9 +66,15 @@ class Packing:
             zeros=np.zeros(n),
         )
 
-    def accumulate(self, chunks: Iterable[tuple[Rows, Floats]]) -> Floats:
+    def empty(self, count: int) -> Floats:
+        """Room for ``count`` packed matrices."""
+        return aligned(count * self._size, self._size).reshape(count, self._size, self._size)
+
+    def accumulate(
+        self, chunks: Iterable[tuple[Rows, Floats]], out: Floats | None = None
+    ) -> Floats:
         """The packed cross-products of some rows and their weights. Those of disjoint rows add."""
-        packed, tile = aligned(self._size, self._size), self._tile()
+        packed, tile = self.empty(1)[0] if out is None else out, self._tile()
         packed.fill(0.0)
         for rows, weights in chunks:
             _add_rows(self._passes, rows, weights, tile, packed)

@@ -11,13 +11,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ros._typing import Floats
+from ros._typing import Floats, Ints
 
 LANES = 8
 END = -1  # of a chain of rows
 FEW_CODES = 6
 
 _INT = ir.IntType(32)
+
+
+def padded(size: Ints | int) -> Ints:
+    """Rounded up to a multiple of ``LANES``."""
+    return np.asarray(-(-size // LANES) * LANES)
 
 
 def aligned(lines: int, columns: int) -> Floats:
@@ -127,8 +132,8 @@ def _has_avx512(context: Any) -> bool:
 def _panel_shape(context: Any, n_scales: int) -> tuple[int, int]:
     """The width of a vector, and how many of each line fit the registers: 32 on AVX-512, or 16."""
     if _has_avx512(context):
-        return 8, 5 if n_scales else 10
-    return 4, 3 if n_scales else 10
+        return 8, 5 if n_scales > 1 else 10
+    return 4, 3 if n_scales > 1 else 10
 
 
 def _vectors(builder: Any, matrix: Any, line: Any, at: Any, vector: Any, count: int) -> list[Any]:

@@ -92,17 +92,3 @@ def compute_residual(
                 else:
                     subtract_rows(data.rows, k, layout.width[k], layout.slot[k], own, residual)
                 break
-
-
-@kernel
-def add_functions(layout: Layout, rows: Rows, blocks: Ints, coefs: Floats, out: Floats) -> None:
-    """Add the listed blocks' functions to ``out`` (N, G), for G fits: ``coefs`` is (M, G)."""
-    for i in range(len(out)):
-        total = out[i]
-        for k in blocks:
-            width, low = layout.width[k], layout.start[k] + rows.first[k, i]
-            for j in range(width):
-                value = rows.values[layout.slot[k] + j, i] if width > 1 else 1.0
-                line = coefs[low + j]
-                for g in range(len(total)):
-                    total[g] += value * line[g]

@@ -10,6 +10,8 @@ Shapes use K blocks, M coefficients, N rows and W for the most nonzero basis val
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ros._typing import Floats, Ints
 
 # The cone that a block is projected on.
@@ -39,6 +41,11 @@ class Rows(NamedTuple):
 
     first: Ints  # (K, N) the first nonzero, counted within its block
     values: Floats  # (total width of the spline blocks, N)
+
+
+NO_GRAM = np.empty((0, 0))
+NO_ROWS = Rows(np.empty((0, 0), np.uint32), np.empty((0, 0)))
+NO_VECTOR = np.empty(0)
 
 
 class Data(NamedTuple):
