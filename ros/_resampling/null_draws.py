@@ -53,7 +53,7 @@ class Null:
         return Null(wider, wider.weigh(self._weights * self._counts), self._weights, self._counts)
 
     def scores(self, term: Contribution, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """``count`` draws of ``term.scores``."""
+        """``count`` draws of ``term.scores``, a stack of them at a time."""
         values, vectors = np.linalg.eigh(self.whole.residual + term.scores.T @ term.scores)
         kept = values > SINGULAR / 100
         vectors, deviations = vectors[:, kept], np.sqrt(values[kept])
@@ -70,7 +70,7 @@ class Null:
             else:
                 unit = _rotations(rng, size, len(term.scores), len(deviations), self.df_resid)
                 unit = own @ unit @ outcome.T
-            yield from unit @ (vectors * deviations).T
+            yield unit @ (vectors * deviations).T
 
 
 def _inverse_root(matrices: Floats) -> Floats:

@@ -1,20 +1,32 @@
 """What the refits of a set of splits share, across the splits and from one grid to the next."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._resampling.scoring import hold_within_range
+from ros._resampling.scoring import HeldOut, hold_within_range
 from ros._resampling.splits import Splits
 from ros._resampling.workers import Workers
 from ros._sample import Sample
+from ros._solver.moments import ConstantOutcomeError
 from ros._solver.structures import Data, Rows
 from ros._typing import Floats, Ints
 
 # Each fold's own cross-products are kept if all together number no more than this.
 _MAX_KEPT_PRODUCTS = 20_000_000
 _MAX_KEPT_FOLDS = 50
+# Below this many, their sums are kept too: making a small fold ready is much of its work.
+_FEW_PRODUCTS = 2_000_000
+
+
+class Split(NamedTuple):
+    """One split, ready to be fitted and scored."""
+
+    data: Data  # of the cases that it fits
+    rows: Ints  # those that it holds out
+    cases: Floats  # held out of each of these
+    scorer: HeldOut
 
 
 class Refitting:
@@ -24,10 +36,11 @@ class Refitting:
         self.design, self.weights, self.splits = sample.design, sample.weights, splits
         self._parts: Floats | None = None
         self._bases: dict[int, Rows] = {}
+        self._ready: dict[int, Split] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        # Basis values are quicker to make again than to send.
-        return vars(self) | {"_bases": {}}
+        # These are quicker to make again than to send.
+        return vars(self) | {"_bases": {}, "_ready": {}}
 
     def prepare(self, workers: Workers) -> None:
         """Make each fold's own cross-products, once, if they are worth keeping."""
@@ -49,8 +62,25 @@ class Refitting:
         design.cross_products(held[rows] * self.weights[rows], basis, packed)
         self._bases[i] = hold_within_range(design, fitted > 0, rows, basis)
 
-    def weigh(self, i: int, cases: Floats) -> Data:
-        """The data of split ``i``, which fits these ``cases``."""
+    def split(self, i: int) -> Split | None:
+        """None if it holds nothing out."""
+        if i in self._ready:
+            return self._ready[i]
+        design, (fitted, held) = self.design, self.splits.split(i)
+        rows = np.flatnonzero(held > 0)
+        if not len(rows):
+            return None
+        if not fitted.any():
+            raise ConstantOutcomeError
+        data, basis = self._weigh(i, fitted), self._bases.get(i)
+        if basis is None:
+            basis = hold_within_range(design, fitted > 0, rows, design.expand(rows))
+        split = Split(data, rows, held[rows], HeldOut(design, data, rows, basis))
+        if i in self._bases and self.splits.size * data.gram.size <= _FEW_PRODUCTS:
+            self._ready[i] = split
+        return split
+
+    def _weigh(self, i: int, cases: Floats) -> Data:
         packed = None
         if self._parts is not None:
             # Adding the other folds, where subtracting this one would not, keeps zeros exact.
@@ -59,9 +89,3 @@ class Refitting:
             others = np.arange(folds) != i % folds
             packed = (others @ parts.reshape(folds, -1)).reshape(parts.shape[1:])
         return self.design.weigh(cases * self.weights, resampling=True, packed=packed)
-
-    def held_basis(self, i: int, cases: Floats, rows: Ints) -> Rows:
-        """The basis values of the ``rows`` that it holds out, as its fit would predict them."""
-        if i in self._bases:
-            return self._bases[i]
-        return hold_within_range(self.design, cases > 0, rows, self.design.expand(rows))

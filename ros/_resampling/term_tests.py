@@ -6,6 +6,7 @@ whole model in which its covariances with the outcome are drawn from that null.
 """
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,13 +24,15 @@ from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import BUDGET, solve
+from ros._solver.stack import Patch, Stack
 from ros._solver.starts import outcome_starts
-from ros._solver.structures import FIXED, FREE, Data
+from ros._solver.structures import FIXED, FREE, Data, State
 from ros._typing import Floats
 
 DEFAULT_DRAWS = 999
 # Drawing stops once this share of the planned draws has matched the data (Besag and Clifford).
 _ENOUGH = 0.1
+_FEWEST_TOGETHER = 10
 _TOL = 1e-6
 _TIE = 1e-9
 
@@ -124,13 +127,12 @@ def run_term_tests(
 def _simulate(shared: _Shared, item: tuple[int, list[int]]) -> tuple[int, float, int, Tally]:
     (k, seed), design, tally = item, shared.design, Tally()
     outcome, own = design.span(0), design.span(k)
-    gram = shared.data.gram.copy()
     without = design.cones.copy()
     without[k] = FIXED
     # Every refit starts from the model without the term, which the draws do not affect.
-    data = shared.data._replace(gram=gram)
-    start = solve(Problem(design.layout, data, without), shared.settings, budget=BUDGET / 30).state
-    problem = Problem(design.layout, data, design.cones)
+    reduced = Problem(design.layout, shared.data, without)
+    start = solve(reduced, shared.settings, budget=BUDGET / 30).state
+    problem = Problem(design.layout, shared.data, design.cones)
     null = shared.null.given_curve_of(start.coef) if problem.transforms_outcome else shared.null
     term = null.whole.contribution(k)
     if not len(term.scores):
@@ -139,22 +141,36 @@ def _simulate(shared: _Shared, item: tuple[int, list[int]]) -> tuple[int, float,
     others = [problem.empty_state(), *outcome_starts(problem)]
     to_outcome, actual = null.whole.loadings(0).T, shared.data.gram[own, outcome]
     to_others = to_outcome @ np.transpose([other.coef[outcome] for other in others])
+    starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
+    stack = Stack(design.layout, shared.data.stacked(), design.cones)
 
-    def loss(scores: Floats) -> float:
-        products = actual + term.loadings @ (scores - term.scores) @ to_outcome
-        gram[own, outcome], gram[outcome, own] = products, products.T
-        starts = [start]
+    def losses(scores: Floats) -> Iterator[tuple[float, bool]]:
+        """For each of a stack of draws, the least loss, and whether its descents converged."""
+        patch = Patch(int(own.start), actual + term.loadings @ (scores - term.scores) @ to_outcome)
+        choices = [np.full(len(scores), len(others))]
         if problem.transforms_outcome:
-            starts.append(others[np.square(scores @ to_others).sum(axis=0).argmax()])
-        points = [problem.minimize(one.copy(), design.cones, shared.settings) for one in starts]
-        tally.count(all(point.converged for point in points))
-        return min(point.objective for point in points)
+            choices.append(np.square(scores @ to_others).sum(axis=1).argmax(axis=1))
+        ends = [
+            stack.minimize_patched(
+                State._make(part[lines] for part in starts), shared.settings, patch
+            )
+            for lines in choices
+        ]
+        least = np.min([end.objective for end in ends], axis=0)
+        converged = np.all([end.converged for end in ends], axis=0)
+        return zip(least.tolist(), converged.tolist(), strict=True)
 
-    observed, matched, draws = loss(term.scores), 0, 0
+    [(observed, converged)], matched, draws = losses(term.scores[None]), 0, 0
+    tally.count(converged)
     enough = max(round(_ENOUGH * shared.samples), 10)
     for scores in null.scores(term, shared.samples, np.random.default_rng(seed)):
-        draws += 1
-        matched += loss(scores) <= observed + _TIE
-        if matched == enough:
-            return k, matched / draws, draws, tally
+        while len(scores):
+            # Few refits are made that stopping early would waste.
+            size = max(enough - matched, _FEWEST_TOGETHER)
+            for loss, converged in losses(scores[:size]):
+                tally.count(converged)
+                draws, matched = draws + 1, matched + (loss <= observed + _TIE)
+                if matched == enough:
+                    return k, matched / draws, draws, tally
+            scores = scores[size:]
     return k, (matched + 1) / (draws + 1), draws, tally

@@ -8,7 +8,7 @@ import numpy as np
 
 from ros._resampling.averaging import ErrorSums
 from ros._resampling.refitting import Refitting
-from ros._resampling.scoring import BATCH_VALUES, HeldOut
+from ros._resampling.scoring import BATCH_VALUES
 from ros._resampling.splits import Splits
 from ros._resampling.tally import Tally
 from ros._resampling.workers import Workers
@@ -21,43 +21,38 @@ from ros._typing import Floats, Ints
 
 
 class _Scored(NamedTuple):
-    tally: Tally
+    sums: ErrorSums
     rows: Ints
     cases: Floats
-    unseen: float = 0.0
-    sums: ErrorSums | None = None
-    errors: Floats | None = None  # points by rows, if a row's errors in other splits are to follow
+    unseen: float
+    errors: Floats | None  # points by rows, if a row's errors in other splits are to follow
 
 
 def _score_split(
     shared: Refitting, i: int, grid: Grid, settings: Settings, by_row: bool
-) -> _Scored:
-    design, splits, tally = shared.design, shared.splits, Tally(samples=1)
-    fitted, held = splits.split(i)
-    rows = np.flatnonzero(held > 0)
-    if not len(rows):
-        return _Scored(tally, rows, held[rows])
+) -> tuple[Tally, _Scored | None]:
+    design, clusters, tally = shared.design, shared.splits.clusters, Tally(samples=1)
 
     def solutions(problem: Problem) -> Iterator[tuple[int, Floats]]:
         for point, solution in walk(problem, grid, settings):
             tally.count(solution.converged)
             yield point, solution.state.coef
 
-    clusters = None if splits.clusters is None else splits.clusters[rows]
     errors = None
     try:
-        if not fitted.any():
-            raise ConstantOutcomeError
-        problem = Problem(design.layout, shared.weigh(i, fitted), design.cones)
-        scorer = HeldOut(design, problem.data, rows, shared.held_basis(i, fitted, rows))
+        if (split := shared.split(i)) is None:
+            return tally, None
+        data, rows, cases, scorer = split
+        problem = Problem(design.layout, data, design.cones)
         batches: Iterable[tuple[list[int], Floats]] = scorer.errors(grid, solutions(problem))
         if by_row:
             errors = gather(batches, len(grid.lasso), len(rows))
             batches = [(list(range(len(errors))), errors)]
-        sums = ErrorSums.of_batches(batches, shared.weights[rows], held[rows], clusters)
+        own_clusters = None if clusters is None else clusters[rows]
+        sums = ErrorSums.of_batches(batches, shared.weights[rows], cases, own_clusters)
     except ConstantOutcomeError:
-        return _Scored(Tally(samples=1, failed=1), rows, held[rows])
-    return _Scored(tally, rows, held[rows], float(held[rows] @ scorer.unseen), sums, errors)
+        return Tally(samples=1, failed=1), None
+    return tally, _Scored(sums, rows, cases, float(cases @ scorer.unseen), errors)
 
 
 def gather(batches: Iterable[tuple[list[int], Floats]], n_points: int, n_rows: int) -> Floats:
@@ -112,12 +107,12 @@ def validate(
     by_row = splits.times_held > 1
     totals, times = np.zeros((n_points, n_rows * by_row)), np.zeros(n_rows)
     by_split, tally, unseen, parts = np.full((splits.size, n_points), np.nan), Tally(), 0.0, []
-    scored: _Scored
-    for i, scored in enumerate(
+    scored: _Scored | None
+    for i, (counted, scored) in enumerate(
         workers.map(_score_split, range(splits.size), "Prediction error", grid, settings, by_row)
     ):
-        tally.add(scored.tally)
-        if scored.sums is None:
+        tally.add(counted)
+        if scored is None:
             continue
         by_split[i] = scored.sums.mean
         unseen += scored.unseen

@@ -20,7 +20,7 @@ def sum_functions(layout: Layout, rows: Rows, blocks: Ints, coefs: Floats) -> Fl
         for coef, line in zip(coefs.T, each, strict=True):
             compute_residual(layout, data, blocks, -coef, line)
         return each.T
-    lines, sums = (aligned(n, int(padded(count))) for n in (size, n_rows))
+    lines, sums = (aligned(n, padded(count)) for n in (size, n_rows))
     lines[:, :count], lines[:, count:] = coefs, 0.0
     _sum_lines(layout, rows, blocks, lines, np.empty(size), np.empty(size, np.intp), sums)
     return sums[:, :count]

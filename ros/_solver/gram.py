@@ -40,11 +40,11 @@ class Packing:
     def __init__(self, start: Ints, width: Ints, slot: Ints) -> None:
         sizes, order = np.diff(start), np.argsort(width == 1, kind="stable")
         n_spread = int(sizes[width > 1].sum())
-        self._spread = int(padded(n_spread))
+        self._spread = padded(n_spread)
         first = np.empty_like(sizes)
         first[order] = np.cumsum(sizes[order]) - sizes[order]
         first[width == 1] += self._spread - n_spread
-        self._size = int(padded(start[-1] + self._spread - n_spread + _HEIGHT))
+        self._size = padded(int(start[-1]) + self._spread - n_spread + _HEIGHT)
         self._position = np.arange(start[-1]) + (first - start[:-1]).repeat(sizes)
         reach = np.minimum(first + sizes, n_spread)
         passes = []

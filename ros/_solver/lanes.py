@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ros._typing import Floats, Ints
+from ros._typing import Floats
 
 LANES = 8
 END = -1  # of a chain of rows
@@ -20,9 +20,9 @@ FEW_CODES = 6
 _INT = ir.IntType(32)
 
 
-def padded(size: Ints | int) -> Ints:
+def padded(size: int) -> int:
     """Rounded up to a multiple of ``LANES``."""
-    return np.asarray(-(-size // LANES) * LANES)
+    return -(-size // LANES) * LANES
 
 
 def aligned(lines: int, columns: int) -> Floats:

@@ -74,17 +74,18 @@ def _descend_along(
         stretch = lassos[:longest]
         blank = State._make(np.empty((len(stretch), len(part)), part.dtype) for part in state)
         points = Points.unfilled(blank)
-        for lines, known in zip(points.state, state, strict=True):
-            lines[0] = known
+        for lines, part in zip(points.state, state, strict=True):
+            lines[0] = part
         last, sweeps = follow(
             problem.layout, problem.data, cones, stretch, settings.ridge, settings.tol,
             min(space.run, settings.maxiter), space.sweeps_per_call,
             trail, points, *problem.arrays_for(cones),
         )  # fmt: skip
-        for i in range(1, last + 1):
-            point = points.line(i)
-            if not point.converged:
-                own = settings._replace(lasso=float(stretch[i]))
-                point = problem.resume(point, sweeps, cones, own)
-            yield Solution(*point, convex and point.converged)
-        state, lassos = points.state.line(last), lassos[last:]
+        states = map(State._make, zip(*(part[1:last] for part in points.state), strict=True))
+        for known, objective in zip(states, points.objective[1:last].tolist(), strict=True):
+            yield Solution(known, objective, True, convex)
+        # Only the last can have stopped short.
+        own = settings._replace(lasso=float(stretch[last]))
+        point = problem.resume(points.line(last), sweeps, cones, own)
+        yield Solution(*point, convex and point.converged)
+        state, lassos = point.state, lassos[last:]

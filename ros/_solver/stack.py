@@ -1,14 +1,16 @@
-"""Many weightings of a small design, solved together.
+"""Many small problems, solved together.
 
 One refit to a few hundred rows is too brief to repay the Python around it, and threads would only
-queue for the interpreter. A stack takes each step for all of its weightings in one call.
+queue for the interpreter. A stack takes each step for all of its problems in one call.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ros._solver.cancellation import check_cancelled
 from ros._solver.descent import descend
-from ros._solver.jit import kernel
+from ros._solver.jit import kernel, short_loops
 from ros._solver.moments import Moments
 from ros._solver.problem import Points, Problem, Settings
 from ros._solver.products import compute_residual
@@ -18,8 +20,18 @@ from ros._solver.workspace import Workspace
 from ros._typing import Bools, Floats, Ints
 
 
+class Patch(NamedTuple):
+    """For each problem, the cross-products of one block's basis with the outcome's."""
+
+    low: int  # the block's first coefficient
+    products: Floats  # (problems, its size, the outcome's size)
+
+
+_NO_PATCH = Patch(0, np.empty((0, 0, 0)))
+
+
 class Stack(Moments):
-    """``data`` holds cross-products, with a leading axis for the weightings."""
+    """Weightings of one design. ``data`` holds cross-products, with a leading axis for them."""
 
     def __init__(self, layout: Layout, data: Data, cones: Ints) -> None:
         super().__init__(layout, data, cones)
@@ -29,24 +41,36 @@ class Stack(Moments):
 
     def minimize(self, state: State, cones: Ints, settings: Settings) -> Points:
         """As ``Problem.minimize``, for each weighting."""
-        points, sweeps = self._run(state, cones, settings)
+        return self._minimize(state, cones, settings, _NO_PATCH)
+
+    def minimize_patched(self, state: State, settings: Settings, patch: Patch) -> Points:
+        """The same for a single weighting, which each line of ``patch`` overwrites in turn."""
+        return self._minimize(state, self.cones, settings, patch)
+
+    def _minimize(self, state: State, cones: Ints, settings: Settings, patch: Patch) -> Points:
+        points, sweeps = self._run(state, cones, settings, patch)
         for i in np.flatnonzero(~points.converged).tolist():
-            problem = Problem(self._layout, self.data.line(i), self.cones)
+            data = self.data.line(i % len(self.data.gram))
+            if len(patch.products):
+                _apply(patch, i, data.gram)
+            problem = Problem(self._layout, data, self.cones)
             finished = problem.resume(points.line(i), sweeps[i], cones, settings)
             points.objective[i], points.converged[i] = finished[1:]
         return points
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        looked, _ = self._run(state.copy(), self.cones, Settings(lasso=LOOK_ONLY))
+        looked, _ = self._run(state.copy(), self.cones, Settings(lasso=LOOK_ONLY), _NO_PATCH)
         return self._projected, looked.state.score
 
-    def _run(self, state: State, cones: Ints, settings: Settings) -> tuple[Points, Ints]:
+    def _run(
+        self, state: State, cones: Ints, settings: Settings, patch: Patch
+    ) -> tuple[Points, Ints]:
         points, sweeps, done = Points.unfilled(state), np.zeros(len(state.coef), np.int64), 0
         lasso, ridge, _, tol, maxiter = settings
         while done < len(sweeps):
             check_cancelled()
             done = _descend_each(
-                self._layout, self._linear, self.data, cones, lasso, ridge, tol,
+                self._layout, self._linear, self.data, patch, cones, lasso, ridge, tol,
                 min(self._space.run, maxiter), done, self._space.sweeps_per_call,
                 points, sweeps, self._projected, *self._space.arrays,
             )  # fmt: skip
@@ -54,10 +78,19 @@ class Stack(Moments):
 
 
 @kernel
+def _apply(patch: Patch, i: int, gram: Floats) -> None:
+    short_loops()
+    for a in range(patch.products.shape[1]):
+        for b in range(patch.products.shape[2]):
+            gram[patch.low + a, b] = gram[b, patch.low + a] = patch.products[i, a, b]
+
+
+@kernel
 def _descend_each(
     layout: Layout,
     linear: Floats,
     stacked: Data,
+    patch: Patch,
     cones: Ints,
     lasso: float,
     ridge: float,
@@ -73,21 +106,25 @@ def _descend_each(
     screen: Screen,
     history: History,
 ) -> int:
-    """Go on from weighting ``done`` until ``allowance`` sweeps are spent; return where it got to.
+    """Go on from problem ``done`` until ``allowance`` sweeps are spent; return where it got to.
 
     A ``lasso`` of ``LOOK_ONLY`` moves nothing, and fills ``projected``.
     """
     coef, norm, score, sign = points.state
     for i in range(done, len(sweeps)):
+        w = i % len(linear)
         own = Layout(
-            layout.start, layout.width, layout.slot, layout.ordered, linear[i], layout.visit
+            layout.start, layout.width, layout.slot, layout.ordered, linear[w], layout.visit
         )
         data = Data(
-            stacked.gram[i], stacked.rows, stacked.weights, stacked.mass[i], stacked.band[i]
+            stacked.gram[w], stacked.rows, stacked.weights, stacked.mass[w], stacked.band[w]
         )
         state = State(coef[i], norm[i], score[i], sign[i])
-        for j in range(len(scratch.factors)):
-            scratch.factors[j, 0] = -1.0
+        if len(patch.products):
+            _apply(patch, i, data.gram)
+        else:
+            for j in range(len(scratch.factors)):
+                scratch.factors[j, 0] = -1.0
         if lasso == LOOK_ONLY:
             compute_residual(own, data, layout.visit, coef[i], scratch.residual)
             sweep(own, data, layout.visit, cones, lasso, ridge, state, scratch)

@@ -61,6 +61,11 @@ class Data(NamedTuple):
         """One of a stack of cross-products."""
         return Data(self.gram[i], self.rows, self.weights, self.mass[i], self.band[i])
 
+    def stacked(self) -> "Data":
+        """A stack of one copy of these cross-products."""
+        gram, mass, band = (np.array([part]) for part in (self.gram, self.mass, self.band))
+        return Data(gram, self.rows, self.weights, mass, band)
+
 
 class State(NamedTuple):
     """A point of the descent, and so also a warm start."""
