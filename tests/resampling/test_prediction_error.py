@@ -163,6 +163,25 @@ def test_a_fold_that_leaves_a_spline_undetermined_scores_like_its_neighbours():
     close(spline.prediction_error(folds=folds).epe, steps.prediction_error(folds=folds).epe, 0.05)
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "ros._resampling.refitting._FEW_PRODUCTS",
+        "ros._resampling.refitting._MAX_KEPT_PRODUCTS",
+        "ros._solver.design._MAX_KEPT_VALUES",
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"repeats": 2, "n_jobs": 2}])
+def test_folds_score_the_same_whether_kept_or_made_again(awkward, limit, options, monkeypatch):
+    def table():
+        model = ros.ROS.from_formula(ALL_LEVELS, awkward, weights="d")
+        return model.select(**options).table
+
+    kept = table()
+    monkeypatch.setattr(limit, 0)
+    close(table(), kept, 1e-9)
+
+
 def test_a_test_set_cannot_take_an_arrays_weights(frame):
     res = ros.fit("y ~ a", frame, weights=np.linspace(1, 2, len(frame)))
     with pytest.warns(ros.ROSWarning, match="scored without weights"):

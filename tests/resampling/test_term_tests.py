@@ -9,6 +9,9 @@ from statsmodels.stats.anova import anova_lm
 
 import ros
 from ros._resampling import null_draws
+from ros._solver import workspace
+from ros._solver.problem import Points, Problem
+from ros._solver.stack import Stack
 from tests.support import ALL_LEVELS, FREE_LEVELS, bsplines, close, simulate
 
 
@@ -90,6 +93,34 @@ def test_rounding_error_does_not_change_a_seeds_pvalues(outcome, permuted_up_to,
         nudged = 1 + 1e-13 * np.random.default_rng(seed).random(len(data))
         one, other = (ros.fit(formula, data, weights=w).test_terms(99) for w in (None, nudged))
         close(one["pvalue"], other["pvalue"], 1e-9)
+
+
+@pytest.mark.parametrize("slow", [False, True])
+@pytest.mark.parametrize("outcome", ["y", "ord(grade)", "nom(grade)"])
+def test_a_stack_of_draws_gives_what_single_refits_give(frame, outcome, slow, monkeypatch):
+    together, gaps = Stack.minimize_patched, []
+
+    def compare(stack, state, settings, patch):
+        alone, (_, size, outcome_size) = Points.unfilled(state.copy()), patch.products.shape
+        own = slice(patch.low, patch.low + size)
+        for i, products in enumerate(patch.products):
+            data = stack.data.line(0)._replace(gram=stack.data.gram[0].copy())
+            data.gram[own, :outcome_size], data.gram[:outcome_size, own] = products, products.T
+            problem = Problem(stack._layout, data, stack.cones)
+            alone.objective[i] = problem.minimize(alone.state.line(i), stack.cones, settings)[1]
+        found = together(stack, state, settings, patch)
+        gaps.extend(found.objective - alone.objective)
+        return found
+
+    res = ros.fit(outcome + ALL_LEVELS[1:], frame)
+    if slow:
+        # Every descent is then left to Newton steps.
+        monkeypatch.setattr(workspace, "_LONGEST_CALL", 1)
+        monkeypatch.setattr(workspace, "_SHORTEST_RUN", 2)
+    monkeypatch.setattr(Stack, "minimize_patched", compare)
+    res.test_terms(19)
+    assert len(gaps) >= 40
+    close(gaps, 0, 1e-10)
 
 
 def test_the_reduced_models_outcome_does_not_hide_a_term():

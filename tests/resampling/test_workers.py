@@ -92,8 +92,16 @@ def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
 @pytest.mark.parametrize(("worth", "alone"), [(0.0, False), (np.inf, True)])
 def test_brief_tasks_stay_on_the_callers_thread(monkeypatch, worth, alone):
     monkeypatch.setattr(workers, "_WORTH_A_THREAD", worth)
+    ends = threading.Barrier(1 if alone else 2, timeout=30)
+
+    def task(_, i):
+        # Otherwise the caller might finish them all before a helper wakes.
+        if i in (10, 299):
+            ends.wait()
+        return i, threading.get_ident()
+
     with workers.Workers(None, 2, False) as pool:
-        done = list(pool.map(lambda _, i: (i, threading.get_ident()), range(300), ""))
+        done = list(pool.map(task, range(300), ""))
     assert [i for i, _ in done] == list(range(300))
     assert ({thread for _, thread in done} == {threading.get_ident()}) == alone
 

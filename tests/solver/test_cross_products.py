@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import ros
+from ros._solver.evaluation import sum_functions
 from ros._solver.products import inner_products
 from ros._solver.structures import Rows
 from tests.support import bsplines, close, dummies
@@ -54,6 +55,16 @@ def test_cross_products_equal_the_dense_ones(seed):
             assert np.array_equal(found == 0, expected == 0)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_sums_of_functions_equal_the_dense_ones(seed):
+    design, basis, rng = random_case(seed, 150)
+    rows, owners = rng.integers(150, size=37), np.diff(design.layout.start)
+    for n_fits, share in product([1, 6, 7, 8, 9, 33, 70, 128], [0, 0.5, 1]):
+        used, coefs = rng.random(len(owners)) < share, rng.normal(size=(design.size, n_fits))
+        found = sum_functions(design.layout, design.expand(rows), np.flatnonzero(used), coefs)
+        close(found, basis[rows] * np.repeat(used, owners) @ coefs, 1e-13)
+
+
 @numba.njit
 def sum_by_category(rows, weights, residual, out):
     inner_products(rows, 0, 1, 0, weights, residual, out)
@@ -78,6 +89,7 @@ def test_either_width_of_vector_gets_the_same_on_any_processor(tmp_path, wide):
     code = "from tests.solver.test_cross_products import *\n"
     code += f"ros._solver.lanes._has_avx512 = lambda context: {wide}\n"
     code += "test_a_factors_inner_products_equal_bincount()\n"
+    code += "for seed in range(4): test_sums_of_functions_equal_the_dense_ones(seed)\n"
     code += "for seed in range(8): test_cross_products_equal_the_dense_ones(seed)"
     done = subprocess.run(
         [sys.executable, "-c", code],
