@@ -8,9 +8,10 @@ def main():
     # These must be set before NumPy loads, and the peers' processes inherit them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    from benchmarks import growth, speed
+    from benchmarks import growth, speed, threads
 
-    known = {benchmark.__name__: benchmark for benchmark in speed.BENCHMARKS + growth.BENCHMARKS}
+    every = speed.BENCHMARKS + growth.BENCHMARKS + threads.BENCHMARKS
+    known = {benchmark.__name__: benchmark for benchmark in every}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(known)}.")
     for name in sys.argv[1:] or known:

@@ -1,4 +1,4 @@
-"""How time and memory grow with the problem, and what threads and start-up cost."""
+"""How time and memory grow with the problem, and what start-up costs."""
 
 import os
 import statistics
@@ -13,16 +13,10 @@ import pandas as pd
 
 import ros
 from benchmarks import simulated
-from benchmarks.speed import fit_cars, fit_wide, mixed_model, wide_grid
-from benchmarks.timing import in_turns, once, timed
+from benchmarks.speed import fit_wide, wide_grid
+from benchmarks.timing import in_turns, report, timed
 
 FIT = 'ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())'
-
-
-def report(what, value, limit, detail="", at_least=False):
-    met = value >= limit if at_least else value <= limit
-    bound = "at least" if at_least else "at most"
-    print(f"{what}: {value:.3g}, {bound} {limit:.3g}: {'met' if met else 'MISSED'}. {detail}")
 
 
 def tenfold(what, prepare, size, limit=12):
@@ -82,32 +76,6 @@ def many_categories():
         tenfold(f"{formula}, rows", preparing(formula), 100_000, n_log_n)
 
 
-def threads():
-    model = mixed_model(simulated.mixed(100_000), True)
-    fit, lasso = model.fit(), model.fit_path().table["lasso"]
-    small_model = mixed_model(simulated.mixed(10_000), True)
-    small, cars = small_model.fit(), fit_cars(ros.datasets.load_cars())
-    brief = ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())
-    work = {
-        "Mixed, 100,000 rows, 100 bootstrap samples": partial(fit.bootstrap, 100),
-        "Mixed, 10,000 rows, 1,000 bootstrap samples": small.bootstrap,
-        "Mixed, 100,000 rows, selection by .632": partial(model.select, method="632"),
-        "Cars model 2, 1,000 bootstrap samples": cars.bootstrap,
-        "Cars, three terms, 1,000 bootstrap samples": brief.bootstrap,
-        "Mixed, 100,000 rows, 10-fold selection over the path": partial(model.select, lasso=lasso),
-        "Mixed, 10,000 rows, 10-fold selection over the path": partial(
-            small_model.select, lasso=small_model.fit_path().table["lasso"]
-        ),
-        "Mixed, 10,000 rows, 10-fold selection": small_model.select,
-    }
-    for what, run in work.items():
-        sides = (partial(once, partial(run, n_jobs=n)) for n in (1, 2))
-        (one, _), (two, _) = in_turns(*sides, turns=9)
-        report(
-            f"Two threads, {what}", one / two, 1.7, f"{one:.3g} s to {two:.3g} s.", at_least=True
-        )
-
-
 def start_up():
     def seconds(code, cache, before=""):
         timer = f"import time\n{before}\nstart = time.perf_counter()\n{code}\n"
@@ -134,4 +102,4 @@ def start_up():
     )
 
 
-BENCHMARKS = [rows, terms, many_categories, threads, start_up]
+BENCHMARKS = [rows, terms, many_categories, start_up]

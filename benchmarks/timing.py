@@ -1,4 +1,4 @@
-"""How everything is timed."""
+"""How everything is timed, and judged against its aim."""
 
 import statistics
 import time
@@ -25,3 +25,9 @@ def in_turns(one, other, turns=5):
     for side in zip(*rounds, strict=True):
         seconds, result = zip(*side, strict=True)
         yield seconds[0] and statistics.median(seconds), result[0]
+
+
+def report(what, value, limit, detail="", at_least=False):
+    met = value >= limit if at_least else value <= limit
+    bound = "at least" if at_least else "at most"
+    print(f"{what}: {value:.3g}, {bound} {limit:.3g}: {'met' if met else 'MISSED'}. {detail}")
