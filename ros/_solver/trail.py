@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._solver.descent import descend
-from ros._solver.jit import kernel
+from ros._solver.jit import kernel, subroutine
 from ros._solver.problem import Points
 from ros._solver.structures import Data, History, Layout, Scratch, Screen, State
 from ros._typing import Floats, Ints
@@ -19,25 +19,32 @@ class Trail(NamedTuple):
 
     lassos: Floats
     coefs: Floats
+    weights: Floats  # of each in the next start
     counts: Ints  # the newest one's line; how many are usable; the active blocks of the newest
 
     @classmethod
     def empty(cls, size: int) -> "Trail":
-        return cls(np.empty(_LENGTH), np.empty((_LENGTH, size)), np.zeros(3, np.int64))
+        lassos, weights = np.empty((2, _LENGTH))
+        return cls(lassos, np.empty((_LENGTH, size)), weights, np.zeros(3, np.int64))
+
+
+@subroutine
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
 
 
 @kernel
 def advance(trail: Trail, solved: float, state: State, wanted: float) -> None:
     """Record ``state``, the solution at penalty ``solved``, and make it a start for ``wanted``."""
-    lassos, coefs, counts = trail
+    lassos, coefs, weights, counts = trail
     newest, active, coef = (counts[_NEWEST] + 1) % _LENGTH, 0, state.coef
     for norm in state.norm:
         active += norm != 0.0
     # The path is smooth only for as long as the same terms are active.
     known = min(counts[_KNOWN] + 1, _LENGTH if active == counts[_ACTIVE] else 2)
     counts[_NEWEST], counts[_KNOWN], counts[_ACTIVE], lassos[newest] = newest, known, active, solved
-    for j in range(len(coef)):
-        coefs[newest, j] = coef[j]
+    _copy(coef, coefs[newest])
     # Negative lines count from the end, which closes the ring.
     oldest = newest - known + 1
     for a in range(oldest, newest):
@@ -45,13 +52,16 @@ def advance(trail: Trail, solved: float, state: State, wanted: float) -> None:
         if gap == 0.0 or solved - wanted > 2 * gap:
             return
     for a in range(oldest, newest):
-        weight, past, last = 1.0, coefs[a], coefs[newest]
+        weights[a] = 1.0
         for b in range(oldest, newest + 1):
             if b != a:
-                weight *= (wanted - lassos[b]) / (lassos[a] - lassos[b])
-        # Differences leave a fixed outcome exactly as it is.
-        for j in range(len(coef)):
-            coef[j] += weight * (past[j] - last[j]) if last[j] != 0.0 else 0.0
+                weights[a] *= (wanted - lassos[b]) / (lassos[a] - lassos[b])
+    for j in range(len(coef)):
+        last = coef[j]
+        if last != 0.0:
+            # Differences leave a fixed outcome exactly as it is.
+            for a in range(oldest, newest):
+                coef[j] += weights[a] * (coefs[a, j] - last)
 
 
 @kernel
@@ -79,11 +89,12 @@ def follow(
     coef, norm, score, sign = points.state
     i = sweeps = 0
     for i in range(1, len(lassos)):
-        for j in range(coef.shape[1]):
-            coef[i, j] = coef[i - 1, j]
-        for k in range(len(cones)):
-            norm[i, k], score[i, k], sign[i, k] = norm[i - 1, k], score[i - 1, k], sign[i - 1, k]
         state = State(coef[i], norm[i], score[i], sign[i])
+        _copy(coef[i - 1], state.coef)
+        _copy(norm[i - 1], state.norm)
+        _copy(score[i - 1], state.score)
+        for k in range(len(cones)):
+            state.sign[k] = sign[i - 1, k]
         advance(trail, lassos[i - 1], state, lassos[i])
         points.objective[i], points.converged[i], sweeps, _ = descend(
             layout, data, cones, lassos[i], ridge, tol, maxiter,
