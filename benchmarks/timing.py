@@ -3,6 +3,8 @@
 import statistics
 import time
 
+TURNS = 5
+
 
 def once(work):
     start = time.perf_counter()
@@ -16,12 +18,12 @@ def timed(work, repeats=5):
     return statistics.median(once(work)[0] for _ in range(repeats)), result
 
 
-def in_turns(one, other, turns=5):
+def in_turns(one, other):
     """The median of each side's times, taken in turns so that a slow spell falls on both.
 
     Each side returns its seconds, or None if it is not installed, and its result.
     """
-    rounds = [(one(), other()) for _ in range(turns)]
+    rounds = [(one(), other()) for _ in range(TURNS)]
     for side in zip(*rounds, strict=True):
         seconds, result = zip(*side, strict=True)
         yield seconds[0] and statistics.median(seconds), result[0]
