@@ -26,7 +26,6 @@ class BinnedValues:
     def __init__(self, x: Floats) -> None:
         x = np.ascontiguousarray(x, np.float64).view()
         x.flags.writeable = False  # as pandas may give it; each kind would be compiled apart
-        self.ends = np.array([x.min(), x.max()])
         # The bins span the bulk of the values, so that a long tail does not crowd them into one.
         some = distinct_values(x[:: len(x) // 500])
         low, high = float(some[len(some) // 50]), float(some[-1 - len(some) // 50])
@@ -37,6 +36,9 @@ class BinnedValues:
         bits = max(min(16 * largest, 2**16), 2 * largest).bit_length()
         seen = np.zeros(1 << bits, np.uint32)
         _drop_repeats(self._values, self._values.view(np.uint64), self._edges, seen, 64 - bits)
+        edges = np.unique(self._edges)
+        lowest, highest = self._values[: edges[1]], self._values[edges[-2] : edges[-1]]
+        self.ends = np.array([lowest.min(), highest.max()])
 
     def __len__(self) -> int:
         return int(self._edges[-1])
