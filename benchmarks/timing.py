@@ -1,9 +1,11 @@
 """How everything is timed, and judged against its aim."""
 
+import os
 import statistics
 import time
+from contextlib import contextmanager
 
-TURNS = 5
+TURNS = 11
 
 
 def once(work):
@@ -18,12 +20,27 @@ def timed(work, repeats=5):
     return statistics.median(once(work)[0] for _ in range(repeats)), result
 
 
+@contextmanager
+def on_one_core():
+    """A shared host can slow one core and not the other. A peer's process inherits the choice."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def in_turns(one, other):
     """The median of each side's times, taken in turns so that a slow spell falls on both.
 
     Each side returns its seconds, or None if it is not installed, and its result.
     """
-    rounds = [(one(), other()) for _ in range(TURNS)]
+    with on_one_core():
+        rounds = [(one(), other()) for _ in range(TURNS)]
     for side in zip(*rounds, strict=True):
         seconds, result = zip(*side, strict=True)
         yield seconds[0] and statistics.median(seconds), result[0]
