@@ -7,6 +7,7 @@ waits is woken for each result, to compete with the workers for a core and for t
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 from typing import Any, TypeVar
 
@@ -58,9 +59,11 @@ class Crew:
         return not self._stopped
 
     def _do(self, work: Callable[[], _Result], outcome: Future[_Result]) -> None:
-        token = abandoned.set(lambda: self._stopped)
         try:
-            result = work()
+            # Ctrl-C could prevent a reset of the caller's own context, and cancel its later fits.
+            context = copy_context()
+            context.run(abandoned.set, lambda: self._stopped)
+            result = context.run(work)
         except BaseException as error:
             if self._failure is None and not isinstance(error, Cancelled):
                 self._failure = error
@@ -68,8 +71,6 @@ class Crew:
             outcome.set_exception(error)
         else:
             outcome.set_result(result)
-        finally:
-            abandoned.reset(token)
 
     def _result(self, outcome: Future[_Result]) -> _Result:
         # An unlimited wait does not notice Ctrl-C everywhere.

@@ -1,6 +1,9 @@
 """Barriers and events fix the order of things, so nothing here depends on timing."""
 
+import itertools
+import sys
 import threading
+from contextvars import copy_context
 from functools import partial
 
 import pytest
@@ -74,3 +77,32 @@ def test_started_work_is_done_once_and_its_error_reaches_the_caller(n_jobs):
         assert pool.here([]) == []
         with pytest.raises(ZeroDivisionError):
             pool.start(partial(divmod, 1, 0))()
+
+
+def interrupted_at(step):
+    """Run a job on the caller's thread, with Ctrl-C at one of the crew's calls or returns."""
+    crew, steps = Crew(2), itertools.count()
+
+    def press(frame, event, argument):
+        if frame.f_globals["__name__"] == Crew.__module__ and next(steps) == step:
+            raise KeyboardInterrupt
+
+    before = sys.getprofile()
+    sys.setprofile(press)
+    try:
+        list(crew.map([int]))
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(before)
+        crew.stop()
+    return False
+
+
+def test_no_moment_of_ctrl_c_cancels_the_callers_later_fits():
+    for step in itertools.count():
+        caller = copy_context()
+        if not caller.run(interrupted_at, step):
+            break
+        caller.run(check_cancelled)
+    assert step > 10
