@@ -68,7 +68,8 @@ def refit(shared: Refitter, samples: range) -> list[Refits]:
     for i, own in zip(samples, weights, strict=True):
         with suppress(ConstantOutcomeError):
             problem = Problem(design.layout, design.weigh(own, resampling=True), design.cones)
-            solution = solve(problem, settings, problem.adopt(shared.solution), afresh=True)
+            warm = problem.adopt(shared.solution)
+            solution = solve(problem, settings, warm, afresh=True, one_of_many=True)
             converged = np.array([solution.converged])
             found.append(_record(shared, range(i, i + 1), problem, solution.state, converged))
     return found

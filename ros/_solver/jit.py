@@ -7,9 +7,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload, register_jitable
 
 from ros._collector import collector_paused
+from ros._typing import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -35,6 +36,25 @@ def kernel(function: _Function) -> _Function:
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def bilingual(function: _Function) -> _Function:
+    """A subroutine to the kernels that call it, and plain Python to Python."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def copy_into(target: Array, source: Array) -> None:
+    target[:] = source
+
+
+@overload(copy_into, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _copy_into_compiled(target: Any, source: Any) -> Any:
+    # numba's own assignment to a slice allocates, and is slow to compile.
+    def loop(target: Array, source: Array) -> None:
+        for j in range(len(source)):
+            target[j] = source[j]
+
+    return loop
 
 
 @intrinsic  # type: ignore[untyped-decorator]

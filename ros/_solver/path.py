@@ -40,7 +40,7 @@ def walk(problem: Problem, grid: Grid, settings: Settings) -> Iterator[tuple[int
     for _, run in groupby(np.lexsort((-grid.lasso, -grid.ridge)).tolist(), grid.ridge.item):
         positions = list(run)
         own, lassos = grid.settings(positions[0], settings), grid.lasso[positions].astype(float)
-        first = solve(problem, own, head.copy() if head else None, budget=budget)
+        first = solve(problem, own, head.copy() if head else None, budget=budget, one_of_many=True)
         head = first.state
         yield positions[0], first
         if only_descends(problem, own):
@@ -58,7 +58,8 @@ def _search_along(
     for solved, wanted in pairwise(lassos.tolist()):
         start = state.copy()
         advance(trail, solved, start, wanted)
-        solution = solve(problem, settings._replace(lasso=wanted), start, budget=budget)
+        own = settings._replace(lasso=wanted)
+        solution = solve(problem, own, start, budget=budget, one_of_many=True)
         state = solution.state
         yield solution
 

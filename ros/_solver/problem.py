@@ -7,6 +7,7 @@ import numpy as np
 from ros._solver.cancellation import check_cancelled
 from ros._solver.descent import descend
 from ros._solver.face import MAX_FACE_SIZE, Face
+from ros._solver.jit import bilingual
 from ros._solver.moments import Moments
 from ros._solver.newton import newton_step
 from ros._solver.products import compute_residual
@@ -18,7 +19,9 @@ from ros._typing import Bools, Floats, Ints
 DEFAULT_TOL = 1e-9
 DEFAULT_MAXITER = 20_000
 
-_CALL_WORK = 20_000
+# Objectives closer than this count as equal, so a proof holds to within it.
+GAP = 1e-10
+CALL_WORK = 20_000
 
 
 class Settings(NamedTuple):
@@ -52,6 +55,21 @@ class Points(NamedTuple):
 
     def line(self, i: int) -> Point:
         return Point(self.state.line(i), float(self.objective[i]), bool(self.converged[i]))
+
+
+def improves(best: Point | Points, candidate: Point | Points) -> Any:
+    """Between equals the earlier point stays, unless only the candidate converged."""
+    margin = GAP * (best.converged * 1 - (candidate.converged > best.converged))
+    return candidate.objective < best.objective - margin
+
+
+def better(best: Point, candidate: Point) -> Point:
+    return candidate if improves(best, candidate) else best
+
+
+@bilingual
+def affordable_sweeps(work_left: float, sweep_work: float, maxiter: int) -> int:
+    return int(min(float(maxiter), max(work_left / sweep_work, 100.0)))
 
 
 class Problem(Moments):
@@ -90,7 +108,7 @@ class Problem(Moments):
             self.layout, self.data, cones, settings.lasso, settings.ridge, settings.tol,
             min(self.space.run, most), state, *self.arrays_for(cones),
         )  # fmt: skip
-        self.work += _CALL_WORK + updates / len(cones) * self.space.sweep_work
+        self.work += CALL_WORK + updates / len(cones) * self.space.sweep_work
         return Point(state, objective, converged), sweeps
 
     def _take_newton_steps(self, state: State, cones: Ints, lasso: float, ridge: float) -> None:
@@ -106,23 +124,11 @@ class Problem(Moments):
     def face(self, coef: Floats, blocks: Ints) -> Face:
         return Face(self.layout, self.data, self.cones, coef, blocks)
 
-    def _project(self, state: State, blocks: Ints, *, with_residual: bool) -> State:
-        """The projections of partial residuals or, without the residual, of the blocks alone."""
-        sources = self.layout.visit if with_residual else blocks[:0]
-        compute_residual(self.layout, self.data, sources, state.coef, self._scratch.residual)
-        found = state.copy()
-        if len(blocks):
-            sweep(self.layout, self.data, blocks, self.cones, LOOK_ONLY, 0.0, found, self._scratch)
-        return found
-
-    def order_violations(self, state: State, blocks: Ints) -> tuple[Floats, Ints]:
-        """Each block's squared distance from its own cone, and the nearer direction."""
-        found = self._project(state, blocks, with_residual=False)
-        return state.norm[blocks] ** 2 - found.score[blocks] ** 2, found.sign[blocks]
-
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        found = self._project(state, np.flatnonzero(idle), with_residual=True)
-        return self._scratch.projected, found.score
+        layout, scratch, found = self.layout, self._scratch, state.copy()
+        compute_residual(layout, self.data, layout.visit, state.coef, scratch.residual)
+        sweep(layout, self.data, np.flatnonzero(idle), self.cones, LOOK_ONLY, 0.0, found, scratch)
+        return scratch.projected, found.score
 
     def explained(self, coefs: Floats) -> tuple[Floats, Floats]:
         """For each line, the linear predictor's variance, and its covariance with the outcome."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._solver.descent import descend
-from ros._solver.jit import kernel, subroutine
+from ros._solver.jit import copy_into, kernel
 from ros._solver.problem import Points
 from ros._solver.structures import Data, History, Layout, Scratch, Screen, State
 from ros._typing import Floats, Ints
@@ -28,12 +28,6 @@ class Trail(NamedTuple):
         return cls(lassos, np.empty((_LENGTH, size)), weights, np.zeros(3, np.int64))
 
 
-@subroutine
-def _copy(source: Floats, target: Floats) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
-
-
 @kernel
 def advance(trail: Trail, solved: float, state: State, wanted: float) -> None:
     """Record ``state``, the solution at penalty ``solved``, and make it a start for ``wanted``."""
@@ -44,7 +38,7 @@ def advance(trail: Trail, solved: float, state: State, wanted: float) -> None:
     # The path is smooth only for as long as the same terms are active.
     known = min(counts[_KNOWN] + 1, _LENGTH if active == counts[_ACTIVE] else 2)
     counts[_NEWEST], counts[_KNOWN], counts[_ACTIVE], lassos[newest] = newest, known, active, solved
-    _copy(coef, coefs[newest])
+    copy_into(coefs[newest], coef)
     # Negative lines count from the end, which closes the ring.
     oldest = newest - known + 1
     for a in range(oldest, newest):
@@ -90,11 +84,10 @@ def follow(
     i = sweeps = 0
     for i in range(1, len(lassos)):
         state = State(coef[i], norm[i], score[i], sign[i])
-        _copy(coef[i - 1], state.coef)
-        _copy(norm[i - 1], state.norm)
-        _copy(score[i - 1], state.score)
-        for k in range(len(cones)):
-            state.sign[k] = sign[i - 1, k]
+        copy_into(state.coef, coef[i - 1])
+        copy_into(state.norm, norm[i - 1])
+        copy_into(state.score, score[i - 1])
+        copy_into(state.sign, sign[i - 1])
         advance(trail, lassos[i - 1], state, lassos[i])
         points.objective[i], points.converged[i], sweeps, _ = descend(
             layout, data, cones, lassos[i], ridge, tol, maxiter,
