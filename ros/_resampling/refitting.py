@@ -54,11 +54,11 @@ class Refitting:
 
     def _prepare_fold(self, i: int, packed: Floats) -> None:
         design, (fitted, held) = self.design, self.splits.split(i)
-        if not design.can_keep(self.splits.times_held):
+        if not design.is_small(self.splits.times_held):
             design.cross_products(held * self.weights, out=packed)
             return
         rows = np.flatnonzero(held > 0)
-        basis = design.expand(rows)
+        basis = design.pick(rows)
         design.cross_products(held[rows] * self.weights[rows], basis, packed)
         self._bases[i] = hold_within_range(design, fitted > 0, rows, basis)
 
@@ -74,7 +74,7 @@ class Refitting:
             raise ConstantOutcomeError
         data, basis = self._weigh(i, fitted), self._bases.get(i)
         if basis is None:
-            basis = hold_within_range(design, fitted > 0, rows, design.expand(rows))
+            basis = hold_within_range(design, fitted > 0, rows, design.pick(rows))
         split = Split(data, rows, held[rows], HeldOut(design, data, rows, basis))
         if i in self._bases and self.splits.size * data.gram.size <= _FEW_PRODUCTS:
             self._ready[i] = split

@@ -19,6 +19,8 @@ _CHUNK_ROWS = 4_000
 _MAX_GRAM_SIZE = 3_000
 # Resampling keeps the basis values of all rows if they number no more than this.
 _MAX_KEPT_VALUES = 8_000_000
+# So few stay in cache, where picking some rows' values is quicker than working them out.
+_FEW_VALUES = 1_000_000
 _TYPICAL_SWEEPS = 300
 _CATEGORIES_IN_CACHE = 50_000
 
@@ -66,7 +68,7 @@ class Design:
         )
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
-        self.keeps_rows = self.can_keep(1)
+        self.keeps_rows = self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
         self._n_values = int(stored.sum())
         self._widest = int(width.max())
         self._knot_tables = {
@@ -84,9 +86,9 @@ class Design:
         """Where block ``k``'s coefficients lie."""
         return slice(self.layout.start[k], self.layout.start[k + 1])
 
-    def can_keep(self, copies: int) -> bool:
-        """Whether there is room for the basis values of all rows, so many times over."""
-        return copies * self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
+    def is_small(self, copies: int = 1) -> bool:
+        """Whether the basis values of all rows, so many times over, stay in cache."""
+        return self.use_gram and copies * self.n_rows * self.nonzeros <= _FEW_VALUES
 
     def _gram_is_cheaper(self) -> bool:
         by_gram = self.n_rows * self.nonzeros**2 / 6 + _TYPICAL_SWEEPS * self.size**2 / 4
@@ -101,6 +103,12 @@ class Design:
             points = block.points[rows] if isinstance(rows, slice) else block.points.take(rows)
             self.set_points(basis, k, points)
         return basis
+
+    def pick(self, rows: Ints) -> Rows:
+        """The same as ``expand``, for rows that are one of many choices."""
+        if not self.is_small():
+            return self.expand(rows)
+        return Rows._make(part.take(rows, axis=1) for part in self._all_rows)
 
     def set_points(self, basis: Rows, k: int, points: Array) -> None:
         """Put block ``k``'s values at ``points`` in ``basis``."""

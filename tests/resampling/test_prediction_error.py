@@ -168,6 +168,7 @@ def test_a_fold_that_leaves_a_spline_undetermined_scores_like_its_neighbours():
     [
         "ros._resampling.refitting._FEW_PRODUCTS",
         "ros._resampling.refitting._MAX_KEPT_PRODUCTS",
+        "ros._solver.design._FEW_VALUES",
         "ros._solver.design._MAX_KEPT_VALUES",
     ],
 )
