@@ -60,8 +60,13 @@ _single_threaded_blas = _SingleThreadedBlas()
 def _run_batch(
     task: Callable[..., Any], items: Sequence[Any], extra: Any, shared: Any
 ) -> list[Any]:
+    return [task(shared, item, *extra) for item in items]
+
+
+def _run_elsewhere(batch: Callable[[Any], list[Any]], shared: Any) -> list[Any]:
+    """Another process has a BLAS of its own to limit."""
     with _single_threaded_blas:
-        return [task(shared, item, *extra) for item in items]
+        return batch(shared)
 
 
 def _someone_is_watching() -> bool:
@@ -153,4 +158,6 @@ class Workers:
         parallel = joblib.Parallel(
             self._n_jobs, batch_size=1, return_as="generator" if self._streams else "list"
         )
-        yield from parallel(joblib.delayed(batch)(self._shared) for batch in batches)
+        yield from parallel(
+            joblib.delayed(_run_elsewhere)(batch, self._shared) for batch in batches
+        )

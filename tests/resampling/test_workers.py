@@ -56,13 +56,16 @@ def test_a_dask_cluster_gets_the_design_once_and_gives_the_same_numbers(model, m
         assert all(client.run(lambda: "ros._resampling.bootstrap" in sys.modules).values())
 
 
-def test_blas_has_one_thread_inside_and_gets_its_own_back():
+@pytest.mark.parametrize(
+    "config", [{"backend": "threading"}, {"backend": "loky", "inner_max_num_threads": 2}]
+)
+def test_blas_has_one_thread_inside_and_gets_its_own_back(config):
     def blas_threads(*_):
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
     workers._thread_pools.cache_clear()
     before = blas_threads()
-    with workers.Workers(None, 2, False) as pool:
+    with joblib.parallel_config(**config), workers.Workers(None, 2, False) as pool:
         assert {n for found in pool.map(blas_threads, range(4), "") for n in found} == {1}
     assert blas_threads() == before
 
