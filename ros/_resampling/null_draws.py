@@ -20,6 +20,8 @@ from ros._typing import Floats
 MAX_PERMUTED_CASES = 10_000
 _BATCH = 50
 _MOST_KNOTS = 30
+# So many shuffled residuals stay in cache until they are projected.
+_SHUFFLED_VALUES = 100_000
 
 
 class Null:
@@ -108,17 +110,17 @@ class _Permutations:
     def __init__(self, design: Design, whole: Partialling, weights: Floats, counts: Floats) -> None:
         cases = np.repeat(np.arange(design.n_rows), counts.astype(np.intp))
         rows, layout, face = design.expand(cases), design.layout, whole.face
-        self._root = np.sqrt(weights[cases] / weights[cases].sum())[:, None]
+        root = np.sqrt(weights[cases] / weights[cases].sum())[:, None]
         blocks = []
         for k, span in enumerate(face.spans):
             basis = face.whiteners[k] - face.mass[span] @ face.whiteners[k]
             width, slot = layout.width[k], layout.slot[k]
             values = rows.values[slot : slot + width] if width > 1 else np.ones((1, len(cases)))
             blocks.append(
-                self._root
-                * sum(values[j, :, None] * basis[rows.first[k] + j] for j in range(width))
+                root * sum(values[j, :, None] * basis[rows.first[k] + j] for j in range(width))
             )
-        self._predictors = np.hstack(blocks[1:]) @ whole.basis
+        self._basis = np.hstack([root, np.hstack(blocks[1:]) @ whole.basis])
+        self._predictors = self._basis[:, 1:]
         self._residual = blocks[0] - self._predictors @ whole.explained
 
     def reduced_residuals(self, term: Contribution, whitener: Floats) -> Floats:
@@ -130,16 +132,13 @@ class _Permutations:
         self, rng: np.random.Generator, count: int, term: Contribution, residuals: Floats
     ) -> Floats:
         n, m = residuals.shape
-        shuffled = residuals[np.column_stack([rng.permutation(n) for _ in range(count)])].reshape(
-            n, -1
-        )
-        fitted, mean = (
-            (basis.T @ shuffled).reshape(-1, count, m).swapaxes(0, 1)
-            for basis in (self._predictors, self._root)
-        )
-        inside = term.directions.T @ fitted
-        squares = np.eye(m) + sum(
-            sign * part.swapaxes(1, 2) @ part
-            for sign, part in ((1, inside), (-1, fitted), (-1, mean))
-        )
+        orders = np.tile(np.arange(n), (count, 1))
+        rng.permuted(orders, axis=1, out=orders)
+        # A wide basis is itself too large for the cache, so it is read less often instead.
+        step = max(_SHUFFLED_VALUES // residuals.size, self._basis.shape[1] // m, 1)
+        shuffled = (residuals.take(orders[i : i + step].T, axis=0) for i in range(0, count, step))
+        fitted = np.hstack([self._basis.T @ part.reshape(n, -1) for part in shuffled])
+        fitted = fitted.reshape(-1, count, m).swapaxes(0, 1)
+        inside = term.directions.T @ fitted[:, 1:]
+        squares = np.eye(m) + inside.swapaxes(1, 2) @ inside - fitted.swapaxes(1, 2) @ fitted
         return np.asarray(inside @ _inverse_root(squares))

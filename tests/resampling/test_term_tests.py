@@ -56,6 +56,14 @@ def test_a_nominal_outcome_on_one_predictor_is_one_way_anova(permuted_up_to, mon
     np.testing.assert_allclose(found["pvalue"]["a"], expected, rtol=0.12)
 
 
+def test_permutations_give_the_same_pvalues_however_many_are_projected_at_once(monkeypatch):
+    model = ros.ROS.from_formula("ord(grade) ~ a + spl(b) + nom(e)", simulate(60, noise=20))
+    together = model.fit().test_terms(199)
+    assert set(together["method"]) == {"permutation"} and together["pvalue"].max() > 0.1
+    monkeypatch.setattr(null_draws, "_SHUFFLED_VALUES", 1)
+    pd.testing.assert_frame_equal(model.fit().test_terms(199), together)
+
+
 @pytest.mark.parametrize("outcome", ["y", "ord(grade)"])
 def test_a_correlated_noise_terms_pvalue_is_uniform(outcome):
     pvalues = []
