@@ -14,7 +14,7 @@ test: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto
 
-test-oldest: .venv-oldest/has-test .numba_cache/fresh
+test-oldest: .venv-oldest/has-test
 	NUMBA_CACHE_DIR=.numba_cache .venv-oldest/bin/pytest -n auto
 
 docs: .venv/has-dev
@@ -36,13 +36,7 @@ calibration: .venv/has-ros
 clean:
 	rm -rf .venv .venv-* .numba_cache build demo_output docs/_build
 
-# numba does not notice when a kernel's subroutine, in another file, has changed.
-.numba_cache/fresh: $(wildcard ros/_solver/*.py)
-	rm -rf .numba_cache ros/_solver/__pycache__ ros/_scaling/__pycache__
-	mkdir .numba_cache
-	touch $@
-
-.venv/has-ros: $(SETUP) | .numba_cache/fresh
+.venv/has-ros: $(SETUP)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q -e .
 	touch $@

@@ -4,16 +4,16 @@ import importlib
 from types import ModuleType
 
 from ros import datasets
-from ros._errors import ConvergenceWarning, ROSError, ROSWarning
+from ros._common.errors import ConvergenceWarning, ROSError, ROSWarning
+from ros._formula.terms import Linear, MonotoneSpline, Nominal, Ordinal, Spline, Term
+from ros._inference.bootstrap import Bootstrap
 from ros._model import ROS, fit
-from ros._resampling.bootstrap import Bootstrap
-from ros._resampling.prediction_error import PredictionError
 from ros._results.comparison import Comparison, compare
 from ros._results.path import PathResults
 from ros._results.results import ROSResults, load
 from ros._results.selection import Selection
-from ros._spss import read_spss
-from ros._terms import Linear, MonotoneSpline, Nominal, Ordinal, Spline, Term
+from ros._tables.spss import read_spss
+from ros._validation.prediction_error import PredictionError
 from ros._version import __version__
 
 __all__ = [

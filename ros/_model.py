@@ -6,23 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from ros import _grids, _selecting
-from ros._collector import collector_paused
-from ros._errors import ROSError, suggestion
-from ros._expression import Expression
-from ros._formula import caller_namespace, parse_formula
-from ros._options import check_choice, check_count, check_flag, check_grid, check_number
-from ros._prepare import prepare
-from ros._resampling.assessment import Scheme
-from ros._resampling.tally import Tally
+from ros._common.collector import collector_paused
+from ros._common.errors import ROSError, suggestion
+from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
+from ros._fit.counts import FitCounts
+from ros._fit.prepare import prepare
+from ros._formula.expression import Expression
+from ros._formula.parser import caller_namespace, parse_formula
+from ros._formula.terms import Discretize, Term
+from ros._results import selecting
 from ros._results.path import PathResults, SolvedPath
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.search import SEARCHES, solve
-from ros._table import Table
-from ros._terms import Discretize, Term
+from ros._tables.table import Table
+from ros._validation import grids
+from ros._validation.assessment import ValidationOptions
 
 Penalties = float | Iterable[float] | None
 
@@ -151,7 +152,7 @@ class ROS:
             rescale = settings.lasso > 0
         problem = self._sample.problem()
         solution = solve(problem, settings)
-        Tally(fits=1, unconverged=not solution.converged).report(settings.maxiter)
+        FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
         return make_results(self, self._sample, problem, solution, settings, bool(rescale))
 
     def fit_path(
@@ -173,21 +174,21 @@ class ROS:
         """
         sample, settings = self._sample, _settings(search, tol, maxiter)
         lassos = (
-            _grids.default_lassos(sample, settings, _grids.PATH_POINTS)
+            grids.default_lassos(sample, settings, grids.PATH_POINTS)
             if lasso is None
             else check_grid("lasso", lasso)
         )
         sparse = any(value > 0 for value in lassos)
         ridges = (
-            _grids.default_ridges(sample, sparse, _grids.PATH_POINTS)
+            grids.default_ridges(sample, sparse, grids.PATH_POINTS)
             if ridge is None
             else check_grid("ridge", ridge)
         )
-        grid = _grids.cross(
+        grid = grids.cross(
             lassos, ridges, sparse if check_flag("rescale", rescale) is None else bool(rescale)
         )
         solved = SolvedPath(sample, grid, settings)
-        solved.tally.report(settings.maxiter)
+        solved.fit_counts.report(settings.maxiter)
         return PathResults(self, solved)
 
     def select(
@@ -228,10 +229,12 @@ class ROS:
         rescale, search, tol, maxiter
             As in :meth:`fit`. The two models returned are refitted with at least ``"auto"``.
         """
-        scheme = Scheme(method, folds, repeats, samples, groups, test, seed, n_jobs, progress)
+        validation = ValidationOptions(
+            method, folds, repeats, samples, groups, test, seed, n_jobs, progress
+        )
         settings = _settings(search, tol, maxiter)
-        return _selecting.select(
-            self, self._sample, penalty, lasso, ridge, rule, rescale, settings, scheme
+        return selecting.select(
+            self, self._sample, penalty, lasso, ridge, rule, rescale, settings, validation
         )
 
 

@@ -5,7 +5,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from ros._options import check_count, check_seed
+from ros._common.options import check_count, check_seed
 
 __all__ = ["load_biopsy", "load_cars", "load_states", "make_cervix", "make_example1"]
 

@@ -15,14 +15,14 @@ except ImportError:
         "(the extra ros-regression[sklearn])."
     ) from None
 
-from ros._errors import ROSError, suggestion
-from ros._formula import parse_level
+from ros._common.errors import ROSError, suggestion
+from ros._common.typing import Floats
+from ros._formula.parser import parse_level
+from ros._formula.terms import Discretize, Term
 from ros._model import ROS
 from ros._results.results import ROSResults
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL
-from ros._table import as_frame
-from ros._terms import Discretize, Term
-from ros._typing import Floats
+from ros._tables.table import as_frame
 
 __all__ = ["ROSRegressor", "ROSRegressorCV"]
 

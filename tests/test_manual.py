@@ -9,8 +9,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from ros import _options
-from ros._expression import PORTABLE_FUNCTIONS
+from ros._common import options
+from ros._formula.expression import PORTABLE_FUNCTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -43,7 +43,7 @@ def test_examples_run_and_print_what_is_shown(page, in_folder_with_survey, capsy
 
 
 def test_every_limit_is_stated():
-    limits = {value for name, value in vars(_options).items() if name.startswith("MAX_")}
+    limits = {value for name, value in vars(options).items() if name.startswith("MAX_")}
     assert {f"{limit:,}" for limit in limits} <= set(re.findall(r"\d+(?:,\d+)*", PAGES["data"]))
 
 

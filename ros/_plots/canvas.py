@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from ros._errors import ROSError, suggestion
-from ros._typing import Floats
+from ros._common.errors import ROSError, suggestion
+from ros._common.typing import Floats
 
 # Users' labels are shown as typed, never read as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ros._evidence import Evidence
-from ros._fitted import Fitted
+from ros._fit.fitted import Fitted
+from ros._inference.analysis import Analysis
+from ros._inference.bootstrap import Bootstrap
 from ros._plots.canvas import (
     MARKERS,
     Panels,
@@ -17,7 +18,6 @@ from ros._plots.canvas import (
     label_rows,
     rows_size,
 )
-from ros._resampling.bootstrap import Bootstrap
 
 _MOST_ROWS = 30
 
@@ -46,12 +46,12 @@ def plot_coefficients(
     return panels.figure
 
 
-def plot_tolerance(fits: list[tuple[str, Evidence]], terms: Any, ax: Any) -> Figure:
-    evidence = fits[0][1]
-    fitted = evidence.fitted
+def plot_tolerance(fits: list[tuple[str, Analysis]], terms: Any, ax: Any) -> Figure:
+    analysis = fits[0][1]
+    fitted = analysis.fitted
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, _MOST_ROWS)
     labels, rows = fitted.labels[chosen], np.arange(len(chosen))
-    before = evidence.get_diagnostics().before.tolerance[chosen]
+    before = analysis.get_diagnostics().before.tolerance[chosen]
     after = [
         other.fitted.by_term(other.get_diagnostics().after.tolerance, name)
         .reindex(labels)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ros._options import check_choice
+from ros._common.options import check_choice
 from ros._plots.canvas import Panels, colour, ink, label_rows, rows_size
 
 _DIAGNOSTICS = {

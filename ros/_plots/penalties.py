@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ros._options import check_choice
+from ros._common.options import check_choice
+from ros._common.typing import Floats
 from ros._plots.canvas import DASHES, Panels, choose_terms, colour, guide, ink, shorten
-from ros._typing import Floats
 
 _MOST_NAMED = 12
 _MOST_UNNAMED = 300

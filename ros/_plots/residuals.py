@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ros._evidence import Evidence
-from ros._options import check_choice
+from ros._common.options import check_choice
+from ros._common.typing import Floats
+from ros._fit.sample import Sample
+from ros._inference.analysis import Analysis
 from ros._plots.canvas import PLAIN, Panels, choose_terms, colour, guide, ink, shorten
 from ros._plots.smoother import group_means, smooth
 from ros._plots.transformations import MOST_PANELS, draw_transformation, panel_title, panels_for
 from ros._plots.variable_axis import VariableAxis
-from ros._sample import Sample
-from ros._typing import Floats
 
 _MOST_ROWS = 4_000
 
@@ -59,10 +59,10 @@ def _legend(panels: Panels, fitted: str, smoother: str = "smoother") -> None:
 
 
 def plot_partial_residuals(
-    evidence: Evidence, residuals: Floats, terms: Any, ax: Any, against: str
+    analysis: Analysis, residuals: Floats, terms: Any, ax: Any, against: str
 ) -> Figure:
     original = check_choice("against", against, ("original", "transformed")) == "original"
-    fitted, sample = evidence.fitted, evidence.rows("This plot").sample
+    fitted, sample = analysis.fitted, analysis.rows("This plot").sample
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, MOST_PANELS + 1)
     blocks, scatter = [i + 1 for i in chosen], _Scatter(sample)
     axes = [
@@ -100,8 +100,8 @@ def plot_partial_residuals(
     return panels.figure
 
 
-def plot_fit(evidence: Evidence, residuals: Floats, ax: Any) -> Figure:
-    fitted, sample = evidence.fitted, evidence.rows("This plot").sample
+def plot_fit(analysis: Analysis, residuals: Floats, ax: Any) -> Figure:
+    fitted, sample = analysis.fitted, analysis.rows("This plot").sample
     outcome, scatter = fitted.scalings[0], _Scatter(sample)
     transformed = sample.evaluate(0, fitted.shapes)
     linear = (transformed - residuals).round(12)

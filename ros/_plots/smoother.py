@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
 
+from ros._common.typing import Floats, Ints
 from ros._scaling.categories import sum_by
-from ros._typing import Floats, Ints
 
 _BINS = 50
 _FEWEST_FOR_A_SPLINE = 8

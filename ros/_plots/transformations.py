@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ros._evidence import Evidence
-from ros._fitted import Fitted
-from ros._options import check_share
+from ros._common.options import check_share
+from ros._common.typing import Floats
+from ros._fit.fitted import Fitted
+from ros._inference.analysis import Analysis
 from ros._plots.canvas import DASHES, MARKERS, Panels, choose_terms, colour, guide, ink
 from ros._plots.variable_axis import VariableAxis
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.scaling import Scaling
-from ros._typing import Floats
 
 MOST_PANELS = 15
 _MOST_MARKERS = 60
@@ -36,16 +36,16 @@ def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
 
 
 def plot_transformations(
-    fits: list[tuple[str, Evidence]], terms: Any, ax: Any, alpha: float | None
+    fits: list[tuple[str, Analysis]], terms: Any, ax: Any, alpha: float | None
 ) -> Figure:
-    evidence = fits[0][1]
-    fitted = evidence.fitted
+    analysis = fits[0][1]
+    fitted = analysis.fitted
     if terms is None:
         chosen, note = choose_terms(fitted.labels, fitted.betas[1:], None, MOST_PANELS)
         blocks = [0, *(i + 1 for i in chosen)]
     else:
         blocks, note = choose_terms(list(fitted.positions), fitted.betas, terms, MOST_PANELS)
-    bootstrap = None if alpha is None else (check_share("alpha", alpha), evidence.get_bootstrap())
+    bootstrap = None if alpha is None else (check_share("alpha", alpha), analysis.get_bootstrap())
     shown = [
         [
             (i, other.fitted, other.fitted.positions[label])
@@ -63,7 +63,7 @@ def plot_transformations(
             draw_transformation(
                 panel, axis, fit.scalings[own], fit.coef(own), i, faint=fit.betas[own] == 0
             )
-        _draw_support(panel, axis, evidence, k)
+        _draw_support(panel, axis, analysis, k)
         panel.set_title(panel_title(fitted, k), fontsize="medium")
         axis.decorate(panel)
     entries: list[tuple[Any, object]] = []
@@ -155,17 +155,17 @@ def _draw_band(ax: Axes, axis: VariableAxis, scaling: Scaling, band: Floats) -> 
         )
 
 
-def _draw_support(ax: Axes, axis: VariableAxis, evidence: Evidence, k: int) -> None:
+def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
     """The knots, and a rug of where the data lie."""
-    scaling = evidence.fitted.scalings[k]
+    scaling = analysis.fitted.scalings[k]
     guide(ax, y=0.0)
     if axis.categories:
         return
     if isinstance(scaling.basis, Curve):
         for knot in axis.place(scaling, scaling.basis.interior):
             ax.axvline(knot, color=ink(), alpha=0.35, linewidth=0.7, linestyle=":", zorder=1)
-    if evidence.training and (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS):
-        units = evidence.training.sample.units(k)
+    if analysis.training and (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS):
+        units = analysis.training.sample.units(k)
         units = np.sort(units[~np.isnan(units)])
         units = units[_thin(len(units), _MOST_RUG)]
         x = axis.place(scaling, units, units)

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ros._common.typing import Floats
 from ros._plots.canvas import PLAIN, guide, shorten
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
-from ros._typing import Floats
 
 _MOST_LABELS = 60
 _DAY = 86_400.0

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ros._diagnostics import Collinearity
-from ros._errors import listing
-from ros._fitted import Fitted
+from ros._common.errors import listing
+from ros._fit.diagnostics import Collinearity
+from ros._fit.fitted import Fitted
+from ros._inference.bootstrap import Replicates
+from ros._inference.term_tests import WEIGHTED, TermTests
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
-from ros._resampling.bootstrap import Replicates
-from ros._resampling.term_tests import WEIGHTED, TermTests
 
 # Past this many terms, those at zero are not listed.
 _MOST_TERMS_LISTED = 50

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
-from ros._errors import ROSError, listing
-from ros._fitted import Fitted
+from ros._common.errors import ROSError, listing
+from ros._common.typing import Floats
+from ros._fit.fitted import Fitted
 from ros._scaling.scaling import Scaling
-from ros._typing import Floats
 
 _Value = TypeVar("_Value")
 

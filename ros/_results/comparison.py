@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ros._errors import ROSError, warn
-from ros._options import check_count, check_seed
-from ros._resampling.assessment import Scheme
-from ros._resampling.prediction_error import estimate_error
-from ros._resampling.splits import deal
-from ros._resampling.tally import Tally
+from ros._common.errors import ROSError, warn
+from ros._common.options import check_count, check_seed
+from ros._fit.counts import FitCounts
+from ros._fit.sample import Sample
 from ros._results.results import ROSResults, named_results
-from ros._sample import Sample
+from ros._validation.assessment import ValidationOptions
+from ros._validation.prediction_error import estimate_error
+from ros._validation.splits import deal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,23 +78,25 @@ def compare(
     fits = named_results("results", results)
     if not fits:
         raise ROSError("results is empty. Give at least one fitted model.")
-    training = {name: fit._evidence.rows("compare()") for name, fit in fits.items()}
-    scheme = Scheme(
+    training = {name: fit._analysis.rows("compare()") for name, fit in fits.items()}
+    validation = ValidationOptions(
         method, folds, repeats, samples, groups, test, check_seed(seed), n_jobs, progress
     )
-    schemes = {"": scheme}
+    validations = {"": validation}
     if test is not None and method not in (None, "test"):
-        on_test = Scheme("test", 10, 1, None, None, test, scheme.seed, n_jobs, progress)
-        schemes = {"": replace(scheme, test=None), "test_": on_test}
-    schemes[""] = _on_shared_rows(schemes[""], [rows.sample for rows in training.values()])
+        on_test = ValidationOptions(
+            "test", 10, 1, None, None, test, validation.seed, n_jobs, progress
+        )
+        validations = {"": replace(validation, test=None), "test_": on_test}
+    validations[""] = _on_shared_rows(validations[""], [rows.sample for rows in training.values()])
 
-    table, by_split, tally = [], {}, Tally()
+    table, by_split, fit_counts = [], {}, FitCounts()
     for name, fit in fits.items():
         row: dict[str, float] = {"rsquared": fit.rsquared, "ape": fit.ape}
         sample, state = training[name]
-        for prefix, own in schemes.items():
+        for prefix, own in validations.items():
             error, counted = estimate_error(fit._fitted, sample, state.coef, own, search)
-            tally.add(counted)
+            fit_counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
             if not prefix:
                 by_split[name], description = error.by_split, error.method
@@ -105,35 +107,38 @@ def compare(
             "df_model": fit.df_model,
         }
         table.append(row | {"n_terms": int(np.count_nonzero(fit.params))})
-    tally.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
+    fit_counts.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
     return comparison
 
 
-def _on_shared_rows(scheme: Scheme, samples: list[Sample]) -> Scheme:
+def _on_shared_rows(validation: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
     """The same seed gives the same splits of the same rows. Other rows need more care."""
-    first, method = samples[0], scheme.checked_method()
+    first, method = samples[0], validation.checked_method()
     if method == "test":
-        return scheme
+        return validation
     if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
         raise ROSError(
             "The models were fitted to different tables, so they cannot share folds. Fit them to "
             "one table, or compare them on a test set with test=."
         )
     if all(sample.has_rows_of(first) for sample in samples):
-        return scheme
+        return validation
     warn(
         f"The models use different rows (from {min(s.nobs for s in samples):,} to "
         f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
         "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
     )
     plain = (
-        scheme.groups is None
-        and scheme.repeats == 1
+        validation.groups is None
+        and validation.repeats == 1
         and all(s.nobs == s.design.n_rows for s in samples)
     )
-    if method == "cv" and isinstance(scheme.folds, int) and plain:
-        count, rng = check_count("folds", scheme.folds, 2), np.random.default_rng(scheme.seed)
-        return replace(scheme, folds=deal(len(first.unused), count, rng))
-    return scheme
+    if method == "cv" and isinstance(validation.folds, int) and plain:
+        count, rng = (
+            check_count("folds", validation.folds, 2),
+            np.random.default_rng(validation.seed),
+        )
+        return replace(validation, folds=deal(len(first.unused), count, rng))
+    return validation

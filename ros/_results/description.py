@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._diagnostics import importance, partial_correlations
-from ros._errors import ROSError
-from ros._evidence import Evidence
-from ros._options import check_choice
+from ros._common.errors import ROSError
+from ros._common.options import check_choice
+from ros._common.typing import Floats
+from ros._fit.diagnostics import importance, partial_correlations
+from ros._formula.source import columns_of
+from ros._inference.analysis import Analysis
 from ros._results.by_variable import ByVariable
 from ros._scaling.scaling import UNSEEN_RULES
 from ros._scaling.transformation import Transformation, tabulate
-from ros._source import columns_of
-from ros._table import Table
-from ros._typing import Floats
+from ros._tables.table import Table
 
 
 class FitResults:
     """Every property makes its value anew, so changing one changes nothing in the fit."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._fitted = evidence, evidence.fitted
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._fitted = analysis, analysis.fitted
 
     @property
     def params(self) -> pd.Series:
@@ -105,7 +105,7 @@ class FitResults:
         check_choice("unseen", unseen, UNSEEN_RULES)
         fitted, blocks = self._fitted, [*range(1, len(self._fitted.scalings)), 0]
         if data is None:
-            sample = self._evidence.rows("transform() without data").sample
+            sample = self._analysis.rows("transform() without data").sample
             index, columns = sample.index, [sample.evaluate(k, fitted.shapes) for k in blocks]
         else:
             table = Table(data)
@@ -142,7 +142,7 @@ class FitResults:
         return pd.Series(values, index, name=outcome.label)
 
     def _training_linear(self, need: str) -> tuple[pd.Index, Floats]:
-        sample, fitted = self._evidence.rows(need).sample, self._fitted
+        sample, fitted = self._analysis.rows(need).sample, self._fitted
         linear = np.zeros(sample.design.n_rows)
         for k in np.flatnonzero(fitted.betas)[1:].tolist():
             linear += fitted.betas[k] * sample.evaluate(k, fitted.shapes)
@@ -151,14 +151,14 @@ class FitResults:
     @property
     def fittedvalues(self) -> pd.Series:
         """:meth:`predict` on the rows of the fit."""
-        self._evidence.rows("fittedvalues")
+        self._analysis.rows("fittedvalues")
         return self.predict()
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less ``fittedvalues``, in the outcome's units."""
         outcome, (index, linear) = self._fitted.scalings[0], self._training_linear("resid")
-        observed = outcome.to_numbers(self._evidence.rows("resid").sample.units(0))
+        observed = outcome.to_numbers(self._analysis.rows("resid").sample.units(0))
         predicted = outcome.to_numbers(outcome.to_units(self._fitted.invert(linear)))
         if observed is None or predicted is None:
             raise ROSError(
@@ -172,40 +172,40 @@ class FitResults:
     def resid_working(self) -> pd.Series:
         """The transformed outcome less the linear predictor."""
         index, linear = self._training_linear("resid_working")
-        outcome = self._evidence.rows("resid_working").sample.evaluate(0, self._fitted.shapes)
+        outcome = self._analysis.rows("resid_working").sample.evaluate(0, self._fitted.shapes)
         return pd.Series(outcome - linear, index, name="resid_working")
 
     @property
     def partial_residuals(self) -> pd.DataFrame:
         """For each term, ``resid_working`` with that term's βφ added back."""
-        self._evidence.rows("partial_residuals")
+        self._analysis.rows("partial_residuals")
         terms = self.transform().iloc[:, :-1] * self._fitted.betas[1:]
         return terms + self.resid_working.to_numpy()[:, None]
 
     @property
     def tolerance(self) -> pd.Series:
         """The share of each transformed predictor's variance that the others do not explain."""
-        return self._fitted.by_term(self._evidence.get_diagnostics().after.tolerance, "tolerance")
+        return self._fitted.by_term(self._analysis.get_diagnostics().after.tolerance, "tolerance")
 
     @property
     def smev(self) -> float:
         """The least eigenvalue of the transformed predictors' correlation matrix."""
-        return self._evidence.get_diagnostics().after.smev
+        return self._analysis.get_diagnostics().after.smev
 
     @property
     def dld(self) -> float:
         """Minus the log determinant of that matrix: 0 if the predictors are uncorrelated."""
-        return self._evidence.get_diagnostics().after.dld
+        return self._analysis.get_diagnostics().after.dld
 
     @property
     def mean_vif(self) -> float:
         """The mean of 1 / ``tolerance``."""
-        return self._evidence.get_diagnostics().after.mean_vif
+        return self._analysis.get_diagnostics().after.mean_vif
 
     @property
     def importance(self) -> pd.Series:
         """Pratt's measure: each term's share of r². NaN under a penalty."""
-        shares = importance(self._fitted, self._evidence.get_diagnostics())
+        shares = importance(self._fitted, self._analysis.get_diagnostics())
         return self._fitted.by_term(shares, "importance")
 
     @property
@@ -214,7 +214,7 @@ class FitResults:
 
         The last two are NaN under a penalty.
         """
-        diagnostics = self._evidence.get_diagnostics()
+        diagnostics = self._analysis.get_diagnostics()
         part, partial = diagnostics.part, partial_correlations(self._fitted, diagnostics)
         columns = {"zero_order": diagnostics.zero_order, "partial": partial, "part": part}
         return pd.DataFrame(columns, self._fitted.labels, copy=True)
@@ -222,7 +222,7 @@ class FitResults:
     @property
     def diagnostics(self) -> pd.DataFrame:
         """The collinearity statistics, in columns ``before`` and ``after`` transformation."""
-        found = self._evidence.get_diagnostics()
+        found = self._analysis.get_diagnostics()
         columns = {
             name: [side.smev, side.dld, side.mean_vif, *side.tolerance]
             for name, side in (("before", found.before), ("after", found.after))

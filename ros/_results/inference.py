@@ -5,38 +5,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._errors import warn
-from ros._evidence import CLUSTERED, fvalues
-from ros._resampling.assessment import Scheme
-from ros._resampling.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
-from ros._resampling.prediction_error import PredictionError, estimate_error
-from ros._resampling.term_tests import DEFAULT_DRAWS, WEIGHTED, run_term_tests
+from ros._common.errors import warn
+from ros._inference.analysis import CLUSTERED, fvalues
+from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.term_tests import DEFAULT_DRAWS, WEIGHTED, run_term_tests
 from ros._results.description import FitResults
+from ros._validation.assessment import ValidationOptions
+from ros._validation.prediction_error import PredictionError, estimate_error
 
 
 class InferenceResults(FitResults):
     @property
     def bse(self) -> pd.Series:
         """Bootstrap standard errors. The first use runs the default :meth:`bootstrap`."""
-        return self._evidence.get_bootstrap().bse
+        return self._analysis.get_bootstrap().bse
 
     @property
     def fvalues(self) -> pd.Series:
         """``(params / bse)²``, as CATREG prints. It has no F distribution: use ``pvalues``."""
-        return fvalues(self._fitted, self._evidence.get_bootstrap())
+        return fvalues(self._fitted, self._analysis.get_bootstrap())
 
     @property
     def pvalues(self) -> pd.Series:
         """The p-values of :meth:`test_terms`. NaN, with a warning, where there can be none."""
-        if reason := self._evidence.why_no_tests():
+        if reason := self._analysis.why_no_tests():
             warn(reason)
             return self._fitted.by_term(np.full(len(self._fitted.labels), np.nan), "pvalues")
         self._warn_of_assumptions()
-        return self._fitted.by_term(self._evidence.get_tests().pvalues, "pvalues")
+        return self._fitted.by_term(self._analysis.get_tests().pvalues, "pvalues")
 
     def _warn_of_assumptions(self) -> None:
-        training = self._evidence.training
-        if self._evidence.clustered:
+        training = self._analysis.training
+        if self._analysis.clustered:
             warn(CLUSTERED)
         if "weights" in self._fitted.weight_kinds and (
             not training or np.ptp(training.sample.weights)
@@ -45,11 +45,11 @@ class InferenceResults(FitResults):
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
         """Bootstrap intervals for ``params``; see :meth:`ros.Bootstrap.conf_int`."""
-        return self._evidence.get_bootstrap().conf_int(alpha, method=method)
+        return self._analysis.get_bootstrap().conf_int(alpha, method=method)
 
     def cov_params(self) -> pd.DataFrame:
         """The bootstrap covariance matrix of ``params``."""
-        return self._evidence.get_bootstrap().cov_params()
+        return self._analysis.get_bootstrap().cov_params()
 
     def bootstrap(
         self,
@@ -79,11 +79,11 @@ class InferenceResults(FitResults):
         progress
             Whether to show a bar. By default one appears after two seconds, except in logs.
         """
-        sample, state = self._evidence.rows("The bootstrap")
+        sample, state = self._analysis.rows("The bootstrap")
         found = run_bootstrap(
             self._fitted, sample, state, samples, groups, search, seed, n_jobs, progress
         )
-        self._evidence.bootstrap = found
+        self._analysis.bootstrap = found
         return found
 
     def test_terms(
@@ -100,9 +100,9 @@ class InferenceResults(FitResults):
         or ``"none"``) and the ``draws`` made. A simulated p-value is at least
         ``1 / (samples + 1)``. The other options are as in :meth:`bootstrap`.
         """
-        sample = self._evidence.rows("Testing terms").sample
+        sample = self._analysis.rows("Testing terms").sample
         tests = run_term_tests(self._fitted, sample, samples, seed, n_jobs, progress)
-        self._evidence.tests = tests
+        self._analysis.tests = tests
         self._warn_of_assumptions()
         columns = {"pvalue": tests.pvalues, "method": tests.methods, "draws": tests.draws}
         return pd.DataFrame(columns, self._fitted.labels, copy=True)
@@ -144,8 +144,10 @@ class InferenceResults(FitResults):
         seed, n_jobs, progress
             As in :meth:`bootstrap`.
         """
-        sample, state = self._evidence.rows("prediction_error()")
-        scheme = Scheme(method, folds, repeats, samples, groups, test, seed, n_jobs, progress)
-        error, tally = estimate_error(self._fitted, sample, state.coef, scheme, search)
-        tally.report(self._fitted.settings.maxiter)
+        sample, state = self._analysis.rows("prediction_error()")
+        validation = ValidationOptions(
+            method, folds, repeats, samples, groups, test, seed, n_jobs, progress
+        )
+        error, fit_counts = estimate_error(self._fitted, sample, state.coef, validation, search)
+        fit_counts.report(self._fitted.settings.maxiter)
         return error

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ros._fitted import fit_statistics
-from ros._resampling.tally import Tally
+from ros._common.typing import Array, Floats, Ints
+from ros._fit.counts import FitCounts
+from ros._fit.fitted import fit_statistics
+from ros._fit.sample import Sample
+from ros._kernels.structures import State
 from ros._results.results import ROSResults, Terms, make_results
-from ros._sample import Sample
-from ros._solver.estimate import signed_betas
+from ros._solver.orientation import signed_betas
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Settings
 from ros._solver.search import Solution
-from ros._solver.structures import State
-from ros._typing import Array, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ class SolvedPath:
     """The solutions on all the rows, at each point of a grid. Iterating gives coefficients."""
 
     def __init__(self, sample: Sample, grid: Grid, settings: Settings) -> None:
-        self.sample, self.grid, self.settings, self.tally = sample, grid, settings, Tally()
+        self.sample, self.grid, self.settings, self.fit_counts = sample, grid, settings, FitCounts()
         problem, points = sample.problem(), {}
         solutions, size = walk(problem, grid, settings), max(_BATCH_VALUES // sample.design.size, 1)
         while batch := dict(islice(solutions, size)):
@@ -54,7 +54,7 @@ class SolvedPath:
             statistics = fit_statistics(problem, coefs, factors).tolist()
             active, nonzero = norms > 0, coefs != 0
             for line, (i, solution) in enumerate(batch.items()):
-                self.tally.count(solution.converged)
+                self.fit_counts.count(solution.converged)
                 [blocks], [members] = active[line].nonzero(), nonzero[line].nonzero()
                 kept = blocks, betas[line][blocks], members, coefs[line][members]
                 points[i] = _Point(*kept, *solution[1:], *statistics[line])

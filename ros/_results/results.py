@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ros._cautions import add_cautions
-from ros._errors import ROSError, warn
-from ros._evidence import Evidence, Training
-from ros._fitted import record_fit
-from ros._options import check_share
+from ros._common.errors import ROSError, warn
+from ros._common.options import check_share
+from ros._fit.cautions import add_cautions
+from ros._fit.fitted import record_fit
+from ros._fit.sample import Sample
+from ros._inference.analysis import Analysis, Training
 from ros._results.inference import InferenceResults
-from ros._sample import Sample
 from ros._saving.files import read_model, write_model
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import Solution
@@ -30,14 +30,14 @@ class ROSResults(InferenceResults):
     and ``ax`` (axes to draw in, one for each panel). They return the figure and never show it.
     """
 
-    def __init__(self, evidence: Evidence, model: Any = None) -> None:
-        super().__init__(evidence)
+    def __init__(self, analysis: Analysis, model: Any = None) -> None:
+        super().__init__(analysis)
         self._model = model
 
     @property
     def model(self) -> Any:
         """The :class:`ROS` model, to fit again or to select a penalty. A saved model has none."""
-        self._evidence.rows("model")
+        self._analysis.rows("model")
         return self._model
 
     def __repr__(self) -> str:
@@ -59,17 +59,17 @@ class ROSResults(InferenceResults):
         """
         from ros._report.fit_summary import summarize_fit
 
-        evidence = self._evidence
-        bootstrap, tests, omissions = inference = evidence.inference(se)
+        analysis = self._analysis
+        bootstrap, tests, omissions = inference = analysis.inference(se)
         return summarize_fit(
-            self._fitted, evidence.frame(inference, 0.05), evidence.get_diagnostics().after,
+            self._fitted, analysis.frame(inference, 0.05), analysis.get_diagnostics().after,
             bootstrap._replicates if bootstrap else None, tests, omissions,
         )  # fmt: skip
 
     def summary_frame(self, se: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The summary's table of terms, unrounded and with intervals. ``se`` is as there."""
         check_share("alpha", alpha)
-        return self._evidence.frame(self._evidence.inference(se), alpha)
+        return self._analysis.frame(self._analysis.inference(se), alpha)
 
     def save(self, path: str | os.PathLike[str], *, se: bool | None = None) -> None:
         """Write the model as JSON, without its rows, for :func:`load`.
@@ -77,7 +77,7 @@ class ROSResults(InferenceResults):
         The file holds what ``summary(se)`` shows. An existing file is replaced only once the new
         one is whole.
         """
-        write_model(self._evidence, path, se)
+        write_model(self._analysis, path, se)
 
     def plot_transformations(
         self,
@@ -108,7 +108,7 @@ class ROSResults(InferenceResults):
         from ros._plots.residuals import plot_partial_residuals
 
         return plot_partial_residuals(
-            self._evidence, self.resid_working.to_numpy(), terms, ax, against
+            self._analysis, self.resid_working.to_numpy(), terms, ax, against
         )
 
     def plot_fit(self, ax: Any = None) -> "Figure":
@@ -119,7 +119,7 @@ class ROSResults(InferenceResults):
         """
         from ros._plots.residuals import plot_fit
 
-        return plot_fit(self._evidence, self.resid_working.to_numpy(), ax)
+        return plot_fit(self._analysis, self.resid_working.to_numpy(), ax)
 
     def plot_coefficients(
         self, terms: Terms = None, ax: Any = None, *, se: bool | None = None, alpha: float = 0.05
@@ -127,7 +127,7 @@ class ROSResults(InferenceResults):
         """The coefficients, with intervals whenever ``summary(se)`` has standard errors."""
         from ros._plots.coefficients import plot_coefficients
 
-        return plot_coefficients(self._fitted, self._evidence.bootstrap_for(se), terms, ax, alpha)
+        return plot_coefficients(self._fitted, self._analysis.bootstrap_for(se), terms, ax, alpha)
 
     def plot_tolerance(
         self,
@@ -142,11 +142,11 @@ class ROSResults(InferenceResults):
 
         return plot_tolerance(self._with(others, label), terms, ax)
 
-    def _with(self, others: Any, label: str) -> list[tuple[str, Evidence]]:
+    def _with(self, others: Any, label: str) -> list[tuple[str, Analysis]]:
         named = named_results("others", {} if others is None else others)
         return [
-            (label, self._evidence),
-            *((str(name), fit._evidence) for name, fit in named.items()),
+            (label, self._analysis),
+            *((str(name), fit._analysis) for name, fit in named.items()),
         ]
 
 
@@ -176,7 +176,7 @@ def make_results(
     for caution in fitted.cautions:
         if caution not in already_warned:
             warn(caution)
-    return ROSResults(Evidence(fitted, Training(sample, solution.state)), model)
+    return ROSResults(Analysis(fitted, Training(sample, solution.state)), model)
 
 
 def load(path: str | os.PathLike[str]) -> ROSResults:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ros._resampling.tally import Tally
+from ros._fit.counts import FitCounts
 from ros._results.results import ROSResults
 
 if TYPE_CHECKING:
@@ -22,10 +22,10 @@ class Selection:
         fits: list[ROSResults],
         method: str,
         notes: list[str],
-        tally: Tally,
+        fit_counts: FitCounts,
     ) -> None:
         self._table, self._rows, self._fits = table, rows, fits
-        self._method, self._notes, self._tally = method, notes, tally
+        self._method, self._notes, self._tally = method, notes, fit_counts
 
     def __repr__(self) -> str:
         fit = self.selected

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ros._diagnostics import Collinearity, Diagnostics
-from ros._evidence import Evidence
-from ros._fitted import Fitted
-from ros._resampling.bootstrap import Bootstrap, Replicates, saved_band
-from ros._resampling.term_tests import TermTests
+from ros._fit.diagnostics import Collinearity, Diagnostics
+from ros._fit.fitted import Fitted
+from ros._inference.analysis import Analysis
+from ros._inference.bootstrap import Bootstrap, Replicates, saved_band
+from ros._inference.term_tests import TermTests
 from ros._saving.values import (
     read_number,
     read_numbers,
@@ -51,14 +51,14 @@ def _read_fields(entry: Any, fields: dict[str, type]) -> dict[str, Any]:
     }
 
 
-def write_document(evidence: Evidence, se: bool | None) -> dict[str, Any]:
-    fitted = evidence.fitted
+def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
+    fitted = analysis.fitted
     # The variables come first, so that a refusal does not wait for the bootstrap.
     variables = [
         write_variable(scaling, fitted.coef(k), fitted.betas[k])
         for k, scaling in enumerate(fitted.scalings)
     ]
-    diagnostics, (bootstrap, tests, _) = evidence.get_diagnostics(), evidence.inference(se)
+    diagnostics, (bootstrap, tests, _) = analysis.get_diagnostics(), analysis.inference(se)
     return {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -95,7 +95,7 @@ def _write_collinearity(found: Collinearity) -> dict[str, Any]:
     return {"tolerance": write_numbers(found.tolerance), **statistics}
 
 
-def read_document(document: Any) -> Evidence:
+def read_document(document: Any) -> Analysis:
     variables = [read_variable(entry) for entry in typed(document["variables"], list, "variables")]
     require(len(variables) > 1, "the number of variables")
     scalings, coefs, betas = zip(*variables, strict=True)
@@ -116,7 +116,7 @@ def read_document(document: Any) -> Evidence:
         None if document["bootstrap"] is None else _read_bootstrap(document["bootstrap"], fitted)
     )
     tests = None if document["tests"] is None else _read_tests(document["tests"], n_terms)
-    return Evidence(fitted, None, diagnostics, bootstrap, tests)
+    return Analysis(fitted, None, diagnostics, bootstrap, tests)
 
 
 def _read_collinearity(entry: Any, n_terms: int) -> Collinearity:

@@ -6,8 +6,8 @@ import shutil
 import uuid
 from pathlib import Path
 
-from ros._errors import ROSError
-from ros._evidence import Evidence
+from ros._common.errors import ROSError
+from ros._inference.analysis import Analysis
 from ros._saving.document import FORMAT, FORMAT_VERSION, read_document, write_document
 
 # Whatever a wrong type, a missing field or deep nesting can raise.
@@ -22,13 +22,13 @@ def _as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
-def write_model(evidence: Evidence, path: str | os.PathLike[str], se: bool | None) -> None:
+def write_model(analysis: Analysis, path: str | os.PathLike[str], se: bool | None) -> None:
     target = _as_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(
             f"There is no folder {str(target.parent)!r}. Make it, or save elsewhere."
         )
-    text = json.dumps(write_document(evidence, se), allow_nan=False, separators=(",", ":"))
+    text = json.dumps(write_document(analysis, se), allow_nan=False, separators=(",", ":"))
     try:
         read_document(json.loads(text))
     except _DAMAGE as error:
@@ -48,7 +48,7 @@ def write_model(evidence: Evidence, path: str | os.PathLike[str], se: bool | Non
         draft.unlink(missing_ok=True)
 
 
-def read_model(path: str | os.PathLike[str]) -> Evidence:
+def read_model(path: str | os.PathLike[str]) -> Analysis:
     source = _as_path(path)
     name, content = repr(str(source)), source.read_bytes()
     try:

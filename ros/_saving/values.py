@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ros._typing import Floats
+from ros._common.typing import Floats
 
 _Value = TypeVar("_Value")
 _NOT_FINITE = ("nan", "inf", "-inf")

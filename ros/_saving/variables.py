@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._errors import ROSError
-from ros._expression import Expression
-from ros._options import MAX_DEGREE
+from ros._common.errors import ROSError
+from ros._common.options import MAX_DEGREE
+from ros._common.typing import Floats
+from ros._formula.expression import Expression
+from ros._formula.source import Crossing, Source
+from ros._formula.terms import LEVELS, check_missing
 from ros._saving.values import (
     UnsavableLabel,
     read_label,
@@ -23,9 +26,6 @@ from ros._saving.values import (
 from ros._scaling.basis import Basis, Curve, Steps
 from ros._scaling.grouping import Grouping
 from ros._scaling.scaling import Scaling
-from ros._source import Crossing, Source
-from ros._terms import LEVELS, check_missing
-from ros._typing import Floats
 
 _NUMERIC_KINDS = ("number", "bool", "date", "duration")
 _LABELLED_KINDS = ("text", "integer", "category", "ordered")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ros._solver.splines import evaluate_splines, knot_table
-from ros._typing import Array, Floats, Ints
+from ros._common.typing import Array, Floats, Ints
+from ros._kernels.splines import evaluate_splines, knot_table
 
 _CHUNK = 16_384
 _GRID_POINTS = 200

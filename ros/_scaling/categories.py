@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._solver.jit import kernel
-from ros._typing import Array, Floats, Ints
+from ros._common.typing import Array, Floats, Ints
+from ros._kernels.counting import BYTE_CODES, count_whole_numbers
 
-_BYTE = 255  # one code is left for the missing category
 _LONG = 10_000
 
 
@@ -22,8 +21,8 @@ def count_categories(x: Array, weights: Floats) -> Categories:
     """``x`` has no missing value."""
     if x.dtype != np.float64 or not x.flags.carray:
         x = np.array(x, np.float64)
-    table, codes = np.empty((4, _BYTE)), np.empty(len(x), np.uint8)
-    if size := _count_whole_numbers(x, weights, table, codes):
+    table, codes = np.empty((4, BYTE_CODES)), np.empty(len(x), np.uint8)
+    if size := count_whole_numbers(x, weights, table, codes):
         found = table[:3, :size].copy()
         return Categories(found[0], found[1], found[2], codes)
     values, positions = _number_values(x)
@@ -80,43 +79,3 @@ def sum_by(codes: Ints, weights: Floats) -> Floats:
 def centred(values: Floats, shares: Floats) -> Floats:
     unit = (values - values.min()) / (np.ptp(values) or 1.0)
     return np.asarray(unit - shares @ unit / shares.sum())
-
-
-@kernel
-def _count_whole_numbers(x: Floats, weights: Floats, table: Floats, codes: Ints) -> int:
-    """Ratings and codes can be counted, which is much faster than sorting them.
-
-    Fills the first three lines of ``table`` as in ``Categories``, and returns the number of
-    categories, or 0 if ``x`` is not a short range of whole numbers.
-    """
-    # Integers and no early exit let the first loop be vectorised.
-    least, most, exact = np.int32(0), np.int32(0), True
-    for i in range(len(x)):
-        near = abs(x[i] - x[0]) < _BYTE
-        step = np.int32(x[i] - x[0] if near else 0.0)
-        exact &= near & (x[i] == np.floor(x[i]))
-        least, most = min(least, step), max(most, step)
-    low, high = x[0] + least, x[0] + most
-    if not exact or most - least >= _BYTE:
-        return 0
-    values, shares, linear, position = table[0], table[1], table[2], table[3]
-    for i in range(len(x)):
-        codes[i] = np.uint8(np.int32(x[i] - low))
-    for offset in range(most - least + 1):
-        position[offset] = 0.0
-    for i in range(len(x)):
-        position[codes[i]] += weights[i]
-    size, total, mean, span = 0, 0.0, 0.0, max(high - low, 1.0)
-    for offset in range(most - least + 1):
-        if position[offset] > 0.0:
-            values[size], shares[size], linear[size] = low + offset, position[offset], offset / span
-            total += shares[size]
-            mean += shares[size] * linear[size]
-            position[offset] = size
-            size += 1
-    for j in range(size):
-        linear[j] -= mean / total
-    if size <= high - low:
-        for i in range(len(x)):
-            codes[i] = np.uint8(position[codes[i]])
-    return size

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ros._solver.jit import kernel
-from ros._typing import Floats, Ints
+from ros._common.typing import Floats, Ints
+from ros._kernels.jit import kernel
 
 # A shorter column is sorted, which also spares compiling the kernels below.
 _WORTH_BINNING = 20_000

@@ -6,10 +6,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ros._errors import ROSError
-from ros._options import MAX_GROUPS
-from ros._terms import Discretize
-from ros._typing import Floats
+from ros._common.errors import ROSError
+from ros._common.options import MAX_GROUPS
+from ros._common.typing import Floats
+from ros._formula.terms import Discretize
 
 # A value this close to a boundary, in group widths, lies on it: the gap is rounding error.
 _ON_BOUNDARY = 1e-9

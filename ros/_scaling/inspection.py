@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ros._column import Column, look_like_dates, looks_numeric, text_for_numbers
-from ros._errors import ROSError, in_formula, listing, warn
-from ros._typing import Array, Floats
+from ros._common.errors import ROSError, in_formula, listing, warn
+from ros._common.typing import Array, Floats
+from ros._tables.column import Column, look_like_dates, looks_numeric, text_for_numbers
 
 # What R and pandas call the row labels that they write to a file.
 _INDEX_NAME = re.compile(r"rownames|Unnamed: \d+")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ros._errors import warn
+from ros._common.errors import warn
+from ros._common.typing import Floats
 from ros._scaling.basis import Curve
 from ros._scaling.distinct import Ranked, extremes
-from ros._typing import Floats
 
 
 def quantile_knots(distinct: Ranked, count: int) -> Floats:

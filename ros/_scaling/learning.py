@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._column import Column, as_numbers, looks_numeric, read_column, require_finite
-from ros._errors import ROSError, in_formula, listing
+from ros._common.errors import ROSError, in_formula, listing
+from ros._common.typing import Array, Floats
+from ros._formula.source import Source
+from ros._formula.terms import Discretize, SplineTerm, Term
+from ros._kernels.structures import DECREASING, EITHER, FREE, INCREASING
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.categories import centred, count_categories, sum_by
 from ros._scaling.distinct import distinct_values, ranked_values
@@ -16,10 +19,7 @@ from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
-from ros._solver.structures import DECREASING, EITHER, FREE, INCREASING
-from ros._source import Source
-from ros._terms import Discretize, SplineTerm, Term
-from ros._typing import Array, Floats
+from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite
 
 _DIRECTIONS = {"increasing": INCREASING, "decreasing": DECREASING}
 _UNLEARNED = Steps(np.empty(0), np.empty(0))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._column import Column, as_numbers, require_finite, restore_units
-from ros._errors import ROSError, listing
+from ros._common.errors import ROSError, listing
+from ros._common.typing import Bools, Floats
+from ros._formula.source import Source
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
-from ros._source import Source
-from ros._typing import Bools, Floats
+from ros._tables.column import Column, as_numbers, require_finite, restore_units
 
 UNSEEN_RULES = ("raise", "mean", "nan")
 _KIND_NAMES = {"number": "numbers", "bool": "numbers", "date": "dates", "duration": "durations"}

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._column import read_column
-from ros._errors import ROSError
-from ros._options import check_choice
+from ros._common.errors import ROSError
+from ros._common.options import check_choice
+from ros._common.typing import Floats
+from ros._formula.source import Crossing, read_source
 from ros._scaling.scaling import UNSEEN_RULES, Scaling
-from ros._source import Crossing, read_source
-from ros._table import Table
-from ros._typing import Floats
+from ros._tables.column import read_column
+from ros._tables.table import Table
 
 
 class Transformation:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._solver.cancellation import check_cancelled
-from ros._solver.descent import descend
-from ros._solver.jit import bilingual, copy_into, kernel
+from ros._common.cancellation import check_cancelled
+from ros._common.typing import Floats, Ints
+from ros._kernels.descent import descend
+from ros._kernels.jit import bilingual, copy_into, kernel
+from ros._kernels.products import compute_residual
+from ros._kernels.structures import EITHER, FREE, History, Layout, Scratch, Screen, State, Weighting
+from ros._kernels.sweep import LOOK_ONLY, sweep
 from ros._solver.problem import CALL_WORK, GAP, Point, Problem, Settings, affordable_sweeps, better
-from ros._solver.products import compute_residual
-from ros._solver.structures import EITHER, FREE, Data, History, Layout, Scratch, Screen, State
-from ros._solver.sweep import LOOK_ONLY, sweep
-from ros._typing import Floats, Ints
 
 # The squared distance from its cone below which a freed term counts as monotone.
 _MONOTONE = 1e-12
@@ -64,7 +64,7 @@ class Limits(NamedTuple):
 
 @bilingual
 def _worst_violation(
-    layout: Layout, data: Data, cones: Ints, state: State, probe: Probe, scratch: Scratch
+    layout: Layout, data: Weighting, cones: Ints, state: State, probe: Probe, scratch: Scratch
 ) -> tuple[int, float]:
     """The freed term that is furthest from its own cone, or 0, and its squared distance."""
     count, worst, furthest = 0, 0, -math.inf
@@ -98,7 +98,7 @@ def _branch(nodes: Nodes, top: int, k: int, nearer: int) -> None:
 
 def _walk(
     layout: Layout,
-    data: Data,
+    data: Weighting,
     lasso: float,
     ridge: float,
     tol: float,

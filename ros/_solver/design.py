@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ros._common.typing import Array, Floats, Ints
+from ros._kernels.counting import sort_by_counting
+from ros._kernels.products import accumulate_band
+from ros._kernels.splines import evaluate_splines, knot_table
+from ros._kernels.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Layout, Rows, Weighting
+from ros._solver.cross_products import Packing, read_band
 from ros._solver.evaluation import sum_functions
-from ros._solver.gram import Packing, read_band
-from ros._solver.jit import kernel
-from ros._solver.products import accumulate_band
-from ros._solver.splines import evaluate_splines, knot_table
-from ros._solver.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Data, Layout, Rows
-from ros._typing import Array, Floats, Ints
 
 _CHUNK_ROWS = 4_000
 _MAX_GRAM_SIZE = 3_000
@@ -23,13 +23,6 @@ _MAX_KEPT_VALUES = 8_000_000
 _FEW_VALUES = 1_000_000
 _TYPICAL_SWEEPS = 300
 _CATEGORIES_IN_CACHE = 50_000
-
-
-@kernel
-def _sort_by_counting(codes: Ints, ends: Ints, order: Ints) -> None:
-    for i in range(len(codes) - 1, -1, -1):
-        ends[codes[i]] -= 1
-        order[ends[codes[i]]] = i
 
 
 @dataclass(slots=True)
@@ -144,7 +137,7 @@ class Design:
         if self.use_gram or block.knots is not None or len(block.linear) < _CATEGORIES_IN_CACHE:
             return slice(None)
         order, ends = np.empty(self.n_rows, np.intp), np.cumsum(np.bincount(block.points))
-        _sort_by_counting(block.points.astype(np.uint32, copy=False), ends, order)
+        sort_by_counting(block.points.astype(np.uint32, copy=False), ends, order)
         return order
 
     @cached_property
@@ -181,24 +174,24 @@ class Design:
 
     def weigh(
         self, weights: Floats, *, resampling: bool = False, packed: Floats | None = None
-    ) -> Data:
+    ) -> Weighting:
         """What the kernels need of one weighting, whose ``cross_products`` may be at hand."""
         total = weights.sum()
         mass, band = np.zeros(self.size), np.zeros((self.size, self._widest))
         if not self.use_gram:
             weights = weights[self._row_order] / total
             accumulate_band(self.layout, self._all_rows, weights, mass, band)
-            return Data(NO_GRAM, self._all_rows, weights, mass, band)
+            return Weighting(NO_GRAM, self._all_rows, weights, mass, band)
         if packed is None:
             packed = self._packing.accumulate(self._chunks(weights, keep=resampling))
         gram = self._packing.unpack(packed, total)
         read_band(self.layout, gram, mass, band)
-        return Data(gram, NO_ROWS, NO_VECTOR, mass, band)
+        return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band)
 
-    def weigh_each(self, weights: Floats) -> Data:
+    def weigh_each(self, weights: Floats) -> Weighting:
         """A stack of cross-products, one for each line of ``weights``."""
         lines = len(weights), self.size
-        data = Data(
+        data = Weighting(
             np.empty((*lines, self.size)), NO_ROWS, NO_VECTOR,
             np.zeros(lines), np.zeros((*lines, self._widest)),
         )  # fmt: skip

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ros._solver.jit import kernel
-from ros._solver.lanes import END, LANES, add_chain, aligned, clear_lanes, padded
-from ros._solver.products import compute_residual
-from ros._solver.structures import NO_GRAM, NO_VECTOR, Data, Layout, Rows
-from ros._typing import Floats, Ints
+from ros._common.typing import Floats, Ints
+from ros._kernels.jit import kernel
+from ros._kernels.products import compute_residual
+from ros._kernels.simd import END, VECTOR_WIDTH, add_chain, aligned, clear_vector, padded
+from ros._kernels.structures import NO_GRAM, NO_VECTOR, Layout, Rows, Weighting
 
 # Fewer fits are quicker one by one.
 _FEWEST_TOGETHER = 7
@@ -16,7 +16,10 @@ def sum_functions(layout: Layout, rows: Rows, blocks: Ints, coefs: Floats) -> Fl
     """(N, G) for G fits, whose ``coefs`` are (M, G)."""
     (size, count), n_rows = coefs.shape, rows.first.shape[1]
     if count < _FEWEST_TOGETHER:
-        data, each = Data(NO_GRAM, rows, NO_VECTOR, NO_VECTOR, NO_GRAM), np.empty((count, n_rows))
+        data, each = (
+            Weighting(NO_GRAM, rows, NO_VECTOR, NO_VECTOR, NO_GRAM),
+            np.empty((count, n_rows)),
+        )
         for coef, line in zip(coefs.T, each, strict=True):
             compute_residual(layout, data, blocks, -coef, line)
         return each.T
@@ -45,7 +48,7 @@ def _sum_lines(
                 at = np.uint64(low + j)
                 scales[at] = rows.values[np.uint64(slot + j), i] if width > 1 else 1.0
                 links[at], head = head, low + j
-        for lane in range(0, sums.shape[1], LANES):
-            clear_lanes(sums, i, lane)
+        for lane in range(0, sums.shape[1], VECTOR_WIDTH):
+            clear_vector(sums, i, lane)
         if head != END:
             add_chain(sums, i, sums.shape[1], lines, (scales,), links, head)

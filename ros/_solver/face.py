@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ros._solver.gram import Packing
-from ros._solver.structures import MONOTONE_CONES, Data, Layout, Rows
-from ros._typing import Bools, Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
+from ros._kernels.structures import MONOTONE_CONES, Layout, Rows, Weighting
+from ros._solver.cross_products import Packing
 
 # Dense algebra on more parameters than this takes too long to do unasked.
 MAX_FACE_SIZE = 2_500
@@ -34,7 +34,7 @@ def is_regular(correlation: Floats) -> bool:
     return True
 
 
-def dependent_lines(correlation: Floats) -> Bools:
+def dependent_variables(correlation: Floats) -> Bools:
     """Which variables are linear functions of the others. Constants are not counted."""
     correlation = correlation + np.diag(np.diag(correlation) < 0.5)
     if is_regular(correlation):
@@ -62,7 +62,9 @@ def solve_semidefinite(matrix: Floats, rhs: Floats, scale: Floats) -> Floats:
 class Face:
     """The listed blocks of ``coef``, one parameter for each pool of tied coefficients."""
 
-    def __init__(self, layout: Layout, data: Data, cones: Ints, coef: Floats, blocks: Ints) -> None:
+    def __init__(
+        self, layout: Layout, data: Weighting, cones: Ints, coef: Floats, blocks: Ints
+    ) -> None:
         self._layout, self._data, self.blocks = layout, data, blocks
         self._sizes = sizes = np.diff(layout.start)[blocks]
         self._offsets = np.cumsum(sizes) - sizes
@@ -155,7 +157,7 @@ class Face:
         if is_regular(scaled):
             return self.blocks[:0]
         correlation, owner = self.correlation()
-        return np.unique(owner[dependent_lines(correlation)])
+        return np.unique(owner[dependent_variables(correlation)])
 
     def effective_df(self, lasso: float, ridge: float) -> float:
         """The trace of the derivative of the fitted values with respect to the outcome."""

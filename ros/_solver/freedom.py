@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ros._common.typing import Floats
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.path import Grid
 from ros._solver.problem import Problem
-from ros._typing import Floats
 
 
 def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:

@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ros._solver.structures import EITHER, FIXED, INCREASING, Data, Layout, State
-from ros._solver.sweep import VANISHED
-from ros._typing import Bools, Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
+from ros._kernels.structures import EITHER, FIXED, INCREASING, Layout, State, Weighting
+from ros._kernels.sweep import VANISHED
 
 
 class ConstantOutcomeError(ArithmeticError):
@@ -31,7 +31,7 @@ def _with_own_mean(layout: Layout, mass: Floats) -> Layout:
 
 
 class Moments(ABC):
-    def __init__(self, layout: Layout, data: Data, cones: Ints) -> None:
+    def __init__(self, layout: Layout, data: Weighting, cones: Ints) -> None:
         self.layout, self.data, self.cones = _with_own_mean(layout, data.mass), data, cones
         self.sizes = layout.start[1:] - layout.start[:-1]
         self.transforms_outcome = bool(cones[0] != FIXED)

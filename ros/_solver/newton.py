@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ros._common.typing import Floats
 from ros._solver.face import Face, solve_semidefinite
-from ros._typing import Floats
 
 
 def newton_step(face: Face, lasso: float, ridge: float, coef: Floats) -> bool:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._solver.cancellation import check_cancelled
+from ros._common.cancellation import check_cancelled
+from ros._common.typing import Floats
+from ros._kernels.structures import State
+from ros._solver.extrapolation import Trail, advance, follow
 from ros._solver.problem import Points, Problem, Settings
 from ros._solver.search import BUDGET, Solution, only_descends, solve
-from ros._solver.structures import State
-from ros._solver.trail import Trail, advance, follow
-from ros._typing import Floats
 
 # The solutions that one compiled call may hold have about this many coefficients.
 _STRETCH_VALUES = 100_000

@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._solver.cancellation import check_cancelled
-from ros._solver.descent import descend
+from ros._common.cancellation import check_cancelled
+from ros._common.typing import Bools, Floats, Ints
+from ros._kernels.descent import descend
+from ros._kernels.jit import bilingual
+from ros._kernels.products import compute_residual
+from ros._kernels.structures import Layout, State, Weighting
+from ros._kernels.sweep import LOOK_ONLY, sweep
 from ros._solver.face import MAX_FACE_SIZE, Face
-from ros._solver.jit import bilingual
 from ros._solver.moments import Moments
 from ros._solver.newton import newton_step
-from ros._solver.products import compute_residual
-from ros._solver.structures import Data, Layout, State
-from ros._solver.sweep import LOOK_ONLY, sweep
 from ros._solver.workspace import Workspace
-from ros._typing import Bools, Floats, Ints
 
 DEFAULT_TOL = 1e-9
 DEFAULT_MAXITER = 20_000
@@ -75,7 +75,7 @@ def affordable_sweeps(work_left: float, sweep_work: float, maxiter: int) -> int:
 class Problem(Moments):
     """Not shared between threads: it owns scratch arrays."""
 
-    def __init__(self, layout: Layout, data: Data, cones: Ints) -> None:
+    def __init__(self, layout: Layout, data: Weighting, cones: Ints) -> None:
         super().__init__(layout, data, cones)
         self.work, self.space = 0.0, Workspace(layout, len(data.weights))
         self._scratch, self._screened_cones = self.space.scratch, cones

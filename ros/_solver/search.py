@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ros._kernels.structures import EITHER, FIXED, LINEAR, State
+from ros._solver.batch import Batch
 from ros._solver.branching import branch_and_bound
 from ros._solver.problem import (
     GAP,
@@ -16,9 +18,7 @@ from ros._solver.problem import (
     better,
     improves,
 )
-from ros._solver.stack import Stack
 from ros._solver.starts import outcome_starts, single_term_starts
-from ros._solver.structures import EITHER, FIXED, LINEAR, State
 
 SEARCHES = ("auto", "exhaustive", "local")
 
@@ -77,7 +77,7 @@ def only_descends(problem: Problem, settings: Settings) -> bool:
     return not (problem.transforms_outcome or searches)
 
 
-def solve_stack(stack: Stack, settings: Settings, warm: State) -> Points:
+def solve_batch(stack: Batch, settings: Settings, warm: State) -> Points:
     """For each weighting, what ``solve`` gives with ``afresh`` and the local search."""
     best = stack.minimize(warm, stack.cones, settings)
     if stack.transforms_outcome or stack.has_open_directions:
@@ -104,7 +104,7 @@ def largest_lasso(problem: Problem, settings: Settings) -> float:
     return 2.0 * max(float(end.score[1:].max()) for end in ends)
 
 
-def _fit_linearly(problem: Problem | Stack, state: State, settings: Settings) -> State:
+def _fit_linearly(problem: Problem | Batch, state: State, settings: Settings) -> State:
     if problem.has_open_directions:
         cones = np.where(problem.cones == EITHER, LINEAR, problem.cones)
         cones[0] = FIXED

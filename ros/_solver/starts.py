@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from ros._common.typing import Floats
+from ros._kernels.structures import FIXED, INCREASING, MONOTONE_CONES, State
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import Problem, Settings
-from ros._solver.structures import FIXED, INCREASING, MONOTONE_CONES, State
-from ros._typing import Floats
 
 _MOST_STARTS = 8
 _ROUGHLY = Settings(tol=1e-3, maxiter=50)

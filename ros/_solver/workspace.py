@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ros._kernels.structures import History, Layout, Scratch, Screen
 from ros._solver.face import MAX_FACE_SIZE
-from ros._solver.structures import History, Layout, Scratch, Screen
 
 _ANDERSON_DEPTH = 10
 # Work is counted, not timed, so that results do not depend on the machine. A unit is about 1 ns.

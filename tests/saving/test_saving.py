@@ -112,7 +112,7 @@ def test_every_result_can_be_pickled(frame):
     results = model, res, model.fit_path(), model.select(), ros.compare({"a": res})
     copies = pickle.loads(pickle.dumps(results))
     close(copies[0].fit().params, res.params, 0)
-    close(copies[1]._evidence.bootstrap.bands("b"), band, 0)
+    close(copies[1]._analysis.bootstrap.bands("b"), band, 0)
     for copy, original in zip(copies[2:], results[2:], strict=True):
         pd.testing.assert_frame_equal(copy.table, original.table)
         assert copy.plot().axes

@@ -9,12 +9,12 @@ import pytest
 from scipy.optimize import nnls
 
 import ros
+from ros._kernels.descent import descend
+from ros._kernels.products import compute_residual
+from ros._kernels.sweep import sweep
 from ros._solver import branching
-from ros._solver.descent import descend
 from ros._solver.problem import Settings
-from ros._solver.products import compute_residual
 from ros._solver.search import solve
-from ros._solver.sweep import sweep
 from tests.support import close, standardize
 
 TERMS = list("abcdefg")

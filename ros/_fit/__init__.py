@@ -1,0 +1,1 @@
+"""The prepared sample, the fitted model and its diagnostics."""

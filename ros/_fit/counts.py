@@ -1,0 +1,44 @@
+"""Counting the refits that went wrong, to report them once."""
+
+from dataclasses import dataclass
+
+from ros._common.errors import ConvergenceWarning, ROSError, warn
+
+
+@dataclass
+class FitCounts:
+    fits: int = 0
+    unconverged: int = 0
+    samples: int = 0
+    failed: int = 0  # samples whose outcome was constant
+
+    def count(self, converged: bool) -> None:
+        self.fits += 1
+        self.unconverged += not converged
+
+    def add(self, other: "FitCounts") -> None:
+        self.fits += other.fits
+        self.unconverged += other.unconverged
+        self.samples += other.samples
+        self.failed += other.failed
+
+    def require(self, least: int, outcome: str) -> None:
+        if self.samples - self.failed < least:
+            raise ROSError(
+                f"The outcome {outcome!r} is constant in {self.failed:,} of {self.samples:,} "
+                "resamples, which leaves too few. Use more rows, or other folds or groups."
+            )
+
+    def report(self, maxiter: int) -> None:
+        if self.unconverged:
+            which = f"{self.unconverged:,} of {self.fits:,} fits" if self.fits > 1 else "The fit"
+            warn(
+                f"{which} did not converge in maxiter={maxiter:,} sweeps, so the result may be "
+                "inexact. Fit with a larger maxiter, or add a ridge penalty.",
+                ConvergenceWarning,
+            )
+        if self.failed:
+            warn(
+                f"{self.failed:,} of {self.samples:,} resamples failed because the outcome was "
+                "constant in them. The result rests on the others, and may be optimistic."
+            )

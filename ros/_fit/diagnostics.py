@@ -1,0 +1,86 @@
+"""Collinearity before and after transformation, and each term's share of the fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._solver.face import SINGULAR
+
+
+@dataclass
+class Collinearity:
+    """Statistics of the predictors' correlation matrix. Constant predictors take no part."""
+
+    tolerance: Floats
+    smev: float
+    dld: float
+    mean_vif: float
+
+
+@dataclass
+class Diagnostics:
+    before: Collinearity
+    after: Collinearity
+    zero_order: Floats
+    part: Floats
+
+
+def diagnose(fitted: Fitted, sample: Sample) -> Diagnostics:
+    problem = sample.problem()
+    predictors = np.arange(1, len(fitted.scalings))
+    zero_order = sample.products(fitted.shapes, predictors, predictors[:1] - 1)[:, 0]
+    after = _collinearity(sample, fitted.shapes)
+    return Diagnostics(
+        before=_collinearity(sample, problem.standardize(problem.layout.linear)),
+        after=after,
+        zero_order=np.where(problem.sizes[1:] > 1, zero_order, np.nan),
+        part=_part(fitted, sample, after.tolerance),
+    )
+
+
+def _part(fitted: Fitted, sample: Sample, tolerance: Floats) -> Floats:
+    """The part correlations follow from β and the tolerance, in a least squares fit."""
+    if fitted.penalised:
+        return np.full(len(tolerance), np.nan)
+    idle = fitted.betas == 0
+    if idle.any():
+        # A term that its direction holds at zero is not in that fit, so it is not partialled out.
+        shapes = np.where(idle.repeat(np.diff(sample.design.layout.start)), 0.0, fitted.shapes)
+        tolerance = np.where(idle[1:], tolerance, _collinearity(sample, shapes).tolerance)
+    part = fitted.betas[1:] * np.sqrt(tolerance)
+    return np.where(fitted.labels.isin(fitted.unidentified), np.nan, part)
+
+
+def _collinearity(sample: Sample, shapes: Floats) -> Collinearity:
+    varies = np.add.reduceat(shapes != 0, sample.design.layout.start[:-1])[1:] > 0
+    tolerance = np.full(len(varies), np.nan)
+    if not varies.any():
+        return Collinearity(tolerance, np.nan, np.nan, np.nan)
+    if varies.sum() >= sample.design.n_rows:
+        # The matrix is singular, and too large to be worth forming.
+        return Collinearity(tolerance, 0.0, np.inf, np.inf)
+    values, vectors = np.linalg.eigh(sample.products(shapes, np.flatnonzero(varies) + 1))
+    null = values < SINGULAR
+    inflation = (vectors[:, ~null] ** 2 / values[~null]).sum(axis=1)
+    inflation[(vectors[:, null] ** 2).sum(axis=1) > 1e-8] = np.inf
+    tolerance[varies] = np.minimum(1.0 / inflation, 1.0)
+    if null.any():
+        return Collinearity(tolerance, 0.0, np.inf, np.inf)
+    dld = max(0.0, -float(np.log(values).sum()))
+    return Collinearity(tolerance, float(values[0]), dld, float(inflation.mean()))
+
+
+def importance(fitted: Fitted, diagnostics: Diagnostics) -> Floats:
+    """Pratt's shares of r², which add up to 1 only for a least squares fit."""
+    if fitted.penalised or fitted.rsquared == 0:
+        return np.full(len(fitted.labels), np.nan)
+    shares = fitted.betas[1:] * np.nan_to_num(diagnostics.zero_order) / fitted.rsquared
+    return np.where(fitted.labels.isin(fitted.unidentified), np.nan, shares + 0.0)
+
+
+def partial_correlations(fitted: Fitted, diagnostics: Diagnostics) -> Floats:
+    unexplained = np.sqrt(diagnostics.part**2 + fitted.ape)
+    return np.asarray(diagnostics.part / np.where(unexplained > 1e-7, unexplained, np.nan))

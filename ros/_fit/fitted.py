@@ -1,0 +1,165 @@
+"""A fitted model apart from its rows: all that prediction needs, and the statistics of the fit."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError, suggestion
+from ros._common.typing import Floats, Ints
+from ros._fit.sample import Sample
+from ros._formula.source import read_source
+from ros._scaling.scaling import Scaling
+from ros._solver.orientation import orient
+from ros._solver.problem import Problem, Settings
+from ros._solver.search import Solution
+from ros._tables.table import Table
+
+
+@dataclass
+class Fitted:
+    """Blocks are numbered as in the solver: the outcome is 0, and has a β of 1."""
+
+    scalings: list[Scaling]
+    shapes: Floats  # the coefficients of every ϑ and φ, end to end
+    betas: Floats  # after any rescaling
+    settings: Settings
+    rescaled: bool
+    objective: float
+    ape: float
+    rsquared: float
+    converged: bool
+    proved: bool
+    nobs: int
+    n_dropped: int
+    weight_kinds: list[str]
+    cautions: list[str] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _start(self) -> Ints:
+        return np.cumsum([0] + [scaling.size for scaling in self.scalings])
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {scaling.label: k for k, scaling in enumerate(self.scalings)}
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The predictors' names."""
+        return pd.Index(list(self.positions)[1:])
+
+    @property
+    def penalised(self) -> bool:
+        return self.settings.lasso > 0 or self.settings.ridge > 0
+
+    @property
+    def factor(self) -> float:
+        return 1.0 + self.settings.ridge if self.rescaled else 1.0
+
+    def position(self, label: object) -> int:
+        if str(label) not in self.positions:
+            raise ROSError(
+                f"The model has no term {label!r}. {suggestion(str(label), self.positions)}"
+            )
+        return self.positions[str(label)]
+
+    def coef(self, k: int) -> Floats:
+        return self.shapes[self._start[k] : self._start[k + 1]]
+
+    def by_term(self, values: Floats | Ints, name: str) -> pd.Series:
+        return pd.Series(values, index=self.labels, name=name, copy=True)
+
+    @cached_property
+    def df(self) -> Ints:
+        """Each block's degrees of freedom; none for a term at zero."""
+        df = np.zeros(len(self.scalings), np.int64)
+        for k in np.flatnonzero(self.betas).tolist():
+            scaling = self.scalings[k]
+            if scaling.level in ("ord", "mono"):
+                rises = np.count_nonzero(np.diff(self.coef(k)[: scaling.basis.size]))
+                df[k] = rises + scaling.has_missing_category
+            else:
+                df[k] = scaling.size - 1
+        return df
+
+    @property
+    def df_model(self) -> int:
+        return int(self.df[1:].sum())
+
+    @property
+    def df_resid(self) -> int:
+        return self.nobs - 1 - self.df_model
+
+    @property
+    def rsquared_adj(self) -> float:
+        if self.df_resid <= 0:
+            return np.nan
+        return 1.0 - (1.0 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
+    def transform(self, table: Table, blocks: Iterable[int], unseen: str) -> Iterator[Floats]:
+        for k in blocks:
+            scaling = self.scalings[k]
+            yield scaling.transform(read_source(scaling.source, table), self.coef(k), unseen)
+
+    def linear_predictor(self, table: Table, unseen: str) -> Floats:
+        total = np.zeros(len(table))
+        transformed = self.transform(table, range(1, len(self.scalings)), unseen)
+        for beta, values in zip(self.betas[1:], transformed, strict=True):
+            total += beta * values
+        return total
+
+    def invert(self, linear: Floats) -> Floats:
+        """The outcome's points whose transformation is nearest to the linear predictor."""
+        outcome = self.scalings[0]
+        # An empty model leaves the outcome untransformed.
+        if outcome.level == "spl" and self.betas[1:].any():
+            raise ROSError(
+                f"The transformation of the outcome {outcome.label!r} is a spl(), which has no "
+                "inverse. Use predict(which='linear') and resid_working, or fit it with mono()."
+            )
+        if outcome.level == "lin" and np.ptp(self.coef(0)[:2]) < 1e-8:
+            raise ROSError(
+                f"The fit predicts only whether {outcome.label!r} is missing, not its value. Use "
+                "predict(which='linear'), or fit the outcome with missing='drop'."
+            )
+        points, known = np.full(len(linear), np.nan), ~np.isnan(linear)
+        points[known] = outcome.basis.invert(linear[known], self.coef(0))
+        if outcome.level == "lin" and outcome.has_missing_category:
+            # The linear predictor also reaches towards the missing category, far off the line.
+            return points.clip(*outcome.basis.grid()[[0, -1]])
+        return points
+
+
+def fit_statistics(problem: Problem, coefs: Floats, factor: Floats | float) -> Floats:
+    """For each line, the apparent prediction error and r², with it multiplied by ``factor``."""
+    variance, covariance = problem.explained(coefs)
+    ape = np.maximum(1.0 - 2.0 * factor * covariance + factor**2 * variance, 0.0)
+    rsquared = np.minimum(covariance**2 / np.where(variance > 0, variance, np.inf), 1.0)
+    return np.column_stack([ape, rsquared])
+
+
+def record_fit(
+    sample: Sample, problem: Problem, solution: Solution, settings: Settings, rescale: bool
+) -> Fitted:
+    betas, shapes = orient(problem, solution.state, sample.monotone)
+    factor = 1.0 + settings.ridge if rescale else 1.0
+    betas[1:] *= factor
+    [[ape, rsquared]] = fit_statistics(problem, solution.state.coef[None], factor).tolist()
+    return Fitted(
+        scalings=sample.scalings,
+        shapes=shapes,
+        betas=betas,
+        settings=settings,
+        rescaled=factor != 1.0,
+        objective=float(solution.objective),
+        ape=ape,
+        rsquared=rsquared,
+        converged=bool(solution.converged),
+        proved=bool(solution.proved),
+        nobs=sample.nobs,
+        n_dropped=len(sample.unused) - sample.design.n_rows,
+        weight_kinds=list(sample.weight_options),
+    )

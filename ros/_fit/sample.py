@@ -1,0 +1,128 @@
+"""The rows of a model, prepared once and shared by every fit and resample."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.typing import Bools, Floats, Ints
+from ros._kernels.structures import Weighting
+from ros._scaling.basis import Steps
+from ros._scaling.scaling import Scaling
+from ros._solver.design import Design
+from ros._solver.problem import Problem
+from ros._tables.column import Column
+from ros._tables.table import Table
+from ros._tables.weights import read_per_row
+
+_CHUNK_VALUES = 2_000_000
+_CHUNK_ROWS = 16_384
+
+
+@dataclass
+class Sample:
+    """Blocks are numbered as in the solver: the outcome is 0. Nothing here aliases user memory."""
+
+    scalings: list[Scaling]
+    design: Design
+    weights: Floats  # of each case in a row
+    counts: Floats  # the cases in each row
+    raw: dict[int, Floats]  # the values of the numeric blocks that were discretised or imputed
+    kept: Bools | None  # which of the table's rows are used, unless all are
+    unused: Table  # its other columns, where `groups=` and `folds=` are looked up
+    weight_options: dict[str, str | None]  # the kinds of weights given, each with its column
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "data"}
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return self.unused.index if self.kept is None else self.unused.index[self.kept]
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The predictors' names."""
+        return pd.Index([scaling.label for scaling in self.scalings[1:]])
+
+    @cached_property
+    def monotone(self) -> Bools:
+        return np.array([scaling.is_monotone for scaling in self.scalings])
+
+    @cached_property
+    def nobs(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def shares(self) -> Floats:
+        """Each row's share of the total weight."""
+        weights = self.weights * self.counts
+        return np.asarray(weights / weights.sum())
+
+    @cached_property
+    def data(self) -> Weighting:
+        return self.design.weigh(self.weights * self.counts)
+
+    def problem(self) -> Problem:
+        return Problem(self.design.layout, self.data, self.design.cones)
+
+    def has_rows_of(self, other: "Sample") -> bool:
+        """Whether two samples of one table hold the same cases."""
+        if self.kept is None or other.kept is None:
+            return self.kept is other.kept and np.array_equal(self.counts, other.counts)
+        return np.array_equal(self.kept, other.kept) and np.array_equal(self.counts, other.counts)
+
+    def points(self, k: int, rows: slice | Ints = slice(None)) -> Floats:
+        """Block ``k``'s points, NaN for the missing category."""
+        basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
+        return np.append(basis.values, np.nan)[points] if isinstance(basis, Steps) else points
+
+    def units(self, k: int) -> Floats:
+        """Block ``k`` as it was observed: numbers in their own units, or the labels' positions."""
+        return self.raw[k] if k in self.raw else self.points(k)
+
+    def evaluate(self, k: int, shapes: Floats, rows: slice | Ints = slice(None)) -> Floats:
+        """Block ``k``'s function in ``shapes``, row by row."""
+        basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
+        coef = shapes[self.design.span(k)]
+        return coef[points] if isinstance(basis, Steps) else self.scalings[k].evaluate(points, coef)
+
+    def products(self, shapes: Floats, left: Ints, right: Ints | None = None) -> Floats:
+        """Mean products of the listed blocks' functions: correlations, if they are standardised."""
+        if self.design.use_gram:
+            starts = self.design.layout.start[:-1]
+            half = np.add.reduceat(self.data.gram * shapes, starts, axis=1)
+            whole = np.add.reduceat(half * shapes[:, None], starts, axis=0)
+            return np.asarray(whole[np.ix_(left, left if right is None else right)])
+        total = np.zeros((len(left), len(left if right is None else right)))
+        step, shares = min(max(_CHUNK_VALUES // len(left), 1000), _CHUNK_ROWS), self.shares
+        for low in range(0, self.design.n_rows, step):
+            rows = slice(low, low + step)
+            ones = np.array([self.evaluate(k, shapes, rows) for k in left])
+            others = (
+                ones if right is None else np.array([self.evaluate(k, shapes, rows) for k in right])
+            )
+            total += ones * shares[rows] @ others.T
+        return total
+
+    def per_row(self, option: str, values: Any) -> tuple[Ints, int]:
+        """Labels given as a column's name or an array: their codes in the used rows, and number."""
+        names = [scaling.label for scaling in self.scalings]
+        if isinstance(values, str) and values in names:
+            column = Column(self.units(names.index(values)), "number")
+        elif isinstance(values, str):
+            self.unused.require(values, also=names)
+            column = self.unused.read(values).take(self.kept)
+        elif np.shape(values)[:1] == (len(self.index),):
+            column = read_per_row(option, values, self.index)
+        else:
+            column = read_per_row(option, values, self.unused.index).take(self.kept)
+        if column.missing().any():
+            raise ROSError(
+                f"{option}{f' ({values!r})' if isinstance(values, str) else ''} is missing in "
+                f"{column.missing().sum():,} rows of the fit. Give every row a label."
+            )
+        labels, codes = np.unique(column.values, return_inverse=True)
+        return codes, len(labels)

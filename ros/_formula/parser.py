@@ -1,0 +1,266 @@
+"""From the text of a formula to terms. The only module that knows formulaic."""
+
+import ast
+import dataclasses
+import re
+import sys
+from collections import ChainMap
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
+
+from ros._common.errors import ROSError, listing, suggestion
+from ros._common.options import MAX_FORMULA_LENGTH
+from ros._formula.expression import Aliases, Expression, parse_python
+from ros._formula.source import Crossing, Implied, columns_of, crossing_refused
+from ros._formula.terms import LEVELS, Nominal, Term
+
+# A term, or a bare variable whose level follows from its type.
+Request = Term | str | Expression
+
+_CALLS = {**LEVELS, "C": Nominal}
+_CROSSED_CALL = re.compile(r"(nom|C)\(\s*(\w+(?:\s*:\s*\w+)+)\s*([,)].*)", re.DOTALL)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+
+
+def caller_namespace() -> Mapping[str, Any]:
+    """The variables of the nearest caller outside the package."""
+    frame = sys._getframe()
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] == "ros":
+        frame = frame.f_back
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def parse_formula(
+    formula: object,
+    columns: Collection[str],
+    reserved: Collection[str],
+    namespace: Mapping[str, Any],
+) -> tuple[Request, list[Request]]:
+    """The outcome and the predictors. ``.`` stands for the ``columns`` not used or ``reserved``."""
+    if not isinstance(formula, str):
+        raise ROSError(
+            f"The formula is a {type(formula).__name__}. Pass text first and the data second, "
+            "as in ros.fit('y ~ x1 + x2', data)."
+        )
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise ROSError(
+            f"The formula is longer than the limit of {MAX_FORMULA_LENGTH:,} characters. "
+            "Use '.' for the remaining columns, or pass term objects to ros.ROS."
+        )
+    return _Parser(columns, namespace).parse(formula, reserved)
+
+
+def _label(request: Request) -> str:
+    return request.label if isinstance(request, Term) else str(request)
+
+
+def _inputs(request: Request) -> list[str]:
+    return columns_of(request.column if isinstance(request, Term) else request)
+
+
+class _Parser:
+    def __init__(self, columns: Collection[str], namespace: Mapping[str, Any]) -> None:
+        self._columns, self._namespace = columns, namespace
+        self._aliases = Aliases(columns)
+
+    def parse(self, formula: str, reserved: Collection[str]) -> tuple[Request, list[Request]]:
+        tokens = list(self._tokens(formula))
+        tildes = [i for i, token in enumerate(tokens) if token == ("operator", "~")]
+        if len(tildes) != 1:
+            raise ROSError("A formula needs exactly one '~', as in 'y ~ x1 + x2'.")
+        left = list(self._summands(tokens[: tildes[0]]))
+        if len(left) != 1 or left[0][0] < 0 or left[0][1][0].kind == "value":
+            raise ROSError("Put exactly one outcome on the left of '~', as in 'y ~ x1 + x2'.")
+        outcome = self._request(left[0][1])
+        added, removed, dot_at = self._right_side(tokens[tildes[0] + 1 :])
+        if dot_at is not None:
+            used = {name for request in [outcome, *added] for name in _inputs(request)}
+            used.update(reserved)
+            added[dot_at:dot_at] = [Implied(name) for name in self._columns if name not in used]
+        if not removed:
+            return outcome, added
+        labels = {_label(request) for request in added}
+        for name in removed - labels:
+            if name not in self._columns:
+                raise ROSError(
+                    f"'- {name}' removes nothing: there is no such term or column. "
+                    + suggestion(name, [*labels, *self._columns])
+                )
+        return outcome, [request for request in added if _label(request) not in removed]
+
+    def _right_side(self, tokens: list[_Token]) -> tuple[list[Request], set[str], int | None]:
+        added: list[Request] = []
+        removed: set[str] = set()
+        dot_at = None
+        for sign, factors in self._summands(tokens):
+            if factors == [("value", ".")] and sign > 0:
+                dot_at = len(added)
+            elif factors == [("value", "1")] and sign > 0:
+                continue
+            elif factors in ([("value", "1")], [("value", "0")]):
+                raise ROSError(
+                    "The intercept cannot be removed: every variable is centred, which implies "
+                    "one. Take '- 1' or '0' out of the formula."
+                )
+            elif sign < 0:
+                removed.add(_label(self._request(factors)))
+            else:
+                added.append(self._request(factors))
+        return added, removed, dot_at
+
+    def _tokens(self, formula: str) -> Iterator[_Token]:
+        try:
+            for token in tokenize(self._aliases.protect(formula)):
+                kind = token.kind.value
+                if kind == "operator":
+                    yield from (_Token(kind, symbol) for symbol in token.token)
+                else:
+                    yield _Token("value" if token.token == "." else kind, token.token)
+        except FormulaicError:
+            raise ROSError(
+                f"The formula {formula[:200]!r} has an unclosed bracket or quote. Close it, and "
+                "put `backticks` round a column name with spaces or symbols."
+            ) from None
+
+    def _summands(self, tokens: list[_Token]) -> Iterator[tuple[int, list[_Token]]]:
+        """Each summand's sign and its factors, which ':' joins. Brackets may group summands."""
+        outer, sign, expects_factor = [1], 1, True
+        factors: list[_Token] = []
+        for position, token in enumerate(tokens):
+            symbol = token.text if token.kind in ("operator", "context") else None
+            if symbol is None and expects_factor:
+                factors.append(token)
+                expects_factor = False
+            elif symbol == ":" and factors and not expects_factor:
+                expects_factor = True
+            elif symbol == "(" and expects_factor and not factors:
+                outer.append(outer[-1] * sign)
+                sign = 1
+            elif symbol in ("+", "-", ")") and not (factors and expects_factor):
+                if factors:
+                    yield outer[-1] * sign, factors
+                if symbol == ")" and (len(outer) == 1 or not outer.pop()):
+                    raise self._misplaced(tokens, position)
+                carried = sign if expects_factor else 1
+                factors, sign = [], -carried if symbol == "-" else carried
+                expects_factor = symbol != ")"
+            else:
+                raise self._misplaced(tokens, position)
+        if len(outer) > 1 or (tokens and expects_factor):
+            raise ROSError("The formula ends early. Close its brackets and end it with a term.")
+        if factors:
+            yield sign, factors
+
+    def _misplaced(self, tokens: list[_Token], position: int) -> ROSError:
+        near = " ".join(token.text for token in tokens[max(position - 1, 0) : position + 2])
+        near = self._aliases.restore(near)
+        if tokens[position].text in "*/^:" or tokens[position - 1].text == ":":
+            return ROSError(
+                f"{near!r} asks for an interaction, and the model is additive. Cross categorical "
+                "columns with a:b, or wrap arithmetic in I(), as in I(a * b)."
+            )
+        return ROSError(
+            f"The formula cannot be read at {near!r}. Join terms with '+', and put `backticks` "
+            "round a column name with spaces or symbols."
+        )
+
+    def _request(self, factors: list[_Token]) -> Request:
+        requests = [self._factor(token) for token in factors]
+        if len(requests) == 1:
+            return requests[0]
+        names, declared = [], set()
+        for request in requests:
+            if isinstance(request, Nominal) and request == Nominal(request.label):
+                declared.add(request.label)
+            elif not isinstance(request, str):
+                raise crossing_refused(":".join(map(_label, requests)), _label(request))
+            names.append(_label(request))
+        return Nominal(Crossing(names, declared))
+
+    def _factor(self, token: _Token) -> Request:
+        if token.kind != "python":
+            return self._aliases.name(token.text)
+        text, shown = token.text.strip(), self._aliases.restore(token.text)
+        crossed = _CROSSED_CALL.fullmatch(text)
+        if crossed:
+            text = f"nom(_{crossed[3]}"
+        node = parse_python(text, shown)
+        match node:
+            case ast.Call(ast.Name(level), arguments) if level in _CALLS:
+                if not arguments:
+                    raise ROSError(f"{shown!r} names no column. Write {level}(column).")
+                column = self._variable(arguments[0], text)
+                if crossed:
+                    names = [self._aliases.name(part.strip()) for part in crossed[2].split(":")]
+                    column = Crossing(names, names)
+                return self.term(_CALLS[level], column, node, shown)
+        return self._variable(node, text)
+
+    def _variable(self, node: ast.expr, text: str) -> str | Expression:
+        if isinstance(node, ast.Name):
+            return self._aliases.name(node.id)
+        if isinstance(node, ast.Constant):
+            return str(node.value)
+        source = self._aliases.restore(ast.get_source_segment(text, node) or "")
+        for inner in ast.walk(node):
+            if isinstance(inner, ast.Call) and getattr(inner.func, "id", None) in _CALLS:
+                raise ROSError(
+                    f"{source!r} has a scaling level inside an expression. Put one level "
+                    "outermost, as in spl(np.log(x))."
+                )
+        return Expression(source, self._columns, self._namespace)
+
+    def term(self, kind: type[Term], column: str | Expression, call: ast.Call, shown: str) -> Term:
+        fields = dataclasses.fields(kind)[1:]
+        positional = [field.name for field in fields if not field.kw_only]
+        names = positional[: len(call.args) - 1] + [str(option.arg) for option in call.keywords]
+        nodes = call.args[1:] + [option.value for option in call.keywords]
+        known = [field.name for field in fields]
+        if len(set(names)) != len(nodes) or not set(names) <= set(known):
+            raise ROSError(
+                f"{shown!r} has an option that {kind.level} does not take, or has one twice. "
+                f"Its options are {listing(known)}; give them by name."
+            )
+        options = {name: self._option(node, shown) for name, node in zip(names, nodes, strict=True)}
+        return kind(column, **options)
+
+    def _option(self, node: ast.expr, shown: str) -> Any:
+        """An option's value: a literal, or something in the caller's variables."""
+        if isinstance(node, ast.Constant):
+            return node.value
+        try:
+            code = compile(ast.Expression(node), "<formula>", "eval")
+            return eval(code, {"np": np, **self._namespace})
+        except Exception as error:
+            raise ROSError(
+                f"An option of {shown!r} cannot be evaluated ({error}). Put quotes round text, "
+                "as in missing='mode'."
+            ) from None
+
+
+def parse_level(level: object, column: str) -> Term:
+    """A term for ``column``, from another's options or from text such as ``"spl(3, 3)"``."""
+    if isinstance(level, Term):
+        return dataclasses.replace(level, column=column)
+    found = (
+        re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", level, re.DOTALL)
+        if isinstance(level, str)
+        else None
+    )
+    if found is None or found[1] not in _CALLS:
+        raise ROSError(
+            f"The level of {column!r} is {level!r}. Use one of {listing(LEVELS)}, with any options "
+            "in brackets, as in 'spl(3, 3)'."
+        )
+    call = parse_python(f"level(column, {found[2] or ''})", found[0])
+    if not isinstance(call, ast.Call):
+        raise ROSError(f"The level of {column!r} is {level!r}. Check its brackets.")
+    return _Parser((), {}).term(_CALLS[found[1]], column, call, found[0])

@@ -1,0 +1,144 @@
+"""Where a term's values come from: a column, an expression, or crossed columns."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError, listing
+from ros._formula.expression import Expression
+from ros._tables.column import Column, as_numbers, read_column
+from ros._tables.table import Table
+
+
+class Crossing(str):
+    """Crossed factors, labelled ``a:b``. Those ``declared`` nominal may hold numbers."""
+
+    parts: tuple[str, ...]
+    declared: frozenset[str]
+
+    def __new__(cls, parts: Sequence[str], declared: Iterable[str] = ()) -> "Crossing":
+        crossing = super().__new__(cls, ":".join(parts))
+        crossing.parts, crossing.declared = tuple(parts), frozenset(declared)
+        return crossing
+
+    def __getnewargs__(self) -> tuple[tuple[str, ...], frozenset[str]]:  # type: ignore[override]
+        return self.parts, self.declared
+
+
+class Implied(str):
+    """A column that the formula's ``.`` brought in, perhaps unawares."""
+
+
+Source = str | Expression
+
+
+def columns_of(source: Source) -> list[str]:
+    if isinstance(source, Expression):
+        return source.columns
+    return list(source.parts) if isinstance(source, Crossing) else [source]
+
+
+def crossing_refused(label: str, part: str) -> ROSError:
+    return ROSError(
+        f"{label!r} is an interaction with {part!r}, which is not a plain categorical column, and "
+        "the model is additive. Write nom(a):nom(b) to cross numeric codes, nom(a:b, missing=...) "
+        "to set options, or I(a * b) for a product."
+    )
+
+
+def interpret(source: Source, columns: Collection[str]) -> Source:
+    """What the text given to a term object stands for. A column of that name comes first."""
+    if isinstance(source, Crossing | Expression) or source in columns:
+        return source
+    parts = [part.strip() for part in source.split(":")]
+    if len(parts) > 1 and all(part in columns for part in parts):
+        return Crossing(parts, parts)
+    if re.search(r"[-+*/(`]", source):
+        try:
+            expression = Expression(source, columns)
+        except ROSError:
+            return source
+        if "(" in source or all(name in columns for name in expression.columns):
+            return expression
+    return source
+
+
+def read_source(source: Source, table: Table, *, fitting: bool = False) -> Column:
+    """When ``fitting``, more is checked, and the column has yet to be ``settled``."""
+    if isinstance(source, Expression):
+        return _evaluate(source, table, fitting)
+    if isinstance(source, Crossing):
+        return _cross(source, table, fitting)
+    return table.read(source, defer=fitting)
+
+
+def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
+    label = expression.text
+    inputs = {name: table.read(name) for name in expression.columns}
+    if not inputs:
+        raise ROSError(f"The expression {label!r} uses no column. Remove it, or name a column.")
+    absent = np.any([column.missing() for column in inputs.values()], axis=0)
+    if expression.portable:
+        arrays = {name: as_numbers(name, column).values for name, column in inputs.items()}
+        result = Column(expression.evaluate(arrays), "number")
+    else:
+        result = _execute(expression, inputs, len(table), fitting)
+        # Such code may turn a missing value into an ordinary one, as `x == "a"` does.
+        if not re.search("isna|isnull|notna|notnull|fillna|nan_to_num", label):
+            result.values = np.where(absent, np.nan if result.labels is None else -1, result.values)
+    undefined = result.missing() & ~absent
+    if result.labels is None and undefined.any():
+        name, column = next(iter(inputs.items()))
+        raise ROSError(
+            f"{label!r} is undefined in {undefined.sum():,} rows, where {name!r} is "
+            f"{listing(column.take(undefined).to_series().unique())}. Change the expression, or "
+            "set those values to missing."
+        )
+    return result
+
+
+def _execute(expression: Expression, inputs: dict[str, Column], n: int, fitting: bool) -> Column:
+    """Run the user's own code, making sure that each row's result depends on that row alone."""
+
+    def run(rows: np.ndarray) -> pd.Series:
+        series = {name: column.take(rows).to_series() for name, column in inputs.items()}
+        result = expression.evaluate(series)
+        if np.shape(result) != (len(rows),):
+            raise ROSError(
+                f"The expression {expression.text!r} does not give one value for each row. "
+                "Use spl() for a flexible curve, or compute it as a column of the data."
+            )
+        return pd.Series(result).reset_index(drop=True)
+
+    whole = run(np.arange(n))
+    for rows in (np.arange(n)[::-2], np.arange(1), np.arange(n - 1, n)) if fitting and n else ():
+        part, expected = run(rows), whole.iloc[rows].reset_index(drop=True)
+        if whole.dtype.kind == "f":
+            same = np.allclose(part.astype(float), expected.astype(float), 1e-9, 0, equal_nan=True)
+        else:
+            same = part.astype(object).equals(expected.astype(object))
+        if not same:
+            raise ROSError(
+                f"The expression {expression.text!r} depends on other rows, so it would give "
+                "different values when predicting. Compute it as a column of the data. "
+                "(There is no need to centre or scale.)"
+            )
+    return read_column(expression.text, whole.array)
+
+
+def _cross(crossing: Crossing, table: Table, fitting: bool) -> Column:
+    codes, absent = np.zeros(len(table), np.int64), np.zeros(len(table), bool)
+    cells: list[tuple[object, ...]] = [()]
+    for name in crossing.parts:
+        column = table.read(name)
+        numeric = column.labels is None and column.kind != "bool"
+        if fitting and numeric and name not in crossing.declared:
+            raise crossing_refused(crossing, name)
+        column = column.as_labels()
+        own, labels = column.values, column.labels or []
+        absent |= own < 0
+        pairs, codes[~absent] = np.unique((codes * len(labels) + own)[~absent], return_inverse=True)
+        cells = [(*cells[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
+    return Column(np.where(absent, -1, codes), "category", list(cells))

@@ -1,0 +1,218 @@
+"""What the user asked for: a variable and its scaling level, with no data in it."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from typing import ClassVar
+
+from ros._common.errors import ROSError
+from ros._common.options import (
+    MAX_DEGREE,
+    MAX_GROUPS,
+    MAX_KNOTS,
+    MAX_NORMAL_GROUPS,
+    check_choice,
+    check_count,
+    check_number,
+)
+from ros._formula.expression import Expression
+
+Discretize = str | int | tuple[str, float] | None
+
+
+class _Inherit(str):
+    """Stands for the model's option, since ``discretize=None`` must be able to override it."""
+
+
+INHERIT = _Inherit("as the model")
+
+
+def check_missing(missing: object, where: str = "") -> str:
+    return check_choice(f"missing{where}", missing, ("drop", "raise", "mode", "category"))
+
+
+def check_discretize(option: object, where: str = "") -> Discretize:
+    name = f"discretize{where}"
+    match option:
+        case None:
+            return None
+        case "multiply" | "rank":
+            return str(option)
+        case Integral():
+            return check_count(f"The number of groups in {name}", option, 2, MAX_GROUPS)
+        case ("normal", groups):
+            count = check_count(f"The number of groups in {name}", groups, 2, MAX_NORMAL_GROUPS)
+            return "normal", count
+        case ("width", width):
+            return "width", check_number(f"The width in {name}", width, positive=True)
+    raise ROSError(
+        f"{name} is {option!r}. Use None, 'multiply', 'rank', a number of groups, "
+        "('normal', groups) or ('width', width)."
+    )
+
+
+@dataclass(frozen=True)
+class Term:
+    """A variable and its scaling level. Use one of the five subclasses.
+
+    Parameters
+    ----------
+    column
+        A column name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    missing
+        ``"drop"``, ``"raise"``, ``"mode"`` or ``"category"``. By default, the model's option.
+    discretize
+        ``None``, ``"multiply"``, ``"rank"``, a number of equal-sized groups, ``("normal", k)``
+        or ``("width", w)``. By default, the model's option for ``lin``, ``spl`` and ``mono``.
+    """
+
+    level: ClassVar[str]
+
+    column: str | Expression
+    _: KW_ONLY
+    missing: str = INHERIT
+    discretize: Discretize = INHERIT
+
+    def __post_init__(self) -> None:
+        if isinstance(self.column, Integral):
+            self._set("column", str(self.column))
+        if not isinstance(self.column, str | Expression):
+            raise ROSError(
+                f"A term takes the name of a column, not a {type(self.column).__name__}. "
+                "Put the values in the data and pass their name."
+            )
+        if not isinstance(self.missing, _Inherit):
+            check_missing(self.missing, self._where)
+        if not isinstance(self.discretize, _Inherit):
+            self._set("discretize", check_discretize(self.discretize, self._where))
+        direction = getattr(self, "direction", None)
+        if direction is not None:
+            check_choice(f"direction{self._where}", direction, ("increasing", "decreasing"))
+
+    @property
+    def label(self) -> str:
+        """The term's name in every result."""
+        return str(self.column)
+
+    @property
+    def _where(self) -> str:
+        return f" of {self.label!r}"
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _options(self, missing: str, discretize: Discretize) -> tuple[str, Discretize]:
+        """``missing`` and ``discretize``, given the model's."""
+        if not isinstance(self.missing, _Inherit):
+            missing = self.missing
+        if not isinstance(self.discretize, _Inherit):
+            return missing, self.discretize
+        return missing, None if self.level in ("nom", "ord") else discretize
+
+
+@dataclass(frozen=True)
+class Linear(Term):
+    """The standardised variable: ``lin(x)``. See :class:`Term` for the shared options."""
+
+    level: ClassVar[str] = "lin"
+
+
+@dataclass(frozen=True)
+class Nominal(Term):
+    """One free value for each category: ``nom(x)``. See :class:`Term` for the shared options."""
+
+    level: ClassVar[str] = "nom"
+
+
+@dataclass(frozen=True)
+class Ordinal(Term):
+    """A nondecreasing step function: ``ord(x)``. See :class:`Term` for the shared options.
+
+    Parameters
+    ----------
+    order
+        The categories from lowest to highest. Text needs it, unless the column is an ordered
+        categorical.
+    direction
+        ``"increasing"`` or ``"decreasing"`` fixes the sign of the effect. By default it is fitted.
+    """
+
+    level: ClassVar[str] = "ord"
+
+    _: KW_ONLY
+    order: Sequence[Hashable] | None = None
+    direction: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        order: object = self.order
+        if order is None:
+            return
+        if isinstance(order, Iterable) and not isinstance(order, str | Set | Mapping):
+            values = tuple(order)
+            if all(isinstance(v, Hashable) for v in values) and len(set(values)) == len(values):
+                self._set("order", values)
+                return
+        raise ROSError(
+            f"order{self._where} is {order!r}. Give a list that names each category once, "
+            "from lowest to highest."
+        )
+
+
+@dataclass(frozen=True)
+class SplineTerm(Term):
+    """What the two spline levels share."""
+
+    degree: int = 2
+    knots: int | Sequence[float] = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("degree", check_count(f"degree{self._where}", self.degree, 1, MAX_DEGREE))
+        name = f"The number of knots{self._where}"
+        knots: object = self.knots
+        if isinstance(knots, str) or not isinstance(knots, Iterable):
+            self._set(
+                "knots", check_count(f"{name} (put positions in a list)", knots, 0, MAX_KNOTS)
+            )
+            return
+        positions = tuple(knots)
+        check_count(name, len(positions), 0, MAX_KNOTS)
+        if any(p is None or (isinstance(p, float) and not math.isfinite(p)) for p in positions):
+            raise ROSError(f"The knots{self._where} are {knots!r}. Give finite positions.")
+        self._set("knots", positions)
+
+
+@dataclass(frozen=True)
+class Spline(SplineTerm):
+    """A regression spline: ``spl(x, degree, knots)``. See :class:`Term` for the shared options.
+
+    Parameters
+    ----------
+    degree
+        The degree of the polynomial pieces.
+    knots
+        The number of interior knots, placed at quantiles of the distinct values; or a list of
+        their positions, in the variable's units, which may repeat.
+    """
+
+    level: ClassVar[str] = "spl"
+
+
+@dataclass(frozen=True)
+class MonotoneSpline(SplineTerm):
+    """A nondecreasing spline: ``mono(x, degree, knots)``.
+
+    It takes the options of :class:`Spline`, and ``direction`` as :class:`Ordinal` does.
+    """
+
+    level: ClassVar[str] = "mono"
+
+    _: KW_ONLY
+    direction: str | None = None
+
+
+LEVELS: dict[str, type[Term]] = {
+    kind.level: kind for kind in (Linear, Nominal, Ordinal, Spline, MonotoneSpline)
+}

@@ -1,0 +1,169 @@
+"""The bootstrap: the whole model, transformations included, refitted to resampled rows."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.options import check_choice, check_seed, check_share
+from ros._common.typing import Floats
+from ros._common.workers import Workers
+from ros._fit.counts import FitCounts
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._inference.intervals import INTERVALS, limits
+from ros._inference.refits import BootstrapInputs, refit
+from ros._kernels.structures import State
+from ros._scaling.basis import Curve
+from ros._scaling.transformation import label_points
+from ros._solver.search import SEARCHES
+from ros._validation.splits import Draws
+
+DEFAULT_SAMPLES = 1000
+# Bands use as many of the samples as fit in this many coefficients.
+_MAX_KEPT_COEFFICIENTS = 20_000_000
+
+
+@dataclass
+class Replicates:
+    """What a bootstrap found. A saved model holds this."""
+
+    betas: Floats  # samples by terms, NaN where a sample failed
+    description: str
+    seed: int
+    clustered: bool
+    n_unconverged: int
+
+
+class Bootstrap:
+    """The coefficients and transformations of a fit, over bootstrap samples."""
+
+    def __init__(
+        self, fitted: Fitted, replicates: Replicates, band: Callable[[int, float], Floats]
+    ) -> None:
+        self._fitted, self._replicates, self._band = fitted, replicates, band
+        self._betas = replicates.betas[~np.isnan(replicates.betas[:, 0])]
+        # A coefficient that the data do not determine has no sampling distribution.
+        self._known = np.where(fitted.labels.isin(fitted.unidentified), np.nan, 1.0)
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {self._replicates.description}, seed {self._replicates.seed}>"
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients, samples by terms. A sample that failed is a row of NaN."""
+        frame = pd.DataFrame(self._replicates.betas, columns=self._fitted.labels, copy=True)
+        return frame.rename_axis("sample")
+
+    @property
+    def n_failed(self) -> int:
+        """Samples that could not be fitted, because their outcome was constant."""
+        return len(self._replicates.betas) - len(self._betas)
+
+    @property
+    def n_unconverged(self) -> int:
+        """Samples that stopped at ``maxiter``. They are used as they stood."""
+        return self._replicates.n_unconverged
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each coefficient."""
+        return self._fitted.by_term(self._betas.std(axis=0, ddof=1) * self._known, "bse")
+
+    @property
+    def selection_frequency(self) -> pd.Series:
+        """The share of samples in which each term is not zero."""
+        return self._fitted.by_term((self._betas != 0).mean(axis=0), "selection_frequency")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients."""
+        covariance = np.cov(self._betas, rowvar=False) * np.outer(self._known, self._known)
+        return pd.DataFrame(covariance, self._fitted.labels, self._fitted.labels)
+
+    def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Intervals for the coefficients, in columns 0 and 1. They are not tests of a term.
+
+        ``method="normal"`` is β ± z · bse, cut off where β cannot change sign. ``"corrected"``,
+        the default without a penalty, also allows for the degrees of freedom used, and for the
+        upward bias of a ``nom`` or ``spl`` term's β. ``"percentile"`` takes quantiles of the
+        samples, and is the default with one.
+        """
+        check_share("alpha", alpha)
+        if method is None:
+            method = "percentile" if self._fitted.penalised else "corrected"
+        check_choice("method", method, INTERVALS)
+        lower, upper = limits(self._fitted, self._betas, alpha, method) * self._known
+        return pd.DataFrame({0: lower, 1: upper}, self._fitted.labels)
+
+    def bands(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
+        """Pointwise percentile limits, ``lower`` and ``upper``, of ``quantifications[term]``."""
+        k = self._fitted.position(term)
+        points, lower, upper = self._band(k, check_share("alpha", alpha))
+        return pd.DataFrame(
+            {"lower": lower, "upper": upper}, label_points(self._fitted.scalings[k], points)
+        )
+
+
+def run_bootstrap(
+    fitted: Fitted,
+    sample: Sample,
+    solution: State,
+    samples: int,
+    groups: Any,
+    search: str,
+    seed: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Bootstrap:
+    seed, design = check_seed(seed), sample.design
+    draws = Draws(sample, samples, groups, seed)
+    settings = fitted.settings._replace(search=check_choice("search", search, SEARCHES))
+    n_kept = min(samples, max(_MAX_KEPT_COEFFICIENTS // design.size, 40))
+    shared = BootstrapInputs(
+        design, sample.weights, draws, sample.monotone, solution, fitted.shapes, settings, n_kept
+    )
+    betas = np.full((samples, len(fitted.labels)), np.nan)
+    shapes, fit_counts = np.full((n_kept, design.size), np.nan), FitCounts(samples=samples)
+    with Workers(shared, n_jobs, progress) as workers:
+        batches = workers.map(refit, shared.batches(), "Bootstrap", steps=len)
+        for found in chain.from_iterable(batches):
+            low = found.samples.start
+            betas[low : found.samples.stop] = found.betas * fitted.factor
+            shapes[low : low + len(found.shapes)] = found.shapes
+            fit_counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
+    fit_counts.failed = samples - fit_counts.fits
+    fit_counts.require(2, fitted.scalings[0].label)
+    fit_counts.report(settings.maxiter)
+    replicates = Replicates(
+        betas, draws.description, seed, groups is not None, fit_counts.unconverged
+    )
+    return Bootstrap(fitted, replicates, partial(_band, sample, draws, shapes))
+
+
+def _band(sample: Sample, draws: Draws, shapes: Floats, k: int, alpha: float) -> Floats:
+    """Three lines: the points, and the lower and upper limits there."""
+    scaling = sample.scalings[k]
+    grid, coefs = scaling.grid(), shapes[:, sample.design.span(k)]
+    if isinstance(scaling.basis, Curve):
+        curves, points = np.full((len(coefs), len(grid)), np.nan), sample.points(k)
+        for i, coef in enumerate(coefs):
+            seen = points[(draws.fitted(i) > 0) & ~np.isnan(points)]
+            if len(seen) and not np.isnan(coef[0]):
+                at = grid if scaling.basis.extrapolates else np.clip(grid, seen.min(), seen.max())
+                curves[i] = scaling.evaluate(at, coef)
+        coefs = curves
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a point that no sample reached stays NaN
+        return np.vstack([grid, np.nanquantile(coefs, [alpha / 2, 1 - alpha / 2], axis=0)])
+
+
+def saved_band(bands: list[Floats], k: int, alpha: float) -> Floats:
+    if alpha != 0.05:
+        raise ROSError("A saved model holds only the bands for alpha=0.05. Refit it for others.")
+    return bands[k]

@@ -1,0 +1,64 @@
+"""Broken lines that stand in, in the tests, for ``ord`` terms of many values.
+
+The tests leave every transformation free, and such a term would then use up the rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ros._common.typing import Floats, Ints
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._scaling.knots import clamped, quantile_knots
+from ros._solver.design import Block
+
+# Terms keep their categories while the model's coefficients stay within this, and half the cases.
+_MOST_COEFFICIENTS = 500
+# The squared z of a jump that the broken line follows. Noise alone hardly ever reaches it.
+_CLEAR_JUMP = 16.0
+
+
+def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str]]:
+    """The blocks that the tests use, and the names of those that are broken lines."""
+    blocks, pieces = list(sample.design.blocks), min(max(sample.nobs // 20, 6), 30)
+    many = [
+        k
+        for k, scaling in enumerate(sample.scalings)
+        if scaling.level == "ord" and blocks[k].ordered > 2 * pieces
+    ]
+    room = min(sample.nobs // 2, _MOST_COEFFICIENTS) - sample.design.size
+    room += sum(blocks[k].ordered - pieces for k in many)
+    smoothed = []
+    for k in sorted(many, key=lambda k: (blocks[k].ordered, sample.scalings[k].label)):
+        if k > 0 and blocks[k].ordered - pieces <= room:
+            room -= blocks[k].ordered - pieces
+            continue
+        jumps = _clear_jumps(fitted, sample, k, pieces) if k > 0 else np.empty(0, np.intp)
+        blocks[k] = _broken_line(blocks[k], pieces, jumps)
+        smoothed.append(sample.scalings[k].label)
+    return blocks, smoothed
+
+
+def _clear_jumps(fitted: Fitted, sample: Sample, k: int, pieces: int) -> Ints:
+    """The categories after which the term jumps. Smoothed over, other terms would imitate that."""
+    ordered = sample.design.blocks[k].ordered
+    below = np.cumsum(sample.data.mass[sample.design.span(k)][:ordered])
+    nearby = np.minimum(np.minimum(below, below[-1] - below)[:-1], 0.5 / pieces) * sample.nobs
+    squared_z: Floats = np.diff(fitted.betas[k] * fitted.coef(k)[:ordered]) ** 2 * nearby
+    largest = np.argsort(-squared_z, kind="stable")[: pieces // 2]
+    return largest[squared_z[largest] > _CLEAR_JUMP * fitted.ape]
+
+
+def _broken_line(block: Block, pieces: int, jumps: Ints) -> Block:
+    values = block.linear[: block.ordered]
+    interior = np.union1d(quantile_knots(values, pieces - 1), values[np.append(jumps, jumps + 1)])
+    knots = clamped(values, 1, interior[(interior > values[0]) & (interior < values[-1])])
+    return replace(
+        block,
+        points=np.append(values, np.nan)[block.points],
+        linear=np.append(knots[1:-1], block.linear[block.ordered :]),
+        ordered=len(knots) - 2,
+        knots=knots,
+        interpolates=False,
+    )

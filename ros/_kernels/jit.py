@@ -1,0 +1,93 @@
+"""How the kernels are compiled and cached."""
+
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import intrinsic, overload, register_jitable
+
+from ros._common.collector import collector_paused
+from ros._common.typing import Array
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counting, whose atomic operations
+# slow both compilation and threads.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk if any folder is writable."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def bilingual(function: _Function) -> _Function:
+    """A subroutine to the kernels that call it, and plain Python to Python."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def copy_into(target: Array, source: Array) -> None:
+    target[:] = source
+
+
+@overload(copy_into, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _copy_into_compiled(target: Any, source: Any) -> Any:
+    # numba's own assignment to a slice allocates, and is slow to compile.
+    def loop(target: Array, source: Array) -> None:
+        for j in range(len(source)):
+            target[j] = source[j]
+
+    return loop
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def short_loops(typing: Any) -> Any:
+    """Keep the calling function small: unrolling its loops would cost compile time for no speed."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.types.void(), generate
+
+
+class _CompileWatcher(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a kernel is missing from the cache, and shortens it."""
+
+    def __init__(self) -> None:
+        self._shown = False
+        self._nested: list[ExitStack] = []  # numba compiles in one thread at a time
+
+    def on_start(self, compilation: Any) -> None:
+        self._nested.append(ExitStack())
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith(__package__):
+            self._nested[-1].enter_context(collector_paused())
+            if not self._shown:
+                self._shown = True
+                print(
+                    "ros: compiling the solver for this machine (a few seconds).", file=sys.stderr
+                )
+
+    def on_end(self, compilation: Any) -> None:
+        if self._nested:
+            self._nested.pop().close()
+
+
+event.register("numba:compile", _CompileWatcher())

@@ -1,0 +1,94 @@
+"""The two things that the solver asks of the data: inner products, and the residual's update.
+
+Indices are cast to unsigned in the hot loops, which spares numba's check for negative ones.
+"""
+
+import numpy as np
+
+from ros._common.typing import Floats, Ints
+from ros._kernels.jit import kernel, subroutine
+from ros._kernels.simd import FEW_CODES, VECTOR_WIDTH, sums_by_code
+from ros._kernels.structures import Layout, Rows, Weighting
+
+
+@kernel
+def accumulate_band(
+    layout: Layout, rows: Rows, weights: Floats, mass: Floats, band: Floats
+) -> None:
+    """Each block's band and means, straight from the rows."""
+    for k in range(len(layout.width)):
+        width, slot = layout.width[k], layout.slot[k]
+        for a in range(width):
+            for i in range(len(weights)):
+                j = np.uint64(layout.start[k] + rows.first[k, i] + a)
+                weighted = weights[i] * (rows.values[slot + a, i] if width > 1 else 1.0)
+                mass[j] += weighted
+                for b in range(a, width):
+                    band[j, b - a] += weighted * (rows.values[slot + b, i] if width > 1 else 1.0)
+
+
+@subroutine
+def inner_products(
+    rows: Rows, k: int, width: int, slot: int, weights: Floats, residual: Floats, out: Floats
+) -> None:
+    """The weighted inner products of block ``k``'s basis with the residual of each row."""
+    first, size = rows.first[k], len(out)
+    done = len(residual) // VECTOR_WIDTH * VECTOR_WIDTH if width == 1 and size <= FEW_CODES else 0
+    sums = sums_by_code(first, weights, residual, done)
+    for j in range(size):
+        out[j] = sums[j] if done else 0.0
+    if width == 1:
+        for i in range(np.uint64(done), np.uint64(len(residual))):
+            out[first[i]] += weights[i] * residual[i]
+        return
+    for j in range(width):
+        shifted, line = out[j:], rows.values[slot + j]
+        for i in range(len(residual)):
+            shifted[first[i]] += weights[i] * residual[i] * line[i]
+
+
+@subroutine
+def subtract_gram_rows(gram: Floats, low: int, coef: Floats, residual: Floats) -> None:
+    """Take a block's function from the residual's inner products, four basis functions a pass."""
+    last = len(coef) - 1
+    for j in range(0, len(coef), 4):
+        a, line_a = coef[j], gram[low + j]
+        b, line_b = coef[j + 1] if j < last else 0.0, gram[low + min(j + 1, last)]
+        c, line_c = coef[j + 2] if j + 1 < last else 0.0, gram[low + min(j + 2, last)]
+        d, line_d = coef[j + 3] if j + 2 < last else 0.0, gram[low + min(j + 3, last)]
+        for i in range(len(residual)):
+            residual[i] -= a * line_a[i] + b * line_b[i] + c * line_c[i] + d * line_d[i]
+
+
+@subroutine
+def subtract_rows(
+    rows: Rows, k: int, width: int, slot: int, coef: Floats, residual: Floats
+) -> None:
+    """Take block ``k``'s function from the residual of each row."""
+    first = rows.first[k]
+    if width == 1:
+        for i in range(len(residual)):
+            residual[i] -= coef[first[i]]
+        return
+    for j in range(width):
+        shifted, line = coef[j:], rows.values[slot + j]
+        for i in range(len(residual)):
+            residual[i] -= shifted[first[i]] * line[i]
+
+
+@kernel
+def compute_residual(
+    layout: Layout, data: Weighting, blocks: Ints, coef: Floats, residual: Floats
+) -> None:
+    """The residual afresh, from the listed blocks alone."""
+    for i in range(len(residual)):
+        residual[i] = 0.0
+    for k in blocks:
+        own = coef[layout.start[k] : layout.start[k + 1]]
+        for value in own:
+            if value != 0.0:
+                if len(data.gram):
+                    subtract_gram_rows(data.gram, layout.start[k], own, residual)
+                else:
+                    subtract_rows(data.rows, k, layout.width[k], layout.slot[k], own, residual)
+                break

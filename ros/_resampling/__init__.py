@@ -1,1 +1,0 @@
-"""Everything that refits a prepared sample: the bootstrap, prediction error and term tests."""

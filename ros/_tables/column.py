@@ -1,0 +1,238 @@
+"""One column of any dtype, reduced to numbers, or to codes and labels."""
+
+import datetime
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError, listing
+from ros._common.typing import Array, Bools, Floats, Ints
+
+_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_EXACT_IN_FLOAT = 2**53
+_SQUARE_OF_EXACT = 2.0**106
+_LONG = 10_000
+_SECOND = np.timedelta64(1, "s")
+# Digits with any common decimal or thousands mark, sign, currency or percent sign.
+_NUMBER_LIKE = re.compile(
+    r"\s*[(<>]?[-+−]?\s*[$€£]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?\s*[%$€£]?[)-]?\s*"
+)
+_DATE_LIKE = re.compile(
+    r"\s*\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1(\d{4}|\d\d)([ T]\d\d?:.*)?\s*"
+)
+
+
+@dataclass(slots=True)
+class Column:
+    """One variable. ``values`` may share memory with the user's table and is never written to."""
+
+    values: Array  # floats with NaN for missing; with `labels`, their codes with -1 for missing
+    kind: str  # number, bool, date or duration; with `labels`: text, integer, category, ordered
+    labels: list[Any] | None = None
+    timezone: str | None = None
+    whole: bool = False  # known to hold only whole numbers, with none missing
+
+    def missing(self) -> Bools:
+        return np.isnan(self.values) if self.labels is None else self.values < 0
+
+    def take(self, rows: Bools | Ints | None) -> "Column":
+        return self if rows is None else replace(self, values=self.values[rows])
+
+    def settled(self) -> "Column":
+        """The floats of a column that was read with ``defer``."""
+        if self.whole and self.values.dtype.kind == "i":
+            return replace(self, values=self.values.astype(np.float64))
+        return self
+
+    def observed_labels(self) -> list[Any]:
+        assert self.labels is not None
+        return [self.labels[code] for code in np.unique(self.values[self.values >= 0])]
+
+    def as_labels(self) -> "Column":
+        """The same values as codes and labels."""
+        if self.labels is not None:
+            return self
+        codes, numbers = pd.factorize(self.values, sort=True)
+        shown = restore_units(numbers, self.kind, self.timezone).tolist()
+        labels = [int(v) if isinstance(v, float) and v.is_integer() else v for v in shown]
+        return Column(codes, "category", labels)
+
+    def to_series(self) -> pd.Series:
+        if self.labels is None:
+            return pd.Series(restore_units(self.values, self.kind, self.timezone))
+        categories = pd.Index(self.labels, dtype=object, tupleize_cols=False)
+        coded = pd.Series(
+            pd.Categorical.from_codes(self.values, categories, self.kind == "ordered")
+        )
+        return coded.astype(object) if self.kind == "text" else coded
+
+
+def restore_units(values: Floats, kind: str, timezone: str | None) -> pd.Index:
+    """Numbers as the dates, durations or truth values that they stand for."""
+    if kind in ("date", "duration"):
+        ticks = np.where(np.isnan(values), np.iinfo(np.int64).min, np.round(values * 1e6))
+        if kind == "duration":
+            return pd.Index(ticks.astype(np.int64).view("m8[us]"))
+        dates = pd.Index(ticks.astype(np.int64).view("M8[us]"))
+        return dates.tz_localize("UTC").tz_convert(timezone) if timezone else dates
+    if kind == "bool" and np.isin(values, (0.0, 1.0)).all():
+        return pd.Index(values.astype(bool))
+    return pd.Index(values)
+
+
+def require_finite(name: str, values: Floats) -> None:
+    if np.isinf(values).any():
+        raise ROSError(
+            f"{name!r} is infinite in {np.isinf(values).sum():,} rows. Correct those values, or "
+            "replace them with NaN to treat them as missing."
+        )
+
+
+def looks_numeric(label: object) -> bool:
+    return isinstance(label, Real) or bool(_NUMBER_LIKE.fullmatch(str(label)))
+
+
+def look_like_dates(labels: Collection[object]) -> bool:
+    return 2 * sum(bool(_DATE_LIKE.fullmatch(str(label))) for label in labels) > len(labels)
+
+
+def text_for_numbers(name: str, labels: Iterable[Any]) -> ROSError:
+    """The error for text where numbers are needed, showing the values that are in the way."""
+    texts = [label for label in labels if not isinstance(label, Real)]
+    if look_like_dates(texts):
+        return ROSError(
+            f"{name!r} holds dates as text: {listing(texts, 3)}. Convert it with pd.to_datetime, "
+            "or use nom() if each date is a category."
+        )
+    unreadable = pd.to_numeric(
+        pd.Series(list(map(str, texts)), dtype=object), errors="coerce"
+    ).isna()
+    offending = [text for text, bad in zip(texts, unreadable, strict=True) if bad] or texts
+    return ROSError(
+        f"{name!r} holds text where numbers are needed: {listing(offending)}. Convert it with "
+        "pd.to_numeric, or read the file with read_csv's decimal=, thousands= or na_values=. "
+        "If these are categories, use nom() or ord()."
+    )
+
+
+def as_numbers(name: str, column: Column) -> Column:
+    """``column`` as numbers, which categories give only if their labels are numbers or dates."""
+    if column.labels is None:
+        return column
+    seen = np.unique(column.values[column.values >= 0])
+    labels = [column.labels[code] for code in seen]
+    if all(isinstance(label, Real) and not isinstance(label, bool) for label in labels):
+        numbers = Column(np.array(labels, np.float64), "number")
+    else:
+        numbers = read_column(name, pd.Series(labels, dtype=object).array)
+        if numbers.labels is not None:
+            raise text_for_numbers(name, labels)
+    lookup = np.full(len(column.labels) + 1, np.nan)
+    lookup[seen] = numbers.values
+    return replace(numbers, values=lookup[column.values])
+
+
+def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
+    """Reduce a pandas or NumPy array of any dtype.
+
+    ``defer`` leaves a long column of integers as it is until it is ``settled``, so that a table's
+    copies as floats need not all exist at once.
+    """
+    if type(array) is pd.arrays.NumpyExtensionArray:
+        array = np.asarray(array)
+    dtype, plain = array.dtype, isinstance(array, np.ndarray)
+    if not plain and isinstance(array, pd.Categorical):
+        return Column(
+            array.codes, "ordered" if array.ordered else "category", array.categories.tolist()
+        )
+    if defer and len(array) > _LONG and plain and dtype == np.int64 and not _beyond_float(array):
+        return Column(array, "number", whole=True)
+    if dtype.kind in "fiub":
+        numbers = (
+            array.astype(np.float64, copy=False)
+            if plain
+            else array.to_numpy(dtype=np.float64, na_value=np.nan)
+        )
+        # The sum of squares is the quickest way to clear most columns.
+        suspect = dtype.kind in "iu" and not numbers.dot(numbers) < _SQUARE_OF_EXACT
+        if suspect and _beyond_float(array if plain else array.dropna().to_numpy()):
+            return _read_labels(name, array.astype(object), "integer")
+        return Column(
+            numbers, "bool" if dtype.kind == "b" else "number", whole=plain and dtype.kind != "f"
+        )
+    if isinstance(dtype, pd.StringDtype):
+        return _read_labels(name, array)
+    if isinstance(dtype, pd.PeriodDtype):
+        return _read_dates(name, array.to_timestamp())
+    if dtype.kind == "M":
+        return _read_dates(name, array)
+    if dtype.kind == "m":
+        return Column(pd.to_timedelta(array).to_numpy() / _SECOND, "duration")
+    if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
+        return read_column(name, array.__arrow_array__().to_pandas().array)
+    return _read_objects(name, np.asarray(array, dtype=object))
+
+
+def _beyond_float(integers: Any) -> bool:
+    """Whether floats would merge some of these integers, as they do long identifiers."""
+    return len(integers) > 0 and max(int(integers.max()), -int(integers.min())) > _EXACT_IN_FLOAT
+
+
+def _read_objects(name: str, objects: Array) -> Column:
+    absent = pd.isna(objects)
+    present, cleaned = objects[~absent], objects.copy()
+    cleaned[absent] = None
+    found = pd.api.types.infer_dtype(present)
+    if found == "integer" and _beyond_float(present):
+        return _read_labels(name, objects, "integer")
+    if found in (*_NUMERIC_OBJECTS, "boolean"):
+        numbers = np.full(len(objects), np.nan)
+        numbers[~absent] = present.astype(np.float64)
+        return Column(numbers, "bool" if found == "boolean" else "number")
+    if found in ("date", "datetime", "datetime64"):
+        return _read_dates(name, cleaned)
+    if found in ("timedelta", "timedelta64"):
+        return read_column(name, pd.to_timedelta(cleaned).array)
+    if found == "time":
+        since_midnight = [
+            datetime.timedelta(0, t.second, t.microsecond, 0, t.minute, t.hour) for t in present
+        ]
+        seconds = np.full(len(objects), np.nan)
+        seconds[~absent] = [duration.total_seconds() for duration in since_midnight]
+        return Column(seconds, "duration")
+    if found == "complex":
+        raise ROSError(f"{name!r} holds complex numbers. Use their real part or their modulus.")
+    return _read_labels(name, objects)
+
+
+def _read_dates(name: str, array: Any) -> Column:
+    try:
+        dates = pd.DatetimeIndex(array)
+    except (ValueError, TypeError) as error:
+        raise ROSError(
+            f"The dates in {name!r} cannot be put on one scale ({error}). "
+            "Convert them with pd.to_datetime(..., utc=True)."
+        ) from None
+    naive = dates.tz_convert(None) if dates.tz else dates
+    seconds = (naive.to_numpy() - np.datetime64(0, "s")) / _SECOND
+    return Column(seconds, "date", timezone=str(dates.tz) if dates.tz else None)
+
+
+def _read_labels(name: str, array: Any, kind: str = "text") -> Column:
+    try:
+        codes, uniques = pd.factorize(array)
+    except TypeError:
+        raise ROSError(
+            f"{name!r} holds lists or other containers. Give it one number or label in each row."
+        ) from None
+    labels = uniques.tolist()
+    keys = labels if kind == "integer" else [str(label) for label in labels]
+    order = sorted(range(len(labels)), key=keys.__getitem__)
+    rank = np.full(len(labels) + 1, -1, np.int32)
+    rank[order] = np.arange(len(labels))
+    return Column(rank[codes], kind, [labels[i] for i in order])

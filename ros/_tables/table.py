@@ -1,0 +1,118 @@
+"""Users' tables of every supported kind, read by column name."""
+
+import re
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ros._common.errors import ROSError, suggestion
+from ros._tables.column import Column, read_column
+
+
+def as_frame(data: object) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if (
+        isinstance(data, Mapping)
+        and data
+        and not any(map(pd.api.types.is_list_like, data.values()))
+    ):
+        data = [data]
+    records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
+    if records or isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except (ValueError, TypeError) as error:
+            raise ROSError(
+                f"The data do not form a table ({error}). Give every column as a flat list or "
+                "array, all of one length."
+            ) from None
+    import narwhals
+
+    arrow = narwhals.dependencies.get_pyarrow()
+    if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
+        # PyArrow's own conversion is the one that keeps a dictionary's order.
+        return data.to_pandas(integer_object_nulls=True)
+    if narwhals.dependencies.is_into_dataframe(data):
+        foreign: Any = narwhals.from_native(data, eager_only=True, pass_through=True)
+        if isinstance(foreign, narwhals.DataFrame):
+            return pd.DataFrame(
+                {series.name: _from_narwhals(series) for series in foreign.iter_columns()}
+            )
+    raise ROSError(
+        f"The data are a {type(data).__name__}. Pass a pandas, polars or PyArrow table, or a dict "
+        "of columns. For one row use data.iloc[[i]]; for a lazy frame call collect()."
+    )
+
+
+def _from_narwhals(series: Any) -> Any:
+    """A pandas array, made without PyArrow, which polars users may not have."""
+    import narwhals
+
+    dtype = series.dtype
+    if dtype == narwhals.Enum:
+        return pd.Categorical(series.to_list(), dtype.categories, ordered=True)
+    if dtype == narwhals.Categorical:
+        return pd.Categorical(series.to_list())
+    if dtype.is_float() or (dtype.is_integer() and not series.null_count()):
+        return series.to_numpy()
+    return pd.Series(series.to_list(), dtype=object)
+
+
+class Table:
+    """Columns by name, from any supported kind of table."""
+
+    def __init__(self, data: object) -> None:
+        self._frame = as_frame(data)
+        self.index: pd.Index = self._frame.index
+        self._names = [str(name) for name in self._frame.columns.tolist()]
+        self.positions = {name: position for position, name in enumerate(self._names)}
+        # The public route builds a Series, which is most of the time spent on thousands of columns.
+        self._direct = getattr(type(self._frame), "_get_column_array", None)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @cached_property
+    def _repeated(self) -> set[str]:
+        return {name for i, name in enumerate(self._names) if self.positions[name] != i}
+
+    def without(self, names: Collection[str]) -> "Table":
+        """The other columns, safe from later changes to the user's table."""
+        kept = [i for i, name in enumerate(self._names) if name not in names]
+        if not kept:
+            return Table(pd.DataFrame(index=self.index.copy()))
+        copy_on_write = int(pd.__version__.partition(".")[0]) >= 3
+        return Table(self._frame.iloc[:, kept].copy(deep=not copy_on_write))
+
+    def require(self, name: str, also: Collection[str] = ()) -> None:
+        """Refuse a name that is not one column's. ``also`` are further names to suggest."""
+        if name in self._repeated:
+            raise ROSError(f"The data have two columns named {name!r}. Rename or drop one.")
+        if name in self.positions:
+            return
+        if len(self._names) == 1 and re.search("[;\t|,]", self._names[0]):
+            raise ROSError(
+                f"There is no column {name!r}: the only one is {self._names[0][:60]!r}. "
+                "Read the file with the right sep= (and decimal=)."
+            )
+        if not self._names and not also:
+            raise ROSError(
+                f"There is no column {name!r}: the data have none. Pass the right table."
+            )
+        remedy = suggestion(name, [*self._names, *also])
+        if self._names and self._names[0].startswith(("\ufeff", "ï»¿")):
+            remedy += " The file starts with a byte order mark: read it with encoding='utf-8-sig'."
+        if sum(known.startswith("Unnamed: ") for known in self._names) * 2 >= max(
+            len(self._names), 1
+        ):
+            remedy += " If the file has a title above its header, read it with skiprows=."
+        raise ROSError(f"There is no column {name!r} in the data. {remedy}")
+
+    def read(self, name: str, *, defer: bool = False) -> Column:
+        self.require(name)
+        position, direct = self.positions[name], self._direct
+        array = direct(self._frame, position) if direct else self._frame.iloc[:, position].array
+        return read_column(name, array, defer=defer)

@@ -1,0 +1,1 @@
+"""Splits of the rows, prediction error, and the choice of penalties."""

@@ -1,0 +1,160 @@
+"""The methods that estimate prediction error, behind one interface."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ros._common.errors import ROSError
+from ros._common.options import check_choice, check_seed
+from ros._common.typing import Floats
+from ros._common.workers import Workers
+from ros._fit.counts import FitCounts
+from ros._fit.sample import Sample
+from ros._solver.freedom import effective_df
+from ros._solver.path import Grid
+from ros._solver.problem import Settings
+from ros._validation.averaging import ErrorSums
+from ros._validation.scoring import HeldOut, TestSet
+from ros._validation.split_cache import SplitCache
+from ros._validation.splits import Draws, Splits, make_folds
+from ros._validation.validation import Validated, gather, validate
+
+CRITERIA = ("gcv", "aic", "bic")
+METHODS = ("cv", "632", "test", *CRITERIA)
+DEFAULT_632_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class ValidationOptions:
+    """The user's options for estimating prediction error."""
+
+    method: str | None
+    folds: Any
+    repeats: int
+    samples: int | None
+    groups: Any
+    test: Any
+    seed: Any
+    n_jobs: int | None
+    progress: bool | None
+
+    def checked_method(self) -> str:
+        if self.method is None:
+            method = "cv" if self.test is None else "test"
+        else:
+            method = check_choice(
+                "method", "632" if self.method in (632, ".632") else self.method, METHODS
+            )
+        if method == "test" and self.test is None:
+            raise ROSError("method='test' needs the held-out rows. Pass them as test=.")
+        given = {
+            "test": (self.test is not None, ("test",)),
+            "samples": (self.samples is not None, ("632",)),
+            "repeats": (self.repeats != 1, ("cv",)),
+            "folds": (not isinstance(self.folds, int) or self.folds != 10, ("cv",)),
+            "groups": (self.groups is not None, ("cv", "632")),
+        }
+        for option, (used, methods) in given.items():
+            if used and method not in methods:
+                raise ROSError(
+                    f"{option}= has no effect with method={method!r}. Leave it out, or use "
+                    f"method={methods[0]!r}."
+                )
+        return method
+
+
+class Assessment:
+    """A context that scores penalty grids. Every grid meets the same splits."""
+
+    def __init__(self, sample: Sample, validation: ValidationOptions) -> None:
+        self._sample, self._scheme, self._stack = sample, validation, ExitStack()
+        self.method, self.seed = validation.checked_method(), check_seed(validation.seed)
+        splits: Splits | None = None
+        self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
+            self.method, self.method.upper()
+        )
+        if self.method == "cv":
+            splits = make_folds(
+                sample, validation.folds, validation.repeats, validation.groups, self.seed
+            )
+            clustered = ", clusters kept together" if validation.groups is not None else ""
+            self.description = splits.description + clustered
+        elif self.method == "632":
+            samples = DEFAULT_632_SAMPLES if validation.samples is None else validation.samples
+            splits = Draws(sample, samples, validation.groups, self.seed)
+            self.description = f"the .632 estimate from {splits.description}"
+        elif self.method == "test":
+            self._test = TestSet(sample, validation.test)
+        self._shared = None if splits is None else SplitCache(sample, splits)
+        self.workers = Workers(self._shared, validation.n_jobs, validation.progress)
+
+    def __enter__(self) -> "Assessment":
+        # With nothing to resample there are no threads, so BLAS may keep its own.
+        if self._shared is not None:
+            self._stack.enter_context(self.workers)
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def score(
+        self, grid: Grid, settings: Settings, solutions: Callable[[], Iterable[Floats]]
+    ) -> tuple[Validated, dict[str, Floats]]:
+        """The errors at each point, and a criterion's further columns.
+
+        ``solutions`` gives the coefficients on all the rows, in the grid's order. It is called as
+        late as can be, so that they may be found while the splits are refitted.
+        """
+        sample = self._sample
+        if self._shared is not None:
+            self._shared.prepare(self.workers)
+            apparent = None
+            if self.method == "632":
+                apparent = self.workers.start(partial(self._apparent_errors, grid, solutions))
+            return validate(sample, self.workers, self._shared.splits, grid, settings, apparent), {}
+        coefs = solutions()
+        if self.method == "test":
+            test = self._test
+            sums = ErrorSums.of_batches(
+                test.errors(grid, enumerate(coefs)), test.weights, test.counts
+            )
+            return _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen)), {}
+        return self._apply_criterion(grid, coefs)
+
+    def _own_errors(
+        self, grid: Grid, coefs: Iterable[Floats]
+    ) -> Iterable[tuple[list[int], Floats]]:
+        sample, rows = self._sample, np.arange(self._sample.design.n_rows)
+        scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
+        return scorer.errors(grid, enumerate(coefs))
+
+    def _apparent_errors(self, grid: Grid, solutions: Callable[[], Iterable[Floats]]) -> Floats:
+        batches = self._own_errors(grid, solutions())
+        return gather(batches, len(grid.lasso), self._sample.design.n_rows)
+
+    def _apply_criterion(
+        self, grid: Grid, coefs: Iterable[Floats]
+    ) -> tuple[Validated, dict[str, Floats]]:
+        """Each criterion is put on the scale of an error: the apparent one, times a factor."""
+        sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
+        sums = ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
+        df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
+        usable = df < n - 1
+        share = np.where(usable, df / n, 0.0)
+        columns = {"df": df}
+        if self.method == "gcv":
+            inflation = 1.0 / (1.0 - share) ** 2
+        else:
+            inflation = np.exp(share * (2.0 if self.method == "aic" else np.log(n)))
+        epe = np.where(usable, sums.mean * inflation, np.inf)
+        if self.method != "gcv":
+            columns[self.method] = n * np.log(np.maximum(epe, np.finfo(float).tiny))
+        return _unsplit(epe, np.where(usable, sums.se * inflation, np.nan), sums, 0), columns
+
+
+def _unsplit(epe: Floats, se: Floats, sums: ErrorSums, unseen: int) -> Validated:
+    return Validated(epe, se, np.empty((0, len(epe))), int(sums.units), unseen, FitCounts())

@@ -1,0 +1,64 @@
+"""The expected prediction error of one fit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ros._common.options import check_choice
+from ros._common.typing import Floats
+from ros._fit.counts import FitCounts
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._solver.path import Grid
+from ros._solver.search import SEARCHES
+from ros._validation.assessment import Assessment, ValidationOptions
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionError:
+    """Mean squared error on the standardised, transformed outcome: 1 is no better than its mean."""
+
+    #: The expected prediction error.
+    epe: float
+    #: Its standard error.
+    se: float
+    #: The apparent prediction error, on the rows of the fit.
+    ape: float
+    #: How it was estimated, in words.
+    method: str
+    #: The cases that were scored.
+    nobs: int
+    #: How often a held-out case had a level that its training rows lacked.
+    n_unseen: int
+    #: Resamples that could not be fitted, because their outcome was constant.
+    n_failed: int
+    #: Resamples that stopped at ``maxiter``.
+    n_unconverged: int
+    #: The mean held-out error in each fold or bootstrap sample.
+    by_split: pd.Series = field(repr=False)
+
+
+def estimate_error(
+    fitted: Fitted, sample: Sample, coef: Floats, validation: ValidationOptions, search: str | None
+) -> tuple[PredictionError, FitCounts]:
+    """``coef`` is the solver's solution on all the rows."""
+    settings = fitted.settings
+    grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
+    with Assessment(sample, validation) as assessment:
+        if search is None:
+            search = "local" if assessment.method == "632" else settings.search
+        settings = settings._replace(search=check_choice("search", search, SEARCHES))
+        found, _ = assessment.score(grid, settings, lambda: [coef])
+    error = PredictionError(
+        epe=float(found.epe[0]),
+        se=float(found.se[0]),
+        ape=fitted.ape,
+        method=assessment.description,
+        nobs=found.nobs,
+        n_unseen=found.unseen,
+        n_failed=found.fit_counts.failed,
+        n_unconverged=found.fit_counts.unconverged,
+        by_split=pd.Series(found.by_split[:, 0], name="error").rename_axis("split"),
+    )
+    return error, found.fit_counts

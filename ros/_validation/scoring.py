@@ -1,0 +1,139 @@
+"""The squared errors of rows that a fit has not seen."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from ros._common.errors import ROSError, warn
+from ros._common.typing import Bools, Floats, Ints
+from ros._fit.sample import Sample
+from ros._formula.source import read_source
+from ros._kernels.structures import Rows, Weighting
+from ros._scaling.basis import neighbours
+from ros._solver.design import Design
+from ros._solver.evaluation import sum_functions
+from ros._solver.gaps import gap_fillers
+from ros._solver.path import Grid
+from ros._tables.table import Table
+from ros._tables.weights import read_weights
+
+# A batch of errors, points by rows, has about this many.
+BATCH_VALUES = 500_000
+
+
+class Scorer(ABC):
+    def __init__(self, design: Design, n_rows: int) -> None:
+        self._design, self._n_rows = design, n_rows
+
+    @abstractmethod
+    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
+        """Rows by fits. ``coefs`` has a column for each fit, and only ``blocks`` are not zero."""
+
+    def errors(
+        self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
+    ) -> Iterator[tuple[list[int], Floats]]:
+        """A batch of solutions at a time: their grid points, and errors (points by rows)."""
+        start, remaining = self._design.layout.start, iter(solutions)
+        size = min(max(BATCH_VALUES // max(self._design.size, self._n_rows), 1), 128)
+        while batch := list(islice(remaining, size)):
+            points = [point for point, _ in batch]
+            coefs = np.array([coef for _, coef in batch]).T.copy()
+            coefs[start[1] :] *= [grid.factor(point) for point in points]
+            blocks = np.flatnonzero(np.add.reduceat(coefs.any(axis=1), start[:-1]))
+            residuals = self._residuals(coefs, blocks)
+            yield points, np.square(residuals, out=residuals).T
+
+
+def hold_within_range(design: Design, fitted: Bools, rows: Ints, basis: Rows) -> Rows:
+    """Make the splines in ``basis``, which is of ``rows``, constant beyond the ``fitted`` rows."""
+    extremes = design.extremes
+    for k in extremes[~fitted[extremes[:, 1:]].all(axis=1), 0].tolist():
+        points = design.blocks[k].points
+        seen = points.compress(fitted)
+        low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
+        if not np.isnan(low):
+            design.set_points(basis, k, points[rows].clip(low, high))
+    return basis
+
+
+class HeldOut(Scorer):
+    """Rows of the design, scored by the rules for new values, as a fit to ``data`` would."""
+
+    def __init__(self, design: Design, data: Weighting, rows: Ints, basis: Rows) -> None:
+        layout, mass = design.layout, data.mass
+        super().__init__(design, len(rows))
+        self._rows = basis
+        self._fillers = gap_fillers(design, data.band)
+        self.unseen = np.zeros(len(rows), bool)
+        # Absent categories either lie between two present ones, or are unseen and score zero.
+        self._zeroed = np.zeros(design.size, bool)
+        between = []
+        for k in np.flatnonzero(np.add.reduceat(mass <= 0, layout.start[:-1])).tolist():
+            block, low = design.blocks[k], layout.start[k]
+            absent = mass[design.span(k)] <= 0
+            present = np.flatnonzero(~absent[: block.ordered])
+            if block.interpolates and len(present):
+                gaps = np.flatnonzero(absent[: block.ordered])
+                left, right, share = neighbours(block.linear[present], block.linear[gaps])
+                between.append((low + gaps, low + present[left], low + present[right], share))
+            if len(present) and (block.interpolates or block.knots is not None):
+                absent[: block.ordered] = False
+            self._zeroed[design.span(k)] = absent
+            points = block.points[rows]
+            if block.knots is None:
+                self.unseen |= absent[points]
+            else:
+                self.unseen |= np.where(np.isnan(points), absent[-1], absent[0])
+        self._between = [np.concatenate(part) for part in zip(*between, strict=True)]
+
+    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
+        for span, filler in self._fillers:
+            coefs[span] = filler @ coefs[span]
+        coefs[self._zeroed] = 0.0
+        if self._between:
+            gaps, left, right, share = self._between
+            coefs[gaps] = coefs[left] + share[:, None] * (coefs[right] - coefs[left])
+        return sum_functions(self._design.layout, self._rows, blocks, coefs)
+
+
+class TestSet(Scorer):
+    """The complete rows of another table. They are weighted if the model's weights are columns."""
+
+    def __init__(self, sample: Sample, data: object) -> None:
+        self._sample, table = sample, Table(data)
+        located = [
+            scaling.locate(read_source(scaling.source, table)) for scaling in sample.scalings
+        ]
+        weights: dict[str, Floats] = {
+            "weights": np.ones(len(table)),
+            "freq_weights": np.ones(len(table)),
+        }
+        for option, column in sample.weight_options.items():
+            if (given := read_weights(option, column, table, "drop")) is not None:
+                weights[option] = given
+            else:
+                warn(
+                    f"The test rows are scored without {option}, which the model was given as an "
+                    "array. To weight them, put it in a column of both tables and pass its name."
+                )
+        kept = weights["weights"] * weights["freq_weights"] > 0
+        for scaling, (points, unseen) in zip(sample.scalings, located, strict=True):
+            if not scaling.has_missing_category:
+                kept &= ~np.isnan(points) | unseen
+        if not kept.any():
+            raise ROSError("test has no complete row to score. Check it for missing values.")
+        self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
+        self.weights /= self.weights.max()
+        self._located = [(points[kept], unseen[kept]) for points, unseen in located]
+        self.unseen = np.any([unseen for _, unseen in self._located], axis=0)
+        super().__init__(sample.design, len(self.weights))
+
+    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
+        residuals = np.zeros((self._n_rows, coefs.shape[1]))
+        for k in blocks.tolist():
+            points, unseen = self._located[k]
+            values = self._sample.scalings[k].evaluate(points, coefs[self._design.span(k)])
+            residuals += np.where(unseen[:, None], 0.0, values)
+        return residuals

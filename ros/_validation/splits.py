@@ -1,0 +1,217 @@
+"""Which cases are fitted and which are held out, in each resample.
+
+A split is two counts for each row, because a row with a frequency weight holds several cases.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ros._common.errors import ROSError
+from ros._common.options import MAX_REPEATS, MAX_SAMPLES, check_count
+from ros._common.typing import Floats, Ints
+from ros._fit.sample import Sample
+from ros._kernels.counting import count_picks
+
+
+class Splits(ABC):
+    description: str
+    folds_per_round = 0  # if each run of this many splits holds every case out once
+
+    def __init__(self, counts: Floats, clusters: Ints | None, size: int) -> None:
+        self.counts, self.clusters, self.size = counts, clusters, size
+
+    @abstractmethod
+    def split(self, i: int) -> tuple[Floats, Floats]:
+        """The fitted and the held-out cases of each row."""
+
+    @property
+    def times_held(self) -> int:
+        """No row is held out by more splits than this."""
+        return self.size
+
+
+class Folds(Splits):
+    """Rounds of fold labels, one for each row."""
+
+    def __init__(
+        self, counts: Floats, clusters: Ints | None, rounds: list[Ints], folds: int
+    ) -> None:
+        super().__init__(counts, clusters, len(rounds) * folds)
+        self._rounds, self.folds_per_round = rounds, folds
+        repeated = f", repeated {len(rounds)} times" if len(rounds) > 1 else ""
+        self.description = f"{folds}-fold cross-validation{repeated}"
+
+    def _held(self, labels: Ints, fold: int) -> Floats:
+        return np.asarray(self.counts * (labels == fold))
+
+    def split(self, i: int) -> tuple[Floats, Floats]:
+        repeat, fold = divmod(i, self.folds_per_round)
+        held = self._held(self._rounds[repeat], fold)
+        return self.counts - held, held
+
+    @property
+    def times_held(self) -> int:
+        return len(self._rounds)
+
+
+class CaseFolds(Folds):
+    """Folds that share out each row's cases: a round is a matrix of counts, rows by folds."""
+
+    def _held(self, labels: Ints, fold: int) -> Floats:
+        return labels[:, fold].astype(np.float64)
+
+    @property
+    def times_held(self) -> int:
+        return self.size
+
+
+class GivenSplits(Splits):
+    """A splitter's pairs of row positions."""
+
+    def __init__(
+        self, counts: Floats, clusters: Ints | None, pairs: list[tuple[Ints, Ints]]
+    ) -> None:
+        super().__init__(counts, clusters, len(pairs))
+        self._pairs = pairs
+        self.description = f"cross-validation over {len(pairs)} given splits"
+
+    def split(self, i: int) -> tuple[Floats, Floats]:
+        fitted, held = (np.bincount(rows, minlength=len(self.counts)) for rows in self._pairs[i])
+        return fitted * self.counts, held * self.counts
+
+
+class Draws(Splits):
+    """Bootstrap samples of the cases, or of whole clusters."""
+
+    def __init__(self, sample: Sample, samples: int, groups: Any, seed: int) -> None:
+        size = check_count("samples", samples, 2, MAX_SAMPLES)
+        super().__init__(sample.counts, _clusters(sample, groups), size)
+        self._seed, self._cases = seed, sample.nobs
+        self._units = len(self.counts) if self.clusters is None else int(self.clusters.max()) + 1
+        self.description = f"{size:,} bootstrap samples"
+        if self.clusters is not None:
+            self.description += f" of {self._units:,} clusters"
+
+    def fitted(self, i: int) -> Floats:
+        return np.asarray(self.fitted_each(range(i, i + 1))[0])
+
+    def fitted_each(self, samples: range) -> Floats:
+        """The cases drawn from each row, a line for each of some consecutive samples."""
+        units = self._units
+        if self.clusters is None and self._cases > units:
+            shares = self.counts / self._cases
+            each = (np.random.default_rng([self._seed, i]) for i in samples)
+            return np.array([rng.multinomial(self._cases, shares) for rng in each], np.float64)
+        # Each sample has its own stretch of one stream, so it is the same however it is batched.
+        stream = np.random.PCG64DXSM(self._seed)
+        stream.advance(samples.start * units)
+        drawn = np.random.Generator(stream).random((len(samples), units))
+        count_picks(drawn, np.zeros(units, np.uint32))
+        by_row = drawn if self.clusters is None else drawn.take(self.clusters, axis=1)
+        by_row *= self.counts
+        return by_row
+
+    def split(self, i: int) -> tuple[Floats, Floats]:
+        fitted = self.fitted(i)
+        if self.clusters is not None:
+            return fitted, self.counts * (fitted == 0)
+        # How many of a row's cases these draws are expected to have missed.
+        return fitted, self.counts * (1.0 - 1.0 / self.counts) ** fitted
+
+
+def _clusters(sample: Sample, groups: Any) -> Ints | None:
+    if groups is None:
+        return None
+    codes, count = sample.per_row("groups", groups)
+    if count < 2:
+        raise ROSError("groups puts every row in one cluster. Resampling needs at least two.")
+    return codes
+
+
+def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int) -> Splits:
+    clusters = _clusters(sample, groups)
+    check_count("repeats", repeats, 1, MAX_REPEATS)
+    if folds is None or isinstance(folds, Real):
+        return _random_folds(sample, check_count("folds", folds, 2), repeats, clusters, seed)
+    if repeats > 1:
+        raise ROSError("repeats draws new random folds, so it needs folds to be a number.")
+    splits: Splits
+    if hasattr(folds, "get_n_splits") or _lists_pairs(folds):
+        splits = GivenSplits(sample.counts, clusters, _pairs(sample, folds, clusters))
+    else:
+        labels, count = sample.per_row("folds", folds)
+        if count < 2:
+            raise ROSError("folds puts every row in one fold. Give at least two labels.")
+        splits = Folds(sample.counts, clusters, [labels], count)
+    for i in range(splits.size if clusters is not None else 0):
+        fitted, held = (np.bincount(clusters, cases) for cases in splits.split(i))  # type: ignore[arg-type]
+        if (fitted * held).any():
+            raise ROSError(
+                "folds puts rows of one cluster of groups on both sides of a split. Give folds as "
+                "a number, or use a splitter such as GroupKFold."
+            )
+    return splits
+
+
+def deal(units: int, folds: int, rng: np.random.Generator) -> Ints:
+    """Random fold labels, as nearly equal in number as can be."""
+    return rng.permutation(np.arange(units, dtype=np.int32) % folds)
+
+
+def _random_folds(
+    sample: Sample, folds: int, repeats: int, clusters: Ints | None, seed: int
+) -> Folds:
+    rng, counts = np.random.default_rng(seed), sample.counts
+    units = sample.nobs if clusters is None else int(clusters.max()) + 1
+    if folds > units:
+        raise ROSError(
+            f"folds is {folds:,}, but there are only {units:,} "
+            f"{'rows' if clusters is None else 'clusters in groups'}. Give fewer folds."
+        )
+    if clusters is None and units > len(counts):
+        even = np.full(folds, 1 / folds)
+        shared_out = [rng.multinomial(counts.astype(np.int64), even) for _ in range(repeats)]
+        return CaseFolds(counts, None, list(shared_out), folds)
+    rounds = [deal(units, folds, rng) for _ in range(repeats)]
+    return Folds(counts, clusters, [r if clusters is None else r[clusters] for r in rounds], folds)
+
+
+def _lists_pairs(folds: Any) -> bool:
+    first = folds[0] if isinstance(folds, list | tuple) and folds else None
+    return isinstance(first, Sequence) and len(first) == 2 and not np.isscalar(first[0])
+
+
+def _pairs(sample: Sample, folds: Any, clusters: Ints | None) -> list[tuple[Ints, Ints]]:
+    """A splitter splits the rows of the fit; listed pairs are positions in the user's table."""
+    n = sample.design.n_rows
+    try:
+        if hasattr(folds, "get_n_splits"):
+            outcome = sample.design.blocks[0].points
+            extra = () if clusters is None else (clusters,)
+            pairs = [
+                (np.arange(n)[a], np.arange(n)[b])
+                for a, b in folds.split(np.zeros((n, 1)), outcome, *extra)
+            ]
+        else:
+            position = (
+                np.arange(n)
+                if sample.kept is None
+                else np.where(sample.kept, np.cumsum(sample.kept) - 1, -1)
+            )
+            pairs = [(position[a], position[b]) for a, b in folds]
+    except (ValueError, TypeError, IndexError) as error:
+        raise ROSError(
+            f"folds cannot split the {n:,} rows ({error}). Give a number of folds."
+        ) from None
+    pairs = [(fitted[fitted >= 0], held[held >= 0]) for fitted, held in pairs]
+    if not any(len(held) for _, held in pairs) or any(
+        not len(a) or np.isin(b, a).any() for a, b in pairs
+    ):
+        raise ROSError(
+            "Each split in folds must fit some rows and hold out others, with none in both."
+        )
+    return pairs

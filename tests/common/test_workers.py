@@ -1,0 +1,147 @@
+import _thread
+import signal
+import sys
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+
+import ros
+from ros._common import workers
+from ros._common.cancellation import Cancelled, check_cancelled
+from ros._inference import bootstrap
+from ros._solver.design import Design
+from tests.support import ALL_LEVELS
+
+
+def resample(model, **options):
+    res = model.fit()
+    parts = [
+        res.bootstrap(40, **options).params,
+        res.test_terms(39, **options)["pvalue"],
+        res.prediction_error("632", samples=9, **options).by_split,
+        model.select(**options).table,
+    ]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+@pytest.fixture
+def model(frame):
+    return ros.ROS.from_formula("ord(grade)" + ALL_LEVELS[1:], frame)
+
+
+def test_results_depend_on_the_seed_and_not_on_the_threads(model):
+    expected = resample(model, seed=1)
+    np.testing.assert_array_equal(resample(model, seed=1, n_jobs=3), expected)
+    assert not np.array_equal(resample(model, seed=2)[:200], expected[:200])
+
+
+def test_a_dask_cluster_gets_the_design_once_and_gives_the_same_numbers(model, monkeypatch):
+    expected, sent, pickle_design = resample(model), [], Design.__reduce__
+    monkeypatch.setattr(Design, "__reduce__", lambda self: sent.append(1) or pickle_design(self))
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        np.testing.assert_array_equal(resample(model), expected)
+        assert len(sent) == 4  # one for each call
+        assert all(client.run(lambda: "ros._inference.bootstrap" in sys.modules).values())
+
+
+@pytest.mark.parametrize(
+    "config", [{"backend": "threading"}, {"backend": "loky", "inner_max_num_threads": 2}]
+)
+def test_blas_has_one_thread_inside_and_gets_its_own_back(config):
+    def blas_threads(*_):
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    workers._thread_pools.cache_clear()
+    before = blas_threads()
+    with joblib.parallel_config(**config), workers.Workers(None, 2, False) as pool:
+        assert {n for found in pool.map(blas_threads, range(4), "") for n in found} == {1}
+    assert blas_threads() == before
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
+    monkeypatch.setattr(workers, "_WORTH_A_THREAD", 0.0)
+    done, refit = [], bootstrap.refit
+
+    def interrupted(shared, samples):
+        done.extend(samples)
+        if 300 in samples:
+            _thread.interrupt_main()
+        return refit(shared, samples)
+
+    monkeypatch.setattr(bootstrap, "refit", interrupted)
+    # A process that was started in the background ignores the signal.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.fit().bootstrap(100_000, n_jobs=n_jobs)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    assert len(done) < 20_000
+
+
+@pytest.mark.parametrize(("worth", "alone"), [(0.0, False), (np.inf, True)])
+def test_brief_tasks_stay_on_the_callers_thread(monkeypatch, worth, alone):
+    monkeypatch.setattr(workers, "_WORTH_A_THREAD", worth)
+    ends = threading.Barrier(1 if alone else 2, timeout=30)
+
+    def task(_, i):
+        # Otherwise the caller might finish them all before a helper wakes.
+        if i in (10, 299):
+            ends.wait()
+        return i, threading.get_ident()
+
+    with workers.Workers(None, 2, False) as pool:
+        done = list(pool.map(task, range(300), ""))
+    assert [i for i, _ in done] == list(range(300))
+    assert ({thread for _, thread in done} == {threading.get_ident()}) == alone
+
+
+def test_a_running_task_is_told_to_stop():
+    started, told = threading.Event(), threading.Event()
+
+    def task(_, i):
+        if i == 0:
+            started.wait(30)
+            raise KeyError
+        started.set()
+        try:
+            for _ in range(3000):
+                told.wait(0.01)
+                check_cancelled()
+        except Cancelled:
+            told.set()
+
+    with pytest.raises(KeyError), workers.Workers(None, 2, False) as pool:
+        list(pool.map(task, range(2), ""))
+    assert told.wait(30)
+
+
+def test_the_bar_is_silent_in_logs_and_when_work_is_quick(model, capsys, monkeypatch):
+    res = model.fit()
+
+    def shown(**options):
+        capsys.readouterr()
+        res.bootstrap(3, **options)
+        return "Bootstrap" in capsys.readouterr().err
+
+    assert shown(progress=True)
+    monkeypatch.setattr(workers, "_BAR_DELAY", 0)
+    assert not shown()
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert shown() and not shown(progress=False)
+    monkeypatch.setattr(workers, "_BAR_DELAY", 3600)
+    assert not shown()

@@ -1,0 +1,66 @@
+import csv
+import html
+import io
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+from statsmodels.iolib.summary import Summary
+
+import ros
+from ros._inference import analysis as _analysis
+from tests.support import ALL_LEVELS, close, simulate
+
+AWKWARD = ["<script>", "50% & more_", "$x^$", "=1+1", 'a,"b"']
+
+
+def test_summary_has_standard_errors_and_says_how(frame):
+    res = ros.fit(ALL_LEVELS, frame)
+    summary = res.summary()
+    line = next(line for line in str(summary).splitlines() if line.startswith("c "))
+    row = res.summary_frame().loc["c"]
+    assert isinstance(summary, Summary) and "1,000 bootstrap samples" in str(summary)
+    assert line.split()[:3] == ["c", "mono(2,2)", str(row["df"])]
+    shown = row[["coef", "std_err", "fvalue", "pvalue", "importance", "tolerance"]]
+    close(line.split()[3:], shown, 0.0051)
+    close(res.summary_frame()[["std_err", "pvalue"]].T, [res.bse, res.pvalues], 0)
+
+
+def test_no_resampling_without_se_or_past_the_stated_size(frame, monkeypatch):
+    monkeypatch.setattr(_analysis, "run_bootstrap", None)
+    monkeypatch.setattr(_analysis, "run_term_tests", None)
+    res = ros.fit(ALL_LEVELS, frame)
+    assert "std err" not in str(res.summary(se=False)) and "<table" in res._repr_html_()
+    large = str(ros.fit(ALL_LEVELS, simulate(120_000)).summary())
+    assert "std err" not in large and "summary(se=True)" in large
+
+
+def test_a_penalised_fit_has_selection_frequencies_and_no_pvalues(frame):
+    res = ros.fit(ALL_LEVELS, frame, lasso=0.3)
+    assert "selection_frequency" in res.summary_frame() and "pvalue" not in res.summary_frame()
+    with pytest.warns(ros.ROSWarning, match="no valid p-values"):
+        assert res.pvalues.isna().all()
+    with pytest.raises(ros.ROSError, match="no valid p-values"):
+        res.test_terms()
+
+
+def test_clusters_remove_the_pvalues(frame):
+    res = ros.fit(ALL_LEVELS, frame)
+    res.bootstrap(20, groups=frame.index // 5)
+    assert "pvalue" not in res.summary_frame() and "30 clusters" in str(res.summary())
+
+
+@pytest.mark.parametrize("kind", ["fit", "selection", "comparison"])
+def test_labels_stay_text(frame, kind):
+    model = ros.ROS("y", AWKWARD, frame.rename(columns=dict(zip("abcde", AWKWARD, strict=True))))
+    if kind == "comparison":
+        shown = ros.compare(dict.fromkeys(AWKWARD, model.fit()))
+    else:
+        shown = model.fit() if kind == "fit" else model.select()
+    summary = shown.summary()
+    assert "<script>" not in shown._repr_html_() and html.escape("<script>") in shown._repr_html_()
+    page = ElementTree.fromstring(summary.as_html().replace("<br>", "<br/>"))
+    assert set(AWKWARD) <= {"".join(cell.itertext()) for cell in page.iter("td")}
+    latex = summary.as_latex()
+    assert r"50\% \& more\_" in latex and r"\$x\textasciicircum{}\$" in latex and "<" not in latex
+    cells = {row[0] for row in csv.reader(io.StringIO(summary.as_csv())) if row}
+    assert set(AWKWARD) - {"=1+1"} <= cells and "'=1+1" in cells
