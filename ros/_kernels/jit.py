@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +11,7 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from ros._common.collector import collector_paused
 from ros._common.typing import Array
+from ros._kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -27,10 +28,11 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk if any folder is writable."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        with suppress(RuntimeError):
+            compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def subroutine(function: _Function) -> _Function:
