@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from ros._common.collector import collector_paused
 from ros._common.errors import ROSError, suggestion
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._fit.counts import FitCounts
+from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
 from ros._formula.terms import Discretize, Term
 from ros._results import selecting
-from ros._results.path import PathResults, SolvedPath
+from ros._results.path import PathResults
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection
 from ros._solver.moments import ConstantOutcomeError
@@ -66,10 +66,7 @@ class ROS:
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         table = data if isinstance(data, Table) else Table(data)
-        with collector_paused():
-            self._sample = prepare(
-                requests, table, weights, freq_weights, missing, discretize, default
-            )
+        self._sample = prepare(requests, table, weights, freq_weights, missing, discretize, default)
         try:
             self._sample.problem().empty_state()
         except ConstantOutcomeError:

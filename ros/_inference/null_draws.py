@@ -11,8 +11,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._inference.partialling import Contribution, Partialling
 from ros._kernels.structures import FIXED, FREE, Weighting
-from ros._scaling.distinct import distinct_values
-from ros._scaling.knots import clamped, quantile_knots
+from ros._scaling.knots import clamped, distinct_values, quantile_knots
 from ros._solver.design import Block, Design
 from ros._solver.face import SINGULAR
 from ros._solver.problem import Problem

@@ -1,93 +1,17 @@
 """Fits over a grid of penalties."""
 
 from collections.abc import Iterator
-from itertools import islice
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ros._common.typing import Array, Floats, Ints
-from ros._fit.counts import FitCounts
-from ros._fit.fitted import fit_statistics
-from ros._fit.sample import Sample
-from ros._kernels.structures import State
+from ros._fit.path import SolvedPath
 from ros._results.results import ROSResults, Terms, make_results
-from ros._solver.orientation import signed_betas
-from ros._solver.path import Grid, walk
-from ros._solver.problem import Settings
-from ros._solver.search import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_BATCH_VALUES = 100_000
-
-
-class _Point(NamedTuple):
-    """A solution without its zeros, which are most of a wide model's."""
-
-    blocks: Ints
-    betas: Floats
-    members: Ints
-    coef: Floats
-    objective: float
-    converged: bool
-    proved: bool
-    ape: float
-    rsquared: float
-
-
-class SolvedPath:
-    """The solutions on all the rows, at each point of a grid. Iterating gives coefficients."""
-
-    def __init__(self, sample: Sample, grid: Grid, settings: Settings) -> None:
-        self.sample, self.grid, self.settings, self.fit_counts = sample, grid, settings, FitCounts()
-        problem, points = sample.problem(), {}
-        solutions, size = walk(problem, grid, settings), max(_BATCH_VALUES // sample.design.size, 1)
-        while batch := dict(islice(solutions, size)):
-            coefs = np.array([solution.state.coef for solution in batch.values()])
-            norms = np.array([solution.state.norm for solution in batch.values()])
-            betas = signed_betas(problem, coefs, norms, sample.monotone)
-            factors = np.array([grid.factor(i) for i in batch])
-            statistics = fit_statistics(problem, coefs, factors).tolist()
-            active, nonzero = norms > 0, coefs != 0
-            for line, (i, solution) in enumerate(batch.items()):
-                self.fit_counts.count(solution.converged)
-                [blocks], [members] = active[line].nonzero(), nonzero[line].nonzero()
-                kept = blocks, betas[line][blocks], members, coefs[line][members]
-                points[i] = _Point(*kept, *solution[1:], *statistics[line])
-        self.points = [points[i] for i in range(len(points))]
-
-    def __iter__(self) -> Iterator[Floats]:
-        return map(self._coef, self.points)
-
-    def _coef(self, point: _Point) -> Floats:
-        coef = np.zeros(self.sample.design.size)
-        coef[point.members] = point.coef
-        return coef
-
-    def solution(self, i: int) -> Solution:
-        point, n_blocks = self.points[i], len(self.sample.scalings)
-        state = State(
-            self._coef(point), np.zeros(n_blocks), np.zeros(n_blocks), np.ones(n_blocks, np.int64)
-        )
-        state.norm[point.blocks] = np.abs(point.betas)
-        return Solution(state, point.objective, point.converged, point.proved)
-
-    def columns(self) -> dict[str, Array]:
-        points = self.points
-        return {
-            "lasso": self.grid.lasso,
-            "ridge": self.grid.ridge,
-            "rsquared": np.array([point.rsquared for point in points]),
-            "ape": np.array([point.ape for point in points]),
-            "objective": np.array([point.objective for point in points]),
-            "n_terms": np.array([len(point.blocks) - 1 for point in points]),
-            "converged": np.array([point.converged for point in points]),
-            "global_optimum": np.array([point.proved for point in points]),
-        }
 
 
 class PathResults:

@@ -9,7 +9,7 @@ import pandas as pd
 from ros._common.errors import ROSError, warn
 from ros._common.options import check_share
 from ros._fit.cautions import add_cautions
-from ros._fit.fitted import record_fit
+from ros._fit.recording import record_fit
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis, Training
 from ros._results.inference import InferenceResults

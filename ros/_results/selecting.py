@@ -10,8 +10,8 @@ from ros._common.errors import ROSError, warn
 from ros._common.options import check_choice, check_flag, check_grid
 from ros._common.typing import Array, Floats
 from ros._fit.counts import FitCounts
+from ros._fit.path import SolvedPath
 from ros._fit.sample import Sample
-from ros._results.path import SolvedPath
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection
 from ros._solver.path import Grid

@@ -5,10 +5,16 @@ import numpy as np
 from ros._common.errors import warn
 from ros._common.typing import Floats
 from ros._scaling.basis import Curve
-from ros._scaling.distinct import Ranked, extremes
 
 
-def quantile_knots(distinct: Ranked, count: int) -> Floats:
+def distinct_values(x: Floats) -> Floats:
+    """As ``np.unique``, without a second copy when there are no ties."""
+    ordered = np.sort(x)
+    differs = ordered[1:] != ordered[:-1]
+    return ordered if differs.all() else ordered[np.append(True, differs)]
+
+
+def quantile_knots(distinct: Floats, count: int) -> Floats:
     """Quantiles of the distinct values, on which ties cannot pile knots up."""
     position = np.arange(1, count + 1) * (len(distinct) - 1) / (count + 1)
     low = position.astype(np.intp)
@@ -21,7 +27,7 @@ def clamped(distinct: Floats, degree: int, interior: Floats) -> Floats:
     return np.concatenate([[distinct[0]] * (degree + 1), interior, [distinct[-1]] * (degree + 1)])
 
 
-def curve_by_count(label: str, distinct: Ranked, degree: int, count: int) -> Curve:
+def curve_by_count(label: str, distinct: Floats, degree: int, count: int) -> Curve:
     """A spline with ``count`` knots at quantiles, or the largest that the values determine."""
     room = max(len(distinct) - degree - 1, 0)
     return _curve(label, distinct, degree, count, quantile_knots(distinct, min(count, room)))
@@ -39,7 +45,7 @@ def curve_at(label: str, distinct: Floats, degree: int, knots: Floats) -> Curve:
     return _curve(label, distinct, degree, len(inside), interior)
 
 
-def _curve(label: str, distinct: Ranked, degree: int, asked: int, interior: Floats) -> Curve:
+def _curve(label: str, distinct: Floats, degree: int, asked: int, interior: Floats) -> Curve:
     usable = min(degree, len(distinct) - 1)
     if usable < degree or len(interior) < asked:
         warn(
@@ -47,7 +53,7 @@ def _curve(label: str, distinct: Ranked, degree: int, asked: int, interior: Floa
             f"{degree} with {asked} knots. It was reduced to degree {usable} with {len(interior)} "
             "knots. Ask for less, or use ord() or nom()."
         )
-    return Curve(clamped(extremes(distinct), usable, interior), usable)
+    return Curve(clamped(distinct, usable, interior), usable)
 
 
 def _supported(distinct: Floats, degree: int, interior: Floats) -> Floats:

@@ -13,10 +13,9 @@ from ros._formula.terms import Discretize, SplineTerm, Term
 from ros._kernels.structures import DECREASING, EITHER, FREE, INCREASING
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.categories import centred, count_categories, sum_by
-from ros._scaling.distinct import distinct_values, ranked_values
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
-from ros._scaling.knots import clamped, curve_at, curve_by_count
+from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite
@@ -124,16 +123,11 @@ def _learn_curve(term: Term, scaling: Scaling, present: Floats) -> Curve | None:
         ends = np.array([present.min(), present.max()])
         line = Curve(clamped(ends, 1, np.empty(0)), 1, extrapolates=True)
         return line if ends[0] < ends[1] else None
-    if isinstance(term.knots, int):
-        ranked = ranked_values(present)
-        return (
-            curve_by_count(scaling.label, ranked, term.degree, term.knots)
-            if len(ranked) > 1
-            else None
-        )
     distinct = distinct_values(present)
     if len(distinct) == 1:
         return None
+    if isinstance(term.knots, int):
+        return curve_by_count(scaling.label, distinct, term.degree, term.knots)
     return curve_at(scaling.label, distinct, term.degree, _knot_positions(term.knots, scaling))
 
 

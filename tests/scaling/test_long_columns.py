@@ -1,4 +1,4 @@
-"""Long simulated columns, whose knots and categories are found without a plain sort."""
+"""The knots and categories of long simulated columns."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pytest
 
 import ros
 from ros._scaling.categories import count_categories
-from ros._scaling.distinct import BinnedValues
 from tests.support import bsplines, close
 
 N = 30_000
@@ -23,24 +22,11 @@ COLUMNS = {
     "constant": lambda rng: np.full(N, 3.0),
     "last digits": lambda rng: 1 + rng.integers(9000, size=N) * 2.0**-52,
     "tiny": lambda rng: rng.integers(9000, size=N) * 5e-324,
-    "huge": lambda rng: rng.uniform(-1, 1, N) * 1.7e308,
     "strided": lambda rng: rng.normal(size=(N, 2))[:, 0],
 }
 
 
 @pytest.mark.parametrize("kind", COLUMNS)
-def test_every_rank_is_that_of_numpy(kind):
-    rng = np.random.default_rng(0)
-    x = COLUMNS[kind](rng)
-    x.flags.writeable = False
-    found, expected = BinnedValues(x), np.unique(x)
-    assert len(found) == len(expected)
-    assert np.array_equal(found.ends, expected[[0, -1]])
-    for ranks in (np.arange(len(expected)), rng.integers(len(expected), size=(2, 5)), np.arange(0)):
-        assert np.array_equal(found[ranks], expected[ranks])
-
-
-@pytest.mark.parametrize("kind", [kind for kind in COLUMNS if kind != "huge"])
 def test_categories_are_those_of_numpy(kind):
     rng = np.random.default_rng(0)
     x, weights = COLUMNS[kind](rng), rng.uniform(0.5, 1, N)
