@@ -18,9 +18,10 @@ from ros._solver.freedom import effective_df
 from ros._solver.path import Grid
 from ros._solver.problem import Settings
 from ros._validation.averaging import ErrorSums
-from ros._validation.scoring import HeldOut, TestSet
+from ros._validation.scoring import HeldOut
 from ros._validation.split_cache import SplitCache
 from ros._validation.splits import Draws, Splits, make_folds
+from ros._validation.test_set import TestSet
 from ros._validation.validation import Validated, gather, validate
 
 CRITERIA = ("gcv", "aic", "bic")

@@ -6,18 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
 from ros._common.typing import Bools, Floats, Ints
-from ros._fit.sample import Sample
-from ros._formula.source import read_source
 from ros._kernels.structures import Rows, Weighting
 from ros._scaling.basis import neighbours
 from ros._solver.design import Design
 from ros._solver.evaluation import sum_functions
 from ros._solver.gaps import gap_fillers
 from ros._solver.path import Grid
-from ros._tables.table import Table
-from ros._tables.weights import read_weights
 
 # A batch of errors, points by rows, has about this many.
 BATCH_VALUES = 500_000
@@ -96,44 +91,3 @@ class HeldOut(Scorer):
             gaps, left, right, share = self._between
             coefs[gaps] = coefs[left] + share[:, None] * (coefs[right] - coefs[left])
         return sum_functions(self._design.layout, self._rows, blocks, coefs)
-
-
-class TestSet(Scorer):
-    """The complete rows of another table. They are weighted if the model's weights are columns."""
-
-    def __init__(self, sample: Sample, data: object) -> None:
-        self._sample, table = sample, Table(data)
-        located = [
-            scaling.locate(read_source(scaling.source, table)) for scaling in sample.scalings
-        ]
-        weights: dict[str, Floats] = {
-            "weights": np.ones(len(table)),
-            "freq_weights": np.ones(len(table)),
-        }
-        for option, column in sample.weight_options.items():
-            if (given := read_weights(option, column, table, "drop")) is not None:
-                weights[option] = given
-            else:
-                warn(
-                    f"The test rows are scored without {option}, which the model was given as an "
-                    "array. To weight them, put it in a column of both tables and pass its name."
-                )
-        kept = weights["weights"] * weights["freq_weights"] > 0
-        for scaling, (points, unseen) in zip(sample.scalings, located, strict=True):
-            if not scaling.has_missing_category:
-                kept &= ~np.isnan(points) | unseen
-        if not kept.any():
-            raise ROSError("test has no complete row to score. Check it for missing values.")
-        self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
-        self.weights /= self.weights.max()
-        self._located = [(points[kept], unseen[kept]) for points, unseen in located]
-        self.unseen = np.any([unseen for _, unseen in self._located], axis=0)
-        super().__init__(sample.design, len(self.weights))
-
-    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
-        residuals = np.zeros((self._n_rows, coefs.shape[1]))
-        for k in blocks.tolist():
-            points, unseen = self._located[k]
-            values = self._sample.scalings[k].evaluate(points, coefs[self._design.span(k)])
-            residuals += np.where(unseen[:, None], 0.0, values)
-        return residuals

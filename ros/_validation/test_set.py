@@ -1,0 +1,52 @@
+"""The squared errors of the rows of another table."""
+
+import numpy as np
+
+from ros._common.errors import ROSError, warn
+from ros._common.typing import Floats, Ints
+from ros._fit.sample import Sample
+from ros._formula.source import read_source
+from ros._tables.table import Table
+from ros._tables.weights import read_weights
+from ros._validation.scoring import Scorer
+
+
+class TestSet(Scorer):
+    """The complete rows of another table. They are weighted if the model's weights are columns."""
+
+    def __init__(self, sample: Sample, data: object) -> None:
+        self._sample, table = sample, Table(data)
+        located = [
+            scaling.locate(read_source(scaling.source, table)) for scaling in sample.scalings
+        ]
+        weights: dict[str, Floats] = {
+            "weights": np.ones(len(table)),
+            "freq_weights": np.ones(len(table)),
+        }
+        for option, column in sample.weight_options.items():
+            if (given := read_weights(option, column, table, "drop")) is not None:
+                weights[option] = given
+            else:
+                warn(
+                    f"The test rows are scored without {option}, which the model was given as an "
+                    "array. To weight them, put it in a column of both tables and pass its name."
+                )
+        kept = weights["weights"] * weights["freq_weights"] > 0
+        for scaling, (points, unseen) in zip(sample.scalings, located, strict=True):
+            if not scaling.has_missing_category:
+                kept &= ~np.isnan(points) | unseen
+        if not kept.any():
+            raise ROSError("test has no complete row to score. Check it for missing values.")
+        self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
+        self.weights /= self.weights.max()
+        self._located = [(points[kept], unseen[kept]) for points, unseen in located]
+        self.unseen = np.any([unseen for _, unseen in self._located], axis=0)
+        super().__init__(sample.design, len(self.weights))
+
+    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
+        residuals = np.zeros((self._n_rows, coefs.shape[1]))
+        for k in blocks.tolist():
+            points, unseen = self._located[k]
+            values = self._sample.scalings[k].evaluate(points, coefs[self._design.span(k)])
+            residuals += np.where(unseen[:, None], 0.0, values)
+        return residuals
