@@ -11,19 +11,20 @@ from ros._common.options import check_choice, check_count, check_flag, check_gri
 from ros._fit.counts import FitCounts
 from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
+from ros._fit.recording import record_fit
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
 from ros._formula.terms import Discretize, Term
-from ros._results import selecting
 from ros._results.path import PathResults
 from ros._results.results import ROSResults, make_results
-from ros._results.selection import Selection
+from ros._results.selection import Selection, make_selection
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.search import SEARCHES, solve
 from ros._tables.table import Table
 from ros._validation import grids
 from ros._validation.assessment import ValidationOptions
+from ros._validation.penalty_search import choose_penalties
 
 Penalties = float | Iterable[float] | None
 
@@ -150,7 +151,8 @@ class ROS:
         problem = self._sample.problem()
         solution = solve(problem, settings)
         FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
-        return make_results(self, self._sample, problem, solution, settings, bool(rescale))
+        fitted = record_fit(self._sample, problem, solution, settings, bool(rescale))
+        return make_results(self, self._sample, fitted, problem, solution.state)
 
     def fit_path(
         self,
@@ -226,13 +228,13 @@ class ROS:
         rescale, search, tol, maxiter
             As in :meth:`fit`. The two models returned are refitted with at least ``"auto"``.
         """
-        validation = ValidationOptions(
+        options = ValidationOptions(
             method, folds, repeats, samples, groups, test, seed, n_jobs, progress
         )
         settings = _settings(search, tol, maxiter)
-        return selecting.select(
-            self, self._sample, penalty, lasso, ridge, rule, rescale, settings, validation
-        )
+        sample = self._sample
+        choice = choose_penalties(sample, penalty, lasso, ridge, rule, rescale, settings, options)
+        return make_selection(self, sample, choice, settings.maxiter)
 
 
 def _settings(search: str, tol: float, maxiter: int) -> Settings:

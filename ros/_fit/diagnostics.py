@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
@@ -81,6 +82,18 @@ def importance(fitted: Fitted, diagnostics: Diagnostics) -> Floats:
     return np.where(fitted.labels.isin(fitted.unidentified), np.nan, shares + 0.0)
 
 
-def partial_correlations(fitted: Fitted, diagnostics: Diagnostics) -> Floats:
-    unexplained = np.sqrt(diagnostics.part**2 + fitted.ape)
-    return np.asarray(diagnostics.part / np.where(unexplained > 1e-7, unexplained, np.nan))
+def correlation_table(fitted: Fitted, diagnostics: Diagnostics) -> pd.DataFrame:
+    part = diagnostics.part
+    unexplained = np.sqrt(part**2 + fitted.ape)
+    partial = part / np.where(unexplained > 1e-7, unexplained, np.nan)
+    columns = {"zero_order": diagnostics.zero_order, "partial": partial, "part": part}
+    return pd.DataFrame(columns, fitted.labels, copy=True)
+
+
+def collinearity_table(fitted: Fitted, diagnostics: Diagnostics) -> pd.DataFrame:
+    columns = {
+        name: [side.smev, side.dld, side.mean_vif, *side.tolerance]
+        for name, side in (("before", diagnostics.before), ("after", diagnostics.after))
+    }
+    tolerances = [f"tolerance[{label}]" for label in fitted.labels]
+    return pd.DataFrame(columns, ["smev", "dld", "mean_vif", *tolerances])

@@ -3,21 +3,15 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from ros._common.errors import ROSError
 from ros._common.options import check_flag
-from ros._fit.diagnostics import Diagnostics, diagnose, importance
+from ros._fit.diagnostics import Diagnostics, diagnose
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.summary_policy import Plan, plan_inference
 from ros._inference.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
 from ros._kernels.structures import State
-
-# summary() resamples unasked only up to this size.
-MOST_TERMS = 100
-MOST_ROWS_TIMES_PARAMETERS = 2_000_000
 
 CLUSTERED = (
     "The p-values assume independent rows, so they do not hold for the clusters that the "
@@ -49,6 +43,10 @@ class Analysis:
     diagnostics: Diagnostics | None = None
     bootstrap: Bootstrap | None = None
     tests: TermTests | None = None
+
+    @property
+    def sample(self) -> Sample | None:
+        return self.training.sample if self.training else None
 
     def rows(self, need: str) -> Training:
         if self.training is None:
@@ -82,69 +80,25 @@ class Analysis:
         return self.bootstrap is not None and self.bootstrap._replicates.clustered
 
     def why_no_tests(self) -> str | None:
-        return why_untestable(self.fitted, self.training.sample if self.training else None)
+        return why_untestable(self.fitted, self.sample)
 
     def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
-        """``se=None`` gives the bootstrap at hand, or runs one if the problem is small."""
-        if check_flag("se", se) is None and self._why_not_unasked():
-            return self.bootstrap
-        return self.get_bootstrap() if se is None or se else None
+        """The bootstrap that ``summary(se)`` shows."""
+        return self.get_bootstrap() if self._plan(se).bootstrap else None
 
     def inference(self, se: bool | None) -> Inference:
+        plan = self._plan(se)
+        bootstrap = self.get_bootstrap() if plan.bootstrap else None
+        return Inference(bootstrap, self.get_tests() if plan.tests else None, plan.omissions)
+
+    def _plan(self, se: bool | None) -> Plan:
         if check_flag("se", se) is False:
-            return Inference(None, None, [])
-        bootstrap, obstacle = self.bootstrap_for(se), self._why_not_unasked()
-        lacking, omissions, tests = [] if bootstrap else ["standard errors"], [], None
-        if reason := CLUSTERED if self.clustered else self.why_no_tests():
-            omissions.append(reason)
-        elif self.tests or (self.training and (se or not obstacle)):
-            tests = self.get_tests()
-        else:
-            lacking.append("p-values")
-        if lacking:
-            omissions.append(f"The {' and '.join(lacking)} are left out: {obstacle}")
-        return Inference(bootstrap, tests, omissions)
-
-    def _why_not_unasked(self) -> str | None:
-        if self.training is None:
-            return "the model was saved without them."
-        design, n_terms = self.training.sample.design, len(self.fitted.labels)
-        if len(self.fitted.unidentified) == n_terms:
-            return "the fit is not identified."
-        if n_terms > MOST_TERMS or design.n_rows * design.size > MOST_ROWS_TIMES_PARAMETERS:
-            return (
-                f"they take a while past {MOST_TERMS} terms or {MOST_ROWS_TIMES_PARAMETERS:,} rows "
-                "times parameters. Call summary(se=True), or bootstrap() first."
-            )
-        return None
-
-    def frame(self, inference: Inference, alpha: float) -> pd.DataFrame:
-        fitted, diagnostics = self.fitted, self.get_diagnostics()
-        columns = {
-            "level": [scaling.describe() for scaling in fitted.scalings[1:]],
-            "df": fitted.df[1:],
-            "coef": fitted.betas[1:],
-        }
-        if bootstrap := inference.bootstrap:
-            interval = bootstrap.conf_int(alpha).to_numpy()
-            columns |= {
-                "std_err": bootstrap.bse.to_numpy(),
-                "ci_lower": interval[:, 0],
-                "ci_upper": interval[:, 1],
-            }
-            if fitted.settings.lasso > 0:
-                columns["selection_frequency"] = bootstrap.selection_frequency.to_numpy()
-            else:
-                columns["fvalue"] = fvalues(fitted, bootstrap).to_numpy()
-        if inference.tests:
-            columns["pvalue"] = inference.tests.pvalues
-        columns |= {
-            "importance": importance(fitted, diagnostics),
-            "tolerance": diagnostics.after.tolerance,
-        }
-        return pd.DataFrame(columns, fitted.labels, copy=True)
-
-
-def fvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
-    bse = bootstrap.bse.to_numpy()
-    return fitted.by_term((fitted.betas[1:] / np.where(bse > 0, bse, np.nan)) ** 2, "fvalues")
+            return Plan(bootstrap=False, tests=False, omissions=[])
+        return plan_inference(
+            self.fitted,
+            self.sample,
+            asked=bool(se),
+            has_bootstrap=self.bootstrap is not None,
+            has_tests=self.tests is not None,
+            why_no_tests=CLUSTERED if self.clustered else self.why_no_tests(),
+        )

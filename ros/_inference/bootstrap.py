@@ -110,6 +110,11 @@ class Bootstrap:
         )
 
 
+def fvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
+    bse = bootstrap.bse.to_numpy()
+    return fitted.by_term((fitted.betas[1:] / np.where(bse > 0, bse, np.nan)) ** 2, "fvalues")
+
+
 def run_bootstrap(
     fitted: Fitted,
     sample: Sample,
@@ -129,25 +134,23 @@ def run_bootstrap(
         design, sample.weights, draws, sample.monotone, solution, fitted.shapes, settings, n_kept
     )
     betas = np.full((samples, len(fitted.labels)), np.nan)
-    shapes, fit_counts = np.full((n_kept, design.size), np.nan), FitCounts(samples=samples)
+    shapes, counts = np.full((n_kept, design.size), np.nan), FitCounts(samples=samples)
     with Workers(shared, n_jobs, progress) as workers:
         batches = workers.map(refit, shared.batches(), "Bootstrap", steps=len)
         for found in chain.from_iterable(batches):
             low = found.samples.start
             betas[low : found.samples.stop] = found.betas * fitted.factor
             shapes[low : low + len(found.shapes)] = found.shapes
-            fit_counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
-    fit_counts.failed = samples - fit_counts.fits
-    fit_counts.require(2, fitted.scalings[0].label)
-    fit_counts.report(settings.maxiter)
-    replicates = Replicates(
-        betas, draws.description, seed, groups is not None, fit_counts.unconverged
-    )
+            counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
+    counts.failed = samples - counts.fits
+    counts.require(2, fitted.scalings[0].label)
+    counts.report(settings.maxiter)
+    replicates = Replicates(betas, draws.description, seed, groups is not None, counts.unconverged)
     return Bootstrap(fitted, replicates, partial(_band, sample, draws, shapes))
 
 
 def _band(sample: Sample, draws: Draws, shapes: Floats, k: int, alpha: float) -> Floats:
-    """Three lines: the points, and the lower and upper limits there."""
+    """Three rows: the points, and the lower and upper limits there."""
     scaling = sample.scalings[k]
     grid, coefs = scaling.grid(), shapes[:, sample.design.span(k)]
     if isinstance(scaling.basis, Curve):

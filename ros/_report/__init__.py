@@ -1,1 +1,1 @@
-"""Summaries. statsmodels is slow to import, so these modules are loaded on first use."""
+"""Summaries. statsmodels is slow to import, so the modules that need it are loaded on first use."""

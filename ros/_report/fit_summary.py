@@ -6,9 +6,11 @@ import pandas as pd
 from ros._common.errors import listing
 from ros._fit.diagnostics import Collinearity
 from ros._fit.fitted import Fitted
+from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Replicates
 from ros._inference.term_tests import WEIGHTED, TermTests
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
+from ros._report.term_table import term_table
 
 # Past this many terms, those at zero are not listed.
 _MOST_TERMS_LISTED = 50
@@ -23,21 +25,16 @@ _MISSING_RULES = {
 }
 
 
-def summarize_fit(
-    fitted: Fitted,
-    frame: pd.DataFrame,
-    collinearity: Collinearity,
-    replicates: Replicates | None,
-    tests: TermTests | None,
-    omissions: list[str],
-) -> TextSummary:
-    """``frame`` is the summary frame, and ``omissions`` say why any columns are not in it."""
+def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
+    fitted, inference = analysis.fitted, analysis.inference(se)
+    bootstrap, tests, omissions = inference
+    frame, collinearity = term_table(analysis, inference, 0.05), analysis.get_diagnostics().after
     notes = [f"Warning: {caution}" for caution in fitted.cautions]
     if not fitted.converged:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
     notes += _fit_notes(fitted)
-    if replicates:
-        notes.append(_bootstrap_note(replicates, frame))
+    if bootstrap:
+        notes.append(_bootstrap_note(bootstrap._replicates, frame))
     if tests:
         notes.append(_tests_note(fitted, tests))
     active = frame["coef"] != 0

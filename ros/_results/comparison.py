@@ -79,24 +79,22 @@ def compare(
     if not fits:
         raise ROSError("results is empty. Give at least one fitted model.")
     training = {name: fit._analysis.rows("compare()") for name, fit in fits.items()}
-    validation = ValidationOptions(
+    options = ValidationOptions(
         method, folds, repeats, samples, groups, test, check_seed(seed), n_jobs, progress
     )
-    validations = {"": validation}
+    by_prefix = {"": options}
     if test is not None and method not in (None, "test"):
-        on_test = ValidationOptions(
-            "test", 10, 1, None, None, test, validation.seed, n_jobs, progress
-        )
-        validations = {"": replace(validation, test=None), "test_": on_test}
-    validations[""] = _on_shared_rows(validations[""], [rows.sample for rows in training.values()])
+        on_test = ValidationOptions("test", 10, 1, None, None, test, options.seed, n_jobs, progress)
+        by_prefix = {"": replace(options, test=None), "test_": on_test}
+    by_prefix[""] = _on_shared_rows(by_prefix[""], [rows.sample for rows in training.values()])
 
-    table, by_split, fit_counts = [], {}, FitCounts()
+    table, by_split, counts = [], {}, FitCounts()
     for name, fit in fits.items():
         row: dict[str, float] = {"rsquared": fit.rsquared, "ape": fit.ape}
         sample, state = training[name]
-        for prefix, own in validations.items():
+        for prefix, own in by_prefix.items():
             error, counted = estimate_error(fit._fitted, sample, state.coef, own, search)
-            fit_counts.add(counted)
+            counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
             if not prefix:
                 by_split[name], description = error.by_split, error.method
@@ -107,38 +105,38 @@ def compare(
             "df_model": fit.df_model,
         }
         table.append(row | {"n_terms": int(np.count_nonzero(fit.params))})
-    fit_counts.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
+    counts.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
     return comparison
 
 
-def _on_shared_rows(validation: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
+def _on_shared_rows(options: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
     """The same seed gives the same splits of the same rows. Other rows need more care."""
-    first, method = samples[0], validation.checked_method()
+    first, method = samples[0], options.checked_method()
     if method == "test":
-        return validation
+        return options
     if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
         raise ROSError(
             "The models were fitted to different tables, so they cannot share folds. Fit them to "
             "one table, or compare them on a test set with test=."
         )
     if all(sample.has_rows_of(first) for sample in samples):
-        return validation
+        return options
     warn(
         f"The models use different rows (from {min(s.nobs for s in samples):,} to "
         f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
         "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
     )
     plain = (
-        validation.groups is None
-        and validation.repeats == 1
+        options.groups is None
+        and options.repeats == 1
         and all(s.nobs == s.design.n_rows for s in samples)
     )
-    if method == "cv" and isinstance(validation.folds, int) and plain:
+    if method == "cv" and isinstance(options.folds, int) and plain:
         count, rng = (
-            check_count("folds", validation.folds, 2),
-            np.random.default_rng(validation.seed),
+            check_count("folds", options.folds, 2),
+            np.random.default_rng(options.seed),
         )
-        return replace(validation, folds=deal(len(first.unused), count, rng))
-    return validation
+        return replace(options, folds=deal(len(first.unused), count, rng))
+    return options

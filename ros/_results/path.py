@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ros._fit.path import SolvedPath
+from ros._fit.recording import record_fit
 from ros._results.results import ROSResults, Terms, make_results
 
 if TYPE_CHECKING:
@@ -38,14 +39,9 @@ class PathResults:
             raise IndexError(f"The path has {len(self)} points, so there is none at {position}.")
         solved, i = self._solved, int(position)
         settings = solved.grid.settings(i, solved.settings)
-        return make_results(
-            self._model,
-            solved.sample,
-            solved.sample.problem(),
-            solved.solution(i),
-            settings,
-            solved.grid.rescale,
-        )
+        problem, solution = solved.sample.problem(), solved.solution(i)
+        fitted = record_fit(solved.sample, problem, solution, settings, solved.grid.rescale)
+        return make_results(self._model, solved.sample, fitted, problem, solution.state)
 
     def __repr__(self) -> str:
         return f"<PathResults: {len(self):,} penalties, {len(self._solved.sample.labels):,} terms>"

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ros._fit.counts import FitCounts
-from ros._results.results import ROSResults
+from ros._common.errors import warn
+from ros._fit.sample import Sample
+from ros._results.results import ROSResults, make_results
+from ros._validation.penalty_search import PenaltyChoice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,17 +17,10 @@ if TYPE_CHECKING:
 class Selection:
     """The outcome of :meth:`ROS.select`."""
 
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        rows: list[int],
-        fits: list[ROSResults],
-        method: str,
-        notes: list[str],
-        fit_counts: FitCounts,
-    ) -> None:
-        self._table, self._rows, self._fits = table, rows, fits
-        self._method, self._notes, self._tally = method, notes, fit_counts
+    def __init__(self, choice: PenaltyChoice, fits: list[ROSResults]) -> None:
+        self._table, self._rows, self._fits = choice.table, choice.rows, fits
+        self._method, self._counts = choice.method, choice.counts
+        self._notes = choice.notes + choice.cautions
 
     def __repr__(self) -> str:
         fit = self.selected
@@ -58,12 +53,12 @@ class Selection:
     @property
     def n_failed(self) -> int:
         """Resamples that could not be fitted, because their outcome was constant."""
-        return self._tally.failed
+        return self._counts.failed
 
     @property
     def n_unconverged(self) -> int:
         """Fits that stopped at ``maxiter``."""
-        return self._tally.unconverged
+        return self._counts.unconverged
 
     def summary(self) -> Any:
         """The optimal and the selected model side by side, as a statsmodels ``Summary``."""
@@ -84,3 +79,15 @@ class Selection:
         from ros._plots.penalties import plot_selection
 
         return plot_selection(self._table, self._rows, self._method, ax, which)
+
+
+def make_selection(model: object, sample: Sample, choice: PenaltyChoice, maxiter: int) -> Selection:
+    fits: dict[int, ROSResults] = {}
+    warned: list[str] = []
+    for row, (fitted, problem, state) in choice.fits.items():
+        fits[row] = make_results(model, sample, fitted, problem, state, warned)
+        warned += fitted.cautions
+    choice.counts.report(maxiter)
+    for caution in choice.cautions:
+        warn(caution)
+    return Selection(choice, [fits[row] for row in choice.rows])

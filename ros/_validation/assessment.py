@@ -71,36 +71,34 @@ class ValidationOptions:
 class Assessment:
     """A context that scores penalty grids. Every grid meets the same splits."""
 
-    def __init__(self, sample: Sample, validation: ValidationOptions) -> None:
-        self._sample, self._scheme, self._stack = sample, validation, ExitStack()
-        self.method, self.seed = validation.checked_method(), check_seed(validation.seed)
+    def __init__(self, sample: Sample, options: ValidationOptions) -> None:
+        self._sample, self._exits = sample, ExitStack()
+        self.method, self.seed = options.checked_method(), check_seed(options.seed)
         splits: Splits | None = None
         self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
             self.method, self.method.upper()
         )
         if self.method == "cv":
-            splits = make_folds(
-                sample, validation.folds, validation.repeats, validation.groups, self.seed
-            )
-            clustered = ", clusters kept together" if validation.groups is not None else ""
+            splits = make_folds(sample, options.folds, options.repeats, options.groups, self.seed)
+            clustered = ", clusters kept together" if options.groups is not None else ""
             self.description = splits.description + clustered
         elif self.method == "632":
-            samples = DEFAULT_632_SAMPLES if validation.samples is None else validation.samples
-            splits = Draws(sample, samples, validation.groups, self.seed)
+            samples = DEFAULT_632_SAMPLES if options.samples is None else options.samples
+            splits = Draws(sample, samples, options.groups, self.seed)
             self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
-            self._test = TestSet(sample, validation.test)
-        self._shared = None if splits is None else SplitCache(sample, splits)
-        self.workers = Workers(self._shared, validation.n_jobs, validation.progress)
+            self._test = TestSet(sample, options.test)
+        self._cache = None if splits is None else SplitCache(sample, splits)
+        self.workers = Workers(self._cache, options.n_jobs, options.progress)
 
     def __enter__(self) -> "Assessment":
         # With nothing to resample there are no threads, so BLAS may keep its own.
-        if self._shared is not None:
-            self._stack.enter_context(self.workers)
+        if self._cache is not None:
+            self._exits.enter_context(self.workers)
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._stack.__exit__(*error)
+        self._exits.__exit__(*error)
 
     def score(
         self, grid: Grid, settings: Settings, solutions: Callable[[], Iterable[Floats]]
@@ -111,12 +109,12 @@ class Assessment:
         late as can be, so that they may be found while the splits are refitted.
         """
         sample = self._sample
-        if self._shared is not None:
-            self._shared.prepare(self.workers)
+        if self._cache is not None:
+            self._cache.prepare(self.workers)
             apparent = None
             if self.method == "632":
                 apparent = self.workers.start(partial(self._apparent_errors, grid, solutions))
-            return validate(sample, self.workers, self._shared.splits, grid, settings, apparent), {}
+            return validate(sample, self.workers, self._cache.splits, grid, settings, apparent), {}
         coefs = solutions()
         if self.method == "test":
             test = self._test

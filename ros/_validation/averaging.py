@@ -33,7 +33,7 @@ class ErrorSums:
         else:
             _, unit = np.unique(clusters, return_inverse=True)
             cases = weights * counts
-            errors = np.array([sum_by(unit, line * cases) for line in errors])
+            errors = np.array([sum_by(unit, row * cases) for row in errors])
             weights = sum_by(unit, cases)
             scales = counts = np.ones(len(weights))
         once = counts * scales

@@ -40,12 +40,12 @@ class PredictionError:
 
 
 def estimate_error(
-    fitted: Fitted, sample: Sample, coef: Floats, validation: ValidationOptions, search: str | None
+    fitted: Fitted, sample: Sample, coef: Floats, options: ValidationOptions, search: str | None
 ) -> tuple[PredictionError, FitCounts]:
     """``coef`` is the solver's solution on all the rows."""
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    with Assessment(sample, validation) as assessment:
+    with Assessment(sample, options) as assessment:
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))

@@ -100,7 +100,7 @@ class Draws(Splits):
         return np.asarray(self.fitted_each(range(i, i + 1))[0])
 
     def fitted_each(self, samples: range) -> Floats:
-        """The cases drawn from each row, a line for each of some consecutive samples."""
+        """The cases drawn from each row, samples by rows, for some consecutive samples."""
         units = self._units
         if self.clusters is None and self._cases > units:
             shares = self.counts / self._cases

@@ -1,21 +1,22 @@
 """Choosing the penalties by their estimated prediction error."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_flag, check_grid
 from ros._common.typing import Array, Floats
 from ros._fit.counts import FitCounts
+from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
+from ros._fit.recording import record_fit
 from ros._fit.sample import Sample
-from ros._results.results import ROSResults, make_results
-from ros._results.selection import Selection
+from ros._kernels.structures import State
 from ros._solver.path import Grid
-from ros._solver.problem import Settings
+from ros._solver.problem import Problem, Settings
 from ros._solver.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
@@ -27,8 +28,25 @@ _MATERIAL_ERROR = 0.01
 _Table = dict[str, Array]
 
 
-def select(
-    model: object,
+class ChosenFit(NamedTuple):
+    """A model of the table, solved with the full search."""
+
+    fitted: Fitted
+    problem: Problem
+    state: State
+
+
+class PenaltyChoice(NamedTuple):
+    table: pd.DataFrame
+    rows: list[int]  # of the optimal and the selected model, which may be one
+    fits: dict[int, ChosenFit]  # by row
+    method: str
+    notes: list[str]
+    cautions: list[str]
+    counts: FitCounts
+
+
+def choose_penalties(
     sample: Sample,
     penalty: str,
     lasso: Any,
@@ -36,13 +54,13 @@ def select(
     rule: str,
     rescale: bool | None,
     settings: Settings,
-    validation: ValidationOptions,
-) -> Selection:
+    options: ValidationOptions,
+) -> PenaltyChoice:
     check_choice("penalty", penalty, ("lasso", "ridge", "enet"))
     check_choice("rule", rule, ("1se", "min"))
     lassos, ridges = _given(penalty, "lasso", lasso), _given(penalty, "ridge", ridge)
     rescale = penalty == "enet" if check_flag("rescale", rescale) is None else bool(rescale)
-    with Assessment(sample, validation) as assessment:
+    with Assessment(sample, options) as assessment:
         search = _GridSearch(sample, assessment, settings)
         coarse = grids.cross(
             grids.coarse_lassos(sample, settings) if lassos is None else lassos,
@@ -57,7 +75,7 @@ def select(
             around = table["lasso"][chosen], table["ridge"][chosen]
             fine = _finer(coarse, *around, lassos is None, ridges is None)
             table = search.add(fine) if len(fine.lasso) else table
-        rows, fit_counts = _choose(table, rule), search.fit_counts
+        rows, counts = _choose(table, rule), search.counts
         thorough = "exhaustive" if settings.search == "exhaustive" else "auto"
         grid = Grid(table["lasso"], table["ridge"], rescale)
         finals = {
@@ -66,32 +84,29 @@ def select(
         }
         solutions = assessment.workers.here([partial(solve, *final) for final in finals.values()])
 
-    fits: dict[int, ROSResults] = {}
-    missed = 0.0
+    fits, missed = {}, 0.0
     for (row, (problem, own)), solution in zip(finals.items(), solutions, strict=True):
-        fit_counts.count(solution.converged)
-        warned = [caution for fit in fits.values() for caution in fit._fitted.cautions]
-        fits[row] = make_results(model, sample, problem, solution, own, rescale, warned)
-        missed = max(missed, table["ape"][row] - fits[row].ape)
-        table["ape"][row] = fits[row].ape
-        table["n_terms"][row] = np.count_nonzero(fits[row]._fitted.betas[1:])
-    fit_counts.report(settings.maxiter)
-    notes = _notes(assessment, table, rule, search)
+        counts.count(solution.converged)
+        fitted = record_fit(sample, problem, solution, own, rescale)
+        fits[row] = ChosenFit(fitted, problem, solution.state)
+        missed = max(missed, table["ape"][row] - fitted.ape)
+        table["ape"][row], table["n_terms"][row] = fitted.ape, np.count_nonzero(fitted.betas[1:])
+    cautions = []
     if problem.transforms_outcome and settings.search == "local" and missed > _MATERIAL_ERROR:
-        notes.append(
+        cautions.append(
             f"The models returned transform {sample.scalings[0].label!r} otherwise than those that "
             f"were scored, and fit better by {missed:.3f}, so the EPE does not describe them. "
             "Select again with search='auto'."
         )
-        warn(notes[-1])
     if assessment.method in CRITERIA and table["df"][rows[0]] > sample.nobs / 2:
-        notes.append(
+        cautions.append(
             f"{assessment.method.upper()} is least for a model with {table['df'][rows[0]]:.0f} "
             f"degrees of freedom in {sample.nobs:,} rows, where it is unreliable. Use method='cv'."
         )
-        warn(notes[-1])
-    models = [fits[row] for row in rows]
-    return Selection(pd.DataFrame(table), rows, models, assessment.description, notes, fit_counts)
+    notes = _notes(assessment, table, rule, search)
+    return PenaltyChoice(
+        pd.DataFrame(table), rows, fits, assessment.description, notes, cautions, counts
+    )
 
 
 def _given(penalty: str, name: str, values: Any) -> list[float] | None:
@@ -112,17 +127,17 @@ class _GridSearch:
     def __init__(self, sample: Sample, assessment: Assessment, settings: Settings) -> None:
         self._sample, self._assessment, self._settings = sample, assessment, settings
         self._tables: list[_Table] = []
-        self.fit_counts, self.unseen = FitCounts(), 0
+        self.counts, self.unseen = FitCounts(), 0
 
     def add(self, grid: Grid) -> _Table:
         """Score a further grid, and return the table of all."""
         assessment, settings = self._assessment, self._settings
         solved = assessment.workers.start(partial(SolvedPath, self._sample, grid, settings))
         found, extra = assessment.score(grid, settings, solved)
-        self.fit_counts.add(solved().fit_counts)
-        self.fit_counts.add(found.fit_counts)
+        self.counts.add(solved().fit_counts)
+        self.counts.add(found.fit_counts)
         # Every grid meets the same samples, which are counted once.
-        self.fit_counts.samples, self.fit_counts.failed, self.unseen = (
+        self.counts.samples, self.counts.failed, self.unseen = (
             found.fit_counts.samples,
             found.fit_counts.failed,
             found.unseen,
@@ -181,9 +196,9 @@ def _notes(assessment: Assessment, table: _Table, rule: str, search: _GridSearch
             "Held-out cases with a level that was not fitted, scored as the mean: "
             f"{search.unseen:,}."
         )
-    if search.fit_counts.failed or search.fit_counts.unconverged:
+    if search.counts.failed or search.counts.unconverged:
         notes.append(
-            f"{search.fit_counts.failed:,} resamples failed, and {search.fit_counts.unconverged:,} "
+            f"{search.counts.failed:,} resamples failed, and {search.counts.unconverged:,} "
             "fits did not converge."
         )
     return notes

@@ -1,0 +1,34 @@
+"""The summary's table of terms, as numbers."""
+
+import pandas as pd
+
+from ros._fit.diagnostics import importance
+from ros._inference.analysis import Analysis, Inference
+from ros._inference.bootstrap import fvalues
+
+
+def term_table(analysis: Analysis, inference: Inference, alpha: float) -> pd.DataFrame:
+    fitted, diagnostics = analysis.fitted, analysis.get_diagnostics()
+    columns = {
+        "level": [scaling.describe() for scaling in fitted.scalings[1:]],
+        "df": fitted.df[1:],
+        "coef": fitted.betas[1:],
+    }
+    if bootstrap := inference.bootstrap:
+        interval = bootstrap.conf_int(alpha).to_numpy()
+        columns |= {
+            "std_err": bootstrap.bse.to_numpy(),
+            "ci_lower": interval[:, 0],
+            "ci_upper": interval[:, 1],
+        }
+        if fitted.settings.lasso > 0:
+            columns["selection_frequency"] = bootstrap.selection_frequency.to_numpy()
+        else:
+            columns["fvalue"] = fvalues(fitted, bootstrap).to_numpy()
+    if inference.tests:
+        columns["pvalue"] = inference.tests.pvalues
+    columns |= {
+        "importance": importance(fitted, diagnostics),
+        "tolerance": diagnostics.after.tolerance,
+    }
+    return pd.DataFrame(columns, fitted.labels, copy=True)
