@@ -1,6 +1,6 @@
 """scikit-learn estimators: thin wrappers over :class:`ros.ROS`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -239,9 +239,7 @@ class ROSRegressorCV(_ROSEstimator):
         """Choose the penalties and fit. Rows with the same label in ``groups`` stay together."""
         model = self._model(X, y, sample_weight)
         folds, seed = 10 if self.cv is None else self.cv, self.random_state
-        if isinstance(folds, Iterator):
-            folds = list(folds)
-        elif isinstance(folds, int) and self.method == "cv":
+        if isinstance(folds, int) and self.method == "cv":
             folds = min(folds, model.nobs)
         self.selection_ = model.select(
             self.penalty, self.lasso, ridge=self.ridge, method=self.method, rule=self.rule,

@@ -31,15 +31,32 @@ class Diagnostics:
 
 def diagnose(fitted: Fitted, sample: Sample) -> Diagnostics:
     problem = sample.problem()
-    predictors = np.arange(1, len(fitted.scalings))
-    zero_order = sample.products(fitted.shapes, predictors, predictors[:1] - 1)[:, 0]
     after = _collinearity(sample, fitted.shapes)
     return Diagnostics(
         before=_collinearity(sample, problem.standardize(problem.layout.linear)),
         after=after,
-        zero_order=np.where(problem.sizes[1:] > 1, zero_order, np.nan),
+        zero_order=zero_order(fitted, sample),
         part=_part(fitted, sample, after.tolerance),
     )
+
+
+def collinearity_work(sample: Sample) -> int:
+    """About how many multiplications it takes to form and decompose the correlation matrix."""
+    n_rows, n_terms = sample.design.n_rows, len(sample.labels)
+    return n_terms**3 + (0 if sample.design.use_gram else n_rows * n_terms**2)
+
+
+def zero_order(fitted: Fitted, sample: Sample) -> Floats:
+    """Each transformed predictor's correlation with the transformed outcome."""
+    predictors = np.arange(1, len(fitted.scalings))
+    if sample.design.use_gram:
+        products = sample.products(fitted.shapes, predictors, np.array([0]))[:, 0]
+    else:
+        outcome = sample.evaluate(0, fitted.shapes) * sample.shares
+        products = np.array(
+            [sample.evaluate(k, fitted.shapes) @ outcome for k in predictors.tolist()]
+        )
+    return np.where(np.diff(sample.design.layout.start)[1:] > 1, products, np.nan)
 
 
 def _part(fitted: Fitted, sample: Sample, tolerance: Floats) -> Floats:
@@ -63,22 +80,30 @@ def _collinearity(sample: Sample, shapes: Floats) -> Collinearity:
     if varies.sum() >= sample.design.n_rows:
         # The matrix is singular, and too large to be worth forming.
         return Collinearity(tolerance, 0.0, np.inf, np.inf)
-    values, vectors = np.linalg.eigh(sample.products(shapes, np.flatnonzero(varies) + 1))
-    null = values < SINGULAR
-    inflation = (vectors[:, ~null] ** 2 / values[~null]).sum(axis=1)
-    inflation[(vectors[:, null] ** 2).sum(axis=1) > 1e-8] = np.inf
-    tolerance[varies] = np.minimum(1.0 / inflation, 1.0)
-    if null.any():
+    correlations = sample.products(shapes, np.flatnonzero(varies) + 1)
+    values = np.linalg.eigvalsh(correlations)
+    if values[0] < SINGULAR:
+        tolerance[varies] = np.minimum(1.0 / _singular_inflation(correlations), 1.0)
         return Collinearity(tolerance, 0.0, np.inf, np.inf)
+    inflation = np.linalg.inv(correlations).diagonal()
+    tolerance[varies] = np.minimum(1.0 / inflation, 1.0)
     dld = max(0.0, -float(np.log(values).sum()))
     return Collinearity(tolerance, float(values[0]), dld, float(inflation.mean()))
 
 
-def importance(fitted: Fitted, diagnostics: Diagnostics) -> Floats:
+def _singular_inflation(correlations: Floats) -> Floats:
+    """Variance inflation, which is infinite for the predictors in an exact dependence."""
+    values, vectors = np.linalg.eigh(correlations)
+    null = values < SINGULAR
+    inflation = (vectors[:, ~null] ** 2 / values[~null]).sum(axis=1)
+    return np.where((vectors[:, null] ** 2).sum(axis=1) > 1e-8, np.inf, inflation)
+
+
+def importance(fitted: Fitted, zero_order: Floats) -> Floats:
     """Pratt's shares of r², which add up to 1 only for a least squares fit."""
     if fitted.penalised or fitted.rsquared == 0:
         return np.full(len(fitted.labels), np.nan)
-    shares = fitted.betas[1:] * np.nan_to_num(diagnostics.zero_order) / fitted.rsquared
+    shares = fitted.betas[1:] * np.nan_to_num(zero_order) / fitted.rsquared
     return np.where(fitted.labels.isin(fitted.unidentified), np.nan, shares + 0.0)
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ros._common.errors import ROSError
 from ros._common.options import check_flag
-from ros._fit.diagnostics import Diagnostics, diagnose
+from ros._common.typing import Floats
+from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
@@ -60,6 +61,12 @@ class Analysis:
         if self.diagnostics is None:
             self.diagnostics = diagnose(self.fitted, self.rows("Diagnosing a fit").sample)
         return self.diagnostics
+
+    def get_zero_order(self) -> Floats:
+        """Without the other diagnostics, which take far longer for many terms."""
+        if self.diagnostics is None:
+            return zero_order(self.fitted, self.rows("Diagnosing a fit").sample)
+        return self.diagnostics.zero_order
 
     def get_bootstrap(self) -> Bootstrap:
         if self.bootstrap is None:

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+from ros._fit.diagnostics import collinearity_work
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 
 # summary() resamples unasked only up to this size.
 MOST_TERMS = 100
 MOST_ROWS_TIMES_PARAMETERS = 2_000_000
+# It diagnoses collinearity unasked only up to this many multiplications.
+MOST_COLLINEARITY_WORK = 2_000_000_000
 
 
 class Plan(NamedTuple):
@@ -37,6 +40,18 @@ def plan_inference(
     if lacking:
         omissions.append(f"The {' and '.join(lacking)} are left out: {obstacle}")
     return Plan(bootstrap, tests, omissions)
+
+
+def why_no_collinearity(sample: Sample) -> str | None:
+    """Why a summary does not diagnose collinearity unasked."""
+    n_terms = len(sample.labels)
+    # With as many terms as rows, the matrix is known to be singular, and is not formed.
+    if n_terms >= sample.design.n_rows or collinearity_work(sample) <= MOST_COLLINEARITY_WORK:
+        return None
+    return (
+        f"Collinearity is left out: it takes a while for {n_terms:,} terms. It is in diagnostics "
+        "and summary_frame(), and here too once either has been used."
+    )
 
 
 def _why_not_unasked(fitted: Fitted, sample: Sample | None) -> str | None:

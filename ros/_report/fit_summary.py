@@ -8,6 +8,7 @@ from ros._fit.diagnostics import Collinearity
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Replicates
+from ros._inference.summary_policy import why_no_collinearity
 from ros._inference.term_tests import WEIGHTED, TermTests
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
@@ -28,7 +29,12 @@ _MISSING_RULES = {
 def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     fitted, inference = analysis.fitted, analysis.inference(se)
     bootstrap, tests, omissions = inference
-    frame, collinearity = term_table(analysis, inference, 0.05), analysis.get_diagnostics().after
+    collinearity, sample = None, analysis.sample
+    if sample and not se and not analysis.diagnostics and (reason := why_no_collinearity(sample)):
+        omissions = [*omissions, reason]
+    else:
+        collinearity = analysis.get_diagnostics().after
+    frame = term_table(analysis, inference, collinearity, 0.05)
     notes = [f"Warning: {caution}" for caution in fitted.cautions]
     if not fitted.converged:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
@@ -45,7 +51,8 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     return TextSummary(tables, notes + omissions)
 
 
-def _overview(fitted: Fitted, collinearity: Collinearity) -> TextTable:
+def _overview(fitted: Fitted, collinearity: Collinearity | None) -> TextTable:
+    collinearity = collinearity or Collinearity(np.empty(0), np.nan, np.nan, np.nan)
     outcome, settings = fitted.scalings[0], fitted.settings
     left = [
         ("Dep. Variable", outcome.label),

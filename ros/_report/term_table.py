@@ -2,13 +2,15 @@
 
 import pandas as pd
 
-from ros._fit.diagnostics import importance
+from ros._fit.diagnostics import Collinearity, importance
 from ros._inference.analysis import Analysis, Inference
 from ros._inference.bootstrap import fvalues
 
 
-def term_table(analysis: Analysis, inference: Inference, alpha: float) -> pd.DataFrame:
-    fitted, diagnostics = analysis.fitted, analysis.get_diagnostics()
+def term_table(
+    analysis: Analysis, inference: Inference, collinearity: Collinearity | None, alpha: float
+) -> pd.DataFrame:
+    fitted = analysis.fitted
     columns = {
         "level": [scaling.describe() for scaling in fitted.scalings[1:]],
         "df": fitted.df[1:],
@@ -27,8 +29,7 @@ def term_table(analysis: Analysis, inference: Inference, alpha: float) -> pd.Dat
             columns["fvalue"] = fvalues(fitted, bootstrap).to_numpy()
     if inference.tests:
         columns["pvalue"] = inference.tests.pvalues
-    columns |= {
-        "importance": importance(fitted, diagnostics),
-        "tolerance": diagnostics.after.tolerance,
-    }
+    columns["importance"] = importance(fitted, analysis.get_zero_order())
+    if collinearity:
+        columns["tolerance"] = collinearity.tolerance
     return pd.DataFrame(columns, fitted.labels, copy=True)

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, warn
-from ros._common.options import check_count, check_seed
+from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
-from ros._fit.sample import Sample
 from ros._results.results import ROSResults, named_results
 from ros._validation.assessment import ValidationOptions
 from ros._validation.prediction_error import estimate_error
-from ros._validation.splits import deal
+from ros._validation.shared_folds import share_folds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,9 +85,9 @@ def compare(
     if test is not None and method not in (None, "test"):
         on_test = ValidationOptions("test", 10, 1, None, None, test, options.seed, n_jobs, progress)
         by_prefix = {"": replace(options, test=None), "test_": on_test}
-    by_prefix[""] = _on_shared_rows(by_prefix[""], [rows.sample for rows in training.values()])
+    by_prefix[""] = share_folds(by_prefix[""], [rows.sample for rows in training.values()])
 
-    table, by_split, counts = [], {}, FitCounts()
+    table, by_split, counts, tested = [], {}, FitCounts(), set()
     for name, fit in fits.items():
         row: dict[str, float] = {"rsquared": fit.rsquared, "ape": fit.ape}
         sample, state = training[name]
@@ -96,6 +95,8 @@ def compare(
             error, counted = estimate_error(fit._fitted, sample, state.coef, own, search)
             counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
+            if own.test is not None:
+                tested.add(error.nobs)
             if not prefix:
                 by_split[name], description = error.by_split, error.method
         row |= {
@@ -106,37 +107,12 @@ def compare(
         }
         table.append(row | {"n_terms": int(np.count_nonzero(fit.params))})
     counts.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
+    if len(tested) > 1:
+        warn(
+            f"The models are scored on different rows of test (from {min(tested):,} to "
+            f"{max(tested):,} cases), since each skips those that lack a value that it needs. "
+            "Drop the incomplete rows of test."
+        )
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
     return comparison
-
-
-def _on_shared_rows(options: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
-    """The same seed gives the same splits of the same rows. Other rows need more care."""
-    first, method = samples[0], options.checked_method()
-    if method == "test":
-        return options
-    if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
-        raise ROSError(
-            "The models were fitted to different tables, so they cannot share folds. Fit them to "
-            "one table, or compare them on a test set with test=."
-        )
-    if all(sample.has_rows_of(first) for sample in samples):
-        return options
-    warn(
-        f"The models use different rows (from {min(s.nobs for s in samples):,} to "
-        f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
-        "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
-    )
-    plain = (
-        options.groups is None
-        and options.repeats == 1
-        and all(s.nobs == s.design.n_rows for s in samples)
-    )
-    if method == "cv" and isinstance(options.folds, int) and plain:
-        count, rng = (
-            check_count("folds", options.folds, 2),
-            np.random.default_rng(options.seed),
-        )
-        return replace(options, folds=deal(len(first.unused), count, rng))
-    return options

@@ -204,7 +204,7 @@ class ROSResults:
     @property
     def importance(self) -> pd.Series:
         """Pratt's measure: each term's share of r². NaN under a penalty."""
-        shares = importance(self._fitted, self._analysis.get_diagnostics())
+        shares = importance(self._fitted, self._analysis.get_zero_order())
         return self._fitted.by_term(shares, "importance")
 
     @property
@@ -355,7 +355,8 @@ class ROSResults:
     def summary_frame(self, se: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The summary's table of terms, unrounded and with intervals. ``se`` is as there."""
         check_share("alpha", alpha)
-        return term_table(self._analysis, self._analysis.inference(se), alpha)
+        analysis = self._analysis
+        return term_table(analysis, analysis.inference(se), analysis.get_diagnostics().after, alpha)
 
     def save(self, path: str | os.PathLike[str], *, se: bool | None = None) -> None:
         """Write the model as JSON, without its rows, for :func:`load`.

@@ -69,9 +69,14 @@ class ValidationOptions:
 
 
 class Assessment:
-    """A context that scores penalty grids. Every grid meets the same splits."""
+    """A context that scores penalty grids. Every grid meets the same splits.
 
-    def __init__(self, sample: Sample, options: ValidationOptions) -> None:
+    ``blocks`` are those that a test set needs, if some terms are zero in every model to be scored.
+    """
+
+    def __init__(
+        self, sample: Sample, options: ValidationOptions, blocks: list[int] | None = None
+    ) -> None:
         self._sample, self._exits = sample, ExitStack()
         self.method, self.seed = options.checked_method(), check_seed(options.seed)
         splits: Splits | None = None
@@ -87,7 +92,7 @@ class Assessment:
             splits = Draws(sample, samples, options.groups, self.seed)
             self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
-            self._test = TestSet(sample, options.test)
+            self._test = TestSet(sample, options.test, blocks or range(len(sample.scalings)))
         self._cache = None if splits is None else SplitCache(sample, splits)
         self.workers = Workers(self._cache, options.n_jobs, options.progress)
 

@@ -45,7 +45,7 @@ def estimate_error(
     """``coef`` is the solver's solution on all the rows."""
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    with Assessment(sample, options) as assessment:
+    with Assessment(sample, options, np.flatnonzero(fitted.betas).tolist()) as assessment:
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))

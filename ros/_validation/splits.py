@@ -4,7 +4,7 @@ A split is two counts for each row, because a row with a frequency weight holds 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -15,6 +15,8 @@ from ros._common.options import MAX_REPEATS, MAX_SAMPLES, check_count
 from ros._common.typing import Floats, Ints
 from ros._fit.sample import Sample
 from ros._kernels.counting import count_picks
+from ros._validation.random_folds import RandomRounds, deal, deal_cases, deal_clusters
+from ros._validation.splitters import Positions, read_folds
 
 
 class Splits(ABC):
@@ -38,7 +40,7 @@ class Folds(Splits):
     """Rounds of fold labels, one for each row."""
 
     def __init__(
-        self, counts: Floats, clusters: Ints | None, rounds: list[Ints], folds: int
+        self, counts: Floats, clusters: Ints | None, rounds: list[Ints] | RandomRounds, folds: int
     ) -> None:
         super().__init__(counts, clusters, len(rounds) * folds)
         self._rounds, self.folds_per_round = rounds, folds
@@ -70,18 +72,29 @@ class CaseFolds(Folds):
 
 
 class GivenSplits(Splits):
-    """A splitter's pairs of row positions."""
+    """Pairs of positions in the table. Those of dropped rows take no part."""
 
-    def __init__(
-        self, counts: Floats, clusters: Ints | None, pairs: list[tuple[Ints, Ints]]
-    ) -> None:
-        super().__init__(counts, clusters, len(pairs))
-        self._pairs = pairs
-        self.description = f"cross-validation over {len(pairs)} given splits"
+    def __init__(self, sample: Sample, clusters: Ints | None, positions: Positions) -> None:
+        super().__init__(sample.counts, clusters, len(positions.pairs))
+        self._pairs, self._kept, self._n_table = positions.pairs, sample.kept, len(sample.unused)
+        self.description = f"cross-validation over {self.size} given splits"
+        holds_out, sound = False, True
+        for fitted, held in map(self.split, range(self.size)):
+            holds_out |= bool(held.any())
+            sound &= bool(fitted.any()) and not (fitted * held).any()
+        if not (holds_out and sound):
+            raise ROSError(
+                "Each split in folds must fit some rows and hold out others, with none in both."
+            )
+
+    def _cases(self, positions: Ints) -> Floats:
+        times = np.bincount(positions, minlength=self._n_table)
+        return np.asarray(self.counts * (times if self._kept is None else times[self._kept]))
 
     def split(self, i: int) -> tuple[Floats, Floats]:
-        fitted, held = (np.bincount(rows, minlength=len(self.counts)) for rows in self._pairs[i])
-        return fitted * self.counts, held * self.counts
+        fitted, positions = self._pairs[i]
+        held = self._cases(positions)
+        return self.counts - held if fitted is None else self._cases(fitted), held
 
 
 class Draws(Splits):
@@ -140,8 +153,8 @@ def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int)
     if repeats > 1:
         raise ROSError("repeats draws new random folds, so it needs folds to be a number.")
     splits: Splits
-    if hasattr(folds, "get_n_splits") or _lists_pairs(folds):
-        splits = GivenSplits(sample.counts, clusters, _pairs(sample, folds, clusters))
+    if isinstance(folds := read_folds(folds, [sample], groups), Positions):
+        splits = GivenSplits(sample, clusters, folds)
     else:
         labels, count = sample.per_row("folds", folds)
         if count < 2:
@@ -157,15 +170,10 @@ def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int)
     return splits
 
 
-def deal(units: int, folds: int, rng: np.random.Generator) -> Ints:
-    """Random fold labels, as nearly equal in number as can be."""
-    return rng.permutation(np.arange(units, dtype=np.int32) % folds)
-
-
 def _random_folds(
     sample: Sample, folds: int, repeats: int, clusters: Ints | None, seed: int
 ) -> Folds:
-    rng, counts = np.random.default_rng(seed), sample.counts
+    counts = sample.counts
     units = sample.nobs if clusters is None else int(clusters.max()) + 1
     if folds > units:
         raise ROSError(
@@ -173,45 +181,9 @@ def _random_folds(
             f"{'rows' if clusters is None else 'clusters in groups'}. Give fewer folds."
         )
     if clusters is None and units > len(counts):
-        even = np.full(folds, 1 / folds)
-        shared_out = [rng.multinomial(counts.astype(np.int64), even) for _ in range(repeats)]
-        return CaseFolds(counts, None, list(shared_out), folds)
-    rounds = [deal(units, folds, rng) for _ in range(repeats)]
-    return Folds(counts, clusters, [r if clusters is None else r[clusters] for r in rounds], folds)
-
-
-def _lists_pairs(folds: Any) -> bool:
-    first = folds[0] if isinstance(folds, list | tuple) and folds else None
-    return isinstance(first, Sequence) and len(first) == 2 and not np.isscalar(first[0])
-
-
-def _pairs(sample: Sample, folds: Any, clusters: Ints | None) -> list[tuple[Ints, Ints]]:
-    """A splitter splits the rows of the fit; listed pairs are positions in the user's table."""
-    n = sample.design.n_rows
-    try:
-        if hasattr(folds, "get_n_splits"):
-            outcome = sample.design.blocks[0].points
-            extra = () if clusters is None else (clusters,)
-            pairs = [
-                (np.arange(n)[a], np.arange(n)[b])
-                for a, b in folds.split(np.zeros((n, 1)), outcome, *extra)
-            ]
-        else:
-            position = (
-                np.arange(n)
-                if sample.kept is None
-                else np.where(sample.kept, np.cumsum(sample.kept) - 1, -1)
-            )
-            pairs = [(position[a], position[b]) for a, b in folds]
-    except (ValueError, TypeError, IndexError) as error:
-        raise ROSError(
-            f"folds cannot split the {n:,} rows ({error}). Give a number of folds."
-        ) from None
-    pairs = [(fitted[fitted >= 0], held[held >= 0]) for fitted, held in pairs]
-    if not any(len(held) for _, held in pairs) or any(
-        not len(a) or np.isin(b, a).any() for a, b in pairs
-    ):
-        raise ROSError(
-            "Each split in folds must fit some rows and hold out others, with none in both."
-        )
-    return pairs
+        draw = partial(deal_cases, counts.astype(np.int64), folds)
+        return CaseFolds(counts, None, RandomRounds(draw, repeats, seed), folds)
+    draw = (
+        partial(deal, units, folds) if clusters is None else partial(deal_clusters, clusters, folds)
+    )
+    return Folds(counts, clusters, RandomRounds(draw, repeats, seed), folds)

@@ -1,5 +1,7 @@
 """The squared errors of the rows of another table."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ros._common.errors import ROSError, warn
@@ -12,13 +14,14 @@ from ros._validation.scoring import Scorer
 
 
 class TestSet(Scorer):
-    """The complete rows of another table. They are weighted if the model's weights are columns."""
+    """The complete rows of another table. They are weighted if the model's weights are columns.
 
-    def __init__(self, sample: Sample, data: object) -> None:
-        self._sample, table = sample, Table(data)
-        located = [
-            scaling.locate(read_source(scaling.source, table)) for scaling in sample.scalings
-        ]
+    Only ``blocks`` are read, so they must hold the outcome and every term that is not zero.
+    """
+
+    def __init__(self, sample: Sample, data: object, blocks: Iterable[int]) -> None:
+        self._sample, table, scalings = sample, Table(data), sample.scalings
+        located = {k: scalings[k].locate(read_source(scalings[k].source, table)) for k in blocks}
         weights: dict[str, Floats] = {
             "weights": np.ones(len(table)),
             "freq_weights": np.ones(len(table)),
@@ -32,15 +35,15 @@ class TestSet(Scorer):
                     "array. To weight them, put it in a column of both tables and pass its name."
                 )
         kept = weights["weights"] * weights["freq_weights"] > 0
-        for scaling, (points, unseen) in zip(sample.scalings, located, strict=True):
-            if not scaling.has_missing_category:
+        for k, (points, unseen) in located.items():
+            if not scalings[k].has_missing_category:
                 kept &= ~np.isnan(points) | unseen
         if not kept.any():
             raise ROSError("test has no complete row to score. Check it for missing values.")
         self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
         self.weights /= self.weights.max()
-        self._located = [(points[kept], unseen[kept]) for points, unseen in located]
-        self.unseen = np.any([unseen for _, unseen in self._located], axis=0)
+        self._located = {k: (points[kept], unseen[kept]) for k, (points, unseen) in located.items()}
+        self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
         super().__init__(sample.design, len(self.weights))
 
     def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:

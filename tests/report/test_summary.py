@@ -3,6 +3,8 @@ import html
 import io
 import xml.etree.ElementTree as ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.iolib.summary import Summary
 
@@ -64,3 +66,24 @@ def test_labels_stay_text(frame, kind):
     assert r"50\% \& more\_" in latex and r"\$x\textasciicircum{}\$" in latex and "<" not in latex
     cells = {row[0] for row in csv.reader(io.StringIO(summary.as_csv())) if row}
     assert set(AWKWARD) - {"=1+1"} <= cells and "'=1+1" in cells
+
+
+def test_collinearity_that_takes_long_waits_to_be_asked_for(frame, data_path, monkeypatch):
+    whole = ros.fit(ALL_LEVELS, frame)
+    expected = str(whole.summary(se=False))
+    monkeypatch.setattr("ros._inference.summary_policy.MOST_COLLINEARITY_WORK", 100)
+    res = ros.fit(ALL_LEVELS, frame)
+    with monkeypatch.context() as patch:
+        patch.setattr(_analysis, "diagnose", None)
+        for shown in (str(res.summary(se=False)), res._repr_html_()):
+            assert "Collinearity is left out" in shown and "tolerance" not in shown
+            assert f"{whole.importance['a']:.3f}" in shown
+    close(res.summary_frame(se=False)["tolerance"], whole.tolerance, 0)
+    assert str(res.summary(se=False)) == expected
+
+
+def test_thousands_of_terms_are_shown_without_their_correlation_matrix(monkeypatch):
+    monkeypatch.setattr(_analysis, "diagnose", None)
+    values = np.random.default_rng(0).normal(size=(1400, 1301))
+    res = ros.fit("y ~ .", pd.DataFrame(values).rename(columns={0: "y"}), lasso=0.15)
+    assert "takes a while for 1,300 terms" in res._repr_html_()

@@ -187,3 +187,18 @@ def test_a_test_set_cannot_take_an_arrays_weights(frame):
     res = ros.fit("y ~ a", frame, weights=np.linspace(1, 2, len(frame)))
     with pytest.warns(ros.ROSWarning, match="scored without weights"):
         res.prediction_error(test=frame)
+
+
+def test_a_test_set_needs_no_term_at_zero(frame):
+    res, test = ros.fit("y ~ a + c + ord(d, direction='decreasing')", frame), simulate(seed=2)
+    assert res.params["d"] == 0
+    for changed in (test.drop(columns="d"), test.assign(d=np.nan), test.assign(d="new")):
+        found = res.prediction_error(test=changed)
+        close(found.epe, errors(res, test).mean())
+        assert (found.nobs, found.n_unseen) == (150, 0)
+
+
+def test_compare_is_wary_of_other_test_rows(frame):
+    test = simulate(seed=2).assign(b=lambda rows: rows["b"].mask(rows.index < 10))
+    with pytest.warns(ros.ROSWarning, match="140 to 150"):
+        ros.compare([ros.fit("y ~ a", frame), ros.fit("y ~ a + b", frame)], test=test)

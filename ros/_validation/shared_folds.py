@@ -1,0 +1,43 @@
+"""Giving several models of one table the same folds."""
+
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from ros._common.errors import ROSError, warn
+from ros._common.options import check_count
+from ros._fit.sample import Sample
+from ros._validation.assessment import ValidationOptions
+from ros._validation.random_folds import deal
+from ros._validation.splitters import read_folds
+
+
+def share_folds(options: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
+    """The same seed gives the same splits of the same rows. Other rows need more care."""
+    first, method = samples[0], options.checked_method()
+    if method == "test":
+        return options
+    if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
+        raise ROSError(
+            "The models were fitted to different tables, so they cannot share folds. Fit them to "
+            "one table, or compare them on a test set with test=."
+        )
+    # A splitter that shuffles would give each model other folds, and a generator the first only.
+    options = replace(options, folds=read_folds(options.folds, samples, options.groups))
+    if all(sample.has_rows_of(first) for sample in samples):
+        return options
+    warn(
+        f"The models use different rows (from {min(s.nobs for s in samples):,} to "
+        f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
+        "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
+    )
+    plain = (
+        options.groups is None
+        and options.repeats == 1
+        and all(s.nobs == s.design.n_rows for s in samples)
+    )
+    if method == "cv" and isinstance(options.folds, Integral) and plain:
+        count, rng = check_count("folds", options.folds, 2), np.random.default_rng(options.seed)
+        return replace(options, folds=deal(len(first.unused), count, rng))
+    return options
