@@ -1,13 +1,13 @@
 """The model: terms and prepared rows, ready to be fitted under any penalty."""
 
-import inspect
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ros._common.errors import ROSError, suggestion
+from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
+from ros._common.signatures import explain_unknown_options
 from ros._fit.counts import FitCounts
 from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
@@ -34,21 +34,34 @@ class ROS:
 
     Parameters
     ----------
-    outcome, predictors
-        Term objects, or the names of columns.
-    data
+    outcome : Term or str
+        A term object, or the name of a column.
+    predictors : sequence of Term or str
+        Likewise. A bare name takes its level from the column's type.
+    data : DataFrame or dict
         A pandas, polars or PyArrow table, or a dict of columns.
-    weights
-        Relative weights, whose scale does not matter: a column's name or an array.
-    freq_weights
-        How many cases each row stands for: a column's name or an array of whole numbers.
-    missing
-        Every term's default: ``"drop"`` the row, ``"raise"``, impute the ``"mode"``, or make a
-        ``"category"`` with its own value.
-    discretize
+    weights : str or array_like, optional
+        Relative weights, whose scale does not matter: a column's name, or one for each row.
+    freq_weights : str or array_like, optional
+        How many cases each row stands for: a column's name, or whole numbers.
+    missing : {"drop", "raise", "mode", "category"}, default "drop"
+        What every term does with a missing value, unless it has its own rule: drop the row, raise
+        an error, impute the mode, or make a category with its own value.
+    discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
-    default
+    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
         The level of a numeric predictor that is given none.
+
+    See Also
+    --------
+    fit : Make and fit a model in one call.
+
+    Examples
+    --------
+    >>> cars = ros.datasets.load_cars()
+    >>> model = ros.ROS("accel", [ros.MonotoneSpline("weight"), "origin"], cars)
+    >>> model.fit().params.round(2).to_dict()
+    {'weight': -0.46, 'origin': 0.1}
     """
 
     def __init__(
@@ -88,7 +101,36 @@ class ROS:
         discretize: Discretize = None,
         default: str = "lin",
     ) -> "ROS":
-        """A model from a formula such as ``"y ~ spl(x, 3, 3) + nom(g)"``; the rest is as above."""
+        """Make a model from a formula.
+
+        Parameters
+        ----------
+        formula : str
+            The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
+        data : DataFrame or dict
+            A pandas, polars or PyArrow table, or a dict of columns.
+        weights : str or array_like, optional
+            Relative weights, whose scale does not matter: a column's name, or one for each row.
+        freq_weights : str or array_like, optional
+            How many cases each row stands for: a column's name, or whole numbers.
+        missing : {"drop", "raise", "mode", "category"}, default "drop"
+            What every term does with a missing value, unless it has its own rule: drop the row,
+            raise an error, impute the mode, or make a category with its own value.
+        discretize : str, int or tuple, optional
+            The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
+        default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
+            The level of a numeric predictor that is given none.
+
+        Returns
+        -------
+        ROS
+            The model, not yet fitted.
+
+        Examples
+        --------
+        >>> ros.ROS.from_formula("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        <ROS: 'accel' on 2 terms, 405 cases>
+        """
         table = Table(data) if isinstance(formula, str) else Table({})
         reserved = [name for name in (weights, freq_weights) if isinstance(name, str)]
         outcome, predictors = parse_formula(formula, table.positions, reserved, caller_namespace())
@@ -129,19 +171,36 @@ class ROS:
 
         Parameters
         ----------
-        lasso, ridge
-            The penalties.
-        rescale
-            Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only
-            when both penalties are positive.
-        search
-            How the directions of monotone terms are found: ``"auto"`` (branch and bound within a
-            fixed amount of work, then the best found), ``"exhaustive"`` (without that limit) or
-            ``"local"`` (descent from the linear fit, as in CATREG).
-        tol
+        lasso, ridge : float, default 0
+            The penalties on ``Σ|β|`` and on ``Σβ²``.
+        rescale : bool, optional
+            Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when
+            both penalties are positive.
+        search : {"auto", "exhaustive", "local"}, default "auto"
+            How the directions of monotone terms are found. ``"auto"`` is branch and bound within a
+            fixed amount of work, and then the best found. ``"exhaustive"`` has no such limit.
+            ``"local"`` descends from the linear fit, as CATREG does.
+        tol : float, optional
             Stop when updating any one term would move it by less than this.
-        maxiter
+        maxiter : int, optional
             The most sweeps over the terms in one descent.
+
+        Returns
+        -------
+        ROSResults
+            The fitted model.
+
+        See Also
+        --------
+        fit_path : Fit a grid of penalties.
+        select : Choose the penalties.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> res = model.fit(lasso=0.5)
+        >>> res.params[res.params != 0].round(2).to_dict()
+        {'homic': -0.48, 'school': 0.1}
         """
         settings = _settings(search, tol, maxiter)._replace(
             lasso=check_number("lasso", lasso), ridge=check_number("ridge", ridge)
@@ -166,10 +225,33 @@ class ROS:
     ) -> PathResults:
         """Fit every ``lasso`` penalty at each ``ridge`` penalty, each starting from the last.
 
-        ``lasso=None`` is 100 values, descending from the least that zeroes every term. For a ridge
-        path give ``lasso=0`` and several ``ridge`` values, or None for a default set. If any lasso
-        penalty is positive, the whole grid is rescaled by default. The other options are as in
-        :meth:`fit`, but the points share the work that ``search="auto"`` allows.
+        Parameters
+        ----------
+        lasso : float or sequence of float, optional
+            By default 100 values, descending from the least that zeroes every term. For a ridge
+            path give 0.
+        ridge : float, sequence of float or None, default 0
+            None gives a default set.
+        rescale : bool, optional
+            As in :meth:`fit`. By default the whole grid is rescaled if any lasso penalty is
+            positive.
+        search : {"auto", "exhaustive", "local"}, default "auto"
+            As in :meth:`fit`, but the points share the work that ``"auto"`` allows.
+        tol : float, optional
+            Stop when updating any one term would move it by less than this.
+        maxiter : int, optional
+            The most sweeps over the terms in one descent.
+
+        Returns
+        -------
+        PathResults
+            A fit for each pair of penalties.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> model.fit_path([1.0, 0.5, 0.0]).table["n_terms"].tolist()
+        [1, 2, 6]
         """
         sample, settings = self._sample, _settings(search, tol, maxiter)
         lassos = (
@@ -215,18 +297,56 @@ class ROS:
 
         Parameters
         ----------
-        penalty
-            ``"lasso"``, ``"ridge"`` or ``"enet"``. An elastic net is rescaled at every point.
-        lasso, ridge
-            The values to try. Left as None, they are searched coarsely, and then finely near the
+        penalty : {"lasso", "ridge", "enet"}, default "lasso"
+            Which penalties are chosen. An elastic net has both.
+        lasso, ridge : float or sequence of float, optional
+            The values to try. By default they are searched coarsely, and then finely near the
             optimal and the selected model.
-        method, folds, repeats, samples, groups, test, seed, n_jobs, progress
-            As in :meth:`ROSResults.prediction_error`. The default is 10-fold cross-validation.
-        rule
+        method : {"cv", "632", "test", "gcv", "aic", "bic"}, optional
+            How the error is estimated. By default ``"cv"``, or ``"test"`` if ``test`` is given.
+        rule : {"1se", "min"}, default "1se"
             ``"min"`` selects the least error. ``"1se"`` selects, within one standard error of it,
             the fewest terms, then the larger lasso penalty, then the larger ridge penalty.
-        rescale, search, tol, maxiter
+        folds : int, str, array_like, splitter or iterable of pairs, default 10
+            A count, a label for each row (or the name of a column of them), a scikit-learn
+            splitter, or pairs of fitted and held-out positions in the table as it was given.
+        repeats : int, default 1
+            How often to repeat the cross-validation, with new folds.
+        samples : int, optional
+            The number of bootstrap samples for ``"632"``; 50 by default.
+        groups : str or array_like, optional
+            A column's name, or a label for each row. Clusters stay together.
+        test : DataFrame or dict, optional
+            A table of held-out rows.
+        rescale : bool, optional
+            As in :meth:`fit`. By default an elastic net is rescaled at every point.
+        search : {"auto", "exhaustive", "local"}, default "local"
             As in :meth:`fit`. The two models returned are refitted with at least ``"auto"``.
+        tol : float, optional
+            Stop when updating any one term would move it by less than this.
+        maxiter : int, optional
+            The most sweeps over the terms in one descent.
+        seed : int, numpy.random.Generator or None, default 0
+            Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
+        n_jobs : int, optional
+            The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
+        progress : bool, optional
+            Whether to show a bar. By default one appears after two seconds, except in logs.
+
+        Returns
+        -------
+        Selection
+            The errors of the models tried, and the optimal and the selected model.
+
+        See Also
+        --------
+        ROSResults.prediction_error : The error of one fit.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> model.select(lasso=[1.0, 0.3, 0.1], rule="min").selected
+        <ROSResults: 'life' on 6 terms, 50 cases, r² = 0.727>
         """
         options = ValidationOptions(
             method, folds, repeats, samples, groups, test, seed, n_jobs, progress
@@ -245,15 +365,73 @@ def _settings(search: str, tol: float, maxiter: int) -> Settings:
     )
 
 
-_MODEL_OPTIONS = list(inspect.signature(ROS.from_formula).parameters)[2:]
-_FIT_OPTIONS = list(inspect.signature(ROS.fit).parameters)[1:]
+@explain_unknown_options
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    discretize: Discretize = None,
+    default: str = "lin",
+    lasso: float = 0.0,
+    ridge: float = 0.0,
+    rescale: bool | None = None,
+    search: str = "auto",
+    tol: float = DEFAULT_TOL,
+    maxiter: int = DEFAULT_MAXITER,
+) -> ROSResults:
+    """Fit a regression with optimal scaling, from a formula.
 
+    Parameters
+    ----------
+    formula : str
+        The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
+    data : DataFrame or dict
+        A pandas, polars or PyArrow table, or a dict of columns.
+    weights : str or array_like, optional
+        Relative weights, whose scale does not matter: a column's name, or one for each row.
+    freq_weights : str or array_like, optional
+        How many cases each row stands for: a column's name, or whole numbers.
+    missing : {"drop", "raise", "mode", "category"}, default "drop"
+        What every term does with a missing value, unless it has its own rule: drop the row, raise
+        an error, impute the mode, or make a category with its own value.
+    discretize : str, int or tuple, optional
+        The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
+    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
+        The level of a numeric predictor that is given none.
+    lasso, ridge : float, default 0
+        The penalties on ``Σ|β|`` and on ``Σβ²``.
+    rescale : bool, optional
+        Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when both
+        penalties are positive.
+    search : {"auto", "exhaustive", "local"}, default "auto"
+        How the directions of monotone terms are found. ``"auto"`` is branch and bound within a
+        fixed amount of work, and then the best found. ``"exhaustive"`` has no such limit.
+        ``"local"`` descends from the linear fit, as CATREG does.
+    tol : float, optional
+        Stop when updating any one term would move it by less than this.
+    maxiter : int, optional
+        The most sweeps over the terms in one descent.
 
-def fit(formula: str, data: Any, **options: Any) -> ROSResults:
-    """Fit a formula. The options are those of :class:`ROS` and of :meth:`ROS.fit`."""
-    for name in options.keys() - {*_MODEL_OPTIONS, *_FIT_OPTIONS}:
-        raise ROSError(
-            f"fit() has no option {name!r}. {suggestion(name, _MODEL_OPTIONS + _FIT_OPTIONS)}"
-        )
-    of_model = {name: options.pop(name) for name in _MODEL_OPTIONS if name in options}
-    return ROS.from_formula(formula, data, **of_model).fit(**options)
+    Returns
+    -------
+    ROSResults
+        The fitted model.
+
+    See Also
+    --------
+    ROS : A model to fit under several penalties, or to select one for.
+
+    Examples
+    --------
+    >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> res.params.round(2).to_dict()
+    {'weight': -0.46, 'origin': 0.1}
+    """
+    model = ROS.from_formula(
+        formula, data, weights=weights, freq_weights=freq_weights, missing=missing,
+        discretize=discretize, default=default,
+    )  # fmt: skip
+    return model.fit(lasso, ridge, rescale=rescale, search=search, tol=tol, maxiter=maxiter)

@@ -65,18 +65,75 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predictions in the units of ``y``."""
+        """Predict ``y``.
+
+        Parameters
+        ----------
+        X : DataFrame or array_like of shape (n_rows, n_columns)
+            The columns of the fit. Those whose coefficients are zero take no part.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_rows,)
+            Predictions in the units of ``y``.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> X, y = cars[["weight", "origin"]], cars["accel"]
+        >>> estimator = ros.sklearn.ROSRegressor({"weight": "mono"}).fit(X, y)
+        >>> estimator.predict(X.head(2)).round(1)
+        array([15. , 14.7])
+        """
         validation.check_is_fitted(self, "results_")
         predicted = self.results_.predict(self._frame(X, reset=False), unseen=self.unseen)
         return np.array(predicted, np.float64)
 
     def transform(self, X: Any) -> Floats:
-        """Each column's standardised transformation."""
+        """Each column's standardised transformation.
+
+        Parameters
+        ----------
+        X : DataFrame or array_like of shape (n_rows, n_columns)
+            The columns of the fit.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_rows, n_columns)
+            The transformed columns.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> X, y = cars[["weight", "origin"]], cars["accel"]
+        >>> estimator = ros.sklearn.ROSRegressor({"weight": "mono"}).fit(X, y)
+        >>> estimator.transform(X).std(axis=0).round(6)
+        array([1., 1.])
+        """
         validation.check_is_fitted(self, "results_")
         return np.array(self.results_.transform(self._frame(X, reset=False), unseen=self.unseen))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """The names of the columns of :meth:`transform`, which are those of the input."""
+        """The names of the columns of :meth:`transform`, which are those of the input.
+
+        Parameters
+        ----------
+        input_features : array_like of str, optional
+            The names of the input, which must be those of the fit if it had any.
+
+        Returns
+        -------
+        numpy.ndarray of str
+            A name for each column.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> X, y = cars[["weight", "origin"]], cars["accel"]
+        >>> estimator = ros.sklearn.ROSRegressor({"weight": "mono"}).fit(X, y)
+        >>> estimator.get_feature_names_out().tolist()
+        ['weight', 'origin']
+        """
         return OneToOneFeatureMixin.get_feature_names_out(self, input_features)
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
@@ -127,18 +184,33 @@ class ROSRegressor(_ROSEstimator):
 
     Parameters
     ----------
-    levels
+    levels : str, Term, list or dict, optional
         One level for all columns, a list with one for each, or a dict by name or position. A level
-        is text such as ``"ord"`` or ``"spl(3, 3)"``, or a term object, whose column is ignored.
-        A column given none takes it from its dtype, and a numeric one takes ``default``.
-    lasso, ridge, rescale, search, tol, maxiter
-        As in :meth:`ros.ROS.fit`.
-    outcome
+        is text such as ``"ord"`` or ``"spl(3, 3)"``, or a term object, whose column is ignored. A
+        column given none takes it from its dtype, and a numeric one takes ``default``.
+    lasso, ridge : float, default 0
+        The penalties on ``Σ|β|`` and on ``Σβ²``.
+    outcome : str or Term, default "lin"
         The level of ``y``, which is numeric.
-    default, missing, discretize
-        As in :class:`ros.ROS`. With ``missing="drop"``, an incomplete row is predicted as NaN.
-    unseen
+    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
+        The level of a numeric predictor that is given none.
+    missing : {"raise", "drop", "mode", "category"}, default "raise"
+        As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
+    discretize : str, int or tuple, optional
+        The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
+    unseen : {"mean", "raise", "nan"}, default "mean"
         As in :meth:`ros.ROSResults.predict`. The default lets cross-validation meet rare levels.
+    rescale : bool, optional
+        Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when both
+        penalties are positive.
+    search : {"auto", "exhaustive", "local"}, default "auto"
+        How the directions of monotone terms are found. ``"auto"`` is branch and bound within a
+        fixed amount of work, and then the best found. ``"exhaustive"`` has no such limit.
+        ``"local"`` descends from the linear fit, as CATREG does.
+    tol : float, optional
+        Stop when updating any one term would move it by less than this.
+    maxiter : int, optional
+        The most sweeps over the terms in one descent.
 
     Attributes
     ----------
@@ -146,6 +218,18 @@ class ROSRegressor(_ROSEstimator):
         The fit, with its summary and plots.
     coef_ : numpy.ndarray
         The coefficients of the columns of :meth:`transform`, on the standardised outcome.
+
+    See Also
+    --------
+    ROSRegressorCV : The same, choosing its penalties.
+
+    Examples
+    --------
+    >>> cars = ros.datasets.load_cars()
+    >>> X, y = cars[["weight", "origin"]], cars["accel"]
+    >>> estimator = ros.sklearn.ROSRegressor({"weight": "mono"}).fit(X, y)
+    >>> round(estimator.score(X, y), 2)
+    0.22
     """
 
     def __init__(
@@ -170,7 +254,29 @@ class ROSRegressor(_ROSEstimator):
         self.search, self.tol, self.maxiter = search, tol, maxiter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. ``sample_weight`` is relative, as ``weights`` is."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame or array_like of shape (n_rows, n_columns)
+            The predictors.
+        y : array_like of shape (n_rows,)
+            The outcome.
+        sample_weight : array_like of shape (n_rows,), optional
+            Relative weights, whose scale does not matter.
+
+        Returns
+        -------
+        ROSRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> X, y = cars[["weight", "origin"]], cars["accel"]
+        >>> ros.sklearn.ROSRegressor(ridge=0.1).fit(X, y).coef_.round(2)
+        array([-0.39,  0.1 ])
+        """
         results = self._model(X, y, sample_weight).fit(
             self.lasso,
             self.ridge,
@@ -187,14 +293,43 @@ class ROSRegressorCV(_ROSEstimator):
 
     Parameters
     ----------
-    levels, outcome, default, missing, discretize, unseen
-        As in :class:`ROSRegressor`.
-    penalty, lasso, ridge, method, rule, samples, search, tol, maxiter, n_jobs
+    levels : str, Term, list or dict, optional
+        One level for all columns, a list with one for each, or a dict by name or position. A level
+        is text such as ``"ord"`` or ``"spl(3, 3)"``, or a term object, whose column is ignored. A
+        column given none takes it from its dtype, and a numeric one takes ``default``.
+    penalty : {"lasso", "ridge", "enet"}, default "lasso"
+        Which penalties are chosen.
+    lasso, ridge : float or sequence of float, optional
+        The values to try. By default they are searched.
+    method : {"cv", "632", "gcv", "aic", "bic"}, default "cv"
+        How the error is estimated.
+    rule : {"1se", "min"}, default "1se"
         As in :meth:`ros.ROS.select`.
-    cv
-        A number of random folds (at most one for each row), a splitter, or pairs of positions.
-    random_state
+    cv : int, splitter or iterable of pairs, default 10
+        A number of random folds (at most one for each row), a splitter, or pairs of fitted and
+        held-out positions in ``X``.
+    samples : int, optional
+        The number of bootstrap samples for ``"632"``; 50 by default.
+    outcome : str or Term, default "lin"
+        The level of ``y``, which is numeric.
+    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
+        The level of a numeric predictor that is given none.
+    missing : {"raise", "drop", "mode", "category"}, default "raise"
+        As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
+    discretize : str, int or tuple, optional
+        The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
+    unseen : {"mean", "raise", "nan"}, default "mean"
+        As in :meth:`ros.ROSResults.predict`. The default lets cross-validation meet rare levels.
+    search : {"auto", "exhaustive", "local"}, default "local"
+        As in :meth:`ros.ROS.select`.
+    tol : float, optional
+        Stop when updating any one term would move it by less than this.
+    maxiter : int, optional
+        The most sweeps over the terms in one descent.
+    random_state : int, numpy.random.RandomState or None, default 0
         The seed of the folds.
+    n_jobs : int, optional
+        The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
 
     Attributes
     ----------
@@ -202,8 +337,17 @@ class ROSRegressorCV(_ROSEstimator):
         The table of errors, and its plot.
     lasso_, ridge_ : float
         The penalties that were chosen.
-    results_, coef_
-        As in :class:`ROSRegressor`, for the selected model.
+    results_ : ros.ROSResults
+        The fit, with its summary and plots.
+    coef_ : numpy.ndarray
+        The coefficients of the columns of :meth:`transform`, on the standardised outcome.
+
+    Examples
+    --------
+    >>> states = ros.datasets.load_states()
+    >>> X, y = states.drop(columns="life"), states["life"]
+    >>> ros.sklearn.ROSRegressorCV(lasso=[1.0, 0.3, 0.1], rule="min").fit(X, y).lasso_
+    0.1
     """
 
     def __init__(
@@ -236,7 +380,31 @@ class ROSRegressorCV(_ROSEstimator):
         self.random_state, self.n_jobs = random_state, n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Choose the penalties and fit. Rows with the same label in ``groups`` stay together."""
+        """Choose the penalties, and fit the selected model.
+
+        Parameters
+        ----------
+        X : DataFrame or array_like of shape (n_rows, n_columns)
+            The predictors.
+        y : array_like of shape (n_rows,)
+            The outcome.
+        sample_weight : array_like of shape (n_rows,), optional
+            Relative weights, whose scale does not matter.
+        groups : array_like of shape (n_rows,), optional
+            Rows with the same label stay together.
+
+        Returns
+        -------
+        ROSRegressorCV
+            This estimator.
+
+        Examples
+        --------
+        >>> states = ros.datasets.load_states()
+        >>> X, y = states.drop(columns="life"), states["life"]
+        >>> ros.sklearn.ROSRegressorCV(cv=5).fit(X, y).coef_.shape
+        (6,)
+        """
         model = self._model(X, y, sample_weight)
         folds, seed = 10 if self.cv is None else self.cv, self.random_state
         if isinstance(folds, int) and self.method == "cv":

@@ -58,13 +58,22 @@ class Term:
 
     Parameters
     ----------
-    column
-        A column name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
-    missing
-        ``"drop"``, ``"raise"``, ``"mode"`` or ``"category"``. By default, the model's option.
-    discretize
-        ``None``, ``"multiply"``, ``"rank"``, a number of equal-sized groups, ``("normal", k)``
-        or ``("width", w)``. By default, the model's option for ``lin``, ``spl`` and ``mono``.
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    missing : {"drop", "raise", "mode", "category"}, optional
+        What to do with a missing value. By default, the model's option.
+    discretize : str, int, tuple or None, optional
+        ``None``, ``"multiply"``, ``"rank"``, a number of equal-sized groups, ``("normal", k)`` or
+        ``("width", w)``. By default, the model's option for ``lin``, ``spl`` and ``mono``.
+
+    See Also
+    --------
+    Linear, Nominal, Ordinal, Spline, MonotoneSpline
+
+    Examples
+    --------
+    >>> ros.Linear("np.log(weight)").label
+    'np.log(weight)'
     """
 
     level: ClassVar[str]
@@ -113,29 +122,73 @@ class Term:
 
 @dataclass(frozen=True)
 class Linear(Term):
-    """The standardised variable: ``lin(x)``. See :class:`Term` for the shared options."""
+    """The standardised variable: ``lin(x)``.
+
+    Parameters
+    ----------
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+
+    Examples
+    --------
+    >>> term = ros.Linear("horse", missing="mode")
+    >>> ros.ROS("accel", [term], ros.datasets.load_cars()).fit().df_model
+    1
+    """
 
     level: ClassVar[str] = "lin"
 
 
 @dataclass(frozen=True)
 class Nominal(Term):
-    """One free value for each category: ``nom(x)``. See :class:`Term` for the shared options."""
+    """One free value for each category: ``nom(x)``.
+
+    Parameters
+    ----------
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+
+    Examples
+    --------
+    >>> term = ros.Nominal("origin")
+    >>> ros.ROS("accel", [term], ros.datasets.load_cars()).fit().df_model
+    2
+    """
 
     level: ClassVar[str] = "nom"
 
 
 @dataclass(frozen=True)
 class Ordinal(Term):
-    """A nondecreasing step function: ``ord(x)``. See :class:`Term` for the shared options.
+    """A nondecreasing step function: ``ord(x)``.
 
     Parameters
     ----------
-    order
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+    order : sequence, optional
         The categories from lowest to highest. Text needs it, unless the column is an ordered
         categorical.
-    direction
-        ``"increasing"`` or ``"decreasing"`` fixes the sign of the effect. By default it is fitted.
+    direction : {"increasing", "decreasing"}, optional
+        Fixes the sign of the effect. By default it is fitted.
+
+    Examples
+    --------
+    >>> term = ros.Ordinal("cylinder", direction="decreasing")
+    >>> ros.ROS("accel", [term], ros.datasets.load_cars()).fit().df_model
+    2
     """
 
     level: ClassVar[str] = "ord"
@@ -186,15 +239,27 @@ class SplineTerm(Term):
 
 @dataclass(frozen=True)
 class Spline(SplineTerm):
-    """A regression spline: ``spl(x, degree, knots)``. See :class:`Term` for the shared options.
+    """A regression spline: ``spl(x, degree, knots)``.
 
     Parameters
     ----------
-    degree
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    degree : int, default 2
         The degree of the polynomial pieces.
-    knots
-        The number of interior knots, placed at quantiles of the distinct values; or a list of
-        their positions, in the variable's units, which may repeat.
+    knots : int or sequence, default 2
+        The number of interior knots, placed at quantiles of the distinct values; or their
+        positions, in the variable's units, which may repeat.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+
+    Examples
+    --------
+    >>> term = ros.Spline("weight", 3, [2500, 3500])
+    >>> ros.ROS("accel", [term], ros.datasets.load_cars()).fit().df_model
+    5
     """
 
     level: ClassVar[str] = "spl"
@@ -204,7 +269,27 @@ class Spline(SplineTerm):
 class MonotoneSpline(SplineTerm):
     """A nondecreasing spline: ``mono(x, degree, knots)``.
 
-    It takes the options of :class:`Spline`, and ``direction`` as :class:`Ordinal` does.
+    Parameters
+    ----------
+    column : str
+        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+    degree : int, default 2
+        The degree of the polynomial pieces.
+    knots : int or sequence, default 2
+        The number of interior knots, placed at quantiles of the distinct values; or their
+        positions, in the variable's units, which may repeat.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+    direction : {"increasing", "decreasing"}, optional
+        Fixes the sign of the effect. By default it is fitted.
+
+    Examples
+    --------
+    >>> term = ros.MonotoneSpline("weight", direction="decreasing")
+    >>> ros.ROS("accel", [term], ros.datasets.load_cars()).fit().df_model
+    3
     """
 
     level: ClassVar[str] = "mono"

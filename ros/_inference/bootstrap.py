@@ -42,7 +42,17 @@ class Replicates:
 
 
 class Bootstrap:
-    """The coefficients and transformations of a fit, over bootstrap samples."""
+    """The coefficients and transformations of a fit, over bootstrap samples.
+
+    It comes from :meth:`ROSResults.bootstrap`.
+
+    Examples
+    --------
+    >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> boot = res.bootstrap(200)
+    >>> boot.params.shape
+    (200, 2)
+    """
 
     def __init__(
         self, fitted: Fitted, replicates: Replicates, band: Callable[[int, float], Floats]
@@ -82,17 +92,49 @@ class Bootstrap:
         return self._fitted.by_term((self._betas != 0).mean(axis=0), "selection_frequency")
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients."""
+        """The covariance matrix of the coefficients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Terms by terms.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> boot = res.bootstrap(200)
+        >>> np.allclose(np.diag(boot.cov_params()), boot.bse**2)
+        True
+        """
         covariance = np.cov(self._betas, rowvar=False) * np.outer(self._known, self._known)
         return pd.DataFrame(covariance, self._fitted.labels, self._fitted.labels)
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
-        """Intervals for the coefficients, in columns 0 and 1. They are not tests of a term.
+        """Intervals for the coefficients. They are not tests of a term.
 
-        ``method="normal"`` is β ± z · bse, cut off where β cannot change sign. ``"corrected"``,
-        the default without a penalty, also allows for the degrees of freedom used, and for the
-        upward bias of a ``nom`` or ``spl`` term's β. ``"percentile"`` takes quantiles of the
-        samples, and is the default with one.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"corrected", "normal", "percentile"}, optional
+            ``"normal"`` is β ± z · bse, cut off where β cannot change sign. ``"corrected"``, the
+            default without a penalty, also allows for the degrees of freedom used, and for the
+            upward bias of a ``nom`` or ``spl`` term's β. ``"percentile"`` takes quantiles of the
+            samples, and is the default with one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term, with the lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> boot = res.bootstrap(200)
+        >>> boot.conf_int(0.1, method="percentile").round(1)
+                  0    1
+        weight -0.5 -0.4
+        origin  0.0  0.2
         """
         check_share("alpha", alpha)
         if method is None:
@@ -102,7 +144,27 @@ class Bootstrap:
         return pd.DataFrame({0: lower, 1: upper}, self._fitted.labels)
 
     def bands(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
-        """Pointwise percentile limits, ``lower`` and ``upper``, of ``quantifications[term]``."""
+        """Pointwise percentile limits of a transformation.
+
+        Parameters
+        ----------
+        term : str
+            The label of a predictor, or of the outcome.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``lower`` and ``upper``, with the index of ``quantifications[term]``.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> boot = res.bootstrap(200)
+        >>> boot.bands("origin").shape
+        (3, 2)
+        """
         k = self._fitted.position(term)
         points, lower, upper = self._band(k, check_share("alpha", alpha))
         return pd.DataFrame(

@@ -24,6 +24,13 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
 
     Its columns are ``rsquared``, ``ape``, ``epe``, ``se``, ``smev``, ``dld``, ``mean_vif``,
     ``df_model`` and ``n_terms``. What is derived from it is a plain data frame.
+
+    Examples
+    --------
+    >>> cars = ros.datasets.load_cars()
+    >>> fits = {f: ros.fit(f"accel ~ {f}(weight)", cars) for f in ("lin", "spl")}
+    >>> ros.compare(fits)["df_model"].to_dict()
+    {'lin': 1, 'spl': 4}
     """
 
     _metadata: ClassVar[list[str]] = ["_by_split", "_method"]
@@ -39,7 +46,20 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
         return self._by_split.copy()
 
     def summary(self) -> Any:
-        """The table as a statsmodels ``Summary``, for text, HTML, LaTeX or CSV."""
+        """The table, for print.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> fits = {f: ros.fit(f"accel ~ {f}(weight)", cars) for f in ("lin", "spl")}
+        >>> "EPE" in ros.compare(fits).summary().as_csv()
+        True
+        """
         from ros._report.selection_summary import summarize_comparison
 
         note = (
@@ -49,7 +69,26 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
         return summarize_comparison(self.table, [note])
 
     def plot(self, ax: Any = None, *, which: str = "error") -> "Figure":
-        """Each model's ``"error"``, or in three panels its collinearity ``"diagnostics"``."""
+        """Draw each model's error or collinearity.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+        which : {"error", "diagnostics"}, default "error"
+            The errors take one panel, and the collinearity three.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> fits = {f: ros.fit(f"accel ~ {f}(weight)", cars) for f in ("lin", "spl")}
+        >>> figure = ros.compare(fits).plot()
+        """
         from ros._plots.comparison import plot_comparison
 
         return plot_comparison(self.table, self._by_split, ax, which)
@@ -69,10 +108,50 @@ def compare(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """The fit, prediction error and collinearity of several named models, on shared folds.
+    """The fit, prediction error and collinearity of several models, on shared folds.
 
-    The options are those of :meth:`ROSResults.prediction_error`. Given ``test`` with another
-    ``method``, the table has both estimates, the test set's as ``test_epe`` and ``test_se``.
+    Parameters
+    ----------
+    results : dict or list of ROSResults
+        The models, by name. Unless they are compared on ``test`` alone, they are fits to one table.
+    method : {"cv", "632", "test", "gcv", "aic", "bic"}, optional
+        How the error is estimated. By default ``"cv"``, or ``"test"`` if ``test`` is given.
+    folds : int, str, array_like, splitter or iterable of pairs, default 10
+        A count, a label for each row (or the name of a column of them), a scikit-learn splitter, or
+        pairs of fitted and held-out positions in the table as it was given.
+    repeats : int, default 1
+        How often to repeat the cross-validation, with new folds.
+    samples : int, optional
+        The number of bootstrap samples for ``"632"``; 50 by default.
+    groups : str or array_like, optional
+        A column's name, or a label for each row. Clusters stay together.
+    test : DataFrame or dict, optional
+        A table of held-out rows. With another ``method`` the result has both estimates, the test
+        set's as ``test_epe`` and ``test_se``.
+    search : {"auto", "exhaustive", "local"}, optional
+        As in :meth:`ROS.fit`. By default the fit's own, but ``"local"`` for ``"632"``.
+    seed : int, numpy.random.Generator or None, default 0
+        Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
+    n_jobs : int, optional
+        The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after two seconds, except in logs.
+
+    Returns
+    -------
+    Comparison
+        A data frame with a row for each model.
+
+    See Also
+    --------
+    ROSResults.prediction_error : The error of one model.
+
+    Examples
+    --------
+    >>> cars = ros.datasets.load_cars()
+    >>> fits = {f: ros.fit(f"accel ~ {f}(weight)", cars) for f in ("lin", "spl")}
+    >>> ros.compare(fits)["epe"].round(2).to_dict()
+    {'lin': 0.83, 'spl': 0.81}
     """
     fits = named_results("results", results)
     if not fits:

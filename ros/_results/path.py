@@ -19,6 +19,13 @@ class PathResults:
     """Fits over a grid of penalties, from :meth:`ROS.fit_path`.
 
     ``path[i]`` is the :class:`ROSResults` of row ``i`` of ``table``.
+
+    Examples
+    --------
+    >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+    >>> path = model.fit_path([1.0, 0.5, 0.1])
+    >>> path[1].lasso
+    0.5
     """
 
     def __init__(self, model: object, solved: SolvedPath) -> None:
@@ -65,7 +72,26 @@ class PathResults:
         return pd.DataFrame(betas, index, labels, copy=False)
 
     def plot(self, terms: Terms = None, ax: Any = None) -> "Figure":
-        """The coefficients against the penalty, with a panel for each ridge penalty of a grid."""
+        """Draw the coefficients against the penalty, with a panel for each ridge penalty of a grid.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> path = model.fit_path([1.0, 0.5, 0.1])
+        >>> figure = path.plot()
+        """
         from ros._plots.penalties import plot_path
 
         return plot_path(self.params, terms, ax)

@@ -37,8 +37,16 @@ Terms = str | Sequence[str] | None
 class ROSResults:
     """A fitted model. It comes from :func:`fit`, :meth:`ROS.fit` or :func:`load`.
 
-    The plots take ``terms`` (a name or a list; by default all, or the largest if there are many)
-    and ``ax`` (axes to draw in, one for each panel). They return the figure and never show it.
+    Every property makes its value anew, so changing one changes nothing in the fit. The plots
+    return their figure and never show it.
+
+    Examples
+    --------
+    >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> res
+    <ROSResults: 'accel' on 2 terms, 405 cases, r² = 0.223>
+    >>> res.quantifications["origin"].round(1).to_dict()
+    {'Europe': 1.9, 'Japan': -1.3, 'USA': -0.2}
     """
 
     def __init__(self, analysis: Analysis, model: Any = None) -> None:
@@ -134,9 +142,27 @@ class ROSResults:
         return ByVariable(self._fitted, Transformation)
 
     def transform(self, data: Any = None, *, unseen: str = "raise") -> pd.DataFrame:
-        """Every transformed predictor and, last, the outcome if ``data`` has it.
+        """The transformed variables, row by row.
 
-        ``data`` and ``unseen`` are as in :meth:`predict`.
+        Parameters
+        ----------
+        data : DataFrame or dict, optional
+            A table with every predictor; by default, the rows of the fit.
+        unseen : {"raise", "mean", "nan"}, default "raise"
+            What a level that the fit never saw gives: an error, no effect, or NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Every transformed predictor and, last, the outcome if ``data`` has it.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.transform().head(2).round(1)
+           weight  origin  accel
+        0     0.3    -0.2   -1.3
+        1     0.6    -0.2   -1.4
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
         return prediction.transform(self._fitted, self._rows(data, "transform"), unseen)
@@ -144,18 +170,34 @@ class ROSResults:
     def predict(
         self, data: Any = None, which: str = "response", *, unseen: str = "raise"
     ) -> pd.Series:
-        """Predictions, with the length and index of ``data``.
+        """Predict the outcome.
 
         Parameters
         ----------
-        data
-            A table with the predictors; by default, the rows of the fit. A row with a missing
-            value that its term would drop gives NaN.
-        which
+        data : DataFrame or dict, optional
+            A table with the predictors whose coefficients are not zero; by default, the rows of the
+            fit. A row with a missing value that such a term would drop gives NaN.
+        which : {"response", "linear"}, default "response"
             ``"response"`` is in the outcome's units: the inverse of its transformation, or the
             category with the nearest quantification. ``"linear"`` is Σβφ.
-        unseen
-            For a level that the fit never saw: ``"raise"``, ``"mean"`` (no effect) or ``"nan"``.
+        unseen : {"raise", "mean", "nan"}, default "raise"
+            What a level that the fit never saw gives: an error, no effect, or NaN.
+
+        Returns
+        -------
+        pandas.Series
+            The predictions, with the length and index of ``data``.
+
+        See Also
+        --------
+        prediction_error : How far off predictions are expected to be.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> res = ros.fit("accel ~ mono(weight) + origin", cars)
+        >>> res.predict(cars.head(3)).round(1).tolist()
+        [15.0, 14.7, 15.2]
         """
         check_choice("which", which, prediction.PREDICTIONS)
         check_choice("unseen", unseen, UNSEEN_RULES)
@@ -236,11 +278,44 @@ class ROSResults:
         return pvalues(self._analysis)
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
-        """Bootstrap intervals for ``params``; see :meth:`ros.Bootstrap.conf_int`."""
+        """Bootstrap intervals for ``params``. They are not tests of a term.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"corrected", "normal", "percentile"}, optional
+            See :meth:`Bootstrap.conf_int`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term, with the lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.conf_int().round(1)
+                  0    1
+        weight -0.5 -0.4
+        origin  0.0  0.2
+        """
         return self._analysis.get_bootstrap().conf_int(alpha, method=method)
 
     def cov_params(self) -> pd.DataFrame:
-        """The bootstrap covariance matrix of ``params``."""
+        """The bootstrap covariance matrix of ``params``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Terms by terms.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.cov_params().shape
+        (2, 2)
+        """
         return self._analysis.get_bootstrap().cov_params()
 
     def bootstrap(
@@ -257,19 +332,34 @@ class ROSResults:
 
         Parameters
         ----------
-        samples
+        samples : int, default 1000
             The number of bootstrap samples.
-        groups
+        groups : str or array_like, optional
             A column's name, or a label for each row. Whole clusters are drawn.
-        search
+        search : {"auto", "exhaustive", "local"}, default "local"
             As in :meth:`ROS.fit`. ``"local"`` takes the better of two descents: from this fit, and
             from the linear one.
-        seed
-            Decides the result, whatever ``n_jobs`` is.
-        n_jobs
+        seed : int, numpy.random.Generator or None, default 0
+            Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
+        n_jobs : int, optional
             The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
-        progress
+        progress : bool, optional
             Whether to show a bar. By default one appears after two seconds, except in logs.
+
+        Returns
+        -------
+        Bootstrap
+            The coefficients and transformations in each sample.
+
+        See Also
+        --------
+        test_terms : P-values.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.bootstrap(200, groups="year", seed=1)
+        <Bootstrap: 200 bootstrap samples of 13 clusters, seed 1>
         """
         sample, state = self._analysis.rows("The bootstrap")
         found = run_bootstrap(
@@ -288,9 +378,28 @@ class ROSResults:
     ) -> pd.DataFrame:
         """Test each term by what the fit loses without it. ``pvalues`` then holds these tests.
 
-        Returns each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"``
-        or ``"none"``) and the ``draws`` made. A simulated p-value is at least
-        ``1 / (samples + 1)``. The other options are as in :meth:`bootstrap`.
+        Parameters
+        ----------
+        samples : int, default 999
+            The most random draws for a term. A simulated p-value is at least ``1 / (samples + 1)``.
+        seed : int, numpy.random.Generator or None, default 0
+            Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
+        n_jobs : int, optional
+            The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
+        progress : bool, optional
+            Whether to show a bar. By default one appears after two seconds, except in logs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"`` or
+            ``"none"``) and the ``draws`` made.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.test_terms(199)["method"].to_dict()
+        {'weight': 'rotation', 'origin': 'F'}
         """
         sample = self._sample("Testing terms")
         self._analysis.tests = run_term_tests(self._fitted, sample, samples, seed, n_jobs, progress)
@@ -314,24 +423,42 @@ class ROSResults:
 
         Parameters
         ----------
-        method
-            ``"cv"`` (the default), ``"632"``, ``"test"`` (the default if ``test`` is given), or
-            one of the criteria ``"gcv"``, ``"aic"`` and ``"bic"``.
-        folds
-            A count, a label for each row (or the name of a column of them), or a scikit-learn
-            splitter.
-        repeats
+        method : {"cv", "632", "test", "gcv", "aic", "bic"}, optional
+            How the error is estimated. By default ``"cv"``, or ``"test"`` if ``test`` is given.
+        folds : int, str, array_like, splitter or iterable of pairs, default 10
+            A count, a label for each row (or the name of a column of them), a scikit-learn
+            splitter, or pairs of fitted and held-out positions in the table as it was given.
+        repeats : int, default 1
             How often to repeat the cross-validation, with new folds.
-        samples
+        samples : int, optional
             The number of bootstrap samples for ``"632"``; 50 by default.
-        groups
+        groups : str or array_like, optional
             A column's name, or a label for each row. Clusters stay together.
-        test
-            A table of held-out rows.
-        search
-            As in :meth:`ROS.fit`. By default this fit's own, but ``"local"`` for ``"632"``.
-        seed, n_jobs, progress
-            As in :meth:`bootstrap`.
+        test : DataFrame or dict, optional
+            A table of held-out rows, with the outcome and the terms that are not zero.
+        search : {"auto", "exhaustive", "local"}, optional
+            As in :meth:`ROS.fit`. By default the fit's own, but ``"local"`` for ``"632"``.
+        seed : int, numpy.random.Generator or None, default 0
+            Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
+        n_jobs : int, optional
+            The number of threads, or -1 for all cores. By default joblib's setting, which is 1.
+        progress : bool, optional
+            Whether to show a bar. By default one appears after two seconds, except in logs.
+
+        Returns
+        -------
+        PredictionError
+            The estimate and its standard error.
+
+        See Also
+        --------
+        compare : The errors of several models, on shared folds.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> round(res.prediction_error(folds=5).epe, 2)
+        0.82
         """
         sample, state = self._analysis.rows("prediction_error()")
         options = ValidationOptions(
@@ -342,27 +469,81 @@ class ROSResults:
         return error
 
     def summary(self, se: bool | None = None) -> Any:
-        """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """The fit, a table of its terms, and notes on what is left out or in doubt.
 
-        By default it has standard errors and p-values, unless the model has more than 100 terms
-        or its rows times parameters exceed 2,000,000. ``se=True`` computes them at any size, and
-        ``se=False`` resamples nothing.
+        Parameters
+        ----------
+        se : bool, optional
+            Whether to give standard errors and p-values. By default they are computed unless the
+            model has more than 100 terms, or its rows times parameters exceed 2,000,000. False
+            resamples nothing. Only True waits for the collinearity of a very wide model.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        See Also
+        --------
+        summary_frame : The table of terms, as numbers.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> "R-squared" in res.summary(se=False).as_latex()
+        True
         """
         from ros._report.fit_summary import summarize_fit
 
         return summarize_fit(self._analysis, se)
 
     def summary_frame(self, se: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The summary's table of terms, unrounded and with intervals. ``se`` is as there."""
+        """The summary's table of terms, unrounded and with intervals.
+
+        Parameters
+        ----------
+        se : bool, optional
+            Whether to give standard errors and p-values, as in :meth:`summary`.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.summary_frame(se=False).round(2)
+                    level  df  coef  importance  tolerance
+        weight  mono(2,2)   3 -0.46        0.94        1.0
+        origin        nom   2  0.10        0.06        1.0
+        """
         check_share("alpha", alpha)
         analysis = self._analysis
         return term_table(analysis, analysis.inference(se), analysis.get_diagnostics().after, alpha)
 
     def save(self, path: str | os.PathLike[str], *, se: bool | None = None) -> None:
-        """Write the model as JSON, without its rows, for :func:`load`.
+        """Write the model as JSON, without its rows.
 
-        The file holds what ``summary(se)`` shows. An existing file is replaced only once the new
-        one is whole.
+        Parameters
+        ----------
+        path : str or path-like
+            The file. An existing one is replaced only once the new one is whole.
+        se : bool, optional
+            The file holds the standard errors and p-values that ``summary(se)`` shows.
+
+        See Also
+        --------
+        load : Read it again.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.save("model.json", se=False)
+        >>> ros.load("model.json").params.equals(res.params)
+        True
         """
         write_model(self._analysis, path, se)
 
@@ -376,10 +557,32 @@ class ROSResults:
         others: Mapping[str, "ROSResults"] | None = None,
         label: str = "this fit",
     ) -> "Figure":
-        """Each variable's transformation, the outcome's first.
+        """Draw each variable's transformation, the outcome's first.
 
-        ``bands`` adds pointwise bootstrap limits at level ``1 - alpha``. ``others`` maps names to
-        further fits to overlay; ``label`` names this one in the legend.
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+        bands : bool, default False
+            Whether to add pointwise bootstrap limits.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        others : dict of ROSResults, optional
+            Further fits to overlay, by name.
+        label : str, default "this fit"
+            This fit's name in the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.plot_transformations("weight").savefig("weight.png")
         """
         from ros._plots.transformations import plot_transformations
 
@@ -390,9 +593,26 @@ class ROSResults:
     def plot_partial_residuals(
         self, terms: Terms = None, ax: Any = None, *, against: str = "original"
     ) -> "Figure":
-        """Partial residuals, with the fitted term and an independent smoother.
+        """Draw partial residuals, with the fitted term and an independent smoother.
 
-        They are plotted ``against`` the ``"original"`` or the ``"transformed"`` predictor.
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+        against : {"original", "transformed"}, default "original"
+            The form of the predictor on the horizontal axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> figure = res.plot_partial_residuals("weight")
         """
         from ros._plots.residuals import plot_partial_residuals
 
@@ -401,10 +621,23 @@ class ROSResults:
         )
 
     def plot_fit(self, ax: Any = None) -> "Figure":
-        """The outcome, its transformation and the residuals against the linear predictor.
+        """Draw the outcome, its transformation and the residuals against the linear predictor.
 
-        There are four panels, or two if the outcome is linear. A single ``ax`` gets only the
-        transformed outcome against the linear predictor.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Four panels, or two if the outcome is linear. A single one gets only the transformed
+            outcome against the linear predictor. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> figure = res.plot_fit()
         """
         from ros._plots.residuals import plot_fit
 
@@ -413,7 +646,29 @@ class ROSResults:
     def plot_coefficients(
         self, terms: Terms = None, ax: Any = None, *, se: bool | None = None, alpha: float = 0.05
     ) -> "Figure":
-        """The coefficients, with intervals whenever ``summary(se)`` has standard errors."""
+        """Draw the coefficients.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+        se : bool, optional
+            There are intervals whenever ``summary(se)`` has standard errors.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> figure = res.plot_coefficients(se=False)
+        """
         from ros._plots.coefficients import plot_coefficients
 
         return plot_coefficients(self._fitted, self._analysis.bootstrap_for(se), terms, ax, alpha)
@@ -426,7 +681,29 @@ class ROSResults:
         others: Mapping[str, "ROSResults"] | None = None,
         label: str = "this fit",
     ) -> "Figure":
-        """Each predictor's tolerance before and after transformation, and in ``others`` fits."""
+        """Draw each predictor's tolerance, before and after transformation.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+        others : dict of ROSResults, optional
+            Further fits to overlay, by name.
+        label : str, default "this fit"
+            This fit's name in the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> figure = res.plot_tolerance()
+        """
         from ros._plots.coefficients import plot_tolerance
 
         return plot_tolerance(self._named_analyses(others, label), terms, ax)
@@ -474,5 +751,23 @@ def make_results(
 
 
 def load(path: str | os.PathLike[str]) -> ROSResults:
-    """Read a model that :meth:`ROSResults.save` wrote. Nothing in the file is run as code."""
+    """Read a model that :meth:`ROSResults.save` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    ROSResults
+        The model. It predicts and transforms new data, but has no rows to resample.
+
+    Examples
+    --------
+    >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> res.save("model.json", se=False)
+    >>> ros.load("model.json")
+    <ROSResults: 'accel' on 2 terms, 405 cases, r² = 0.223>
+    """
     return ROSResults(read_model(path))

@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 
 
 class Selection:
-    """The outcome of :meth:`ROS.select`."""
+    """The outcome of :meth:`ROS.select`.
+
+    Examples
+    --------
+    >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+    >>> choice = model.select()
+    >>> choice.selected.lasso >= choice.optimal.lasso
+    True
+    """
 
     def __init__(self, choice: PenaltyChoice, fits: list[ROSResults]) -> None:
         self._table, self._rows, self._fits = choice.table, choice.rows, fits
@@ -61,7 +69,20 @@ class Selection:
         return self._counts.unconverged
 
     def summary(self) -> Any:
-        """The optimal and the selected model side by side, as a statsmodels ``Summary``."""
+        """The optimal and the selected model, side by side.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> choice = model.select()
+        >>> "optimal" in choice.summary().as_text()
+        True
+        """
         from ros._report.selection_summary import summarize_selection
 
         names = ["optimal", "selected"]
@@ -71,10 +92,26 @@ class Selection:
         return summarize_selection(chosen, params, self._notes)
 
     def plot(self, ax: Any = None, *, which: str | None = None) -> "Figure":
-        """The errors against the penalty, with the optimal and the selected model marked.
+        """Draw the errors against the penalty, with the optimal and the selected model marked.
 
-        ``which`` is ``"epe"``, ``"ape"`` or ``"both"``. By default it is both, unless the grid has
-        several values of both penalties.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+        which : {"epe", "ape", "both"}, optional
+            The expected error, the apparent one, or both. By default both, unless the grid has
+            several values of both penalties.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> model = ros.ROS.from_formula("life ~ .", ros.datasets.load_states())
+        >>> choice = model.select()
+        >>> figure = choice.plot(which="epe")
         """
         from ros._plots.penalties import plot_selection
 

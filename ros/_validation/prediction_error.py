@@ -17,7 +17,17 @@ from ros._validation.assessment import Assessment, ValidationOptions
 
 @dataclass(frozen=True, eq=False)
 class PredictionError:
-    """Mean squared error on the standardised, transformed outcome: 1 is no better than its mean."""
+    """Mean squared error on the standardised, transformed outcome: 1 is no better than its mean.
+
+    It comes from :meth:`ROSResults.prediction_error`.
+
+    Examples
+    --------
+    >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> error = res.prediction_error(repeats=2)
+    >>> error.method, len(error.by_split)
+    ('10-fold cross-validation, repeated 2 times', 20)
+    """
 
     #: The expected prediction error.
     epe: float
