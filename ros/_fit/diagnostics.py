@@ -80,23 +80,15 @@ def _collinearity(sample: Sample, shapes: Floats) -> Collinearity:
     if varies.sum() >= sample.design.n_rows:
         # The matrix is singular, and too large to be worth forming.
         return Collinearity(tolerance, 0.0, np.inf, np.inf)
-    correlations = sample.products(shapes, np.flatnonzero(varies) + 1)
-    values = np.linalg.eigvalsh(correlations)
-    if values[0] < SINGULAR:
-        tolerance[varies] = np.minimum(1.0 / _singular_inflation(correlations), 1.0)
-        return Collinearity(tolerance, 0.0, np.inf, np.inf)
-    inflation = np.linalg.inv(correlations).diagonal()
-    tolerance[varies] = np.minimum(1.0 / inflation, 1.0)
-    dld = max(0.0, -float(np.log(values).sum()))
-    return Collinearity(tolerance, float(values[0]), dld, float(inflation.mean()))
-
-
-def _singular_inflation(correlations: Floats) -> Floats:
-    """Variance inflation, which is infinite for the predictors in an exact dependence."""
-    values, vectors = np.linalg.eigh(correlations)
+    values, vectors = np.linalg.eigh(sample.products(shapes, np.flatnonzero(varies) + 1))
     null = values < SINGULAR
     inflation = (vectors[:, ~null] ** 2 / values[~null]).sum(axis=1)
-    return np.where((vectors[:, null] ** 2).sum(axis=1) > 1e-8, np.inf, inflation)
+    inflation[(vectors[:, null] ** 2).sum(axis=1) > 1e-8] = np.inf
+    tolerance[varies] = np.minimum(1.0 / inflation, 1.0)
+    if null.any():
+        return Collinearity(tolerance, 0.0, np.inf, np.inf)
+    dld = max(0.0, -float(np.log(values).sum()))
+    return Collinearity(tolerance, float(values[0]), dld, float(inflation.mean()))
 
 
 def importance(fitted: Fitted, zero_order: Floats) -> Floats:
