@@ -29,9 +29,19 @@ def _read(name: str) -> pd.DataFrame:
 def load_cars() -> pd.DataFrame:
     """405 cars of 1970 to 1982 (Ramos and Donoho, 1983 ASA Data Exposition).
 
-    The columns are ``name``, ``mpg`` (8 missing), ``engine`` (cubic inches), ``horse`` (6
-    missing), ``weight`` (pounds), ``accel`` (seconds from 0 to 60 mph), ``year``, ``origin`` and
-    ``cylinder``.
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are ``name``, ``mpg`` (8 missing), ``engine`` (cubic inches), ``horse`` (6
+        missing), ``weight`` (pounds), ``accel`` (seconds from 0 to 60 mph), ``year``, ``origin``
+        and ``cylinder``.
+
+    Examples
+    --------
+    >>> import ros
+    >>> cars = ros.datasets.load_cars()
+    >>> cars.shape
+    (405, 9)
     """
     return _read("cars.csv")
 
@@ -39,9 +49,19 @@ def load_cars() -> pd.DataFrame:
 def load_states() -> pd.DataFrame:
     """Social indicators of the 50 United States (U.S. Bureau of the Census, 1977), by state.
 
-    The columns are ``popul`` (thousands), ``income`` (dollars a head), ``illit`` (percent),
-    ``life`` (years), ``homic`` (per 100,000), ``school`` (percent who finished high school) and
-    ``freeze`` (days a year below freezing).
+    Returns
+    -------
+    pandas.DataFrame
+        The index is the state. The columns are ``popul`` (thousands), ``income`` (dollars a head),
+        ``illit`` (percent), ``life`` (years), ``homic`` (per 100,000), ``school`` (percent who
+        finished high school) and ``freeze`` (days a year below freezing).
+
+    Examples
+    --------
+    >>> import ros
+    >>> states = ros.datasets.load_states()
+    >>> states["income"].idxmax()
+    'Alaska'
     """
     return _read("states.csv").set_index("state")
 
@@ -49,8 +69,18 @@ def load_states() -> pd.DataFrame:
 def load_biopsy() -> pd.DataFrame:
     """699 breast tumours, rated by Dr. William H. Wolberg (University of Wisconsin Hospitals).
 
-    There are nine ratings from 1 to 10, of which ``bare_nuclei`` has 16 missing, and the
-    ``diagnosis``: benign or malignant.
+    Returns
+    -------
+    pandas.DataFrame
+        Nine ratings from 1 to 10, of which ``bare_nuclei`` has 16 missing, and the ``diagnosis``:
+        benign or malignant.
+
+    Examples
+    --------
+    >>> import ros
+    >>> biopsy = ros.datasets.load_biopsy()
+    >>> biopsy["diagnosis"].value_counts().to_dict()
+    {'benign': 458, 'malignant': 241}
     """
     return _read("biopsy.csv")
 
@@ -58,8 +88,29 @@ def load_biopsy() -> pd.DataFrame:
 def make_example1(n: int = 1000, seed: int = 0) -> pd.DataFrame:
     """Simulated data by the recipe of Meulman and van der Kooij's first example.
 
-    ``x1`` and ``x2`` are standard normal and correlate at 0.707, and ``y`` is
-    ``exp(x1) + abs(x2)`` plus standard normal noise.
+    Parameters
+    ----------
+    n : int, default 1000
+        The number of rows.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``x1`` and ``x2`` are standard normal and correlate at 0.707, and ``y`` is
+        ``exp(x1) + abs(x2)`` plus standard normal noise.
+
+    Raises
+    ------
+    ROSError
+        If ``n`` is not a positive whole number, or ``seed`` is negative.
+
+    Examples
+    --------
+    >>> import ros
+    >>> ros.datasets.make_example1(200, seed=1).shape
+    (200, 3)
     """
     x1, other, noise = np.random.default_rng(check_seed(seed)).normal(
         size=(3, check_count("n", n, 1))
@@ -71,9 +122,25 @@ def make_example1(n: int = 1000, seed: int = 0) -> pd.DataFrame:
 def make_cervix(seed: int = 0) -> pd.DataFrame:
     """Simulated data with the design of Meulman and van der Kooij's cervix study.
 
-    There are 242 cases in five grades of ``diagnosis``, seven ratings from 1 to 4, and four counts
-    or mean counts. All are noisy, increasing functions of one severity. Only the design comes
-    from the study: the effects are invented, and say nothing about patients.
+    Only the design comes from the study: the effects are invented, and say nothing about patients.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        242 cases in five grades of ``diagnosis``, seven ratings from 1 to 4, and four counts or
+        mean counts. All are noisy, increasing functions of one severity.
+
+    Examples
+    --------
+    >>> import ros
+    >>> cervix = ros.datasets.make_cervix()
+    >>> cervix.groupby("diagnosis").size().tolist()
+    [50, 50, 50, 50, 42]
     """
     rng = np.random.default_rng(check_seed(seed))
     diagnosis = np.repeat(np.arange(1, 6), _CERVIX_GROUP_SIZES)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_LONGEST_NAME = 200
 
 
 class ROSError(ValueError):
@@ -37,12 +38,22 @@ def listing(values: Iterable[object], most: int = 6) -> str:
     return ", ".join(shown) + (", ..." if len(first) > most else "")
 
 
+def quoted(name: str) -> str:
+    """A name for a message, cut short if it is very long."""
+    return repr(name[:_LONGEST_NAME]) + ("..." if len(name) > _LONGEST_NAME else "")
+
+
 def suggestion(name: str, candidates: Iterable[str]) -> str:
     """A sentence that offers the nearest candidate, or else lists some."""
-    by_folded = {candidate.strip().casefold(): candidate for candidate in candidates}
-    nearest = difflib.get_close_matches(name.strip().casefold(), by_folded, n=1, cutoff=0.5)
+
+    def fold(text: str) -> str:
+        # Comparing takes time in the square of the length.
+        return text.strip()[:_LONGEST_NAME].casefold()
+
+    by_folded = {fold(candidate): candidate for candidate in candidates}
+    nearest = difflib.get_close_matches(fold(name), by_folded, n=1, cutoff=0.5)
     if nearest:
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
+        return f"Did you mean {quoted(by_folded[nearest[0]])}?"
     return f"Choose from {listing(by_folded.values(), 10)}."
 
 

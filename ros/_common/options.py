@@ -1,6 +1,7 @@
 """Limits on, and checks of, the options that users pass."""
 
 import math
+import sys
 from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral, Real
@@ -16,6 +17,7 @@ MAX_NORMAL_GROUPS = 200
 MAX_GRID = 10_000
 MAX_SAMPLES = 999_999
 MAX_REPEATS = 1_000
+MAX_CASES = 10**15  # floats count exactly up to 9 times this
 MAX_FORMULA_LENGTH = 2_000_000
 MAX_EXPRESSION_LENGTH = 2_000
 
@@ -36,10 +38,14 @@ def check_count(name: str, value: object, least: int, most: int | None = None) -
     return int(value)
 
 
+def _as_float(value: Real) -> float:
+    return math.inf if isinstance(value, int) and abs(value) > sys.float_info.max else float(value)
+
+
 def check_number(name: str, value: object, *, positive: bool = False) -> float:
     """``value`` as a finite number that is not negative, nor zero if ``positive``."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        number = _as_float(value)
         if math.isfinite(number) and (number > 0 or (number == 0 and not positive)):
             return number
     bound = "above 0" if positive else "of at least 0"
@@ -48,7 +54,7 @@ def check_number(name: str, value: object, *, positive: bool = False) -> float:
 
 def check_share(name: str, value: object) -> float:
     """``value`` as a number strictly between 0 and 1."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
+    if not isinstance(value, Real) or not 0 < _as_float(value) < 1:
         raise ROSError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.05.")
     return float(value)
 

@@ -102,9 +102,10 @@ class Fitted:
             yield scaling.transform(read_source(scaling.source, table), self.coef(k), unseen)
 
     def linear_predictor(self, table: Table, unseen: str) -> Floats:
-        total = np.zeros(len(table))
-        transformed = self.transform(table, range(1, len(self.scalings)), unseen)
-        for beta, values in zip(self.betas[1:], transformed, strict=True):
+        """A term at zero is not read, so its column may be absent, missing or unseen."""
+        total, active = np.zeros(len(table)), np.flatnonzero(self.betas[1:]) + 1
+        transformed = self.transform(table, active.tolist(), unseen)
+        for beta, values in zip(self.betas[active], transformed, strict=True):
             total += beta * values
         return total
 

@@ -15,6 +15,7 @@ from ros._scaling.scaling import Scaling
 from ros._solver.design import Design
 from ros._solver.problem import Problem
 from ros._tables.column import Column
+from ros._tables.rounding import unique_levels
 from ros._tables.table import Table
 from ros._tables.weights import read_per_row
 
@@ -110,8 +111,11 @@ class Sample:
     def per_row(self, option: str, values: Any) -> tuple[Ints, int]:
         """Labels given as a column's name or an array: their codes in the used rows, and number."""
         names = [scaling.label for scaling in self.scalings]
+        n_imputed = 0
         if isinstance(values, str) and values in names:
-            column = Column(self.units(names.index(values)), "number")
+            k = names.index(values)
+            column = Column(self.units(k), "number")
+            n_imputed = 0 if self.scalings[k].fill is None else self.scalings[k].n_missing
         elif isinstance(values, str):
             self.unused.require(values, also=names)
             column = self.unused.read(values).take(self.kept)
@@ -119,10 +123,10 @@ class Sample:
             column = read_per_row(option, values, self.index)
         else:
             column = read_per_row(option, values, self.unused.index).take(self.kept)
-        if column.missing().any():
+        if n_missing := n_imputed or int(column.missing().sum()):
             raise ROSError(
                 f"{option}{f' ({values!r})' if isinstance(values, str) else ''} is missing in "
-                f"{column.missing().sum():,} rows of the fit. Give every row a label."
+                f"{n_missing:,} rows of the fit. Give every row a label."
             )
-        labels, codes = np.unique(column.values, return_inverse=True)
+        labels, codes = unique_levels(column.values)
         return codes, len(labels)

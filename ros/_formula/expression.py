@@ -35,8 +35,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }  # fmt: skip
 _MAX_DEPTH = 200
 
+# Functions and methods by which an expression deals with missing values itself.
+_MISSING_HANDLERS = {"isna", "isnan", "isnat", "isnull", "notna", "notnull", "fillna", "nan_to_num"}
+
+# An unclosed string runs to the end, so that no text is scanned twice.
+STRING = r""" "(?:[^"\\]|\\.)*+"? | '(?:[^'\\]|\\.)*+'? """
 _NAME_OR_STRING = re.compile(
-    r"""`(?P<quoted>[^`]*)`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<![\w.])(?P<word>[^\W\d][\w.]*)"""
+    rf"""`(?P<quoted>[^`]*)` | {STRING}
+    | (?<![\w.]) (?: Q\(\s*(?P<literal>{STRING})\s*\) | (?P<word>[^\W\d][\w.]*) )""",
+    re.VERBOSE | re.DOTALL,
 )
 
 
@@ -54,6 +61,8 @@ class Aliases:
 
     def _swap(self, match: re.Match[str]) -> str:
         name, word = match["quoted"], match["word"]
+        if match["literal"]:
+            name = ast.literal_eval(parse_python(match["literal"], match[0]))
         awkward = word and (not word.isascii() or "." in word or keyword.iskeyword(word))
         if awkward and word in self._columns:
             name = word
@@ -69,7 +78,11 @@ class Aliases:
 
     def restore(self, text: str) -> str:
         """``text`` with its aliases as backticked names."""
-        return self._ALIAS.sub(lambda match: f"`{self.name(match[0])}`", text)
+        return self._ALIAS.sub(self._quote, text)
+
+    def _quote(self, match: re.Match[str]) -> str:
+        name = self.name(match[0])
+        return f"Q({name!r})" if "`" in name else f"`{name}`"
 
 
 def parse_python(text: str, shown: str) -> ast.expr:
@@ -134,6 +147,27 @@ class Expression:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(self._variables.values()))
+
+    @property
+    def has_power(self) -> bool:
+        return any(isinstance(node, ast.Pow) for node in ast.walk(self._tree))
+
+    def required_columns(self) -> list[str]:
+        """The columns whose missing values make the result missing, whatever the code gives."""
+        handled: set[str] = set()
+        tested: set[str] = set()
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.Call(ast.Name(name) | ast.Attribute(_, name)) if name in _MISSING_HANDLERS:
+                    handled |= self._columns_in(node)
+                case ast.Compare() | ast.Attribute():
+                    tested |= self._columns_in(node)
+        # Arithmetic passes a missing value on by itself, but a comparison or a method may not.
+        return sorted(tested - handled) if handled else self.columns
+
+    def _columns_in(self, tree: ast.expr) -> set[str]:
+        names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        return {self._variables[name] for name in names & self._variables.keys()}
 
     def _is_portable(self, node: ast.expr, depth: int) -> bool:
         match node:

@@ -12,9 +12,9 @@ import numpy as np
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 
-from ros._common.errors import ROSError, listing, suggestion
+from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion, warn
 from ros._common.options import MAX_FORMULA_LENGTH
-from ros._formula.expression import Aliases, Expression, parse_python
+from ros._formula.expression import STRING, Aliases, Expression, parse_python
 from ros._formula.source import Crossing, Implied, columns_of, crossing_refused
 from ros._formula.terms import LEVELS, Nominal, Term
 
@@ -23,6 +23,9 @@ Request = Term | str | Expression
 
 _CALLS = {**LEVELS, "C": Nominal}
 _CROSSED_CALL = re.compile(r"(nom|C)\(\s*(\w+(?:\s*:\s*\w+)+)\s*([,)].*)", re.DOTALL)
+_PIECE = re.compile(rf"{STRING} | [\w.]{{200,}} | [][(){{}}]", re.VERBOSE | re.DOTALL)
+_END_OF_NAME = re.compile(r"\w")
+_HIDDEN = re.compile(r"_ros_text_(\d+)_")
 
 
 class _Token(NamedTuple):
@@ -66,6 +69,45 @@ def _inputs(request: Request) -> list[str]:
     return columns_of(request.column if isinstance(request, Term) else request)
 
 
+def _opaque_spans(formula: str) -> Iterator[tuple[int, int]]:
+    """Where the arguments of calls, strings and very long names lie.
+
+    formulaic counts the brackets inside strings, and takes time in the square of a token's length.
+    """
+    depth, start, closed_at = 0, 0, -1
+    for piece in _PIECE.finditer(formula):
+        at, opens, closes = piece.start(), piece[0] in ("(", "[", "{"), piece[0] in (")", "]", "}")
+        if depth:
+            depth += opens - closes
+            if not depth:
+                closed_at = piece.end()
+                yield start, at
+        elif opens:
+            if piece[0] == "{" or at == closed_at or (at and _END_OF_NAME.match(formula, at - 1)):
+                depth, start = 1, piece.end()
+        elif not closes and (piece[0][0] not in "'\"" or piece[0][1:].endswith(piece[0][0])):
+            yield piece.span()
+    if depth:
+        yield start, len(formula)
+
+
+def _report_left_out(predictors: list[Request], named: set[str]) -> None:
+    """A product or a power is usually meant beside its columns, which R's ``.`` would keep."""
+    named = named | {_label(request) for request in predictors}
+    for request in predictors:
+        source = request.column if isinstance(request, Term) else request
+        if isinstance(source, Expression) and (len(source.columns) > 1 or source.has_power):
+            absent = [name for name in source.columns if name not in named]
+            if absent:
+                named.update(absent)
+                typed = list(map(in_formula, absent))
+                warn(
+                    f"'.' does not include {listing(absent)}, which {source.text!r} uses. Write "
+                    f"'+ {' + '.join(typed)}' to enter each by itself too, or "
+                    f"'- {' - '.join(typed)}' to leave it so without this warning."
+                )
+
+
 class _Parser:
     def __init__(self, columns: Collection[str], namespace: Mapping[str, Any]) -> None:
         self._columns, self._namespace = columns, namespace
@@ -81,28 +123,36 @@ class _Parser:
             raise ROSError("Put exactly one outcome on the left of '~', as in 'y ~ x1 + x2'.")
         outcome = self._request(left[0][1])
         added, removed, dot_at = self._right_side(tokens[tildes[0] + 1 :])
-        if dot_at is not None:
-            used = {name for request in [outcome, *added] for name in _inputs(request)}
-            used.update(reserved)
-            added[dot_at:dot_at] = [Implied(name) for name in self._columns if name not in used]
-        if not removed:
-            return outcome, added
-        labels = {_label(request) for request in added}
-        for name in removed - labels:
-            if name not in self._columns:
+        labels = {_label(request) for _, request in added}
+        for name in removed:
+            if name not in labels and name not in self._columns:
                 raise ROSError(
-                    f"'- {name}' removes nothing: there is no such term or column. "
+                    f"{quoted(f'- {name}')} removes nothing: there is no such term or column. "
                     + suggestion(name, [*labels, *self._columns])
                 )
-        return outcome, [request for request in added if _label(request) not in removed]
+        if removed:
+            added = [(at, term) for at, term in added if at > removed.get(_label(term), -1)]
+        predictors = [request for _, request in added]
+        if dot_at is not None:
+            excluded = {*reserved, *removed, *_inputs(outcome)}
+            _report_left_out(predictors, excluded)
+            used = excluded.union(*map(_inputs, predictors))
+            before = sum(at < dot_at for at, _ in added)
+            predictors[before:before] = [
+                Implied(name) for name in self._columns if name not in used
+            ]
+        return outcome, predictors
 
-    def _right_side(self, tokens: list[_Token]) -> tuple[list[Request], set[str], int | None]:
-        added: list[Request] = []
-        removed: set[str] = set()
+    def _right_side(
+        self, tokens: list[_Token]
+    ) -> tuple[list[tuple[int, Request]], dict[str, int], int | None]:
+        """The terms added, the labels removed and the ``.``, each with its place in the sum."""
+        added: list[tuple[int, Request]] = []
+        removed: dict[str, int] = {}
         dot_at = None
-        for sign, factors in self._summands(tokens):
+        for at, (sign, factors) in enumerate(self._summands(tokens)):
             if factors == [("value", ".")] and sign > 0:
-                dot_at = len(added)
+                dot_at = at
             elif factors == [("value", "1")] and sign > 0:
                 continue
             elif factors in ([("value", "1")], [("value", "0")]):
@@ -111,19 +161,25 @@ class _Parser:
                     "one. Take '- 1' or '0' out of the formula."
                 )
             elif sign < 0:
-                removed.add(_label(self._request(factors)))
+                removed[_label(self._request(factors))] = at
             else:
-                added.append(self._request(factors))
+                added.append((at, self._request(factors)))
         return added, removed, dot_at
 
     def _tokens(self, formula: str) -> Iterator[_Token]:
+        text, end = self._aliases.protect(formula), 0
+        shown, hidden = [], {}
+        for number, (start, stop) in enumerate(_opaque_spans(text)):
+            shown += [text[end:start], f"_ros_text_{number}_"]
+            hidden[str(number)], end = text[start:stop], stop
         try:
-            for token in tokenize(self._aliases.protect(formula)):
+            for token in tokenize("".join(shown) + text[end:]):
                 kind = token.kind.value
                 if kind == "operator":
                     yield from (_Token(kind, symbol) for symbol in token.token)
                 else:
-                    yield _Token("value" if token.token == "." else kind, token.token)
+                    whole = _HIDDEN.sub(lambda match: hidden.get(match[1], match[0]), token.token)
+                    yield _Token("value" if whole == "." else kind, whole)
         except FormulaicError:
             raise ROSError(
                 f"The formula {formula[:200]!r} has an unclosed bracket or quote. Close it, and "
@@ -161,7 +217,7 @@ class _Parser:
 
     def _misplaced(self, tokens: list[_Token], position: int) -> ROSError:
         near = " ".join(token.text for token in tokens[max(position - 1, 0) : position + 2])
-        near = self._aliases.restore(near)
+        near = self._aliases.restore(near)[:200]
         if tokens[position].text in "*/^:" or tokens[position - 1].text == ":":
             return ROSError(
                 f"{near!r} asks for an interaction, and the model is additive. Cross categorical "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,8 @@ def interpret(source: Source, columns: Collection[str]) -> Source:
             expression = Expression(source, columns)
         except ROSError:
             return source
+        if source.startswith("Q(") and [expression.text.strip("`")] == expression.columns:
+            return expression.columns[0]
         if "(" in source or all(name in columns for name in expression.columns):
             return expression
     return source
@@ -86,8 +89,10 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
     else:
         result = _execute(expression, inputs, len(table), fitting)
         # Such code may turn a missing value into an ordinary one, as `x == "a"` does.
-        if not re.search("isna|isnull|notna|notnull|fillna|nan_to_num", label):
-            result.values = np.where(absent, np.nan if result.labels is None else -1, result.values)
+        for name in expression.required_columns():
+            if (lacking := inputs[name].missing()).any():
+                values = np.where(lacking, np.nan if result.labels is None else -1, result.values)
+                result = replace(result, values=values, whole=False)
     undefined = result.missing() & ~absent
     if result.labels is None and undefined.any():
         name, column = next(iter(inputs.items()))

@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.dates as mdates
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -112,9 +113,11 @@ class VariableAxis:
     def _label_numbers(self, ax: Axes) -> None:
         if self._first.kind == "date":
             dates: Any = mdates
-            locator = dates.AutoDateLocator(self._first.timezone, minticks=3, maxticks=6)
+            # Matplotlib does not read every name that pandas does.
+            zone = pd.Timestamp(0, tz=self._first.timezone).tzinfo
+            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=6)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self._first.timezone))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
         else:
             whole = bool((self._known == np.round(self._known)).all())
             bins = 10 if whole and self._high - self._low <= 10 and abs(self._high) < 100 else 5

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ros._common.typing import Array, Floats, Ints
+from ros._common.typing import Floats, Ints
 from ros._kernels.splines import evaluate_splines, knot_table
 
 _CHUNK = 16_384
@@ -28,7 +28,7 @@ def neighbours(known: Floats, x: Floats) -> tuple[Ints, Ints, Floats]:
     left = np.maximum(np.searchsorted(known, x, "right") - 1, 0)
     right = np.minimum(left + 1, len(known) - 1)
     gap = np.where(right > left, known[right] - known[left], np.inf)
-    return left, right, np.clip((x - known[left]) / gap, 0.0, 1.0)
+    return left, right, (np.clip(x, known[0], known[-1]) - known[left]) / gap
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +44,6 @@ class Steps:
 
     def grid(self) -> Floats:
         return self.values
-
-    def contains(self, x: Floats) -> Array:
-        return np.isin(x, self.values)
 
     def evaluate(self, x: Floats, coef: Floats) -> Floats:
         left, right, share = neighbours(self.values, x)
@@ -85,11 +82,14 @@ class Curve:
         breaks = np.unique(self.knots)
         even = np.linspace(breaks[0], breaks[-1], _GRID_POINTS)
         short = np.flatnonzero(np.diff(breaks) < 10 * (even[1] - even[0]))
-        return np.unique(np.append(even, np.linspace(breaks[short], breaks[short + 1], 10)))
+        points = np.append(even, np.linspace(breaks[short], breaks[short + 1], 10))
+        # A subnormal step is so coarsely rounded that it can overshoot.
+        return np.unique(points.clip(breaks[0], breaks[-1]))
 
     def identity(self) -> Floats:
-        """The coefficients of the variable itself, less its lowest value (Greville's points)."""
-        sums = np.cumsum(self.knots - self.knots[0])
+        """The coefficients of the variable itself, scaled from 0 to 1 (Greville's points)."""
+        low, high = self.knots.item(0), self.knots.item(-1)
+        sums = ((self.knots - low) / (high - low)).cumsum()
         return np.asarray((sums[self.degree : -1] - sums[: self.size]) / self.degree)
 
     def evaluate(self, x: Floats, coef: Floats) -> Floats:

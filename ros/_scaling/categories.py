@@ -6,6 +6,7 @@ import numpy as np
 
 from ros._common.typing import Array, Floats, Ints
 from ros._kernels.counting import BYTE_CODES, count_whole_numbers
+from ros._tables.rounding import unique_levels
 
 
 class Categories(NamedTuple):
@@ -29,7 +30,7 @@ def count_categories(x: Array, weights: Floats) -> Categories:
 
 
 def _number_values(x: Floats) -> tuple[Floats, Ints]:
-    """As ``np.unique`` with its inverse, in the least integer type."""
+    """As ``unique_levels``, in the least integer type."""
     low, high = float(x.min()), float(x.max())
     if high - low < len(x) and np.array_equal(x, np.floor(x)):
         # Whole numbers in a short range need no sort, which is ten times slower.
@@ -38,7 +39,7 @@ def _number_values(x: Floats) -> tuple[Floats, Ints]:
         lookup = np.empty(used[-1] + 1, np.min_scalar_type(len(used)))
         lookup[used] = np.arange(len(used))
         return low + used, lookup.take(offsets)
-    values, inverse = np.unique(x, return_inverse=True)
+    values, inverse = unique_levels(x)
     return values, inverse.astype(np.min_scalar_type(len(values)))
 
 

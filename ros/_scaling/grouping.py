@@ -1,5 +1,6 @@
 """Discretisation: from a variable's values to the fewer values that stand in for them."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
@@ -10,6 +11,8 @@ from ros._common.errors import ROSError
 from ros._common.options import MAX_GROUPS
 from ros._common.typing import Floats
 from ros._formula.terms import Discretize
+from ros._scaling.basis import neighbours
+from ros._tables.rounding import match_levels, unique_levels
 
 # A value this close to a boundary, in group widths, lies on it: the gap is rounding error.
 _ON_BOUNDARY = 1e-9
@@ -27,9 +30,14 @@ class Grouping:
     def apply(self, x: Floats) -> Floats:
         if self.method == "groups":
             return np.where(np.isnan(x), np.nan, np.searchsorted(self.edges, x, "right") + 1.0)
-        scores = self.to_scores(x)
         if self.method == "multiply":
+            scores = self.to_scores(x)
             return np.asarray(np.copysign(np.floor(np.abs(scores) + 0.5 + _ON_BOUNDARY), scores))
+        # A value a rounding error from a known one shares its rank.
+        above = np.searchsorted(self.originals[:-1], x)
+        scores, between = self.scores[above], np.flatnonzero(self.originals[above] != x)
+        known = match_levels(x[between], self.originals)
+        scores[between] = self.to_scores(np.where(np.isnan(known), x[between], known))
         return scores
 
     def to_scores(self, x: Floats) -> Floats:
@@ -41,19 +49,23 @@ class Grouping:
 
     def _carry(self, x: Floats, source: Floats, target: Floats) -> Floats:
         if self.method == "multiply":
-            slope = (target[1] - target[0]) / (source[1] - source[0])
-            return np.asarray(target[0] + (x - source[0]) * slope)
-        return np.where(np.isnan(x), np.nan, np.interp(x, source, target))
+            share = (x - source[0]) / (source[1] - source[0])
+            return np.asarray(target[0] + share * (target[1] - target[0]))
+        # np.interp forms slopes, which overflow between subnormal values.
+        left, right, share = neighbours(source, x)
+        return np.asarray(target[left] + share * (target[right] - target[left]))
 
 
 def learn_grouping(label: str, option: Discretize, x: Floats, weights: Floats) -> Grouping | None:
     """The grouping of the observed values ``x``, or None if they are all the same."""
-    values, codes = np.unique(x, return_inverse=True)
+    values, codes = unique_levels(x)
     if len(values) < 2:
         return None
     mass = np.bincount(codes, weights) / weights.sum()
     mean = values[0] + mass @ (values - values[0])
-    deviation = np.sqrt(mass @ (values - mean) ** 2)
+    # In this unit no square overflows or vanishes, and a power of two changes no digit.
+    unit = 2.0 ** (math.frexp(values[-1] - values[0])[1] - 1)
+    deviation = unit * np.sqrt(mass @ ((values - mean) / unit) ** 2)
     match option:
         case "multiply":
             originals = np.array([mean, mean + deviation])

@@ -2,16 +2,28 @@
 
 import numpy as np
 
-from ros._common.errors import warn
+from ros._common.errors import ROSError, warn
 from ros._common.typing import Floats
+from ros._kernels.splines import knot_scale
 from ros._scaling.basis import Curve
+from ros._tables.rounding import merge_close
 
 
 def distinct_values(x: Floats) -> Floats:
-    """As ``np.unique``, without a second copy when there are no ties."""
+    """As ``np.unique``, without a second copy when there are no ties.
+
+    Where there are ties, values a rounding error apart are tied too.
+    """
     ordered = np.sort(x)
     differs = ordered[1:] != ordered[:-1]
-    return ordered if differs.all() else ordered[np.append(True, differs)]
+    if differs.all():
+        return ordered
+    distinct = ordered[np.concatenate(([True], differs))]
+    levels, _ = merge_close(distinct)
+    if len(levels) in (1, len(distinct)):
+        return distinct
+    levels[[0, -1]] = distinct[[0, -1]]
+    return levels
 
 
 def quantile_knots(distinct: Floats, count: int) -> Floats:
@@ -53,7 +65,15 @@ def _curve(label: str, distinct: Floats, degree: int, asked: int, interior: Floa
             f"{degree} with {asked} knots. It was reduced to degree {usable} with {len(interior)} "
             "knots. Ask for less, or use ord() or nom()."
         )
-    return Curve(clamped(distinct, usable, interior), usable)
+    knots = clamped(distinct, usable, interior)
+    if max(-knots.item(0), knots.item(-1)) > 1e280:
+        closest = float(np.diff(np.unique(knots)).min())
+        if closest * knot_scale(knots) < np.finfo(float).tiny:
+            raise ROSError(
+                f"{label!r} has knots only {closest:.3g} apart, in a range too wide to tell them "
+                "apart. Take its logarithm, or use discretize='rank'."
+            )
+    return Curve(knots, usable)
 
 
 def _supported(distinct: Floats, degree: int, interior: Floats) -> Floats:

@@ -18,7 +18,8 @@ from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
-from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite
+from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
+from ros._tables.rounding import match_labels
 
 _DIRECTIONS = {"increasing": INCREASING, "decreasing": DECREASING}
 _UNLEARNED = Steps(np.empty(0), np.empty(0))
@@ -51,7 +52,7 @@ def learn(
     observed = weights if absent is None else weights[~absent]
     if column.labels is None:
         if not column.whole:
-            require_finite(label, present)
+            require_finite_range(label, present)
         if discretize is not None:
             scaling.grouping = learn_grouping(label, discretize, present, observed)
             present = scaling.grouping.apply(present) if scaling.grouping else present
@@ -66,9 +67,17 @@ def learn(
         found = count_categories(present, observed)
         scaling.fill = float(found.values[_smallest_mode(found.shares)])
     points = _spread(present, absent, np.nan if scaling.fill is None else scaling.fill)
-    low, high = curve.knots[[0, -1]]
-    linear = (curve.identity() - (observed @ present / observed.sum() - low)) / (high - low)
+    linear = curve.identity() - _relative_mean(present, observed, curve)
     return scaling, _block(scaling, points, linear)
+
+
+def _relative_mean(x: Floats, weights: Floats, curve: Curve) -> float:
+    """The mean of ``x``, on a scale from 0 to 1 over the curve's range."""
+    low, high = curve.knots.item(0), curve.knots.item(-1)
+    # The quick way loses a range that is subnormal, or tiny beside the values.
+    if max(1e-6 * abs(low), 1e-280) < high - low < 1e280:
+        return float((weights @ x / weights.sum() - low) / (high - low))
+    return float(weights @ ((x - low) / (high - low)) / weights.sum())
 
 
 def _in_working_form(term: Term, label: str, column: Column, discretize: Discretize) -> Column:
@@ -106,15 +115,15 @@ def _order_needed(label: str, levels: list[Any]) -> ROSError:
 def _in_given_order(label: str, column: Column, order: list[Any]) -> Column:
     column = column.as_labels()
     assert column.labels is not None
-    positions = {level: position for position, level in enumerate(order)}
-    unlisted = [level for level in column.observed_labels() if level not in positions]
+    lookup = np.append(match_labels(column.labels, order), -1)
+    positions = lookup[column.values]
+    unlisted = column.take(positions < 0).observed_labels()
     if unlisted:
         raise ROSError(
             f"{label!r} has levels that its order does not list: {listing(unlisted)}. "
             "Add them to order=, or set them to missing."
         )
-    lookup = np.array([positions.get(level, -1) for level in column.labels] + [-1])
-    return Column(lookup[column.values], "ordered", order)
+    return Column(positions, "ordered", order)
 
 
 def _learn_curve(term: Term, scaling: Scaling, present: Floats) -> Curve | None:

@@ -13,6 +13,7 @@ from ros._formula.source import Source
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
 from ros._tables.column import Column, as_numbers, require_finite, restore_units
+from ros._tables.rounding import match_labels, match_levels
 
 UNSEEN_RULES = ("raise", "mean", "nan")
 _KIND_NAMES = {"number": "numbers", "bool": "numbers", "date": "dates", "duration": "durations"}
@@ -60,7 +61,7 @@ class Scaling:
             points = self._numbers(column, absent)
             if self.level == "nom":
                 assert isinstance(self.basis, Steps)
-                points = np.where(self.basis.contains(points), points, np.nan)
+                points = match_levels(points, self.basis.values)
         else:
             points = self._positions(column)
         unseen = np.isnan(points) & ~absent
@@ -86,10 +87,10 @@ class Scaling:
 
     def _positions(self, column: Column) -> Floats:
         assert self.labels is not None
-        known = {label: position for position, label in enumerate(self.labels)}
         column = column.as_labels()
         assert column.labels is not None
-        lookup = np.array([known.get(label, np.nan) for label in column.labels] + [np.nan])
+        found = match_labels(column.labels, self.labels)
+        lookup = np.append(np.where(found < 0, np.nan, found), np.nan)
         return np.asarray(lookup[column.values], np.float64)
 
     def evaluate(self, points: Floats, coef: Floats) -> Floats:

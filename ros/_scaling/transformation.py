@@ -17,9 +17,14 @@ from ros._tables.table import Table
 class Transformation:
     """One variable's fitted transformation.
 
-    Call it on a value, an array or a Series of the variable, and get the same kind back. For an
-    expression those are the expression's values, and for crossed factors tuples; or pass a data
-    frame that has the columns.
+    It is a function of the variable's values, and comes from :attr:`ROSResults.transformations`.
+
+    Examples
+    --------
+    >>> import ros
+    >>> res = ros.fit("mpg ~ mono(weight) + origin", ros.datasets.load_cars())
+    >>> res.transformations["weight"]
+    <mono(2,2) transformation of 'weight'>
     """
 
     def __init__(self, scaling: Scaling, coef: Floats) -> None:
@@ -29,6 +34,35 @@ class Transformation:
         return f"<{self._scaling.describe()} transformation of {self._scaling.label!r}>"
 
     def __call__(self, values: Any, *, unseen: str = "raise") -> Any:
+        """Transform values of the variable.
+
+        Parameters
+        ----------
+        values : scalar, array-like, pandas.Series or pandas.DataFrame
+            Values in the variable's own units. For an expression those are the expression's
+            values, and for crossed factors tuples. A data frame gives the term's columns by name.
+        unseen : {"raise", "mean", "nan"}, default "raise"
+            Whether a level that the fit never saw is an error, 0 or NaN.
+
+        Returns
+        -------
+        float, numpy.ndarray or pandas.Series
+            The standardised transformation: a float for one value, a Series with the same index
+            for a Series or a data frame, and otherwise an array.
+
+        Raises
+        ------
+        ROSError
+            If a value is infinite, of another type than in the fit, or refused by ``unseen`` or by
+            the term's ``missing`` rule.
+
+        Examples
+        --------
+        >>> import ros
+        >>> res = ros.fit("y ~ x", {"x": [1, 1, 3, 3], "y": [2, 1, 4, 6]})
+        >>> res.transformations["x"]([1, 3, 4]).round(6).tolist()
+        [-1.0, 1.0, 2.0]
+        """
         check_choice("unseen", unseen, UNSEEN_RULES)
         scaling = self._scaling
         if isinstance(values, pd.DataFrame):

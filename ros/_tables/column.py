@@ -12,6 +12,8 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
+from ros._tables.rounding import merge_close
+from ros._tables.timezones import timezone_name
 
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _EXACT_IN_FLOAT = 2**53
@@ -58,6 +60,8 @@ class Column:
         if self.labels is not None:
             return self
         codes, numbers = pd.factorize(self.values, sort=True)
+        numbers, level = merge_close(numbers)
+        codes = codes if level is None else np.append(level, -1)[codes]
         shown = restore_units(numbers, self.kind, self.timezone).tolist()
         labels = [int(v) if isinstance(v, float) and v.is_integer() else v for v in shown]
         return Column(codes, "category", labels)
@@ -91,6 +95,30 @@ def require_finite(name: str, values: Floats) -> None:
             f"{name!r} is infinite in {np.isinf(values).sum():,} rows. Correct those values, or "
             "replace them with NaN to treat them as missing."
         )
+
+
+def require_finite_range(name: str, values: Floats) -> None:
+    """``values`` has no missing value."""
+    # The sum of squares is the quickest way to clear most columns.
+    if np.vdot(values, values) < np.inf:
+        return
+    require_finite(name, values)
+    low, high = float(values.min()), float(values.max())
+    if high - low == np.inf:
+        raise ROSError(
+            f"{name!r} runs from {low:.3g} to {high:.3g}, a range too wide to compute with. Divide "
+            "it by a power of ten or, if those are codes for missing values, replace them with NaN."
+        )
+
+
+def _as_floats(name: str, numbers: Any) -> Floats:
+    try:
+        return np.array(numbers, np.float64)
+    except OverflowError:
+        raise ROSError(
+            f"{name!r} holds numbers above 1e308, too large to compute with. Divide it by a power "
+            "of ten, or take its logarithm."
+        ) from None
 
 
 def looks_numeric(label: object) -> bool:
@@ -127,7 +155,7 @@ def as_numbers(name: str, column: Column) -> Column:
     seen = np.unique(column.values[column.values >= 0])
     labels = [column.labels[code] for code in seen]
     if all(isinstance(label, Real) and not isinstance(label, bool) for label in labels):
-        numbers = Column(np.array(labels, np.float64), "number")
+        numbers = Column(_as_floats(name, labels), "number")
     else:
         numbers = read_column(name, pd.Series(labels, dtype=object).array)
         if numbers.labels is not None:
@@ -147,9 +175,7 @@ def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
         array = np.asarray(array)
     dtype, plain = array.dtype, isinstance(array, np.ndarray)
     if not plain and isinstance(array, pd.Categorical):
-        return Column(
-            array.codes, "ordered" if array.ordered else "category", array.categories.tolist()
-        )
+        return _read_categorical(array)
     if defer and len(array) > _LONG and plain and dtype == np.int64 and not _beyond_float(array):
         return Column(array, "number", whole=True)
     if dtype.kind in "fiub":
@@ -178,6 +204,18 @@ def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
     return _read_objects(name, np.asarray(array, dtype=object))
 
 
+def _read_categorical(array: pd.Categorical) -> Column:
+    codes, categories = array.codes, array.categories
+    if categories.dtype.kind == "f":
+        numbers = categories.to_numpy(np.float64)
+        order = np.argsort(numbers)
+        levels, level = merge_close(numbers[order])
+        if level is not None:
+            merged, categories = pd.factorize(levels[level[np.argsort(order)]])
+            codes = np.append(merged, -1)[codes]
+    return Column(codes, "ordered" if array.ordered else "category", categories.tolist())
+
+
 def _beyond_float(integers: Any) -> bool:
     """Whether floats would merge some of these integers, as they do long identifiers."""
     return len(integers) > 0 and max(int(integers.max()), -int(integers.min())) > _EXACT_IN_FLOAT
@@ -192,7 +230,7 @@ def _read_objects(name: str, objects: Array) -> Column:
         return _read_labels(name, objects, "integer")
     if found in (*_NUMERIC_OBJECTS, "boolean"):
         numbers = np.full(len(objects), np.nan)
-        numbers[~absent] = present.astype(np.float64)
+        numbers[~absent] = _as_floats(name, present)
         return Column(numbers, "bool" if found == "boolean" else "number")
     if found in ("date", "datetime", "datetime64"):
         return _read_dates(name, cleaned)
@@ -220,7 +258,7 @@ def _read_dates(name: str, array: Any) -> Column:
         ) from None
     naive = dates.tz_convert(None) if dates.tz else dates
     seconds = (naive.to_numpy() - np.datetime64(0, "s")) / _SECOND
-    return Column(seconds, "date", timezone=str(dates.tz) if dates.tz else None)
+    return Column(seconds, "date", timezone=timezone_name(dates))
 
 
 def _read_labels(name: str, array: Any, kind: str = "text") -> Column:

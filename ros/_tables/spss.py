@@ -1,13 +1,24 @@
 """Reading SPSS data files so that each variable's type gives its scaling level."""
 
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing, suggestion, warn
+from ros._tables.column import restore_units
+
+_TIME_FORMAT = re.compile(
+    r"(?:(?P<day>[AEJS]?DATE)|(?P<instant>DATETIME|YMDHMS)|(?P<duration>[DM]?TIME))[\d.]*"
+)
+# In seconds from 1970: the day from which SPSS counts, and the years that Python's dates span.
+_SPSS_EPOCH, _YEAR_1, _YEAR_10000 = (
+    np.array(["1582-10-14", "0001-01-01", "10000-01-01"], "M8[s]").astype(np.int64).tolist()
+)
 
 
 def read_spss(
@@ -21,10 +32,52 @@ def read_spss(
     several codes share gets the code added. A variable of unknown level is nominal if it is text or
     every value has a label, and scale otherwise.
 
-    ``frame.attrs["variable_labels"]`` describes the variables. SPSS's WEIGHT BY is not applied:
-    pass that column as ``freq_weights`` or, if it has fractions, as ``weights``. ``columns`` keeps
-    only those variables, and ``encoding`` overrides the one that the file states. This needs
-    pyreadstat.
+    SPSS's WEIGHT BY is not applied: pass that column as ``freq_weights`` or, if it has fractions,
+    as ``weights``.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    columns : list of str, optional
+        The variables to keep. By default, all.
+    encoding : str, optional
+        The encoding of the text, in place of the one that the file states.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One column for each variable. Dates are dates, and times are durations, which may be
+        negative or longer than a day. ``attrs["variable_labels"]`` describes the variables.
+
+    Raises
+    ------
+    ROSError
+        If the file is not an SPSS data file, lacks one of ``columns``, or has an impossible date.
+    FileNotFoundError
+        If there is no such file.
+    ImportError
+        If pyreadstat, which the ``spss`` extra installs, is absent.
+
+    Warns
+    -----
+    ROSWarning
+        If the level of a labelled variable had to be guessed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyreadstat
+    >>> import ros
+    >>> pyreadstat.write_sav(
+    ...     pd.DataFrame({"health": [1, 3, 2, 9]}),
+    ...     "simulated.sav",
+    ...     variable_value_labels={"health": {1: "poor", 2: "fair", 3: "good", 9: "refused"}},
+    ...     variable_measure={"health": "ordinal"},
+    ...     missing_ranges={"health": [9]},
+    ... )
+    >>> ros.read_spss("simulated.sav")["health"].tolist()
+    ['poor', 'good', 'fair', nan]
     """
     try:
         import pyreadstat
@@ -37,7 +90,10 @@ def read_spss(
     if not source.is_file():
         raise FileNotFoundError(f"There is no file {str(source)!r}.")
     try:
-        frame, meta = pyreadstat.read_sav(str(source), user_missing=True, encoding=encoding)
+        # pyreadstat's own conversion wraps durations at 24 hours, and hides missing codes.
+        frame, meta = pyreadstat.read_sav(
+            str(source), user_missing=True, encoding=encoding, disable_datetime_conversion=True
+        )
     except Exception as error:  # the classes that pyreadstat raises differ between its versions
         raise ROSError(
             f"{str(source)!r} cannot be read as an SPSS data file ({error}). Save it from SPSS as "
@@ -60,14 +116,16 @@ def read_spss(
         values, labels = _without_missing(
             frame[name], meta.variable_value_labels.get(name, {}), meta.missing_ranges.get(name, [])
         )
+        if time_format := _TIME_FORMAT.fullmatch(meta.original_variable_types.get(name) or ""):
+            converted[name] = _as_times(name, values, str(time_format.lastgroup))
+            continue
         measure = meta.variable_measure.get(name, "unknown")
         if measure not in ("nominal", "ordinal", "scale"):
             labelled = bool(labels) and values.dropna().isin(list(labels)).all()
             measure = "nominal" if labelled or values.dtype.kind == "O" else "scale"
             if labels and values.dtype.kind == "f":
                 guessed.append(f"{name} as {measure}")
-        is_time = pd.api.types.infer_dtype(values) in ("date", "datetime", "datetime64", "time")
-        numeric = is_time or (measure == "scale" and values.dtype.kind == "f")
+        numeric = measure == "scale" and values.dtype.kind == "f"
         converted[name] = values if numeric else _categorical(values, labels, measure == "ordinal")
     if guessed:
         warn(
@@ -80,6 +138,19 @@ def read_spss(
         name: meta.column_names_to_labels.get(name) for name in names
     }
     return result
+
+
+def _as_times(name: str, values: pd.Series, form: str) -> Any:
+    """SPSS's seconds as the ``form`` day, instant or duration."""
+    seconds = values.to_numpy(np.float64) + (0 if form == "duration" else _SPSS_EPOCH)
+    impossible = (seconds < _YEAR_1) | (seconds >= _YEAR_10000)
+    if impossible.any():
+        raise ROSError(
+            f"{name!r} has values that are no date or time: {listing(values[impossible].unique())}"
+            " seconds. Declare them missing in SPSS, or leave the variable out with columns=."
+        )
+    times = restore_units(seconds, "duration" if form == "duration" else "date", None)
+    return times.date if form == "day" else times
 
 
 def _without_missing(

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ros._common.errors import ROSError, suggestion
+from ros._common.errors import ROSError, quoted, suggestion
 from ros._tables.column import Column, read_column
+from ros._tables.foreign import ForeignTable, as_foreign
 
 
 def as_frame(data: object) -> pd.DataFrame:
@@ -29,48 +30,31 @@ def as_frame(data: object) -> pd.DataFrame:
                 f"The data do not form a table ({error}). Give every column as a flat list or "
                 "array, all of one length."
             ) from None
-    import narwhals
-
-    arrow = narwhals.dependencies.get_pyarrow()
-    if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
-        # PyArrow's own conversion is the one that keeps a dictionary's order.
-        return data.to_pandas(integer_object_nulls=True)
-    if narwhals.dependencies.is_into_dataframe(data):
-        foreign: Any = narwhals.from_native(data, eager_only=True, pass_through=True)
-        if isinstance(foreign, narwhals.DataFrame):
-            return pd.DataFrame(
-                {series.name: _from_narwhals(series) for series in foreign.iter_columns()}
-            )
+    if (foreign := as_foreign(data)) is not None:
+        return foreign.to_frame()
     raise ROSError(
         f"The data are a {type(data).__name__}. Pass a pandas, polars or PyArrow table, or a dict "
         "of columns. For one row use data.iloc[[i]]; for a lazy frame call collect()."
     )
 
 
-def _from_narwhals(series: Any) -> Any:
-    """A pandas array, made without PyArrow, which polars users may not have."""
-    import narwhals
-
-    dtype = series.dtype
-    if dtype == narwhals.Enum:
-        return pd.Categorical(series.to_list(), dtype.categories, ordered=True)
-    if dtype == narwhals.Categorical:
-        return pd.Categorical(series.to_list())
-    if dtype.is_float() or (dtype.is_integer() and not series.null_count()):
-        return series.to_numpy()
-    return pd.Series(series.to_list(), dtype=object)
-
-
 class Table:
     """Columns by name, from any supported kind of table."""
 
     def __init__(self, data: object) -> None:
-        self._frame = as_frame(data)
-        self.index: pd.Index = self._frame.index
-        self._names = [str(name) for name in self._frame.columns.tolist()]
+        foreign = data if isinstance(data, ForeignTable) else as_foreign(data)
+        self._frame: Any
+        if foreign is None:
+            self._frame = frame = as_frame(data)
+            index, names = frame.index, frame.columns.tolist()
+        else:
+            self._frame, index, names = foreign, foreign.row_labels, foreign.names
+        self.index: pd.Index = index
+        self._names = [str(name) for name in names]
         self.positions = {name: position for position, name in enumerate(self._names)}
         # The public route builds a Series, which is most of the time spent on thousands of columns.
-        self._direct = getattr(type(self._frame), "_get_column_array", None)
+        direct = getattr(type(self._frame), "_get_column_array", None)
+        self._direct = ForeignTable.array if foreign else direct
 
     def __len__(self) -> int:
         return len(self.index)
@@ -84,6 +68,8 @@ class Table:
         kept = [i for i, name in enumerate(self._names) if name not in names]
         if not kept:
             return Table(pd.DataFrame(index=self.index.copy()))
+        if isinstance(self._frame, ForeignTable):
+            return Table(self._frame.take(kept))
         copy_on_write = int(pd.__version__.partition(".")[0]) >= 3
         return Table(self._frame.iloc[:, kept].copy(deep=not copy_on_write))
 
@@ -95,12 +81,12 @@ class Table:
             return
         if len(self._names) == 1 and re.search("[;\t|,]", self._names[0]):
             raise ROSError(
-                f"There is no column {name!r}: the only one is {self._names[0][:60]!r}. "
+                f"There is no column {quoted(name)}: the only one is {self._names[0][:60]!r}. "
                 "Read the file with the right sep= (and decimal=)."
             )
         if not self._names and not also:
             raise ROSError(
-                f"There is no column {name!r}: the data have none. Pass the right table."
+                f"There is no column {quoted(name)}: the data have none. Pass the right table."
             )
         remedy = suggestion(name, [*self._names, *also])
         if self._names and self._names[0].startswith(("\ufeff", "ï»¿")):
@@ -109,7 +95,7 @@ class Table:
             len(self._names), 1
         ):
             remedy += " If the file has a title above its header, read it with skiprows=."
-        raise ROSError(f"There is no column {name!r} in the data. {remedy}")
+        raise ROSError(f"There is no column {quoted(name)} in the data. {remedy}")
 
     def read(self, name: str, *, defer: bool = False) -> Column:
         self.require(name)

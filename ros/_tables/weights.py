@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
+from ros._common.options import MAX_CASES
 from ros._common.typing import Floats
 from ros._tables.column import Column, as_numbers, read_column
 from ros._tables.table import Table
@@ -54,6 +55,11 @@ def read_weights(option: str, weights: Any, table: Table, missing: str) -> Float
         raise ROSError(f"{name} has negative or infinite values. Give finite weights of 0 or more.")
     if len(values) and not (values > 0).any():
         raise ROSError(f"{name} is zero or missing in every row. Give some rows a positive weight.")
+    if option == "freq_weights" and (values.max(initial=0) > MAX_CASES or values.sum() > MAX_CASES):
+        raise ROSError(
+            f"{name} counts more cases than the limit of {MAX_CASES:,}. Check it for codes that "
+            "mean missing, or pass it as weights= if it does not count cases."
+        )
     if option == "freq_weights" and (np.abs(values - np.round(values)) > 1e-8).any():
         raise ROSError(
             f"{name} has fractions, but it counts cases. Round it, or pass it as weights=."

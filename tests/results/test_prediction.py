@@ -94,3 +94,14 @@ def test_a_misspelt_term_gets_a_suggestion(frame):
     with pytest.raises(KeyError, match="Did you mean 'grade'"):
         table["grde"]
     assert list(table) == ["y", "grade"] and "grde" not in table
+
+
+def test_a_term_at_zero_is_not_needed_to_predict(frame, tmp_path):
+    frame["y"] = frame["a"] + frame["y"] / 10
+    res = ros.fit("y ~ a + spl(b) + e + np.sqrt(d)", frame, lasso=0.8, missing="raise")
+    assert (res.params != 0).tolist() == [True, False, False, False]
+    res.save(tmp_path / "model.json", se=False)
+    for model in (res, ros.load(tmp_path / "model.json")):
+        for new in (frame[["a"]], frame.assign(b=np.nan, e="new", d=-1)):
+            close(model.predict(new), res.fittedvalues)
+    close(ros.fit("y ~ a", frame, lasso=5).predict(frame[[]]), [frame["y"].mean()] * len(frame))

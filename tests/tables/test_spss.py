@@ -78,3 +78,22 @@ def test_errors(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(ImportError, match="pip install pyreadstat"):
         ros.read_spss(path)
+
+
+@pytest.mark.parametrize("form", ["TIME8", "TIME11.2", "DTIME11", "MTIME5"])
+def test_times_are_durations(roundtrip, form):
+    seconds = [-90.0, 0.5, 26 * 3600, 999, np.nan]
+    data = roundtrip({"t": seconds}, variable_format={"t": form}, missing_ranges={"t": [999]})
+    close(data["t"].dt.total_seconds(), [-90, 0.5, 93_600, np.nan, np.nan])
+
+
+@pytest.mark.parametrize("form", ["DATE11", "ADATE10", "EDATE8", "DATETIME20"])
+def test_dates_declared_missing(roundtrip, form):
+    # 1970 began 141,428 days after SPSS's first day.
+    days = np.array([141_428, 141_429, 115_860, 1e9, np.nan])
+    ranges = {"t": [115_860.0 * 86_400, {"lo": 1e12, "hi": 1e15}]}
+    data = roundtrip({"t": days * 86_400}, variable_format={"t": form}, missing_ranges=ranges)
+    assert data["t"].isna().tolist() == [False, False, True, True, True]
+    assert [str(day)[:10] for day in data["t"][:2]] == ["1970-01-01", "1970-01-02"]
+    with pytest.raises(ros.ROSError, match="'t' has values that are no date"):
+        roundtrip({"t": days * 86_400}, variable_format={"t": form})
