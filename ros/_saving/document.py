@@ -11,6 +11,7 @@ from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap, Replicates, saved_band
 from ros._inference.term_tests import TermTests
 from ros._saving.values import (
+    read_count,
     read_number,
     read_numbers,
     read_texts,
@@ -42,10 +43,10 @@ def _write_fields(record: object, fields: dict[str, type]) -> dict[str, Any]:
 
 
 def _read_fields(entry: Any, fields: dict[str, type]) -> dict[str, Any]:
-    readers: dict[type, Any] = {float: read_number, list: read_texts}
+    readers: dict[type, Any] = {float: read_number, list: read_texts, int: read_count}
     return {
         name: readers[kind](entry[name], name)
-        if kind in readers
+        if kind in readers and name != "seed"  # which may be of any size
         else typed(entry[name], kind, name)
         for name, kind in fields.items()
     }
@@ -105,6 +106,8 @@ def read_document(document: Any) -> Analysis:
         **_read_fields(document["statistics"], _STATISTICS),
     )  # fmt: skip
     require(len(fitted.positions) == len(variables), "a repeated variable")
+    require(set(fitted.unidentified) <= fitted.positions.keys(), "unidentified")
+    require(fitted.nobs > 0, "nobs")
     n_terms, entry = len(variables) - 1, document["diagnostics"]
     diagnostics = Diagnostics(
         _read_collinearity(entry["before"], n_terms),
@@ -157,8 +160,9 @@ def _read_bootstrap(entry: Any, fitted: Fitted) -> Bootstrap:
 def _read_tests(entry: Any, n_terms: int) -> TermTests:
     tests = TermTests(
         pvalues=read_numbers(entry["pvalues"], "pvalues", n_terms, finite=False),
-        draws=[int(count) for count in read_numbers(entry["draws"], "draws", n_terms)],
+        draws=[read_count(count, "draws") for count in typed(entry["draws"], list, "draws")],
         **_read_fields(entry, _TESTS),
     )
+    require(len(tests.methods) == len(tests.draws) == n_terms, "the length of methods or draws")
     require(tests.samples > 0, "the number of draws")
     return tests

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import stat
 import uuid
 from pathlib import Path
 
@@ -22,12 +23,28 @@ def _as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
+def _require_replaceable(target: Path) -> None:
+    """Renaming needs only the folder's permission, so it would replace anything."""
+    if not target.exists():
+        return
+    if not target.is_file():
+        kind = IsADirectoryError if target.is_dir() else FileExistsError
+        raise kind(f"{str(target)!r} is not a file. Give a file's name, such as 'model.json'.")
+    # The system lets an administrator write to any file, so the mode counts too.
+    writable = target.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+    if not (writable and os.access(target, os.W_OK)):
+        raise PermissionError(
+            f"{str(target)!r} is read-only. Make it writable, or save under another name."
+        )
+
+
 def write_model(analysis: Analysis, path: str | os.PathLike[str], se: bool | None) -> None:
     target = _as_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(
             f"There is no folder {str(target.parent)!r}. Make it, or save elsewhere."
         )
+    _require_replaceable(target)
     text = json.dumps(write_document(analysis, se), allow_nan=False, separators=(",", ":"))
     try:
         read_document(json.loads(text))

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import math
+import sys
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,9 +35,15 @@ def write_number(value: float) -> float | str:
 
 
 def read_number(value: Any, what: str, *, finite: bool = True) -> float:
-    is_number = type(value) in (int, float) and math.isfinite(value)
+    is_number = type(value) in (int, float) and abs(value) <= sys.float_info.max
     require(is_number or (not finite and value in _NOT_FINITE), what)
     return float(value)
+
+
+def read_count(value: object, what: str) -> int:
+    count = typed(value, int, what)
+    require(0 <= count < 2**63, what)
+    return count
 
 
 def write_numbers(values: Floats) -> list[Any]:
@@ -82,7 +89,9 @@ def write_label(label: object) -> Any:
 
 def read_label(value: object) -> Any:
     match value:
-        case str() | int() | float():
+        case str():
+            return value
+        case int() | float() if abs(value) <= sys.float_info.max:
             return value
         case list():
             return tuple(read_label(part) for part in value)

@@ -14,6 +14,7 @@ from ros._formula.source import Crossing, Source
 from ros._formula.terms import LEVELS, check_missing
 from ros._saving.values import (
     UnsavableLabel,
+    read_count,
     read_label,
     read_number,
     read_numbers,
@@ -102,7 +103,7 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
         fill=None if entry["fill"] is None else read_number(entry["fill"], "a fill value"),
         has_missing_category=typed(entry["missing_category"], bool, "missing_category"),
         direction=entry["direction"],
-        n_missing=typed(entry["n_missing"], int, "n_missing"),
+        n_missing=read_count(entry["n_missing"], "n_missing"),
     )
     if labels is not None:
         basis = scaling.basis
@@ -111,6 +112,13 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
             "labels",
         )
         require(len(set(labels)) == len(labels) and scaling.grouping is None, "labels")
+        require(scaling.fill is None or scaling.fill in range(len(labels)), "a fill value")
+    if isinstance(scaling.source, Crossing):
+        width = len(scaling.source.parts)
+        require(
+            labels and all(isinstance(cell, tuple) and len(cell) == width for cell in labels),
+            "the length of crossed labels",
+        )
     coef = read_numbers(entry["coefficients"], "coefficients", scaling.size)
     return scaling, coef, read_number(entry["beta"], "a beta")
 
@@ -141,7 +149,7 @@ def _read_timezone(name: object) -> str | None:
 
 def _increasing(values: object, what: str, size: int | None = None) -> Floats:
     numbers = read_numbers(values, what, size)
-    require((np.diff(numbers) > 0).all(), f"the order of {what}")
+    require((numbers[1:] > numbers[:-1]).all(), f"the order of {what}")
     return numbers
 
 
@@ -173,4 +181,9 @@ def _read_grouping(entry: Any) -> Grouping:
         read_numbers(entry["edges"], "edges"),
     )
     require((np.diff(scores) >= 0).all() and (np.diff(edges) >= 0).all(), "the order of a grouping")
-    return Grouping(method, originals, scores, edges)
+    grouping = Grouping(method, originals, scores, edges)
+    if method == "groups":
+        require(np.array_equal(grouping.apply(originals), scores), "the length of edges")
+    else:
+        require(not len(edges) and (method == "rank" or len(scores) == 2), "a grouping")
+    return grouping

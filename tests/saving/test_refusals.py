@@ -1,0 +1,76 @@
+"""Files that must not be read, and files that must not be replaced."""
+
+import copy
+import json
+import os
+
+import pytest
+
+import ros
+from tests.support import simulate
+
+
+@pytest.fixture(scope="module")
+def document(tmp_path_factory):
+    frame = simulate()
+    frame["flag"] = frame["a"] > 0
+    frame.loc[:3, "e"] = None
+    terms = "lin(a, discretize=4) + lin(b, discretize='multiply') + spl(c) + nom(d):nom(flag)"
+    path = tmp_path_factory.mktemp("saved") / "model.json"
+    ros.fit(f"y ~ {terms} + nom(e, missing='mode')", frame).save(path)
+    return json.loads(path.read_text())
+
+
+def places(value, path=()):
+    """Everything in a document, but of a list of scalars only the first."""
+    yield path, value
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from places(item, (*path, key))
+    elif isinstance(value, list):
+        for i, item in enumerate(value if path == ("variables",) else value[:1]):
+            yield from places(item, (*path, i))
+
+
+def opens(document, path, value, file):
+    changed = parent = copy.deepcopy(document)
+    for key in path[:-1]:
+        parent = parent[key]
+    parent[path[-1]] = value
+    file.write_text(json.dumps(changed))
+    try:
+        ros.load(file)
+    except ros.ROSError:
+        return False
+    return True
+
+
+def test_no_list_can_lose_an_item_unnoticed(document, tmp_path):
+    free = [("bootstrap", "params"), ("tests", "smoothed")]
+    lists = [(p, v) for p, v in places(document) if isinstance(v, list) and v and p not in free]
+    assert len(lists) > 30
+    assert not [p for p, v in lists if opens(document, p, v[1:], tmp_path / "model.json")]
+
+
+@pytest.mark.parametrize("huge", [10**400, float("inf")], ids=["whole", "float"])
+def test_no_number_can_be_huge(document, huge, tmp_path):
+    numbers = [p for p, v in places(document) if type(v) in (int, float) and p[-1] != "seed"]
+    assert len(numbers) > 40
+    assert not [p for p in numbers if opens(document, p, huge, tmp_path / "model.json")]
+
+
+def test_a_read_only_file_is_kept(frame, tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text("published")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        ros.fit("y ~ a", frame).save(path, se=False)
+    assert path.read_text() == "published" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_only_a_file_is_replaced(frame, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(FileExistsError, match="not a file"):
+        ros.fit("y ~ a", frame).save(pipe, se=False)
+    assert pipe.is_fifo()
