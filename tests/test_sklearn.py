@@ -81,3 +81,13 @@ def test_without_scikit_learn_the_error_says_what_to_install():
         "pip install scikit-learn"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_the_values_of_a_column_at_zero_do_not_matter(frame):
+    x = frame[["a", "c", "d"]]
+    levels = {"d": ros.Ordinal("d", direction="decreasing")}
+    fitted = ROSRegressor(levels, unseen="raise").fit(x, frame["y"])
+    expected = LinearRegression().fit(x[["a", "c"]], frame["y"]).predict(x[["a", "c"]])
+    assert fitted.coef_[2] == 0
+    for values in (np.nan, "new"):
+        close(fitted.predict(x.assign(d=values)), expected)
