@@ -13,6 +13,8 @@ from ros._tables.column import Column, look_like_dates, looks_numeric, text_for_
 
 # What R and pandas call the row labels that they write to a file.
 _INDEX_NAME = re.compile(r"rownames|Unnamed: \d+")
+# Terminal colour codes, control characters other than spaces, and marks of no width.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b-\u200f\u2060\ufeff]")
 
 
 def infer_level(label: str, column: Column, default: str, cases: Floats | None) -> str:
@@ -71,6 +73,7 @@ def check_row_numbers(label: str, column: Column) -> None:
 
 
 def _fold(text: str) -> str:
+    text = text if text.isprintable() else _INVISIBLE.sub("", text)
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold().rstrip(".")
 
 

@@ -59,3 +59,10 @@ def test_records_and_single_cases_are_tables(frame):
 def test_a_byte_order_mark_is_explained(frame):
     with pytest.raises(ros.ROSError, match="utf-8-sig"):
         ros.fit("y ~ a", frame.rename(columns={"y": "ï»¿y"}))
+
+
+@pytest.mark.parametrize("twin", ["p\u200b", "\ufeffp", "\x1b[31mp\x1b[0m"])
+def test_levels_that_differ_in_invisible_characters(frame, twin):
+    frame.loc[:4, "e"] = twin
+    with pytest.warns(ros.ROSWarning, match="levels that differ only"):
+        ros.fit("y ~ e", frame)
