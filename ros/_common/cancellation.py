@@ -1,10 +1,10 @@
 """Stopping worker threads, which Ctrl-C does not reach."""
 
-from collections.abc import Callable
 from contextvars import ContextVar
+from threading import Event
 
-# Whether the work of this thread is no longer wanted.
-abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
+# Set once the work of this thread is no longer wanted.
+stop_signal: ContextVar[Event | None] = ContextVar("stop_signal", default=None)
 
 
 class Cancelled(Exception):
@@ -12,5 +12,6 @@ class Cancelled(Exception):
 
 
 def check_cancelled() -> None:
-    if abandoned.get()():
+    signal = stop_signal.get()
+    if signal and signal.is_set():
         raise Cancelled

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
@@ -10,15 +9,14 @@ from itertools import chain
 from numbers import Integral
 from typing import Any, TypeVar
 
-from ros._common.crew import Crew
 from ros._common.errors import ROSError
 from ros._common.options import check_flag
+from ros._common.threads import Threads
 
 _BAR_DELAY = 2.0
 _BATCHES_PER_WORKER = 16
-# A task of fewer seconds is mostly Python, so threads would only queue for the interpreter.
-_WORTH_A_THREAD = 0.0015
-_ENOUGH_TO_PROBE = 200
+# A batch's results are all held at once.
+_LARGEST_BATCH = 16
 
 _Result = TypeVar("_Result")
 
@@ -80,21 +78,26 @@ class Workers:
     def __init__(self, shared: object, n_jobs: int | None, progress: bool | None) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ROSError(f"n_jobs is {n_jobs!r}. Give a number of workers, or -1 for all cores.")
-        self._shared, self._n_jobs, self._stack = shared, n_jobs, ExitStack()
+        self._shared, self._stack = shared, ExitStack()
+        self._n_jobs: int | None = n_jobs
         self._progress = check_flag("progress", progress)
-        self._crew: Crew | None = None
+        self._threads: Threads | None = None
 
     def __enter__(self) -> "Workers":
         import joblib
 
-        backend, configured = joblib.parallel.get_active_backend(prefer="threads")
-        self._count = max(backend.effective_n_jobs(self._n_jobs or configured or 1), 1)
+        # Threads are the default, and asking joblib for them would hide the user's own settings.
+        with joblib.parallel_config() as config:
+            prefer = "processes" if config["prefer"] == "processes" else "threads"
+        backend, _ = joblib.parallel.get_active_backend(prefer=prefer)
+        self._n_jobs = self._n_jobs or joblib.parallel.get_active_backend()[1] or 1
+        self._count = max(backend.effective_n_jobs(self._n_jobs), 1)
         self._client = getattr(backend, "client", None)
         self._streams = bool(getattr(backend, "supports_return_generator", False))
         self._stack.enter_context(_single_threaded_blas)
         if self._count > 1 and getattr(backend, "uses_threads", False):
-            self._crew = Crew(self._count)
-            self._stack.callback(self._crew.stop)
+            self._threads = Threads(self._count)
+            self._stack.callback(self._threads.stop)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -102,11 +105,11 @@ class Workers:
 
     def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
         """Begin ``work`` on a spare thread, if there is one. What is returned gives its result."""
-        return self._crew.start(work) if self._crew else cache(work)
+        return self._threads.start(work) if self._threads else cache(work)
 
     def here(self, works: Sequence[Callable[[], _Result]]) -> list[_Result]:
         """Do some work in this process: on the threads, if those are the backend."""
-        return list(self._crew.map(works)) if self._crew else [work() for work in works]
+        return list(self._threads.map(works)) if self._threads else [work() for work in works]
 
     def map(
         self,
@@ -133,24 +136,16 @@ class Workers:
     ) -> Iterator[list[Any]]:
         import joblib
 
-        brief = False
-        if self._crew and len(items) >= _ENOUGH_TO_PROBE:
-            for item in items[:2]:  # the first also pays for warming up
-                start = time.perf_counter()
-                result = task(self._shared, item, *extra)
-                brief = time.perf_counter() - start < _WORTH_A_THREAD
-                yield [result]
-            items = items[2:]
-        if self._count == 1 or brief:
+        if self._count == 1:
             yield from ([task(self._shared, item, *extra)] for item in items)
             return
-        size = max(len(items) // (_BATCHES_PER_WORKER * self._count), 1)
+        size = min(max(len(items) // (_BATCHES_PER_WORKER * self._count), 1), _LARGEST_BATCH)
         batches = [
             partial(_run_batch, task, items[low : low + size], extra)
             for low in range(0, len(items), size)
         ]
-        if self._crew:
-            yield from self._crew.map(partial(batch, self._shared) for batch in batches)
+        if self._threads:
+            yield from self._threads.map(partial(batch, self._shared) for batch in batches)
             return
         if self._client is not None:
             [self._shared] = self._client.scatter([self._shared], broadcast=True, hash=False)

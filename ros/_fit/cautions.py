@@ -7,40 +7,84 @@ from ros._common.typing import Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._kernels.structures import State
-from ros._solver.face import MAX_FACE_SIZE, dependent_variables
+from ros._solver.face import MAX_FACE_SIZE
+from ros._solver.linalg import dependent_variables
 from ros._solver.problem import Problem
+from ros._solver.soundness import EXACT, rounding_error
 
-# The outcome is degenerate if a few cases hold this much of its variance.
-_MOST_VARIANCE = 0.8
+# The outcome is degenerate if a few cases hold this much of its variance. Less is enough if the
+# transformation has more than doubled their share; and less again for a single case, far out.
+_MOST_VARIANCE, _MOST_GAINED, _MOST_IN_ONE_CASE = 0.8, 0.5, 0.25
+_FAR_OUT = 5.0
 _NEGLIGIBLE_BETA = 1e-6
+_ROUNDING = 1e-13
+_REMEDY = "Remove or simplify terms, or add a ridge penalty."
 
 
 def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
-    """Fill in the ``cautions`` and ``unidentified`` of a new fit."""
-    remedy = "Remove or simplify terms, or add a ridge penalty."
+    """Fill in the ``cautions`` of a new fit, and add to its ``unidentified`` terms."""
+    if fitted.unidentified:
+        fitted.cautions.append(
+            f"The fit is not identified: the terms {listing(fitted.unidentified)} all but cancel "
+            "one another. What the rows leave open between them was shrunk away, so this is not "
+            f"quite the least squares fit. {_REMEDY}"
+        )
+    elif rounding_error(problem, state.coef) > EXACT and not problem.short_of_rank:
+        parts = np.add.reduceat(problem.data.band[:, 0] * state.coef**2, problem.layout.start[:-1])
+        names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
+        fitted.cautions.append(
+            f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "
+            "their accuracy, and the optimum is not proved. Centre a variable before taking its "
+            "powers, or use a spline with few knots."
+        )
+    if problem.short_of_rank:
+        fitted.cautions.append(
+            "The rows do not determine every coefficient of the splines of "
+            f"{listing(fitted.scalings[k].label for k in problem.short_of_rank)}, so the optimum "
+            "is not proved, and a curve may swing between the rows. Use fewer knots or a lower "
+            "degree."
+        )
+    _check_identification(fitted, sample, problem, state)
+    if problem.transforms_outcome and (apart := _cases_set_apart(fitted, sample, problem)):
+        cases, share = apart
+        fitted.cautions.append(
+            f"The fit is degenerate: the transformation of {fitted.scalings[0].label!r} puts "
+            f"{share:.0%} of its variance in {'one row' if cases == 1 else f'{cases} rows'}, so "
+            f"r² = {fitted.rsquared:.3f} and the tests describe little else. Merge rare "
+            "categories, or give the outcome a stricter level."
+        )
+
+
+def is_resolved(problem: Problem, state: State) -> bool:
+    """False if an unpenalised fit could improve along a direction that is all but singular."""
+    blocks = np.flatnonzero(problem.sizes > 1)
+    if len(blocks) < 3:
+        return True
+    face = problem.face(state.coef, blocks)
+    return face.size > MAX_FACE_SIZE or face.unreached_slope() <= _ROUNDING * state.norm.sum()
+
+
+def _check_identification(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
     if not fitted.penalised and (
         fitted.df[1:].sum() >= fitted.nobs - 1 or len(fitted.labels) >= fitted.nobs
     ):
         fitted.unidentified = fitted.labels.tolist()
         fitted.cautions.append(
             f"The fit is not identified: its parameters use up all {fitted.nobs:,} rows, so it "
-            f"would fit any outcome. {remedy}"
+            f"would fit any outcome. {_REMEDY}"
         )
     elif fitted.settings.ridge == 0 and len(aliased := _aliased(fitted, sample, problem, state)):
-        fitted.unidentified = fitted.labels[aliased - 1].tolist()
-        if sum(fitted.scalings[k].has_missing_category for k in aliased) > 1:
-            remedy += " Terms that are missing in the same rows share their missing category."
+        names = fitted.labels[aliased - 1].tolist()
+        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
+        shared = sum(fitted.scalings[k].has_missing_category for k in aliased) > 1
         fitted.cautions.append(
-            f"The fit is not identified: the terms {listing(fitted.unidentified)} can stand in for "
-            f"one another, so other coefficients fit equally well. {remedy}"
+            f"The fit is not identified: the terms {listing(names)} can stand in for one another, "
+            f"so other coefficients fit equally well. {_REMEDY}"
+            + " Terms that are missing in the same rows share their missing category."
+            * shared
         )
-    few = min(max(fitted.nobs // 100, 3), 10)
-    if problem.transforms_outcome and _is_degenerate(fitted, sample, few):
-        fitted.cautions.append(
-            f"The fit is degenerate: the transformation of {fitted.scalings[0].label!r} does "
-            f"little but set {few} or fewer rows apart, so r² = {fitted.rsquared:.3f} describes "
-            "only those. Merge rare categories, or give the outcome a stricter level."
-        )
+    if fitted.unidentified and fitted.proved and not fitted.penalised:
+        fitted.proved = is_resolved(problem, state)
 
 
 def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> Ints:
@@ -64,10 +108,19 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     return np.union1d(found, face.aliased_blocks()) if face.size <= MAX_FACE_SIZE else found
 
 
-def _is_degenerate(fitted: Fitted, sample: Sample, few: int) -> bool:
+def _cases_set_apart(fitted: Fitted, sample: Sample, problem: Problem) -> tuple[int, float] | None:
+    """How few cases hold too much of the transformed outcome's variance, and their share of it."""
+    few = min(max(fitted.nobs // 100, 3), 10)
     if fitted.nobs < 5 * few or not fitted.betas[1:].any():
-        return False
-    by_case = sample.evaluate(0, fitted.shapes) ** 2 * sample.shares / sample.counts
+        return None
+    weights = sample.shares / sample.counts
+    by_case = sample.evaluate(0, fitted.shapes) ** 2 * weights
     top = np.argsort(-by_case)[:few]
-    cases = np.repeat(by_case[top], np.minimum(sample.counts[top], few).astype(int))
-    return bool(cases[:few].sum() > _MOST_VARIANCE)
+    top = np.repeat(top, np.minimum(sample.counts[top], few).astype(int))[:few]
+    untransformed = problem.standardize(problem.layout.linear[: problem.sizes[0]], 1)
+    before = np.cumsum(sample.evaluate(0, untransformed, top) ** 2 * weights[top])
+    after = np.cumsum(by_case[top])
+    gained = (after > 2 * before) & (after > _FAR_OUT**2 * np.cumsum(weights[top]))
+    if after[-1] > _MOST_VARIANCE or (gained[-1] and after[-1] > _MOST_GAINED):
+        return few, float(after[-1])
+    return (1, float(after[0])) if gained[0] and after[0] > _MOST_IN_ONE_CASE else None

@@ -8,7 +8,7 @@ import pandas as pd
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
-from ros._solver.face import SINGULAR
+from ros._solver.linalg import SINGULAR
 
 
 @dataclass

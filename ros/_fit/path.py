@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._common.typing import Array, Floats, Ints
+from ros._fit.cautions import is_resolved
 from ros._fit.counts import FitCounts
-from ros._fit.recording import fit_statistics
+from ros._fit.recording import fit_statistics, penalty_paid
 from ros._fit.sample import Sample
 from ros._kernels.structures import State
 from ros._solver.orientation import signed_betas
@@ -26,9 +27,10 @@ class _Point(NamedTuple):
     betas: Floats
     members: Ints
     coef: Floats
-    objective: float
     converged: bool
     proved: bool
+    damped: Ints
+    objective: float
     ape: float
     rsquared: float
 
@@ -44,14 +46,21 @@ class SolvedPath:
             coefs = np.array([solution.state.coef for solution in batch.values()])
             norms = np.array([solution.state.norm for solution in batch.values()])
             betas = signed_betas(problem, coefs, norms, sample.monotone)
-            factors = np.array([grid.factor(i) for i in batch])
-            statistics = fit_statistics(problem, coefs, factors).tolist()
+            factors, at = np.array([grid.factor(i) for i in batch]), list(batch)
+            loss, ape, rsquared = fit_statistics(sample, problem, coefs, factors)
+            objective = loss + penalty_paid(problem, norms, grid.lasso[at], grid.ridge[at])
+            statistics = np.column_stack([objective, ape, rsquared]).tolist()
             active, nonzero = norms > 0, coefs != 0
-            for line, (i, solution) in enumerate(batch.items()):
+            for j, (i, solution) in enumerate(batch.items()):
                 self.fit_counts.count(solution.converged)
-                [blocks], [members] = active[line].nonzero(), nonzero[line].nonzero()
-                kept = blocks, betas[line][blocks], members, coefs[line][members]
-                points[i] = _Point(*kept, *solution[1:], *statistics[line])
+                [blocks], [members] = active[j].nonzero(), nonzero[j].nonzero()
+                kept = blocks, betas[j][blocks], members, coefs[j][members]
+                proved = solution.proved and bool(
+                    grid.lasso[i] or grid.ridge[i] or is_resolved(problem, solution.state)
+                )
+                points[i] = _Point(
+                    *kept, solution.converged, proved, solution.damped, *statistics[j]
+                )
         self.points = [points[i] for i in range(len(points))]
 
     def __iter__(self) -> Iterator[Floats]:
@@ -68,7 +77,7 @@ class SolvedPath:
             self._coef(point), np.zeros(n_blocks), np.zeros(n_blocks), np.ones(n_blocks, np.int64)
         )
         state.norm[point.blocks] = np.abs(point.betas)
-        return Solution(state, point.objective, point.converged, point.proved)
+        return Solution(state, point.objective, point.converged, point.proved, point.damped)
 
     def columns(self) -> dict[str, Array]:
         points = self.points

@@ -13,10 +13,10 @@ from ros._fit.sample import Sample
 from ros._formula.expression import Expression
 from ros._formula.source import Crossing, Implied, Source, interpret, read_source
 from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
-from ros._kernels.structures import DECREASING, FIXED, FREE, INCREASING, ORIENTED
 from ros._scaling.inspection import check_row_numbers, infer_level
 from ros._scaling.learning import learn
 from ros._scaling.scaling import Scaling, missing_refused
+from ros._solver.cones import DECREASING, FIXED, FREE, INCREASING, ORIENTED, Cone
 from ros._solver.design import Block, Design
 from ros._tables.column import Column, as_numbers
 from ros._tables.table import Table
@@ -226,7 +226,7 @@ def _report_constants(scalings: list[Scaling]) -> None:
         )
 
 
-def _outcome_cone(blocks: list[Block]) -> int:
+def _outcome_cone(blocks: list[Block]) -> Cone:
     """The solver stores the outcome negated, so an increasing outcome has a decreasing cone."""
     outcome = blocks[0]
     if outcome.cone == DECREASING:

@@ -67,7 +67,7 @@ class Sample:
         return self.design.weigh(self.weights * self.counts)
 
     def problem(self) -> Problem:
-        return Problem(self.design.layout, self.data, self.design.cones)
+        return self.design.problem(self.data)
 
     def has_rows_of(self, other: "Sample") -> bool:
         """Whether two samples of one table hold the same cases."""

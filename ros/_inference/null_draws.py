@@ -10,11 +10,11 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._inference.partialling import Contribution, Partialling
-from ros._kernels.structures import FIXED, FREE, Weighting
+from ros._kernels.structures import Weighting
 from ros._scaling.knots import clamped, distinct_values, quantile_knots
+from ros._solver.cones import FREE
 from ros._solver.design import Block, Design
-from ros._solver.face import SINGULAR
-from ros._solver.problem import Problem
+from ros._solver.linalg import SINGULAR
 
 MAX_PERMUTED_CASES = 10_000
 _BATCH = 50
@@ -29,9 +29,10 @@ class Null:
     def __init__(self, design: Design, data: Weighting, weights: Floats, counts: Floats) -> None:
         self._design, self._weights, self._counts = design, weights, counts
         self._nobs = int(counts.sum())
-        self.whole = Partialling(Problem(design.layout, data, design.cones))
+        problem = design.problem(data)
+        self.whole = Partialling(problem)
         self.df_resid = self._nobs - 1 - self.whole.rank
-        shuffles = design.cones[0] != FIXED and self._nobs <= MAX_PERMUTED_CASES
+        shuffles = problem.transforms_outcome and self._nobs <= MAX_PERMUTED_CASES
         self.method = "permutation" if shuffles else "rotation"
 
     def given_curve_of(self, coef: Floats) -> "Null":
@@ -54,7 +55,7 @@ class Null:
         return Null(wider, wider.weigh(self._weights * self._counts), self._weights, self._counts)
 
     def scores(self, term: Contribution, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """``count`` draws of ``term.scores``, a stack of them at a time."""
+        """``count`` draws of ``term.scores``, a batch of them at a time."""
         values, vectors = np.linalg.eigh(self.whole.residual + term.scores.T @ term.scores)
         kept = values > SINGULAR / 100
         vectors, deviations = vectors[:, kept], np.sqrt(values[kept])

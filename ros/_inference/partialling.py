@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._kernels.structures import FREE
-from ros._solver.face import SINGULAR, Face
+from ros._solver.face import Face
+from ros._solver.linalg import SINGULAR
 from ros._solver.problem import Problem
 
 
@@ -23,10 +23,8 @@ class Contribution(NamedTuple):
 
 class Partialling:
     def __init__(self, problem: Problem) -> None:
-        blocks, size = np.arange(len(problem.cones)), len(problem.data.mass)
-        self.face = face = Face(
-            problem.layout, problem.data, np.full_like(blocks, FREE), np.zeros(size), blocks
-        )
+        blocks, size = np.arange(len(problem.sizes)), len(problem.data.mass)
+        self.face = face = Face(problem.layout, problem.data, None, np.zeros(size), blocks)
         correlation, owner = face.correlation()
         m = int(np.count_nonzero(owner == 0))
         self._owner = owner[m:]

@@ -10,17 +10,16 @@ from ros._common.typing import Bools, Floats
 from ros._kernels.structures import State
 from ros._solver.batch import Batch
 from ros._solver.design import Design
-from ros._solver.gaps import fill_gaps
 from ros._solver.moments import ConstantOutcomeError, Moments
 from ros._solver.orientation import orient
-from ros._solver.problem import Problem, Settings
+from ros._solver.problem import Settings
 from ros._solver.search import solve, solve_batch
 from ros._validation.splits import Draws
 
-# A stack's weights, and its cross-products, number no more than this.
+# A batch's weights, and its cross-products, number no more than this.
 _BATCH_VALUES = 400_000
 _LARGEST_BATCH = 256
-# Stacks are shortened to give workers at least this many to share.
+# Batches are shortened to give workers at least this many to share.
 _FEWEST_BATCHES = 4
 
 
@@ -47,7 +46,7 @@ class BootstrapInputs:
 
 
 class Refits(NamedTuple):
-    """A line for each of some samples."""
+    """Each array has a row for each of some samples."""
 
     samples: range
     betas: Floats
@@ -62,14 +61,14 @@ def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
     weights *= shared.weights
     if len(samples) > 1:
         with suppress(ConstantOutcomeError):
-            stack = Batch(design.layout, design.weigh_each(weights), design.cones)
-            points = solve_batch(stack, settings, stack.adopt(shared.solution))
-            return [_record(shared, samples, stack, points.state, points.converged)]
+            batch = Batch(design.layout, design.weigh_each(weights), design.cones, design.n_rows)
+            points = solve_batch(batch, settings, batch.adopt(shared.solution))
+            return [_record(shared, samples, batch, points.state, points.converged)]
     for i, own in zip(samples, weights, strict=True):
         with suppress(ConstantOutcomeError):
-            problem = Problem(design.layout, design.weigh(own, resampling=True), design.cones)
+            problem = design.problem(design.weigh(own, resampling=True))
             warm = problem.adopt(shared.solution)
-            solution = solve(problem, settings, warm, afresh=True, one_of_many=True)
+            solution = solve(problem, settings, warm, afresh=True)
             converged = np.array([solution.converged])
             found.append(_record(shared, range(i, i + 1), problem, solution.state, converged))
     return found
@@ -82,9 +81,7 @@ def _record(
     betas, shapes = orient(solved, state, shared.monotone, like=shared.shapes[design.span(0)])
     kept = slice(max(shared.kept_shapes - samples.start, 0))
     shapes, mass = shapes.reshape(n, -1)[kept], solved.data.mass.reshape(n, -1)[kept]
-    if len(shapes):
-        fill_gaps(design, solved.data.band.reshape(n, design.size, -1)[kept], shapes)
-        shapes = _comparable(shared, mass, shapes)
+    shapes = _comparable(shared, mass, shapes)
     return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, converged)
 
 

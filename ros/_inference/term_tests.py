@@ -21,11 +21,12 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.broken_lines import tested_blocks
 from ros._inference.null_draws import Null
-from ros._kernels.structures import FIXED, FREE, State, Weighting
-from ros._solver.batch import Batch, Patch
+from ros._kernels.structures import Patch, State, Weighting
+from ros._solver.batch import Batch
+from ros._solver.cones import FIXED, FREE, replaced
 from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
-from ros._solver.problem import Problem, Settings
+from ros._solver.problem import Settings
 from ros._solver.search import BUDGET, solve
 from ros._solver.starts import outcome_starts
 
@@ -107,7 +108,7 @@ def run_term_tests(
     simulated = []
     for k in range(1, len(blocks)):
         scores = whole.contribution(k).scores
-        if len(scores) and design.cones[0] == FIXED and design.cones[k] == FREE:
+        if len(scores) and blocks[0].cone == FIXED and blocks[k].cone == FREE:
             ratio = np.sum(scores**2) / len(scores) / (whole.residual[0, 0] / df_resid)
             tests.pvalues[k - 1], tests.methods[k - 1] = fdtrc(len(scores), df_resid, ratio), "F"
         elif len(scores):
@@ -127,12 +128,10 @@ def run_term_tests(
 def _simulate(shared: _Shared, item: tuple[int, list[int]]) -> tuple[int, float, int, FitCounts]:
     (k, seed), design, fit_counts = item, shared.design, FitCounts()
     outcome, own = design.span(0), design.span(k)
-    without = design.cones.copy()
-    without[k] = FIXED
     # Every refit starts from the model without the term, which the draws do not affect.
-    reduced = Problem(design.layout, shared.data, without)
+    reduced = design.problem(shared.data, replaced(design.cones, k, FIXED))
     start = solve(reduced, shared.settings, budget=BUDGET / 30).state
-    problem = Problem(design.layout, shared.data, design.cones)
+    problem = design.problem(shared.data)
     null = shared.null.given_curve_of(start.coef) if problem.transforms_outcome else shared.null
     term = null.whole.contribution(k)
     if not len(term.scores):
@@ -142,19 +141,24 @@ def _simulate(shared: _Shared, item: tuple[int, list[int]]) -> tuple[int, float,
     to_outcome, actual = null.whole.loadings(0).T, shared.data.gram[own, outcome]
     to_others = to_outcome @ np.transpose([other.coef[outcome] for other in others])
     starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
-    stack = Batch(design.layout, shared.data.stacked(), design.cones)
+    batch = Batch(design.layout, shared.data.batched(), design.cones, design.n_rows)
+    penalty = shared.settings.penalty(batch.layout)
 
     def losses(scores: Floats) -> Iterator[tuple[float, bool]]:
-        """For each of a stack of draws, the least loss, and whether its descents converged."""
+        """For each of a batch of draws, the least loss, and whether its descents converged."""
         patch = Patch(int(own.start), actual + term.loadings @ (scores - term.scores) @ to_outcome)
         choices = [np.full(len(scores), len(others))]
         if problem.transforms_outcome:
             choices.append(np.square(scores @ to_others).sum(axis=1).argmax(axis=1))
         ends = [
-            stack.minimize_patched(
-                State._make(part[lines] for part in starts), shared.settings, patch
+            batch.minimize(
+                State._make(part[chosen] for part in starts),
+                design.cones,
+                penalty,
+                shared.settings,
+                patch,
             )
-            for lines in choices
+            for chosen in choices
         ]
         least = np.min([end.objective for end in ends], axis=0)
         converged = np.all([end.converged for end in ends], axis=0)

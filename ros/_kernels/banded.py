@@ -57,8 +57,8 @@ def squared_norm(band: Floats, width: int, coef: Floats) -> float:
     size = len(coef)
     total = 0.0
     for j in range(size):
-        line = band[j, 0] * coef[j]
+        product = band[j, 0] * coef[j]
         for d in range(1, min(width, size - j)):
-            line += 2.0 * band[j, d] * coef[j + d]
-        total += line * coef[j]
+            product += 2.0 * band[j, d] * coef[j + d]
+        total += product * coef[j]
     return max(total, 0.0)

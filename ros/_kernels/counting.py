@@ -12,7 +12,7 @@ BYTE_CODES = 255  # one code is left for the missing category
 def count_whole_numbers(x: Floats, weights: Floats, table: Floats, codes: Ints) -> int:
     """Ratings and codes can be counted, which is much faster than sorting them.
 
-    Fills the first three lines of ``table`` as in ``Categories``, and returns the number of
+    Fills the first three rows of ``table`` as in ``Categories``, and returns the number of
     categories, or 0 if ``x`` is not a short range of whole numbers.
     """
     # Integers and no early exit let the first loop be vectorised.
@@ -56,13 +56,13 @@ def sort_by_counting(codes: Ints, ends: Ints, order: Ints) -> None:
 
 
 @kernel
-def count_picks(lines: Floats, times: Ints) -> None:
-    """Replace each line of uniform numbers by how often they pick each of its positions."""
-    for line in lines:
-        for i in range(len(line)):
-            times[np.uint64(np.int64(line[i] * len(line)))] += 1
-        for i in range(len(line)):
-            line[i], times[i] = times[i], 0
+def count_picks(rows: Floats, times: Ints) -> None:
+    """Replace each row of uniform numbers by how often they pick each of its positions."""
+    for row in rows:
+        for i in range(len(row)):
+            times[np.uint64(np.int64(row[i] * len(row)))] += 1
+        for i in range(len(row)):
+            row[i], times[i] = times[i], 0
 
 
 @kernel

@@ -8,8 +8,17 @@ from ros._common.typing import Floats, Ints
 from ros._kernels.anderson import begin, extrapolate, retreat
 from ros._kernels.jit import kernel, short_loops, subroutine
 from ros._kernels.products import compute_residual
-from ros._kernels.structures import History, Layout, Scratch, Screen, State, Weighting
-from ros._kernels.sweep import LOOK_ONLY, VANISHED, sweep
+from ros._kernels.structures import (
+    Cones,
+    History,
+    Layout,
+    Penalty,
+    Scratch,
+    Screen,
+    State,
+    Weighting,
+)
+from ros._kernels.sweep import VANISHED, sweep
 
 # A term at zero stays in the working set while its score is this close to the threshold.
 _NEARLY_ACTIVE = 0.98
@@ -21,14 +30,14 @@ _MOST_MAGNIFIED = 300.0
 
 
 @subroutine
-def _choose_working_set(visit: Ints, state: State, lasso: float, working: Ints) -> int:
+def _choose_working_set(visit: Ints, state: State, lasso: Floats, working: Ints) -> int:
     """List the blocks that are active or nearly so, and return how many."""
-    best = 0.0
-    for score in state.score[1:]:
-        best = max(best, score)
-    bar, count = _NEARLY_ACTIVE * min(lasso / 2, best), 0
+    shortfall, count = math.inf, 0
+    for k in range(1, len(lasso)):
+        shortfall = min(shortfall, max(lasso[k] / 2 - state.score[k], 0.0))
     for k in visit:
-        if k == 0 or state.norm[k] > 0.0 or state.score[k] >= bar:
+        nearly = _NEARLY_ACTIVE * (lasso[k] / 2 - shortfall)
+        if k == 0 or state.norm[k] > 0.0 or state.score[k] >= nearly:
             working[count] = k
             count += 1
     return count
@@ -37,17 +46,18 @@ def _choose_working_set(visit: Ints, state: State, lasso: float, working: Ints) 
 @subroutine
 def _list_doubtful(
     visit: Ints,
-    working: Ints,
     weights: Floats,
     residual: Floats,
-    bar: float,
+    lasso: Floats,
+    margin: float,
     score: Floats,
     screen: Screen,
 ) -> int:
-    """List the blocks outside the working set whose score may exceed ``bar``; return how many.
+    """List the blocks outside the working set that may enter, and return how many.
 
-    A projection scales with its target and moves no further than it does. So a score is at most the
-    old one, scaled as the residual was, plus the length of what is new in the residual.
+    Those are the ones whose score may exceed their threshold by ``margin``. A projection scales
+    with its target and moves no further than it does. So a score is at most the old one, scaled as
+    the residual was, plus the length of what is new in the residual.
     """
     old = cross = new = 0.0
     for i in range(len(weights)):
@@ -61,14 +71,14 @@ def _list_doubtful(
     drift = math.sqrt(new) if len(weights) else math.inf
     count = passed = 0
     for k in visit:
-        if k == working[passed]:
+        if k == screen.working[passed]:
             screen.bound[k] = math.inf
             passed += 1
             continue
         screen.bound[k] = scale * screen.bound[k] + drift
         score[k] = min(scale * score[k], screen.bound[k])
-        if screen.bound[k] > bar:
-            screen.blocks[count] = k
+        if screen.bound[k] > lasso[k] / 2 + margin:
+            screen.doubtful[count] = k
             count += 1
     return count
 
@@ -89,13 +99,11 @@ def _mean_square(weights: Floats, coef: Floats, residual: Floats) -> float:
 def descend(
     layout: Layout,
     data: Weighting,
-    cones: Ints,
-    lasso: float,
-    ridge: float,
+    cones: Cones,
+    penalty: Penalty,
     tol: float,
     maxiter: int,
     state: State,
-    working: Ints,
     scratch: Scratch,
     screen: Screen,
     history: History,
@@ -105,9 +113,10 @@ def descend(
     Returns the objective, whether it converged, the sweeps made and the blocks updated.
     """
     short_loops()
-    coef, residual = state.coef, scratch.residual
-    # With a literal 0, numba would compile each subroutine a second time for that constant.
+    coef, residual, working, lasso = state.coef, scratch.residual, screen.working, penalty.lasso
+    # With a literal, numba would compile each subroutine a second time for that constant.
     zero = int(np.int64(0))
+    moving, looking = zero == 0, zero != 0
     sweeps = updates = count = size = remembered = zero
     accepted, magnified, goal, objective = math.inf, math.inf, tol, 1.0
     choose, uninformed = True, state.score[layout.visit[0]] == 0.0
@@ -120,40 +129,39 @@ def descend(
         if magnified > _MOST_MAGNIFIED:
             compute_residual(layout, data, blocks, coef, residual)
             magnified = 0.0
-        move, penalty, leader = sweep(layout, data, blocks, cones, lasso, ridge, state, scratch)
+        move, paid, leader = sweep(layout, data, blocks, cones, penalty, moving, state, scratch)
         sweeps += 1
         updates += count
         # No sweep raises the merit: the objective plus, for an empty model, how far its best
         # term is from entering.
-        shortfall = max(lasso / 2 - state.score[leader], 0.0)
+        shortfall = max(lasso[leader] / 2 - state.score[leader], 0.0)
         if state.norm[leader] == 0.0:
             compute_residual(layout, data, blocks, coef, residual)
             objective = 1.0
         else:
-            objective = _mean_square(data.weights, coef, residual) + penalty
+            objective = _mean_square(data.weights, coef, residual) + paid
         if remembered > 1 and not objective + shortfall <= accepted + _ROUNDING:
             retreat(coef, size, history)
             remembered, magnified = zero, math.inf
             continue
         if move <= goal and count < len(layout.visit):
-            bar = min(lasso / 2, state.score[leader]) + VANISHED
-            doubtful = screen.blocks[
-                : _list_doubtful(
-                    layout.visit, blocks, data.weights, residual, bar, state.score, screen
-                )
-            ]
+            margin = VANISHED - shortfall
+            n_doubtful = _list_doubtful(
+                layout.visit, data.weights, residual, lasso, margin, state.score, screen
+            )
+            doubtful = screen.doubtful[:n_doubtful]
             if len(doubtful):
-                sweep(layout, data, doubtful, cones, LOOK_ONLY, ridge, state, scratch)
+                sweep(layout, data, doubtful, cones, penalty, looking, state, scratch)
             for k in doubtful:
                 screen.bound[k] = state.score[k]
-                choose |= state.score[k] > bar
+                choose |= state.score[k] > lasso[k] / 2 + margin
             updates += len(doubtful)
             goal = tol
         converged = move <= tol and not choose
         if converged or sweeps >= maxiter:
             return objective, converged, sweeps, updates
         # From a cold start, the first sweep tells which blocks are worth working on.
-        choose |= uninformed and sweeps == 1 and lasso > 0.0
+        choose |= uninformed and sweeps == 1 and lasso[leader] > 0.0
         if not choose:
             magnified += extrapolate(coef, residual, size, remembered, history)
             remembered, accepted = remembered + 1, objective + shortfall

@@ -7,9 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic
 
-from ros._common.typing import Array
 from ros._kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -39,26 +38,21 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def bilingual(function: _Function) -> _Function:
-    """A subroutine to the kernels that call it, and plain Python to Python."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+def inlined(function: _Function) -> _Function:
+    """A subroutine that is compiled only as part of its caller."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def copy_into(target: Array, source: Array) -> None:
-    target[:] = source
+def instead_of(plain: _Function) -> Callable[[Callable[..., Any]], _Function]:
+    """Define an intrinsic, for which ``plain`` stands in under ``NUMBA_DISABLE_JIT=1``."""
+    return lambda typer: plain if numba.config.DISABLE_JIT else cast(_Function, intrinsic(typer))
 
 
-@overload(copy_into, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _copy_into_compiled(target: Any, source: Any) -> Any:
-    # numba's own assignment to a slice allocates, and is slow to compile.
-    def loop(target: Array, source: Array) -> None:
-        for j in range(len(source)):
-            target[j] = source[j]
-
-    return loop
+def _nothing() -> None:
+    pass
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@instead_of(_nothing)
 def short_loops(typing: Any) -> Any:
     """Keep the calling function small: unrolling its loops would cost compile time for no speed."""
 

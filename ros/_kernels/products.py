@@ -42,9 +42,9 @@ def inner_products(
             out[first[i]] += weights[i] * residual[i]
         return
     for j in range(width):
-        shifted, line = out[j:], rows.values[slot + j]
+        shifted, values = out[j:], rows.values[slot + j]
         for i in range(len(residual)):
-            shifted[first[i]] += weights[i] * residual[i] * line[i]
+            shifted[first[i]] += weights[i] * residual[i] * values[i]
 
 
 @subroutine
@@ -52,12 +52,12 @@ def subtract_gram_rows(gram: Floats, low: int, coef: Floats, residual: Floats) -
     """Take a block's function from the residual's inner products, four basis functions a pass."""
     last = len(coef) - 1
     for j in range(0, len(coef), 4):
-        a, line_a = coef[j], gram[low + j]
-        b, line_b = coef[j + 1] if j < last else 0.0, gram[low + min(j + 1, last)]
-        c, line_c = coef[j + 2] if j + 1 < last else 0.0, gram[low + min(j + 2, last)]
-        d, line_d = coef[j + 3] if j + 2 < last else 0.0, gram[low + min(j + 3, last)]
+        a, row_a = coef[j], gram[low + j]
+        b, row_b = coef[j + 1] if j < last else 0.0, gram[low + min(j + 1, last)]
+        c, row_c = coef[j + 2] if j + 1 < last else 0.0, gram[low + min(j + 2, last)]
+        d, row_d = coef[j + 3] if j + 2 < last else 0.0, gram[low + min(j + 3, last)]
         for i in range(len(residual)):
-            residual[i] -= a * line_a[i] + b * line_b[i] + c * line_c[i] + d * line_d[i]
+            residual[i] -= a * row_a[i] + b * row_b[i] + c * row_c[i] + d * row_d[i]
 
 
 @subroutine
@@ -71,9 +71,9 @@ def subtract_rows(
             residual[i] -= coef[first[i]]
         return
     for j in range(width):
-        shifted, line = coef[j:], rows.values[slot + j]
+        shifted, values = coef[j:], rows.values[slot + j]
         for i in range(len(residual)):
-            residual[i] -= shifted[first[i]] * line[i]
+            residual[i] -= shifted[first[i]] * values[i]
 
 
 @kernel

@@ -12,11 +12,11 @@ from ros._common.typing import Floats, Ints
 from ros._kernels.banded import add_band_product, factorize, squared_norm, substitute
 from ros._kernels.jit import short_loops, subroutine
 from ros._kernels.structures import (
-    DECREASING,
-    EITHER,
-    FREE,
-    LINEAR,
-    ORIENTED,
+    MONOTONE,
+    OPEN,
+    STRAIGHT,
+    TRENDING,
+    WELL_CONDITIONED,
     Layout,
     Scratch,
     Weighting,
@@ -25,14 +25,16 @@ from ros._kernels.structures import (
 # A tie between coefficients is released only for a gain above rounding error.
 _NEGLIGIBLE_GAIN = 1e-13
 _TIED, _SPLIT, _STUCK = 0, 1, 2
+# Added to the diagonal, relatively, so that a step is downhill however ill-conditioned the spline.
+_DAMPING = 1e-11
 
 
 @subroutine
 def _pool_adjacent_violators(
-    inner: Floats, mass: Floats, ordered: int, sign: int, out: Floats, floats: Floats, ends: Ints
+    inner: Floats, mass: Floats, ordered: int, sign: int, out: Floats, scratch: Scratch
 ) -> None:
     """Weighted isotonic regression of the category means. An empty category joins a neighbour."""
-    sums, masses = floats[0], floats[1]
+    sums, masses, ends = scratch.vectors[0], scratch.vectors[1], scratch.indices[0]
     pools = 0
     for j in range(ordered):
         if mass[j] > 0.0:
@@ -90,11 +92,10 @@ def _fit_spline(
     width: int,
     ordered: int,
     sign: int,
+    damping: float,
     guess: Floats,
     out: Floats,
-    floats: Floats,
-    ints: Ints,
-    factor: Floats,
+    scratch: Scratch,
 ) -> None:
     """Least squares with the first ``ordered`` coefficients monotone, by an active set method.
 
@@ -103,8 +104,8 @@ def _fit_spline(
     """
     short_loops()
     size = len(out)
-    slope, step, diagonal = floats[0], floats[1], floats[2]
-    pool, status = ints[0], ints[1]
+    slope, step, diagonal = scratch.vectors[0], scratch.vectors[1], scratch.vectors[2]
+    pool, status, factor = scratch.indices[0], scratch.indices[1], scratch.factor
     for j in range(size):
         out[j] = sign * guess[j] if j < ordered else 0.0
         status[j] = _SPLIT
@@ -130,7 +131,7 @@ def _fit_spline(
             pool[j] = pools - 1
         for j in range(size):
             step[pool[j]] += slope[j]
-            factor[pool[j], 0] += band[j, 0]
+            factor[pool[j], 0] += (1.0 + damping) * band[j, 0]
             for d in range(1, min(width, size - j)):
                 apart = pool[j + d] - pool[j]
                 factor[pool[j], apart] += band[j, d] if apart else 2.0 * band[j, d]
@@ -157,16 +158,22 @@ def _fit_spline(
 
 @subroutine
 def _remove_trend(
-    inner: Floats, band: Floats, mass: Floats, width: int, linear: Floats, out: Floats
+    inner: Floats,
+    band: Floats,
+    mass: Floats,
+    width: int,
+    linear: Floats,
+    direction: int,
+    out: Floats,
 ) -> None:
-    """Take the linear part out of a free projection if it rises; the outcome is stored negated."""
+    """Take the linear part out of a free projection if it goes against ``direction``."""
     short_loops()
     mean = covariance = 0.0
     for j in range(len(out)):
         mean += mass[j] * linear[j]
         covariance += inner[j] * linear[j]
     variance = squared_norm(band, width, linear) - mean * mean
-    if covariance > 0.0 and variance > 1e-14:
+    if direction * covariance < 0.0 and variance > 1e-14:
         for j in range(len(out)):
             out[j] -= covariance / variance * linear[j]
 
@@ -205,11 +212,27 @@ def _fit_freely(
 
 
 @subroutine
+def _fit_reduced(inner: Floats, basis: Floats, out: Floats) -> None:
+    """Least squares on the orthonormal functions that are the rows of the flat ``basis``."""
+    short_loops()
+    size = len(out)
+    for j in range(size):
+        out[j] = 0.0
+    for first in range(0, size * size, size):
+        amount = 0.0
+        for j in range(size):
+            amount += basis[first + j] * inner[j]
+        for j in range(size):
+            out[j] += amount * basis[first + j]
+
+
+@subroutine
 def project(
     layout: Layout,
     data: Weighting,
     k: int,
-    cone: int,
+    kind: int,
+    direction: int,
     inner: Floats,
     guess: Floats,
     scratch: Scratch,
@@ -220,34 +243,26 @@ def project(
     """
     short_loops()
     low, high, width = layout.start[k], layout.start[k + 1], layout.width[k]
-    band, mass, floats = data.band[low:high], data.mass[low:high], scratch.floats
+    band, mass, reduced_at = data.band[low:high], data.mass[low:high], data.reduced_at[k]
     size, ordered = high - low, layout.ordered[k]
-    trial, out = floats[3, :size], scratch.projected[low:high]
+    trial, out = scratch.trial[:size], scratch.projected[low:high]
     best, best_sign = -1.0, 1
-    for attempt in range(2 if cone == EITHER else 1):
-        sign = -1 if cone == DECREASING or attempt == 1 else 1
-        if cone == FREE or cone == ORIENTED:  # noqa: SIM109  (numba is slow to compile `in`)
-            _fit_freely(inner, band, width, scratch.factors[low:high], floats[0], trial)
-            if cone == ORIENTED:
-                _remove_trend(inner, band, mass, width, layout.linear[low:high], trial)
-        elif cone == LINEAR:
+    for attempt in range(2 if kind == MONOTONE and direction == OPEN else 1):
+        sign = -1 if direction < 0 or attempt == 1 else 1
+        if kind == STRAIGHT:
             for j in range(size):
                 trial[j] = layout.linear[low + j]
-        elif width > 1:
-            _fit_spline(
-                inner,
-                band,
-                width,
-                ordered,
-                sign,
-                guess,
-                trial,
-                floats,
-                scratch.ints,
-                scratch.factor,
-            )
+        elif kind == MONOTONE and width == 1:
+            _pool_adjacent_violators(inner, mass, ordered, sign, trial, scratch)
+        elif kind == MONOTONE:
+            damping = 0.0 if reduced_at == WELL_CONDITIONED else _DAMPING
+            _fit_spline(inner, band, width, ordered, sign, damping, guess, trial, scratch)
+        elif reduced_at == WELL_CONDITIONED:
+            _fit_freely(inner, band, width, scratch.factors[low:high], scratch.vectors[0], trial)
         else:
-            _pool_adjacent_violators(inner, mass, ordered, sign, trial, floats, scratch.ints[0])
+            _fit_reduced(inner, data.reduced[reduced_at:], trial)
+        if kind == TRENDING:
+            _remove_trend(inner, band, mass, width, layout.linear[low:high], direction, trial)
         mean = covariance = 0.0
         for j in range(size):
             mean += mass[j] * trial[j]
@@ -256,7 +271,7 @@ def project(
             covariance += trial[j] * inner[j]
         variance = squared_norm(band, width, trial)
         scale = 1.0
-        if cone == LINEAR:
+        if kind == STRAIGHT:
             scale = covariance / variance if variance > 1e-14 else 0.0
             variance *= scale * scale
         if variance > best:

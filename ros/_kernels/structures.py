@@ -5,24 +5,39 @@ basis sums to one in each row, so centring a block's function shifts its coeffic
 function is monotone when its coefficients are. The outcome's coefficients are stored negated, which
 makes the residual minus the sum of all blocks.
 
-Shapes use K blocks, M coefficients, N rows and W for the most nonzero basis values in a row.
+Shapes use K blocks, M coefficients, N rows and W for the most nonzero basis values in a row. A
+*batch* of weightings or states has one more axis, in front.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Array, Floats, Ints
 
-# The cone that a block is projected on.
-FREE = 0
-INCREASING = 1
-DECREASING = -1
-EITHER = 2  # whichever direction fits better
-LINEAR = 3
-FIXED = 4  # not updated: a linear outcome
-ORIENTED = 5  # an outcome that is free, but may not correlate negatively with its variable
-MONOTONE_CONES = (INCREASING, DECREASING, EITHER)
+# The kinds of cone that a block is projected on.
+UNCONSTRAINED = 0
+MONOTONE = 1
+STRAIGHT = 2  # multiples of the untransformed variable
+HELD = 3  # not updated, as a linear outcome is not
+TRENDING = 4  # free, but for the sign of its correlation with the untransformed variable
+# As a direction: whichever fits better.
+OPEN = 0
+
+
+class Cones(NamedTuple):
+    """The functions that each block may take."""
+
+    kind: Ints  # (K,)
+    direction: Ints  # (K,) 1, -1 or OPEN, where the kind has one
+
+
+class Penalty(NamedTuple):
+    """Each block's share of the objective is ``lasso * |β| + ridge * β²``."""
+
+    lasso: Floats  # (K,)
+    ridge: Floats  # (K,)
 
 
 class Layout(NamedTuple):
@@ -30,10 +45,11 @@ class Layout(NamedTuple):
 
     start: Ints  # (K + 1,) first coefficient
     width: Ints  # (K,) nonzero basis values in a row; 1 for categories
-    slot: Ints  # (K,) first line of `Rows.values`, for blocks wider than 1
+    slot: Ints  # (K,) first row of `Rows.values`, for blocks wider than 1
     ordered: Ints  # (K,) leading coefficients that an order binds; the missing category follows
     linear: Floats  # (M,) coefficients of the untransformed variable
     visit: Ints  # (K,) order of a sweep, the outcome last
+    penalty_factor: Floats  # (K,) multiplies the model's lasso and ridge
 
 
 class Rows(NamedTuple):
@@ -46,25 +62,35 @@ class Rows(NamedTuple):
 NO_GRAM = np.empty((0, 0))
 NO_ROWS = Rows(np.empty((0, 0), np.uint32), np.empty((0, 0)))
 NO_VECTOR = np.empty(0)
+WELL_CONDITIONED = -1
 
 
 class Weighting(NamedTuple):
-    """One weighting of the rows, as cross-products or, when `gram` is empty, as rows."""
+    """One weighting of the rows, as cross-products or, when `gram` is empty, as rows.
+
+    An ill-conditioned spline has a *reduced basis*: a square matrix, each of whose rows is either
+    zero or the coefficients of one of the orthonormal functions that the data determine.
+    """
 
     gram: Floats  # (M, M)
     rows: Rows
     weights: Floats  # (N,) summing to 1
     mass: Floats  # (M,) weighted mean of each basis function
     band: Floats  # (M, W) band[j, d] is the cross-product of j and j + d within a block
+    reduced_at: Ints  # (K,) where a block's reduced basis starts, or WELL_CONDITIONED
+    reduced: Floats  # those bases, flat and end to end; shared by a whole batch
 
-    def line(self, i: int) -> "Weighting":
-        """One of a stack of cross-products."""
-        return Weighting(self.gram[i], self.rows, self.weights, self.mass[i], self.band[i])
+    def at(self, i: int) -> "Weighting":
+        """One of a batch of cross-products."""
+        return self._each(lambda part: part[i])
 
-    def stacked(self) -> "Weighting":
-        """A stack of one copy of these cross-products."""
-        gram, mass, band = (np.array([part]) for part in (self.gram, self.mass, self.band))
-        return Weighting(gram, self.rows, self.weights, mass, band)
+    def batched(self) -> "Weighting":
+        """A batch of one copy of these cross-products."""
+        return self._each(lambda part: np.array([part]))
+
+    def _each(self, change: Callable[[Array], Array]) -> "Weighting":
+        gram, mass, band, at = map(change, (self.gram, self.mass, self.band, self.reduced_at))
+        return Weighting(gram, self.rows, self.weights, mass, band, at, self.reduced)
 
 
 class State(NamedTuple):
@@ -78,28 +104,31 @@ class State(NamedTuple):
     def copy(self) -> "State":
         return State(self.coef.copy(), self.norm.copy(), self.score.copy(), self.sign.copy())
 
-    def line(self, i: int) -> "State":
-        """One of a stack of states, sharing its memory."""
+    def at(self, i: int) -> "State":
+        """One of a batch of states, sharing its memory."""
         return State(self.coef[i], self.norm[i], self.score[i], self.sign[i])
 
 
 class Scratch(NamedTuple):
-    """Working memory, so that the kernels allocate none."""
+    """Working memory, so that the kernels allocate none. L is the size of the largest block."""
 
     residual: Floats  # (N,), or its (M,) inner products with the basis
     projected: Floats  # (M,) each block's last projection
-    floats: Floats  # (5, largest block)
-    ints: Ints  # (2, largest block)
-    factor: Floats  # (largest block, W)
+    inner: Floats  # (L,) the inner products that are being projected
+    trial: Floats  # (L,) their projection in one direction
+    vectors: Floats  # (3, L) for a projection's own use
+    indices: Ints  # (2, L) likewise
+    factor: Floats  # (L, W) likewise
     factors: Floats  # (M, W) each spline's factorised band; negative until it is first needed
 
 
 class Screen(NamedTuple):
-    """What spares the check of a term that is far from entering, on the rows path."""
+    """Which blocks a sweep visits, and what spares the check of those far from entering."""
 
+    working: Ints  # (K,) the working set
     anchor: Floats  # (N,) the residual at the last check
     bound: Floats  # (K,) no less than each block's score at that residual
-    blocks: Ints  # (K,) those that are being checked
+    doubtful: Ints  # (K,) the blocks that are being checked
 
 
 class History(NamedTuple):
@@ -115,3 +144,10 @@ class History(NamedTuple):
     products: Floats  # (D, D) inner products of `steps`
     system: Floats  # (D, D) the normal equations, in band storage
     mix: Floats  # (2, D) their solution, and working space
+
+
+class Patch(NamedTuple):
+    """For each problem of a batch, the cross-products of one block's basis with the outcome's."""
+
+    low: int  # the block's first coefficient
+    products: Floats  # (problems, its size, the outcome's size)

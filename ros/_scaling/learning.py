@@ -10,13 +10,13 @@ from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.terms import Discretize, SplineTerm, Term
-from ros._kernels.structures import DECREASING, EITHER, FREE, INCREASING
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.categories import centred, count_categories, sum_by
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
 from ros._scaling.scaling import Scaling
+from ros._solver.cones import DECREASING, EITHER, FREE, INCREASING
 from ros._solver.design import Block
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
 from ros._tables.rounding import match_labels

@@ -9,11 +9,15 @@ import numpy as np
 
 from ros._common.typing import Array, Floats, Ints
 from ros._kernels.counting import sort_by_counting
+from ros._kernels.gram import read_band
 from ros._kernels.products import accumulate_band
 from ros._kernels.splines import evaluate_splines, knot_table
-from ros._kernels.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Layout, Rows, Weighting
-from ros._solver.cross_products import Packing, read_band
+from ros._kernels.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Cones, Layout, Rows, Weighting
+from ros._solver.conditioning import reduce_bases
+from ros._solver.cones import Cone, collect
+from ros._solver.cross_products import Packing
 from ros._solver.evaluation import sum_functions
+from ros._solver.problem import Problem
 
 _CHUNK_ROWS = 4_000
 _MAX_GRAM_SIZE = 3_000
@@ -32,10 +36,11 @@ class Block:
     points: Array  # (N,) category codes, or a spline's arguments with NaN for the missing category
     linear: Floats  # coefficients of the untransformed variable, one for each basis function
     ordered: int  # how many of those do not belong to the missing category
-    cone: int
+    cone: Cone
     knots: Floats | None = None  # the whole knot sequence; None for categories
     interpolates: bool = False  # an absent category takes a value between its neighbours'
     extrapolates: bool = False  # a spline continues beyond the range of the fitted rows
+    penalty_factor: float = 1.0
 
     @property
     def width(self) -> int:
@@ -48,7 +53,7 @@ class Design:
     def __init__(self, blocks: Sequence[Block], visit: Ints, use_gram: bool | None = None) -> None:
         self.blocks = blocks
         self.n_rows = len(blocks[0].points)
-        self.cones = np.array([block.cone for block in blocks], np.int64)
+        self.cones = collect([block.cone for block in blocks])
         width = np.array([block.width for block in blocks], np.int64)
         stored = np.where(width > 1, width, 0)
         self.layout = Layout(
@@ -58,6 +63,7 @@ class Design:
             ordered=np.array([block.ordered for block in blocks], np.int64),
             linear=np.concatenate([block.linear for block in blocks]),
             visit=np.append(visit, 0),
+            penalty_factor=np.array([block.penalty_factor for block in blocks], np.float64),
         )
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
@@ -109,8 +115,8 @@ class Design:
             basis.first[k] = points
             return
         slot, table = self.layout.slot[k], self._knot_tables[k]
-        lines = basis.values[slot : slot + len(table)]
-        evaluate_splines(points, table, len(self.blocks[k].linear), basis.first[k], lines)
+        values = basis.values[slot : slot + len(table)]
+        evaluate_splines(points, table, len(self.blocks[k].linear), basis.first[k], values)
 
     def linear_predictor(self, coef: Floats) -> Floats:
         """The sum of the predictors' functions, row by row."""
@@ -122,7 +128,7 @@ class Design:
 
     @cached_property
     def extremes(self) -> Ints:
-        """A line for each spline that is constant beyond its range: it, and a row at either end."""
+        """Each spline that is constant beyond its range, and a row at either end of that."""
         found = [
             (k, np.nanargmin(block.points), np.nanargmax(block.points))
             for k, block in enumerate(self.blocks)
@@ -181,19 +187,21 @@ class Design:
         if not self.use_gram:
             weights = weights[self._row_order] / total
             accumulate_band(self.layout, self._all_rows, weights, mass, band)
-            return Weighting(NO_GRAM, self._all_rows, weights, mass, band)
+            return Weighting(
+                NO_GRAM, self._all_rows, weights, mass, band, *reduce_bases(self.layout, band)
+            )
         if packed is None:
             packed = self._packing.accumulate(self._chunks(weights, keep=resampling))
         gram = self._packing.unpack(packed, total)
         read_band(self.layout, gram, mass, band)
-        return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band)
+        return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band, *reduce_bases(self.layout, band))
 
     def weigh_each(self, weights: Floats) -> Weighting:
-        """A stack of cross-products, one for each line of ``weights``."""
-        lines = len(weights), self.size
-        data = Weighting(
-            np.empty((*lines, self.size)), NO_ROWS, NO_VECTOR,
-            np.zeros(lines), np.zeros((*lines, self._widest)),
-        )  # fmt: skip
-        self._packing.fill_stack(self.layout, self._all_rows, weights, data)
-        return data
+        """A batch of cross-products, one for each row of ``weights``."""
+        mass = np.zeros((len(weights), self.size))
+        band = np.zeros((*mass.shape, self._widest))
+        gram = self._packing.unpack_each(self.layout, self._all_rows, weights, mass, band)
+        return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band, *reduce_bases(self.layout, band))
+
+    def problem(self, data: Weighting, cones: Cones | None = None) -> Problem:
+        return Problem(self.layout, data, self.cones if cones is None else cones, self.n_rows)

@@ -5,7 +5,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.path import Grid
-from ros._solver.problem import Problem
+from ros._solver.problem import Problem, Settings
 
 
 def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:
@@ -14,14 +14,15 @@ def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:
     active = np.flatnonzero(np.add.reduceat(coef != 0, starts))[1:]
     if not len(active):
         return 1.0
-    lasso, ridge = float(grid.lasso[i]), float(grid.ridge[i])
+    penalty = grid.settings(i, Settings()).penalty(problem.layout)
     face = problem.face(coef, active)
     if face.size <= MAX_FACE_SIZE:
-        predictors = face.effective_df(lasso, ridge)
+        predictors = face.effective_df(penalty)
     else:
         # The same trace, as it would be if the terms were uncorrelated.
         norms = np.sqrt(np.add.reduceat(problem.squares(coef), starts)[active])
         others = np.array([span.stop - span.start - 2 for span in face.spans])
+        lasso, ridge = penalty.lasso[active], penalty.ridge[active]
         predictors = float(np.sum(1 / (1 + ridge) + others / (1 + ridge + lasso / 2 / norms)))
     outcome = problem.face(coef, starts[:1]).size - 2
     return 1.0 + outcome + grid.factor(i) * predictors

@@ -1,15 +1,16 @@
 """Each block's means and mean squares under a weighting of the rows, and what follows from them.
 
-All of it holds for a stack of weightings too, whose arrays have one more axis, in front.
+All of it holds for a batch of weightings too, whose arrays have one more axis, in front.
 """
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ros._common.typing import Bools, Floats, Ints
-from ros._kernels.structures import EITHER, FIXED, INCREASING, Layout, State, Weighting
+from ros._common.typing import Bools, Floats
+from ros._kernels.structures import Cones, Layout, State, Weighting
 from ros._kernels.sweep import VANISHED
+from ros._solver.cones import FIXED, INCREASING, cone_of, is_open
 
 
 class ConstantOutcomeError(ArithmeticError):
@@ -31,11 +32,12 @@ def _with_own_mean(layout: Layout, mass: Floats) -> Layout:
 
 
 class Moments(ABC):
-    def __init__(self, layout: Layout, data: Weighting, cones: Ints) -> None:
+    def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
         self.layout, self.data, self.cones = _with_own_mean(layout, data.mass), data, cones
         self.sizes = layout.start[1:] - layout.start[:-1]
-        self.transforms_outcome = bool(cones[0] != FIXED)
-        self.has_open_directions = EITHER in cones
+        self.n_rows, self.outcome_cone = n_rows, cone_of(cones, 0)
+        self.transforms_outcome = self.outcome_cone != FIXED
+        self.has_open_directions = bool(is_open(cones).any())
 
     @abstractmethod
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
@@ -80,9 +82,11 @@ class Moments(ABC):
 
     def empty_state(self, outcome: Floats | None = None) -> State:
         """Every term at zero, and the outcome untransformed unless its coefficients are given."""
-        size, by_block = self.sizes[0], (*self.data.mass.shape[:-1], len(self.cones))
+        size, by_block = self.sizes[0], (*self.data.mass.shape[:-1], len(self.sizes))
         if outcome is None:
-            outcome = self.layout.linear[..., :size] * (-1 if self.cones[0] == INCREASING else 1)
+            outcome = self.layout.linear[..., :size] * (
+                -1 if self.outcome_cone == INCREASING else 1
+            )
         coef, norm = np.zeros(self.data.mass.shape), np.zeros(by_block)
         coef[..., :size], norm[..., 0] = -self.standardize(outcome, 1), 1.0
         if not coef[..., :size].any(axis=-1).all():
@@ -91,8 +95,8 @@ class Moments(ABC):
 
     def adopt(self, other: State) -> State:
         """A warm start from the solution for another weighting of the rows."""
-        lines, size = self.data.mass.shape[:-1], self.sizes[0]
-        state = State._make(np.tile(part, (*lines, 1)) for part in other)
+        batch, size = self.data.mass.shape[:-1], self.sizes[0]
+        state = State._make(np.tile(part, (*batch, 1)) for part in other)
         outcome = self.standardize(other.coef[:size], 1)
         varies = outcome.any(axis=-1, keepdims=True)
         if not varies.all():

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._common.typing import Bools, Floats
-from ros._kernels.structures import DECREASING, FREE, State
+from ros._kernels.structures import State
+from ros._solver.cones import FREE
 from ros._solver.moments import Moments
 
 
 class Estimate(NamedTuple):
-    """Indexed by block, so the outcome comes first. A stack of states gives a stack of these."""
+    """Indexed by block, so the outcome comes first. A batch of states gives a batch of these."""
 
     betas: Floats  # (K,) before any rescaling; 1 for the outcome
     shapes: Floats  # (M,) every ϑ and φ, standardised
@@ -30,14 +31,14 @@ def orient(problem: Moments, state: State, monotone: Bools, like: Floats | None 
 
 def signed_betas(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Floats:
     """The β that ``orient`` gives, without the work of finding the φ of terms at zero."""
-    if problem.cones[0] == FREE:
+    if problem.outcome_cone == FREE:
         coef = coef * _turn(problem, -coef[..., : problem.sizes[0]], None)
     return norm * _signs(problem, coef, norm, monotone)
 
 
 def _turn(problem: Moments, outcome: Floats, like: Floats | None) -> Floats | float:
     """-1 if every function is to be reversed, or else 1."""
-    if problem.cones[0] != FREE:
+    if problem.outcome_cone != FREE:
         return 1.0
     lean = problem.trend(outcome) if like is None else problem.outcome_covariance(outcome, like)
     return np.where(lean < 0, -1.0, 1.0)[..., None]
@@ -47,6 +48,6 @@ def _signs(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Flo
     signs, blocks = np.ones(norm.shape), np.flatnonzero(monotone[1:]) + 1
     first = problem.layout.start[blocks]
     rise = coef[..., first + problem.layout.ordered[blocks] - 1] - coef[..., first]
-    falling = (rise < 0) | ((problem.cones[blocks] == DECREASING) & (norm[..., blocks] > 0))
+    falling = (rise < 0) | ((problem.cones.direction[blocks] < 0) & (norm[..., blocks] > 0))
     signs[..., blocks] = np.where(falling, -1.0, 1.0)
     return signs

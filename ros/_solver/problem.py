@@ -1,5 +1,7 @@
 """One weighting of a design, with the working memory to solve it."""
 
+import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +9,10 @@ import numpy as np
 from ros._common.cancellation import check_cancelled
 from ros._common.typing import Bools, Floats, Ints
 from ros._kernels.descent import descend
-from ros._kernels.jit import bilingual
 from ros._kernels.products import compute_residual
-from ros._kernels.structures import Layout, State, Weighting
-from ros._kernels.sweep import LOOK_ONLY, sweep
+from ros._kernels.structures import WELL_CONDITIONED, Cones, Layout, Penalty, State, Weighting
+from ros._kernels.sweep import sweep
+from ros._solver.conditioning import reduced_basis
 from ros._solver.face import MAX_FACE_SIZE, Face
 from ros._solver.moments import Moments
 from ros._solver.newton import newton_step
@@ -21,7 +23,7 @@ DEFAULT_MAXITER = 20_000
 
 # Objectives closer than this count as equal, so a proof holds to within it.
 GAP = 1e-10
-CALL_WORK = 20_000
+_CALL_WORK = 20_000
 
 
 class Settings(NamedTuple):
@@ -33,6 +35,9 @@ class Settings(NamedTuple):
     tol: float = DEFAULT_TOL
     maxiter: int = DEFAULT_MAXITER
 
+    def penalty(self, layout: Layout) -> Penalty:
+        return Penalty(self.lasso * layout.penalty_factor, self.ridge * layout.penalty_factor)
+
 
 class Point(NamedTuple):
     """Where a descent ended."""
@@ -43,7 +48,7 @@ class Point(NamedTuple):
 
 
 class Points(NamedTuple):
-    """Where the descents ended, a line for each."""
+    """Where the descents of a batch ended."""
 
     state: State
     objective: Floats
@@ -53,8 +58,13 @@ class Points(NamedTuple):
     def unfilled(cls, state: State) -> "Points":
         return cls(state, np.empty(len(state.coef)), np.empty(len(state.coef), bool))
 
-    def line(self, i: int) -> Point:
-        return Point(self.state.line(i), float(self.objective[i]), bool(self.converged[i]))
+    def put(self, i: int, point: Point) -> None:
+        for part, own in zip(self.state, point.state, strict=True):
+            part[i] = own
+        self.objective[i], self.converged[i] = point.objective, point.converged
+
+    def at(self, i: int) -> Point:
+        return Point(self.state.at(i), float(self.objective[i]), bool(self.converged[i]))
 
 
 def improves(best: Point | Points, candidate: Point | Points) -> Any:
@@ -67,71 +77,93 @@ def better(best: Point, candidate: Point) -> Point:
     return candidate if improves(best, candidate) else best
 
 
-@bilingual
-def affordable_sweeps(work_left: float, sweep_work: float, maxiter: int) -> int:
-    return int(min(float(maxiter), max(work_left / sweep_work, 100.0)))
-
-
 class Problem(Moments):
     """Not shared between threads: it owns scratch arrays."""
 
-    def __init__(self, layout: Layout, data: Weighting, cones: Ints) -> None:
-        super().__init__(layout, data, cones)
+    def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
+        super().__init__(layout, data, cones, n_rows)
         self.work, self.space = 0.0, Workspace(layout, len(data.weights))
         self._scratch, self._screened_cones = self.space.scratch, cones
 
-    def arrays_for(self, cones: Ints) -> tuple[Any, ...]:
-        """The working memory, with no bound left in it that held only for other cones."""
-        if cones is not self._screened_cones:
-            self._screened_cones = cones
-            self.space.screen.bound[:] = np.inf
-        return self.space.arrays
+    def within(self, limit: float, settings: Settings) -> Settings:
+        """``settings``, with no more sweeps than the work left before ``limit`` can pay for."""
+        affordable = max((limit - self.work) / self.space.sweep_work, 100)
+        return (
+            settings
+            if affordable >= settings.maxiter
+            else settings._replace(maxiter=int(affordable))
+        )
 
-    def minimize(self, state: State, cones: Ints, settings: Settings) -> Point:
+    def minimize(self, state: State, cones: Cones, penalty: Penalty, settings: Settings) -> Point:
         """Descend from ``state``, which is updated in place, within ``cones``."""
-        point, sweeps = self._descend(state, cones, settings, settings.maxiter)
-        return self.resume(point, sweeps, cones, settings)
+        point, sweeps = self._descend(state, cones, penalty, settings.tol, settings.maxiter)
+        return self.resume(point, sweeps, cones, penalty, settings)
 
-    def resume(self, point: Point, sweeps: int, cones: Ints, settings: Settings) -> Point:
+    def resume(
+        self, point: Point, sweeps: int, cones: Cones, penalty: Penalty, settings: Settings
+    ) -> Point:
         """Finish a descent that has made ``sweeps``, with Newton steps between further runs."""
-        while not point.converged and sweeps < settings.maxiter:
-            self._take_newton_steps(point.state, cones, settings.lasso, settings.ridge)
-            point, more = self._descend(point.state, cones, settings, settings.maxiter - sweeps)
+        while not point.converged and sweeps < settings.maxiter and math.isfinite(point.objective):
+            self._take_newton_steps(point.state, cones, penalty)
+            left = settings.maxiter - sweeps
+            point, more = self._descend(point.state, cones, penalty, settings.tol, left)
             sweeps += more
         return point
 
     def _descend(
-        self, state: State, cones: Ints, settings: Settings, most: int
+        self, state: State, cones: Cones, penalty: Penalty, tol: float, most: int
     ) -> tuple[Point, int]:
         check_cancelled()
+        if cones is not self._screened_cones:
+            # The bounds on the scores held only for the other cones.
+            self._screened_cones = cones
+            self.space.screen.bound.fill(np.inf)
         objective, converged, sweeps, updates = descend(
-            self.layout, self.data, cones, settings.lasso, settings.ridge, settings.tol,
-            min(self.space.run, most), state, *self.arrays_for(cones),
+            self.layout, self.data, cones, penalty, tol, min(self.space.run, most),
+            state, *self.space.arrays,
         )  # fmt: skip
-        self.work += CALL_WORK + updates / len(cones) * self.space.sweep_work
+        self.work += _CALL_WORK + updates / len(self.sizes) * self.space.sweep_work
         return Point(state, objective, converged), sweeps
 
-    def _take_newton_steps(self, state: State, cones: Ints, lasso: float, ridge: float) -> None:
+    def _take_newton_steps(self, state: State, cones: Cones, penalty: Penalty) -> None:
         for _ in range(30):
             alive = np.add.reduceat(state.coef != 0, self.layout.start[:-1]) > 0
             face = Face(self.layout, self.data, cones, state.coef, np.flatnonzero(alive))
             if face.size > MAX_FACE_SIZE or len(face.blocks) < 2:
                 return
             self.work += self.space.newton_work(face.size)
-            if not newton_step(face, lasso, ridge, state.coef):
+            if not newton_step(face, penalty, state.coef):
                 return
+
+    @cached_property
+    def short_of_rank(self) -> list[int]:
+        """The splines that have functions which the rows do not determine."""
+        reduced = np.flatnonzero(self.data.reduced_at != WELL_CONDITIONED).tolist()
+        bases = {k: reduced_basis(self.layout, self.data, k) for k in reduced}
+        return [k for k, basis in bases.items() if not basis.any(axis=1).all()]
 
     def face(self, coef: Floats, blocks: Ints) -> Face:
         return Face(self.layout, self.data, self.cones, coef, blocks)
 
+    def _project(self, state: State, blocks: Ints, residual_of: Ints) -> State:
+        found = State(state.coef, state.norm, state.score.copy(), state.sign.copy())
+        if len(blocks):
+            layout, scratch = self.layout, self._scratch
+            compute_residual(layout, self.data, residual_of, state.coef, scratch.residual)
+            penalty = Penalty(found.score, found.score)  # any will do, as nothing moves
+            sweep(layout, self.data, blocks, self.cones, penalty, False, found, scratch)
+        return found
+
+    def project_alone(self, state: State, blocks: Ints) -> State:
+        """The scores and signs of the listed blocks' own functions, projected on their cones."""
+        return self._project(state, blocks, blocks[:0])
+
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        layout, scratch, found = self.layout, self._scratch, state.copy()
-        compute_residual(layout, self.data, layout.visit, state.coef, scratch.residual)
-        sweep(layout, self.data, np.flatnonzero(idle), self.cones, LOOK_ONLY, 0.0, found, scratch)
-        return scratch.projected, found.score
+        found = self._project(state, np.flatnonzero(idle), self.layout.visit)
+        return self._scratch.projected, found.score
 
     def explained(self, coefs: Floats) -> tuple[Floats, Floats]:
-        """For each line, the linear predictor's variance, and its covariance with the outcome."""
+        """For each fit, the linear predictor's variance, and its covariance with the outcome."""
         size, layout, residual = self.sizes[0], self.layout, self._scratch.residual
         if len(self.data.gram):
             inner = coefs[:, size:] @ self.data.gram[size:]

@@ -1,24 +1,19 @@
-"""The search over the directions of monotone terms."""
+"""The search over the directions of monotone terms, and over the outcome's transformations."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ros._kernels.structures import EITHER, FIXED, LINEAR, State
+from ros._common.typing import Floats, Ints
+from ros._kernels.structures import Penalty, State
 from ros._solver.batch import Batch
 from ros._solver.branching import branch_and_bound
-from ros._solver.problem import (
-    GAP,
-    Point,
-    Points,
-    Problem,
-    Settings,
-    affordable_sweeps,
-    better,
-    improves,
-)
-from ros._solver.starts import outcome_starts, single_term_starts
+from ros._solver.cones import FIXED, LINEAR, directed, is_open, replaced
+from ros._solver.problem import GAP, Point, Points, Problem, Settings, better, improves
+from ros._solver.soundness import EXACT, NO_BLOCKS, needs_repair, repair, rounding_error
+from ros._solver.starts import ROUGHLY, outcome_starts, single_term_starts
 
 SEARCHES = ("auto", "exhaustive", "local")
 
@@ -33,6 +28,7 @@ class Solution(NamedTuple):
     objective: float
     converged: bool
     proved: bool
+    damped: Ints = NO_BLOCKS  # those that the last check gave a small ridge
 
 
 def solve(
@@ -42,82 +38,114 @@ def solve(
     *,
     afresh: bool = False,
     budget: float = BUDGET,
-    one_of_many: bool = False,
 ) -> Solution:
     """Minimise the objective, from ``warm`` (which is used up) if it is given.
 
     ``afresh`` also tries the linear start, lest the warm one decide the directions.
-    ``one_of_many`` says that the search is worth compiling, which changes no result.
     """
+    penalty = settings.penalty(problem.layout)
+    best, proved = _search(problem, penalty, settings, budget, warm, afresh)
+    error = rounding_error(problem, best.state.coef)
+    proved = proved and error <= EXACT and not problem.short_of_rank
+    if needs_repair(problem, best, error, penalty):
+        again = partial(_afresh, problem, settings, budget)
+        repaired, damped = repair(problem, best, settings, again)
+        return Solution(*repaired, proved and repaired.state is best.state, damped)
+    return Solution(*best, proved)
+
+
+def _afresh(problem: Problem, settings: Settings, budget: float, penalty: Penalty) -> Point:
+    return _search(problem, penalty, settings, budget, None, True)[0]
+
+
+def _search(
+    problem: Problem,
+    penalty: Penalty,
+    settings: Settings,
+    budget: float,
+    warm: State | None,
+    afresh: bool,
+) -> tuple[Point, bool]:
     if warm is None:
-        best = _from_linear_start(problem, problem.empty_state(), settings)
+        best = _from_linear_start(problem, problem.empty_state(), penalty, settings)
     else:
-        best = problem.minimize(warm, problem.cones, settings)
+        best = problem.minimize(warm, problem.cones, penalty, settings)
         if problem.transforms_outcome or (afresh and problem.has_open_directions):
             # The outcome's transformation has local minima that a warm start can carry along.
-            best = better(best, _from_linear_start(problem, problem.empty_state(), settings))
+            best = better(
+                best, _from_linear_start(problem, problem.empty_state(), penalty, settings)
+            )
     proved = not problem.has_open_directions
     if settings.search != "local":
         if problem.transforms_outcome:
-            best = _try_outcome_starts(problem, best, settings, budget)
+            best = _try_outcome_starts(problem, best, penalty, settings, budget)
         if not proved:
-            best, proved = branch_and_bound(problem, best, settings, budget, one_of_many)
+            best, proved = branch_and_bound(problem, best, penalty, settings, budget)
             if not proved or problem.transforms_outcome:
-                best = _try_reversals(problem, best, settings, budget)
-    state = best.state
-    if problem.transforms_outcome and not state.norm[1:].any():
-        state = problem.empty_state()
-    proved = proved and best.converged and not problem.transforms_outcome
-    return Solution(state, best.objective, best.converged, proved)
+                best = _try_reversals(problem, best, penalty, settings, budget)
+    if problem.transforms_outcome and not best.state.norm[1:].any():
+        best = best._replace(state=problem.empty_state())
+    return best, proved and best.converged and not problem.transforms_outcome
 
 
-def only_descends(problem: Problem, settings: Settings) -> bool:
-    """Whether ``solve`` does no more with a warm start than to minimise from it."""
-    searches = problem.has_open_directions and settings.search != "local"
-    return not (problem.transforms_outcome or searches)
-
-
-def solve_batch(stack: Batch, settings: Settings, warm: State) -> Points:
+def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
     """For each weighting, what ``solve`` gives with ``afresh`` and the local search."""
-    best = stack.minimize(warm, stack.cones, settings)
-    if stack.transforms_outcome or stack.has_open_directions:
-        empty = stack.empty_state()
-        fresh = stack.minimize(_fit_linearly(stack, empty.copy(), settings), stack.cones, settings)
+    penalty = settings.penalty(batch.layout)
+    best = batch.minimize(warm, batch.cones, penalty, settings)
+    if batch.transforms_outcome or batch.has_open_directions:
+        empty = batch.empty_state()
+        linear = _fit_linearly(batch, empty.copy(), penalty)
+        fresh = batch.minimize(linear, batch.cones, penalty, settings)
         wins = improves(best, fresh)
         for kept, found in zip((*best.state, *best[1:]), (*fresh.state, *fresh[1:]), strict=True):
             kept[wins] = found[wins]
-        if stack.transforms_outcome:
+        if batch.transforms_outcome:
             no_terms = ~best.state.norm[:, 1:].any(axis=1)
             for kept, found in zip(best.state, empty, strict=True):
                 kept[no_terms] = found[no_terms]
+    errors = rounding_error(batch, best.state.coef)
+    for i in np.flatnonzero(needs_repair(batch, best, errors, penalty)).tolist():
+        problem = batch.problem(i)
+        point, _ = repair(problem, best.at(i), settings, partial(_afresh, problem, settings, 0))
+        best.put(i, point)
     return best
 
 
 def largest_lasso(problem: Problem, settings: Settings) -> float:
-    """The least lasso penalty that keeps every term at zero."""
-    beyond = settings._replace(lasso=2.0, ridge=0.0)  # no projection is longer than the outcome
-    starts = [problem.empty_state(), *outcome_starts(problem)]
-    ends = [problem.minimize(start, problem.cones, beyond).state for start in starts]
+    """The least lasso penalty that keeps every penalised term at zero, beside the others' fit."""
+    factor = problem.layout.penalty_factor
+    penalised = np.flatnonzero(factor[1:]) + 1
+    # No projection is longer than the outcome.
+    beyond = Penalty(2.0 * (factor > 0), np.zeros(len(factor)))
+
+    def scores(start: State) -> Floats:
+        return problem.minimize(start, problem.cones, beyond, settings).state.score
+
+    found = np.max([scores(s) for s in (problem.empty_state(), *outcome_starts(problem))], axis=0)
     if problem.transforms_outcome:
-        further = single_term_starts(problem, np.max([end.score for end in ends], axis=0))
-        ends += [problem.minimize(start, problem.cones, beyond).state for start in further]
-    return 2.0 * max(float(end.score[1:].max()) for end in ends)
+        found = np.max([found, *map(scores, single_term_starts(problem, found))], axis=0)
+    return 2.0 * float(np.max(found[penalised] / factor[penalised], initial=0.0))
 
 
-def _fit_linearly(problem: Problem | Batch, state: State, settings: Settings) -> State:
+def _fit_linearly(problem: Problem | Batch, state: State, penalty: Penalty) -> State:
     if problem.has_open_directions:
-        cones = np.where(problem.cones == EITHER, LINEAR, problem.cones)
-        cones[0] = FIXED
-        problem.minimize(state, cones, settings._replace(tol=1e-3, maxiter=50))
+        cones = replaced(replaced(problem.cones, is_open(problem.cones), LINEAR), 0, FIXED)
+        problem.minimize(state, cones, penalty, ROUGHLY)
     return state
 
 
-def _from_linear_start(problem: Problem, state: State, settings: Settings) -> Point:
+def _from_linear_start(
+    problem: Problem, state: State, penalty: Penalty, settings: Settings
+) -> Point:
     """The paper's algorithm: a linear fit suggests the directions, and any sweep may flip one."""
-    return problem.minimize(_fit_linearly(problem, state, settings), problem.cones, settings)
+    return problem.minimize(
+        _fit_linearly(problem, state, penalty), problem.cones, penalty, settings
+    )
 
 
-def _try_outcome_starts(problem: Problem, best: Point, settings: Settings, budget: float) -> Point:
+def _try_outcome_starts(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
+) -> Point:
     limit, scores = problem.work + budget, best.state.score
 
     def starts() -> Iterator[State]:
@@ -129,35 +157,30 @@ def _try_outcome_starts(problem: Problem, best: Point, settings: Settings, budge
     for start in starts():
         if problem.work > limit:
             break
-        found = _from_linear_start(problem, start, _within(problem, limit, settings))
+        found = _from_linear_start(problem, start, penalty, problem.within(limit, settings))
         scores = np.maximum(scores, found.state.score)
         if found.objective < best.objective - GAP and not found.converged:
-            found = problem.minimize(found.state, problem.cones, settings)
+            found = problem.minimize(found.state, problem.cones, penalty, settings)
         best = better(best, found)
     return best
 
 
-def _within(problem: Problem, limit: float, settings: Settings) -> Settings:
-    """``settings``, with no more sweeps than the work left can pay for."""
-    most = affordable_sweeps(limit - problem.work, problem.space.sweep_work, settings.maxiter)
-    return settings._replace(maxiter=most)
-
-
-def _try_reversals(problem: Problem, best: Point, settings: Settings, budget: float) -> Point:
+def _try_reversals(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
+) -> Point:
     """Reverse one term at a time, the smallest first, for as long as that helps."""
-    limit = problem.work + budget
-    visit = problem.layout.visit
+    limit, visit, roughly = problem.work + budget, problem.layout.visit, settings._replace(tol=1e-4)
     while True:
         before = best
-        active = visit[(problem.cones[visit] == EITHER) & (best.state.norm[visit] > 0)]
+        active = visit[is_open(problem.cones)[visit] & (best.state.norm[visit] > 0)]
         for k in active[np.argsort(best.state.norm[active], kind="stable")]:
             if problem.work > limit:
                 return best
-            cones, state = problem.cones.copy(), best.state.copy()
-            cones[k] = -state.sign[k]
-            problem.minimize(state, cones, _within(problem, limit, settings._replace(tol=1e-4)))
-            candidate = problem.minimize(state, problem.cones, _within(problem, limit, settings))
-            if candidate.converged:
-                best = better(best, candidate)
+            state = best.state.copy()
+            reversed_cones = directed(problem.cones, k, -state.sign[k])
+            problem.minimize(state, reversed_cones, penalty, problem.within(limit, roughly))
+            found = problem.minimize(state, problem.cones, penalty, problem.within(limit, settings))
+            if found.converged:
+                best = better(best, found)
         if best is before:
             return best

@@ -6,18 +6,19 @@ from contextlib import suppress
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._kernels.structures import FIXED, INCREASING, MONOTONE_CONES, State
+from ros._kernels.structures import MONOTONE, State
+from ros._solver.cones import FIXED, INCREASING, replaced
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import Problem, Settings
 
 _MOST_STARTS = 8
-_ROUGHLY = Settings(tol=1e-3, maxiter=50)
+ROUGHLY = Settings(tol=1e-3, maxiter=50)
 
 
 def outcome_starts(problem: Problem) -> Iterator[State]:
     """Empty models whose outcome is an edge of its cone. A linear outcome has none."""
     if problem.transforms_outcome:
-        for shape in _steps(problem) if problem.cones[0] in MONOTONE_CONES else _peaks(problem):
+        for shape in _steps(problem) if problem.outcome_cone.kind == MONOTONE else _peaks(problem):
             with suppress(ConstantOutcomeError):
                 yield problem.empty_state(shape)
 
@@ -38,7 +39,7 @@ def _steps(problem: Problem) -> Iterator[Floats]:
         below = np.cumsum(problem.data.mass[:ordered])
         shares = np.arange(0.5, _MOST_STARTS) / _MOST_STARTS
         cuts = np.unique(np.searchsorted(below, shares * below[-1]).clip(max=ordered - 2))
-    sign = -1.0 if problem.cones[0] == INCREASING else 1.0  # the outcome is stored negated
+    sign = -1.0 if problem.outcome_cone == INCREASING else 1.0  # the outcome is stored negated
     for cut in cuts:
         yield sign * (positions > cut)
     if ordered < len(positions):
@@ -51,7 +52,8 @@ def single_term_starts(problem: Problem, scores: Floats) -> Iterator[State]:
     Under a lasso, terms that favour different transformations keep each other out.
     """
     for k in 1 + np.argsort(-scores[1:], kind="stable")[:_MOST_STARTS]:
-        cones = np.full_like(problem.cones, FIXED)
-        cones[[0, k]] = problem.cones[[0, k]]
-        alone = problem.minimize(problem.empty_state(), cones, _ROUGHLY).state
+        cones = replaced(problem.cones, np.delete(np.arange(len(scores)), [0, k]), FIXED)
+        alone = problem.minimize(
+            problem.empty_state(), cones, ROUGHLY.penalty(problem.layout), ROUGHLY
+        ).state
         yield problem.empty_state(-alone.coef[: problem.sizes[0]])

@@ -23,13 +23,18 @@ class Workspace:
         self.scratch = Scratch(
             residual=np.empty(n_rows or size),
             projected=np.zeros(size),
-            floats=np.empty((5, largest)),
-            ints=np.empty((2, largest), np.int64),
+            inner=np.empty(largest),
+            trial=np.empty(largest),
+            vectors=np.empty((3, largest)),
+            indices=np.empty((2, largest), np.int64),
             factor=np.empty((largest, widest)),
             factors=np.full((size, widest), -1.0),
         )
         self.screen = Screen(
-            np.zeros(n_rows), np.full(n_blocks, np.inf), np.empty(n_blocks, np.int64)
+            working=np.empty(n_blocks, np.int64),
+            anchor=np.zeros(n_rows),
+            bound=np.full(n_blocks, np.inf),
+            doubtful=np.empty(n_blocks, np.int64),
         )
         # Mixing the residual costs about as much as remaking it from this many basis values.
         carried = (n_rows or size) if not n_rows or self._nonzeros > depth else 0
@@ -42,8 +47,8 @@ class Workspace:
             system=np.empty((depth, depth)),
             mix=np.empty((2, depth)),
         )
-        # The last four arguments of every kernel that descends.
-        self.arrays = np.empty(n_blocks, np.int64), self.scratch, self.screen, history
+        # The last three arguments of every kernel that descends.
+        self.arrays = self.scratch, self.screen, history
         self.sweep_work = (n_rows * self._nonzeros * 1.5 or size * size / 4) + 40.0 * size
         self.sweeps_per_call = int(_LONGEST_CALL / self.sweep_work)
         # Sweeps go on for about as long as a Newton step would take, before one is tried.

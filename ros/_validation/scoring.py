@@ -11,7 +11,6 @@ from ros._kernels.structures import Rows, Weighting
 from ros._scaling.basis import neighbours
 from ros._solver.design import Design
 from ros._solver.evaluation import sum_functions
-from ros._solver.gaps import gap_fillers
 from ros._solver.path import Grid
 
 # A batch of errors, points by rows, has about this many.
@@ -60,7 +59,6 @@ class HeldOut(Scorer):
         layout, mass = design.layout, data.mass
         super().__init__(design, len(rows))
         self._rows = basis
-        self._fillers = gap_fillers(design, data.band)
         self.unseen = np.zeros(len(rows), bool)
         # Absent categories either lie between two present ones, or are unseen and score zero.
         self._zeroed = np.zeros(design.size, bool)
@@ -84,8 +82,6 @@ class HeldOut(Scorer):
         self._between = [np.concatenate(part) for part in zip(*between, strict=True)]
 
     def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
-        for span, filler in self._fillers:
-            coefs[span] = filler @ coefs[span]
         coefs[self._zeroed] = 0.0
         if self._between:
             gaps, left, right, share = self._between

@@ -43,7 +43,7 @@ def _score_split(
         if (split := shared.split(i)) is None:
             return fit_counts, None
         data, rows, cases, scorer = split
-        problem = Problem(design.layout, data, design.cones)
+        problem = design.problem(data)
         batches: Iterable[tuple[list[int], Floats]] = scorer.errors(grid, solutions(problem))
         if by_row:
             errors = gather(batches, len(grid.lasso), len(rows))

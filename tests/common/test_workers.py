@@ -1,7 +1,9 @@
 import _thread
+import os
 import signal
 import sys
 import threading
+from functools import partial
 
 import joblib
 import numpy as np
@@ -73,7 +75,6 @@ def test_blas_has_one_thread_inside_and_gets_its_own_back(config):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
-    monkeypatch.setattr(workers, "_WORTH_A_THREAD", 0.0)
     done, refit = [], bootstrap.refit
 
     def interrupted(shared, samples):
@@ -93,21 +94,45 @@ def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
     assert len(done) < 20_000
 
 
-@pytest.mark.parametrize(("worth", "alone"), [(0.0, False), (np.inf, True)])
-def test_brief_tasks_stay_on_the_callers_thread(monkeypatch, worth, alone):
-    monkeypatch.setattr(workers, "_WORTH_A_THREAD", worth)
-    ends = threading.Barrier(1 if alone else 2, timeout=30)
+def where(*_):
+    return os.getpid(), threading.get_ident()
 
-    def task(_, i):
-        # Otherwise the caller might finish them all before a helper wakes.
-        if i in (10, 299):
-            ends.wait()
-        return i, threading.get_ident()
 
+@pytest.mark.parametrize(
+    ("config", "n_jobs", "same_process", "same_thread"),
+    [
+        ({}, None, True, True),
+        ({}, 2, True, False),
+        ({"n_jobs": 2}, None, True, False),
+        ({"n_jobs": 2}, 1, True, True),
+        ({"n_jobs": 2, "prefer": "processes"}, None, False, False),
+        ({"prefer": "processes"}, 2, False, False),
+        ({"backend": "loky", "n_jobs": 2}, None, False, False),
+    ],
+)
+def test_joblibs_settings_are_obeyed(config, n_jobs, same_process, same_thread):
+    with joblib.parallel_config(**config), workers.Workers(None, n_jobs, False) as pool:
+        places = set(pool.map(where, range(6), ""))
+    assert {process == os.getpid() for process, _ in places} == {same_process}
+    assert {place == where() for place in places} == {same_thread}
+
+
+def test_results_keep_their_order_when_the_first_ends_last():
+    last_is_done = threading.Event()
+    works = [partial(last_is_done.wait, 30), *(partial(abs, -i) for i in range(2, 9))]
     with workers.Workers(None, 2, False) as pool:
-        done = list(pool.map(task, range(300), ""))
-    assert [i for i, _ in done] == list(range(300))
-    assert ({thread for _, thread in done} == {threading.get_ident()}) == alone
+        assert pool.here([*works, last_is_done.set]) == [True, *range(2, 9), None]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_started_work_is_done_once_and_its_error_reaches_the_caller(n_jobs):
+    done = []
+    with workers.Workers(None, n_jobs, False) as pool:
+        result = pool.start(lambda: done.append(1) or len(done))
+        assert [result(), result()] == [1, 1]
+        with pytest.raises(ZeroDivisionError):
+            pool.start(partial(divmod, 1, 0))()
+    check_cancelled()  # the caller's own later fits go on
 
 
 def test_a_running_task_is_told_to_stop():

@@ -31,7 +31,7 @@ def test_draws_are_multinomial():
 
 
 @pytest.mark.parametrize("options", [{}, {"lasso": 0.4, "ridge": 0.3}, {"lasso": 1.1}])
-def test_each_stacked_sample_is_a_refit_to_the_rows_drawn(frame, options):
+def test_each_batched_sample_is_a_refit_to_the_rows_drawn(frame, options):
     formula = "y ~ a + spl(b, 2, [0.0]) + ord(d, direction='increasing') + e"
     model = ros.ROS.from_formula(formula, frame)
     params = model.fit(**options).bootstrap(12, seed=3).params
@@ -48,16 +48,16 @@ def everything(res):
 
 @pytest.mark.parametrize("options", [{}, {"lasso": 0.4}, {"lasso": 1.1, "ridge": 0.2}])
 @pytest.mark.parametrize("outcome", ["y", "mono(y)", "nom(grade)", "spl(gappy)"])
-def test_stacks_give_what_single_refits_give(outcome, options, monkeypatch):
+def test_batches_give_what_single_refits_give(outcome, options, monkeypatch):
     data = simulate(80).assign(thin=np.repeat(range(7), [19, 1, 1, 1, 24, 22, 12]))
     data["gappy"] = data["y"].where(data.index % 9 > 0)
     outcome = outcome.replace("gappy", "gappy, missing='category'")
     res = ros.fit(f"{outcome}{ALL_LEVELS[1:]} + spl(thin, 3, 3)", data, **options)
     with monkeypatch.context() as patch:
         patch.setattr(refits, "solve", None)
-        stacked = everything(res)
+        batched = everything(res)
     monkeypatch.setattr(refits, "_LARGEST_BATCH", 1)
-    close(stacked, everything(res), 1e-9)
+    close(batched, everything(res), 1e-9)
 
 
 def test_slow_descents_are_finished_by_newton_steps(frame, monkeypatch):

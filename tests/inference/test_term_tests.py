@@ -105,18 +105,18 @@ def test_rounding_error_does_not_change_a_seeds_pvalues(outcome, permuted_up_to,
 
 @pytest.mark.parametrize("slow", [False, True])
 @pytest.mark.parametrize("outcome", ["y", "ord(grade)", "nom(grade)"])
-def test_a_stack_of_draws_gives_what_single_refits_give(frame, outcome, slow, monkeypatch):
-    together, gaps = Batch.minimize_patched, []
+def test_a_batch_of_draws_gives_what_single_refits_give(frame, outcome, slow, monkeypatch):
+    together, gaps = Batch.minimize, []
 
-    def compare(stack, state, settings, patch):
+    def compare(batch, state, cones, penalty, settings, patch):
         alone, (_, size, outcome_size) = Points.unfilled(state.copy()), patch.products.shape
         own = slice(patch.low, patch.low + size)
         for i, products in enumerate(patch.products):
-            data = stack.data.line(0)._replace(gram=stack.data.gram[0].copy())
+            data = batch.data.at(0)._replace(gram=batch.data.gram[0].copy())
             data.gram[own, :outcome_size], data.gram[:outcome_size, own] = products, products.T
-            problem = Problem(stack._layout, data, stack.cones)
-            alone.objective[i] = problem.minimize(alone.state.line(i), stack.cones, settings)[1]
-        found = together(stack, state, settings, patch)
+            problem = Problem(batch._layout, data, cones, batch.n_rows)
+            alone.objective[i] = problem.minimize(alone.state.at(i), cones, penalty, settings)[1]
+        found = together(batch, state, cones, penalty, settings, patch)
         gaps.extend(found.objective - alone.objective)
         return found
 
@@ -125,7 +125,7 @@ def test_a_stack_of_draws_gives_what_single_refits_give(frame, outcome, slow, mo
         # Every descent is then left to Newton steps.
         monkeypatch.setattr(workspace, "_LONGEST_CALL", 1)
         monkeypatch.setattr(workspace, "_SHORTEST_RUN", 2)
-    monkeypatch.setattr(Batch, "minimize_patched", compare)
+    monkeypatch.setattr(Batch, "minimize", compare)
     res.test_terms(19)
     assert len(gaps) >= 40
     close(gaps, 0, 1e-10)

@@ -1,4 +1,4 @@
-"""Branch and bound, interpreted and compiled, against least squares in every set of directions."""
+"""Branch and bound against least squares in every set of directions."""
 
 import itertools
 from functools import cache
@@ -43,18 +43,12 @@ def problem_of(seed):
     return ros.ROS.from_formula(formula, ratings(seed))._sample.problem()
 
 
-@pytest.mark.parametrize("compiled", [False, True])
-@pytest.mark.parametrize("pause", [None, "sweeps_per_call", "run", "room"])
-def test_the_best_directions_are_proved_wherever_the_walk_pauses(
-    compiled, pause, data_path, monkeypatch
-):
-    if pause == "room":
-        monkeypatch.setattr(branching, "_FIRST_ROOM", 1)
+@pytest.mark.parametrize("sweeps_before_newton", [3, 100])
+def test_the_best_directions_are_proved(sweeps_before_newton, data_path):
     for seed in SEEDS:
         problem = problem_of(seed)
-        if pause in ("sweeps_per_call", "run"):
-            setattr(problem.space, pause, 3)
-        solution = solve(problem, Settings(), one_of_many=compiled)
+        problem.space.run = sweeps_before_newton
+        solution = solve(problem, Settings())
         close(solution.objective, least_loss(seed), 1e-9)
         assert solution.proved
 
@@ -64,30 +58,16 @@ def test_these_problems_need_the_search():
     assert sum(loss > least_loss(seed) + 1e-4 for seed, loss in enumerate(found)) >= 2
 
 
-@pytest.mark.parametrize("settings", [Settings(), Settings(0.05, 0.1), Settings(maxiter=4)])
-@pytest.mark.parametrize("budget", [1e5, 1e6, 1e9])
-def test_compiling_changes_nothing(settings, budget, data_path):
-    for seed in SEEDS:
-        plain, compiled = (
-            solve(problem_of(seed), settings, budget=budget, one_of_many=many)
-            for many in (False, True)
-        )
-        np.testing.assert_array_equal(plain.state.coef, compiled.state.coef)
-        assert plain[1:] == compiled[1:]
-
-
 def test_nodes_that_do_not_converge_prove_nothing():
-    problem = problem_of(0)
-    best = problem.minimize(solve(problem, Settings()).state, problem.cones, Settings())
-    for compiled in (False, True):
-        assert not branching.branch_and_bound(problem, best, Settings(maxiter=1), 1e9, compiled)[1]
+    problem, settings = problem_of(0), Settings()
+    penalty = settings.penalty(problem.layout)
+    best = problem.minimize(solve(problem, settings).state, problem.cones, penalty, settings)
+    assert not branching.branch_and_bound(problem, best, penalty, Settings(maxiter=1), 1e9)[1]
 
 
-def test_neither_walk_compiles_a_kernel_for_new_types():
+def test_the_search_compiles_no_kernel_for_new_types():
     problem, kernels = problem_of(0), (descend, sweep, compute_residual)
     problem.shapes(solve(problem, Settings(lasso=2.0, search="local")).state)
     before = [len(kernel.signatures) for kernel in kernels]
-    for many in (False, True):
-        solve(problem, Settings(), one_of_many=many)
+    solve(problem, Settings())
     assert [len(kernel.signatures) for kernel in kernels] == before
-    assert len(branching._compiled_walk.signatures) == 1

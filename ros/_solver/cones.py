@@ -1,0 +1,58 @@
+"""The cone of each block: the functions that its level allows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ros._common.typing import Bools, Ints
+from ros._kernels.structures import HELD, MONOTONE, OPEN, STRAIGHT, TRENDING, UNCONSTRAINED, Cones
+
+
+class Cone(NamedTuple):
+    kind: int
+    direction: int = OPEN
+
+    def negated(self) -> "Cone":
+        """The cone of minus these functions, which is how the outcome is stored."""
+        return self._replace(direction=-self.direction)
+
+
+FREE = Cone(UNCONSTRAINED)
+INCREASING = Cone(MONOTONE, 1)
+DECREASING = Cone(MONOTONE, -1)
+EITHER = Cone(MONOTONE)
+LINEAR = Cone(STRAIGHT)
+FIXED = Cone(HELD)
+# Of an outcome that is free, but may not correlate negatively with its variable.
+ORIENTED = Cone(TRENDING, -1)
+
+
+def collect(cones: Sequence[Cone]) -> Cones:
+    return Cones._make(np.array(part, np.int64) for part in zip(*cones, strict=True))
+
+
+def cone_of(cones: Cones, k: int) -> Cone:
+    return Cone._make(int(part[k]) for part in cones)
+
+
+def replaced(cones: Cones, blocks: int | list[int] | Ints | Bools, cone: Cone) -> Cones:
+    """A copy in which ``blocks`` have another cone."""
+    copy = Cones._make(part.copy() for part in cones)
+    for part, value in zip(copy, cone, strict=True):
+        part[blocks] = value
+    return copy
+
+
+def directed(cones: Cones, k: int, direction: int) -> Cones:
+    """A copy in which block ``k`` is monotone in this direction."""
+    return replaced(cones, k, Cone(MONOTONE, direction))
+
+
+def is_monotone(cones: Cones) -> Bools:
+    return np.asarray(cones.kind == MONOTONE)
+
+
+def is_open(cones: Cones) -> Bools:
+    """Which blocks are monotone in a direction that has yet to be found."""
+    return np.asarray(is_monotone(cones) & (cones.direction == OPEN))
