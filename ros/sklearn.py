@@ -52,7 +52,7 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
         while name in frame.columns:
             name += "_"
         outcome = parse_level(self.outcome, name)
-        if outcome.level == "spl":
+        if outcome._traits.spline and not outcome._traits.signed:
             raise ROSError("A 'spl' outcome has no inverse, so it cannot predict y. Use 'mono'.")
         return ROS(
             outcome, self._terms(list(frame.columns)), frame.assign(**{name: y}),

@@ -26,8 +26,8 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
     if fitted.unidentified:
         fitted.cautions.append(
             f"The fit is not identified: the terms {listing(fitted.unidentified)} all but cancel "
-            "one another. What the rows leave open between them was shrunk away, so this is not "
-            f"quite the least squares fit. {_REMEDY}"
+            "one another. What the rows leave open between them was shrunk away, so the optimum "
+            f"is not proved. {_REMEDY}"
         )
     elif rounding_error(problem, state.coef) > EXACT and not problem.short_of_rank:
         parts = np.add.reduceat(problem.data.band[:, 0] * state.coef**2, problem.layout.start[:-1])
@@ -121,6 +121,8 @@ def _cases_set_apart(fitted: Fitted, sample: Sample, problem: Problem) -> tuple[
     before = np.cumsum(sample.evaluate(0, untransformed, top) ** 2 * weights[top])
     after = np.cumsum(by_case[top])
     gained = (after > 2 * before) & (after > _FAR_OUT**2 * np.cumsum(weights[top]))
-    if after[-1] > _MOST_VARIANCE or (gained[-1] and after[-1] > _MOST_GAINED):
-        return few, float(after[-1])
-    return (1, float(after[0])) if gained[0] and after[0] > _MOST_IN_ONE_CASE else None
+    together = after[-1] > _MOST_VARIANCE or (gained[-1] and after[-1] > _MOST_GAINED)
+    alone = gained[0] and after[0] > _MOST_IN_ONE_CASE
+    if alone and (not together or after[0] > _MOST_VARIANCE * after[-1]):
+        return 1, float(after[0])
+    return (few, float(after[-1])) if together else None

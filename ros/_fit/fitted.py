@@ -75,7 +75,7 @@ class Fitted:
         df = np.zeros(len(self.scalings), np.int64)
         for k in np.flatnonzero(self.betas).tolist():
             scaling = self.scalings[k]
-            if scaling.level in ("ord", "mono"):
+            if scaling.traits.order_restricted:
                 rises = np.count_nonzero(np.diff(self.coef(k)[: scaling.basis.size]))
                 df[k] = rises + scaling.has_missing_category
             else:
@@ -113,19 +113,19 @@ class Fitted:
         """The outcome's points whose transformation is nearest to the linear predictor."""
         outcome = self.scalings[0]
         # An empty model leaves the outcome untransformed.
-        if outcome.level == "spl" and self.betas[1:].any():
+        if outcome.traits.spline and not outcome.traits.signed and self.betas[1:].any():
             raise ROSError(
                 f"The transformation of the outcome {outcome.label!r} is a spl(), which has no "
                 "inverse. Use predict(which='linear') and resid_working, or fit it with mono()."
             )
-        if outcome.level == "lin" and np.ptp(self.coef(0)[:2]) < 1e-8:
+        if outcome.traits.straight and np.ptp(self.coef(0)[:2]) < 1e-8:
             raise ROSError(
                 f"The fit predicts only whether {outcome.label!r} is missing, not its value. Use "
                 "predict(which='linear'), or fit the outcome with missing='drop'."
             )
         points, known = np.full(len(linear), np.nan), ~np.isnan(linear)
         points[known] = outcome.basis.invert(linear[known], self.coef(0))
-        if outcome.level == "lin" and outcome.has_missing_category:
+        if outcome.traits.straight and outcome.has_missing_category:
             # The linear predictor also reaches towards the missing category, far off the line.
             return points.clip(*outcome.basis.grid()[[0, -1]])
         return points

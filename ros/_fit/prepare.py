@@ -1,7 +1,6 @@
 """From terms and a table to a sample: which rows are used, and how each column is scaled."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ from ros._fit.sample import Sample
 from ros._formula.expression import Expression
 from ros._formula.source import Crossing, Implied, Source, interpret, read_source
 from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
+from ros._scaling.blocks import as_outcome
 from ros._scaling.inspection import check_row_numbers, infer_level
 from ros._scaling.learning import learn
 from ros._scaling.scaling import Scaling, missing_refused
-from ros._solver.cones import DECREASING, FIXED, FREE, INCREASING, ORIENTED, Cone
 from ros._solver.design import Block, Design
 from ros._tables.column import Column, as_numbers
 from ros._tables.table import Table
@@ -78,7 +77,7 @@ def prepare(
     _copy_arguments(blocks)
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
-    blocks[0] = replace(blocks[0], cone=_outcome_cone(blocks))
+    blocks[0] = as_outcome(blocks[0], blocks[1:])
 
     # Sweeping in the order of the names makes the fit independent of the order of the terms.
     labels = [scaling.label for scaling in scalings]
@@ -139,7 +138,7 @@ def _resolve(
     source = interpret(request.column if isinstance(request, Term) else request, table.positions)
     column = read_source(source, table, fitting=True)
     if isinstance(request, Term):
-        if isinstance(source, Crossing) and request.level != "nom":
+        if isinstance(source, Crossing) and not request._traits.unordered:
             raise ROSError(f"The crossed factors {str(source)!r} have no order. Use nom().")
         return request, source, column
     level = (
@@ -224,16 +223,3 @@ def _report_constants(scalings: list[Scaling]) -> None:
             f"Constant in the rows of the fit, and so given β = 0: {listing(constant)}. "
             "Leave out such terms."
         )
-
-
-def _outcome_cone(blocks: list[Block]) -> Cone:
-    """The solver stores the outcome negated, so an increasing outcome has a decreasing cone."""
-    outcome = blocks[0]
-    if outcome.cone == DECREASING:
-        return INCREASING
-    if len(outcome.linear) == 2:
-        return FIXED
-    if outcome.cone != FREE:
-        return DECREASING
-    directed = any(block.cone in (INCREASING, DECREASING) for block in blocks[1:])
-    return ORIENTED if directed else FREE

@@ -50,7 +50,7 @@ class Sample:
 
     @cached_property
     def monotone(self) -> Bools:
-        return np.array([scaling.is_monotone for scaling in self.scalings])
+        return np.array([scaling.traits.signed for scaling in self.scalings])
 
     @cached_property
     def nobs(self) -> int:

@@ -17,6 +17,7 @@ from ros._common.options import (
     check_number,
 )
 from ros._formula.expression import Expression
+from ros._formula.levels import TRAITS, Traits
 
 Discretize = str | int | tuple[str, float] | None
 
@@ -105,6 +106,10 @@ class Term:
         return str(self.column)
 
     @property
+    def _traits(self) -> Traits:
+        return TRAITS[self.level]
+
+    @property
     def _where(self) -> str:
         return f" of {self.label!r}"
 
@@ -117,7 +122,7 @@ class Term:
             missing = self.missing
         if not isinstance(self.discretize, _Inherit):
             return missing, self.discretize
-        return missing, None if self.level in ("nom", "ord") else discretize
+        return missing, None if self._traits.by_category else discretize
 
 
 @dataclass(frozen=True)

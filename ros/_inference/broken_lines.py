@@ -25,7 +25,7 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     many = [
         k
         for k, scaling in enumerate(sample.scalings)
-        if scaling.level == "ord" and blocks[k].ordered > 2 * pieces
+        if scaling.traits.by_category and scaling.traits.signed and blocks[k].ordered > 2 * pieces
     ]
     room = min(sample.nobs // 2, _MOST_COEFFICIENTS) - sample.design.size
     room += sum(blocks[k].ordered - pieces for k in many)

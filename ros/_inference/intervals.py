@@ -19,7 +19,7 @@ def limits(fitted: Fitted, replicates: Floats, alpha: float, method: str) -> Flo
     # Resampled rows scatter as the residuals do, which is less than the errors do.
     left = max(fitted.nobs - int(fitted.df.sum()), 1)
     inflation = fitted.nobs / left if method == "corrected" else 1.0
-    unsigned = np.array([not term.is_monotone for term in terms])
+    unsigned = np.array([not term.traits.signed for term in terms])
     positive = unsigned | [term.direction == "increasing" for term in terms]
     negative = [term.direction == "decreasing" for term in terms]
     normal: Floats = np.clip(

@@ -105,7 +105,7 @@ def plot_fit(analysis: Analysis, residuals: Floats, ax: Any) -> Figure:
     outcome, scatter = fitted.scalings[0], _Scatter(sample)
     transformed = sample.evaluate(0, fitted.shapes)
     linear = (transformed - residuals).round(12)
-    curved, single = outcome.level != "lin", isinstance(ax, Axes)
+    curved, single = not outcome.traits.straight, isinstance(ax, Axes)
     panels = Panels(ax, 1 if single else 4 if curved else 2, (3.4, 3.0), 2)
     remaining = iter(panels.axes)
 

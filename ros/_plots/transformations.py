@@ -123,13 +123,13 @@ def draw_transformation(
     marks: dict[str, Any] = {"marker": MARKERS[i % 9], "markersize": 4.5, "linestyle": "none"}
     if isinstance(scaling.basis, Curve):
         ax.plot(x, y, linestyle=DASHES[i % 4], **style)
-    elif scaling.level == "nom" and len(x) > _MOST_MARKERS:
+    elif scaling.traits.unordered and len(x) > _MOST_MARKERS:
         ax.plot(x, y, **{**marks, **style, "markersize": 1.5, "rasterized": True})
     elif len(x) > _MOST_MARKERS:
         ax.plot(x, y, linestyle=DASHES[i % 4], **style)
     else:
         # The steps between unordered categories only lead the eye.
-        weak: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.35} if scaling.level == "nom" else {}
+        weak: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.35} if scaling.traits.unordered else {}
         ax.plot(x, y, drawstyle="steps-mid", linestyle=DASHES[i % 4], **style | weak)
         ax.plot(x, y, **marks, **style)
     if scaling.has_missing_category:
@@ -145,7 +145,7 @@ def draw_transformation(
 def _draw_band(ax: Axes, axis: VariableAxis, scaling: Scaling, band: Floats) -> None:
     points, lower, upper = band[:, _thin(band.shape[1], _MOST_BAND_POINTS)]
     x = axis.place(scaling, points)
-    few = isinstance(scaling.basis, Steps) and (len(x) <= _MOST_MARKERS or scaling.level == "nom")
+    few = isinstance(scaling.basis, Steps) and (len(x) <= _MOST_MARKERS or scaling.traits.unordered)
     bars = np.isnan(points) | few
     width = 5 if len(x) <= 16 or not few else 2.5
     ax.vlines(x[bars], lower[bars], upper[bars], color=colour(0), alpha=0.25, linewidth=width)

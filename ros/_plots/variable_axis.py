@@ -34,7 +34,7 @@ class VariableAxis:
     def __init__(self, scalings: Sequence[Scaling], *, with_missing: bool = False) -> None:
         self._first = first = scalings[0]
         numbers = [s.to_numbers(s.to_units(s.basis.grid())) for s in scalings]
-        by_name = all(s.level == "nom" or s.labels is not None or s.size == 1 for s in scalings)
+        by_name = all(s.traits.unordered or s.labels is not None or s.size == 1 for s in scalings)
         self.categories: dict[Any, int] = {}
         self._unit, self._unit_name, self._origin = 1.0, "", 0.0
         if by_name or any(values is None for values in numbers):

@@ -15,6 +15,9 @@ from ros._report.term_table import term_table
 
 # Past this many terms, those at zero are not listed.
 _MOST_TERMS_LISTED = 50
+# Quantifications of the outcome that are this close have in effect merged.
+_MERGED = 0.02
+_MOST_CATEGORIES_LISTED = 20
 _HEADINGS = {
     "coef": "coef", "std_err": "std err", "fvalue": "F", "pvalue": "p",
     "selection_frequency": "selected", "importance": "importance", "tolerance": "tolerance",
@@ -103,16 +106,35 @@ def _fit_notes(fitted: Fitted) -> list[str]:
         notes.append(f"The fit uses {' and '.join(fitted.weight_kinds)}.")
     if fitted.rescaled:
         notes.append(f"The coefficients are multiplied by 1 + ridge = {fitted.factor:.4g}.")
-    if fitted.converged and not fitted.proved:
+    notes += _merged_outcome_notes(fitted)
+    # A caution gives its own reason for the lack of a proof.
+    explained = any("not proved" in caution for caution in fitted.cautions)
+    if fitted.converged and not fitted.proved and not explained:
         if fitted.scalings[0].size > 2:
             notes.append(
                 "With a transformed outcome no proof is possible; this is the best fit found."
             )
-        else:
+        elif any(scaling.traits.order_restricted for scaling in fitted.scalings[1:]):
             notes.append(
                 "Not every choice of directions was ruled out; search='exhaustive' does that."
             )
     return notes
+
+
+def _merged_outcome_notes(fitted: Fitted) -> list[str]:
+    outcome = fitted.scalings[0]
+    if not outcome.traits.by_category or not fitted.betas[1:].any():
+        return []
+    points, values = outcome.basis.grid(), fitted.coef(0)[: outcome.basis.size]
+    order = np.argsort(values, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(values[order]) > _MERGED) + 1)
+    if len(groups) == len(order) or len(order) > _MOST_CATEGORIES_LISTED:
+        return []
+    merged = [listing(outcome.to_values(points[np.sort(g)]), 10) for g in groups if len(g) > 1]
+    return [
+        f"Categories of {outcome.label!r} have in effect merged, so the fit does not tell them "
+        f"apart: {'; '.join(merged)}."
+    ]
 
 
 def _bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
@@ -137,7 +159,7 @@ def _bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
 def _tests_note(fitted: Fitted, tests: TermTests) -> str:
     ways = []
     if "F" in tests.methods:
-        monotone = any(scaling.level in ("ord", "mono") for scaling in fitted.scalings[1:])
+        monotone = any(scaling.traits.order_restricted for scaling in fitted.scalings[1:])
         ways.append("the nested F test" + " for terms with no order restriction" * monotone)
     for method in sorted({"rotation", "permutation"} & set(tests.methods)):
         ways.append(

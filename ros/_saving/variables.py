@@ -10,6 +10,7 @@ from ros._common.errors import ROSError
 from ros._common.options import MAX_DEGREE
 from ros._common.typing import Floats
 from ros._formula.expression import Expression
+from ros._formula.levels import TRAITS
 from ros._formula.source import Crossing, Source
 from ros._formula.terms import LEVELS, check_missing
 from ros._saving.values import (
@@ -159,15 +160,15 @@ def _read_basis(entry: Any, level: str) -> Basis:
         require(len(values), "the length of values")
         return Steps(values, read_numbers(entry["shares"], "shares", len(values)))
     degree, knots = typed(entry["degree"], int, "a degree"), read_numbers(entry["knots"], "knots")
-    require(level in ("lin", "spl", "mono") and 1 <= degree <= MAX_DEGREE, "a degree")
+    require(not TRAITS[level].by_category and 1 <= degree <= MAX_DEGREE, "a degree")
     # The compiled evaluation trusts these, so a damaged file must not get past them.
     ends = degree + 1
     require(len(knots) >= 2 * ends and (np.diff(knots) >= 0).all(), "the order of knots")
     require(
         np.count_nonzero(knots == knots[0]) == np.count_nonzero(knots == knots[-1]) == ends, "knots"
     )
-    require(level != "lin" or len(knots) == 4, "knots")
-    return Curve(knots, degree, extrapolates=level == "lin")
+    require(TRAITS[level].spline or len(knots) == 4, "knots")
+    return Curve(knots, degree, extrapolates=TRAITS[level].straight)
 
 
 def _read_grouping(entry: Any) -> Grouping:

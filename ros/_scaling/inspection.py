@@ -9,6 +9,7 @@ import numpy as np
 
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.typing import Array, Floats
+from ros._formula.levels import TRAITS
 from ros._tables.column import Column, look_like_dates, looks_numeric, text_for_numbers
 
 # What R and pandas call the row labels that they write to a file.
@@ -24,7 +25,7 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
     if column.labels is None or column.kind == "integer":
         if column.kind == "bool":
             return "nom"
-        return "lin" if default in ("spl", "mono") and _is_binary(column.values) else default
+        return "lin" if TRAITS[default].spline and _is_binary(column.values) else default
     n_rows, n_levels = len(column.values), len(column.labels)
     if column.kind == "category" and 2 * n_levels <= n_rows:
         return "nom"

@@ -11,17 +11,16 @@ from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.terms import Discretize, SplineTerm, Term
 from ros._scaling.basis import Curve, Steps
+from ros._scaling.blocks import make_block
 from ros._scaling.categories import centred, count_categories, sum_by
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
 from ros._scaling.scaling import Scaling
-from ros._solver.cones import DECREASING, EITHER, FREE, INCREASING
 from ros._solver.design import Block
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
 from ros._tables.rounding import match_labels
 
-_DIRECTIONS = {"increasing": INCREASING, "decreasing": DECREASING}
 _UNLEARNED = Steps(np.empty(0), np.empty(0))
 
 
@@ -59,7 +58,7 @@ def learn(
     scaling.has_missing_category = missing == "category" and absent is not None
     scaling.n_missing = 0 if absent is None else int(absent.sum())
 
-    curve = None if term.level in ("nom", "ord") else _learn_curve(term, scaling, present)
+    curve = None if term._traits.by_category else _learn_curve(term, scaling, present)
     if curve is None:
         return scaling, _learn_steps(scaling, column.labels, present, observed, absent, weights)
     scaling.basis = curve
@@ -68,7 +67,7 @@ def learn(
         scaling.fill = float(found.values[_smallest_mode(found.shares)])
     points = _spread(present, absent, np.nan if scaling.fill is None else scaling.fill)
     linear = curve.identity() - _relative_mean(present, observed, curve)
-    return scaling, _block(scaling, points, linear)
+    return scaling, make_block(scaling, points, linear)
 
 
 def _relative_mean(x: Floats, weights: Floats, curve: Curve) -> float:
@@ -87,8 +86,8 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
         column = _in_given_order(label, column, list(order))
     if column.labels is None:
         return column
-    if term.level in ("nom", "ord") and discretize is None:
-        if term.level == "nom" or column.kind in ("ordered", "integer"):
+    if term._traits.by_category and discretize is None:
+        if term._traits.unordered or column.kind in ("ordered", "integer"):
             return column
         if any(isinstance(level, str) for level in column.observed_labels()):
             raise _order_needed(label, column.observed_labels())
@@ -172,8 +171,8 @@ def _learn_steps(
         used = labels if len(values) == len(labels) else [labels[int(i)] for i in values]
         check_spelling(scaling.label, used)
         # An ordered variable keeps its unobserved labels, to place them among the others.
-        scaling.labels = list(labels if scaling.level == "ord" else used)
-        if scaling.level == "nom":
+        scaling.labels = list(used if scaling.traits.unordered else labels)
+        if scaling.traits.unordered:
             values = np.arange(len(used), dtype=np.float64)
             numbers = all(type(level) in (int, float) and abs(level) < 2**53 for level in used)
             if numbers or len(used) < len(labels):
@@ -187,7 +186,7 @@ def _learn_steps(
         codes = _spread(codes, absent, missing_code)
         shares = sum_by(codes, weights)[: len(values)]
     scaling.basis = Steps(values, shares)
-    return _block(scaling, codes, linear)
+    return make_block(scaling, codes, linear)
 
 
 def _smallest_mode(shares: Floats) -> int:
@@ -201,17 +200,3 @@ def _spread(present: Array, absent: Array | None, fill: float) -> Array:
     points = np.full(len(absent), fill, present.dtype)
     points[~absent] = present
     return points
-
-
-def _block(scaling: Scaling, points: Array, linear: Floats) -> Block:
-    basis, ordered = scaling.basis, len(linear)
-    if scaling.has_missing_category:
-        linear = np.append(linear, 0.0)
-    if scaling.direction:
-        cone = _DIRECTIONS[scaling.direction]
-    else:
-        # With two coefficients, every function is monotone one way or the other.
-        cone = EITHER if scaling.level in ("ord", "mono") and ordered > 2 else FREE
-    if isinstance(basis, Steps):
-        return Block(points, linear, ordered, cone, interpolates=scaling.level != "nom")
-    return Block(points, linear, ordered, cone, basis.knots, extrapolates=basis.extrapolates)

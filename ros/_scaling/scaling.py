@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Bools, Floats
+from ros._formula.levels import TRAITS, Traits
 from ros._formula.source import Source
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
@@ -45,12 +46,11 @@ class Scaling:
         return self.basis.size + self.has_missing_category
 
     @property
-    def is_monotone(self) -> bool:
-        """Whether the transformation increases, leaving β to carry the sign."""
-        return self.level in ("lin", "ord", "mono")
+    def traits(self) -> Traits:
+        return TRAITS[self.level]
 
     def describe(self) -> str:
-        if self.level in ("spl", "mono") and not isinstance(self.basis, Steps):
+        if self.traits.spline and not isinstance(self.basis, Steps):
             return f"{self.level}({self.basis.degree},{len(self.basis.interior)})"
         return self.level
 
@@ -59,7 +59,7 @@ class Scaling:
         absent = column.missing()
         if self.labels is None:
             points = self._numbers(column, absent)
-            if self.level == "nom":
+            if self.traits.unordered:
                 assert isinstance(self.basis, Steps)
                 points = match_levels(points, self.basis.values)
         else:

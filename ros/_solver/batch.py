@@ -24,7 +24,7 @@ class Batch(Moments):
         super().__init__(layout, data, cones, n_rows)
         self._layout, self._space = layout, Workspace(layout, 0)
         self._linear = np.broadcast_to(self.layout.linear, data.mass.shape).copy()
-        self._projected = np.zeros(data.mass.shape)
+        self._projected, self.work = np.zeros(data.mass.shape), 0.0
 
     def problem(self, i: int) -> Problem:
         return Problem(self._layout, self.data.at(i), self.cones, self.n_rows)
@@ -44,6 +44,7 @@ class Batch(Moments):
             if len(patch.products):
                 apply_patch(patch, i, problem.data.gram)
             points.put(i, problem.resume(points.at(i), sweeps[i], cones, penalty, settings))
+            self.work += problem.work
         return points
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
@@ -64,4 +65,5 @@ class Batch(Moments):
                 min(self._space.run, settings.maxiter), done, self._space.sweeps_per_call,
                 *points, sweeps, self._projected, *self._space.arrays,
             )  # fmt: skip
+        self.work += float(sweeps.sum()) * self._space.sweep_work
         return points, sweeps

@@ -108,6 +108,7 @@ def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
         problem = batch.problem(i)
         point, _ = repair(problem, best.at(i), settings, partial(_afresh, problem, settings, 0))
         best.put(i, point)
+        batch.work += problem.work
     return best
 
 

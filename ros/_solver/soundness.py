@@ -48,7 +48,7 @@ def _cancelling(problem: Moments, state: State, penalty: Penalty) -> Bools:
     weak = penalty.lasso / 2 < (_DAMPING - penalty.ridge) * state.norm
     squares, starts = problem.data.band[..., 0] * state.coef**2, problem.layout.start[:-1]
     few = min(_FEW_ROWS / problem.n_rows, _FEW_SHARE)
-    narrow = np.add.reduceat(squares * (problem.data.mass - few), starts, axis=-1) < 0
+    narrow = np.add.reduceat(squares * np.sign(problem.data.mass - few), starts, axis=-1) < 0
     return np.asarray((state.norm > _CANCELLING) & narrow & weak)
 
 

@@ -150,6 +150,7 @@ def test_a_frequency_table_is_split_by_cases(frame):
 
 
 @pytest.mark.parametrize("outcome", ["y", "mono(y)", "ord(grade)", "nom(grade)"])
+@pytest.mark.filterwarnings("ignore:The fit is degenerate")
 def test_pure_noise_is_not_predictable(outcome):
     fits = [ros.fit(outcome + ALL_LEVELS[1:], simulate(120, seed, noise=1e6)) for seed in range(12)]
     assert np.mean([res.prediction_error(search="local").epe for res in fits]) >= 1

@@ -1,0 +1,29 @@
+"""Each block has a penalty of its own, against scikit-learn on rescaled simulated columns."""
+
+import numpy as np
+from sklearn.linear_model import Lasso
+
+import ros
+from ros._solver.problem import Settings
+from ros._solver.search import largest_lasso, solve
+from tests.support import close, standardize
+
+
+def problem_with(frame, factors):
+    design = ros.ROS.from_formula("y ~ a + b + c", frame)._sample.design
+    design.layout.penalty_factor[1:] = factors
+    return design.problem(design.weigh(np.ones(len(frame))))
+
+
+def test_factors_multiply_the_lasso(frame, data_path):
+    factors, x = np.array([0.5, 2.0, 1.0]), standardize(frame[["a", "b", "c"]])
+    lasso = Lasso(0.05, tol=1e-12).fit(x / factors, standardize(frame["y"]))
+    found = solve(problem_with(frame, factors), Settings(lasso=0.1)).state.norm[1:]
+    close(found, np.abs(lasso.coef_) / factors)
+
+
+def test_the_largest_lasso_first_fits_the_unpenalised_terms(frame, data_path):
+    x, y = standardize(frame[["a", "b", "c"]]), standardize(frame["y"])
+    residual = y - x[:, 0] * (x[:, 0] @ y) / len(y)
+    expected = np.max(2 * np.abs(residual @ x[:, 1:]) / len(y) / [2.0, 0.5])
+    close(largest_lasso(problem_with(frame, [0.0, 2.0, 0.5]), Settings()), expected)
