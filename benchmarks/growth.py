@@ -87,9 +87,13 @@ def start_up():
         return float(done.stdout)
 
     with tempfile.TemporaryDirectory() as folder:
-        caches = [os.path.join(folder, name) for name in "abcde"]
+        caches = [os.path.join(folder, name) for name in "abc"]
         first = statistics.median(seconds(FIT, cache, "import ros") for cache in caches)
         report("The first fit after installing, seconds", first, 15)
+        summary = statistics.median(
+            seconds("res.summary()", cache, f"import ros; res = {FIT}") for cache in caches
+        )
+        report("The first fit and summary, seconds", first + summary, 17)
         (ours, _), (floor, _) = in_turns(
             lambda: (seconds(f"import ros; {FIT}", caches[0]), None),
             lambda: (seconds("import pandas, formulaic, numba", caches[0]), None),

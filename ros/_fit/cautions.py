@@ -30,7 +30,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             f"is not proved. {_REMEDY}"
         )
     elif rounding_error(problem, state.coef) > EXACT and not problem.short_of_rank:
-        parts = np.add.reduceat(problem.data.band[:, 0] * state.coef**2, problem.layout.start[:-1])
+        parts = np.add.reduceat(problem.diagonal * state.coef**2, problem.layout.start[:-1])
         names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
         fitted.cautions.append(
             f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ros._common.collector import collector_paused
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats
@@ -32,6 +33,7 @@ class _Variable(NamedTuple):
     discretize: Discretize
 
 
+@collector_paused()
 def prepare(
     requests: Sequence[Any],
     table: Table,

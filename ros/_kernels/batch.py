@@ -1,9 +1,11 @@
-"""Descents on a whole batch of small problems, in one call."""
+"""Descents on a whole batch of problems, in one call.
+
+A single problem is a batch of one, which spares compiling the descent twice.
+"""
 
 from ros._common.typing import Bools, Floats, Ints
 from ros._kernels.descent import descend
 from ros._kernels.jit import kernel, short_loops
-from ros._kernels.products import compute_residual
 from ros._kernels.structures import (
     Cones,
     History,
@@ -15,7 +17,6 @@ from ros._kernels.structures import (
     State,
     Weighting,
 )
-from ros._kernels.sweep import sweep
 
 
 @kernel
@@ -42,20 +43,16 @@ def descend_each(
     objectives: Floats,
     converged: Bools,
     sweeps: Ints,
-    projected: Floats,
+    updates: Ints,
     scratch: Scratch,
     screen: Screen,
     history: History,
 ) -> int:
-    """Go on from problem ``done`` until ``allowance`` sweeps are spent; return where it got to.
-
-    With a ``maxiter`` of 0 nothing moves, and ``projected`` gets each block's projection.
-    """
+    """Go on from problem ``done`` until ``allowance`` sweeps are spent; return where it got to."""
     short_loops()
     coef, norm, score, sign = states
     start, width, slot, ordered, _, visit, penalty_factor = layout
     gram, rows, weights, mass, band, reduced_at, reduced = batch
-    moves = maxiter > 0
     for i in range(done, len(sweeps)):
         w = i % len(linear)
         own = Layout(start, width, slot, ordered, linear[w], visit, penalty_factor)
@@ -63,16 +60,10 @@ def descend_each(
         state = State(coef[i], norm[i], score[i], sign[i])
         if len(patch.products):
             apply_patch(patch, i, data.gram)
-        else:
+        if len(linear) > 1:
             for j in range(len(scratch.factors)):
                 scratch.factors[j, 0] = -1.0
-        if not moves:
-            compute_residual(own, data, visit, coef[i], scratch.residual)
-            sweep(own, data, visit, cones, penalty, moves, state, scratch)
-            for j in range(len(scratch.projected)):
-                projected[i, j] = scratch.projected[j]
-            continue
-        objectives[i], converged[i], sweeps[i], _ = descend(
+        objectives[i], converged[i], sweeps[i], updates[i] = descend(
             own, data, cones, penalty, tol, maxiter, state, scratch, screen, history
         )
         allowance -= sweeps[i]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ros._common.typing import Floats, Ints
 from ros._kernels.anderson import begin, extrapolate, retreat
-from ros._kernels.jit import kernel, short_loops, subroutine
+from ros._kernels.jit import inlined, subroutine
 from ros._kernels.products import compute_residual
 from ros._kernels.structures import (
     Cones,
@@ -95,7 +95,7 @@ def _mean_square(weights: Floats, coef: Floats, residual: Floats) -> float:
     return max(total, 0.0)
 
 
-@kernel
+@inlined
 def descend(
     layout: Layout,
     data: Weighting,
@@ -112,7 +112,6 @@ def descend(
 
     Returns the objective, whether it converged, the sweeps made and the blocks updated.
     """
-    short_loops()
     coef, residual, working, lasso = state.coef, scratch.residual, screen.working, penalty.lasso
     # With a literal, numba would compile each subroutine a second time for that constant.
     zero = int(np.int64(0))

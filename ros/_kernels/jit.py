@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import intrinsic
 
+from ros._common.collector import collector_paused
 from ros._kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -63,19 +64,26 @@ def short_loops(typing: Any) -> Any:
     return numba.types.void(), generate
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once, when a kernel is missing from the cache."""
+class _CompileWatcher(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a kernel is missing from the cache, and shortens it."""
 
-    _shown = False
+    def __init__(self) -> None:
+        self._shown = False
+        self._nested: list[ExitStack] = []  # numba compiles in one thread at a time
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith(__package__) and not self._shown:
-            self._shown = True
-            print("ros: compiling the solver for this machine (a few seconds).", file=sys.stderr)
+        self._nested.append(ExitStack())
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith(__package__):
+            self._nested[-1].enter_context(collector_paused())
+            if not self._shown:
+                self._shown = True
+                print(
+                    "ros: compiling the solver for this machine (a few seconds).", file=sys.stderr
+                )
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self._nested:
+            self._nested.pop().close()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CompileWatcher())

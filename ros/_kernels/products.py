@@ -48,8 +48,29 @@ def inner_products(
 
 
 @subroutine
-def subtract_gram_rows(gram: Floats, low: int, coef: Floats, residual: Floats) -> None:
-    """Take a block's function from the residual's inner products, four basis functions a pass."""
+def subtract(
+    gram: Floats,
+    rows: Rows,
+    k: int,
+    low: int,
+    width: int,
+    slot: int,
+    coef: Floats,
+    residual: Floats,
+) -> None:
+    """Take block ``k``'s function from the residual: of each row, or as inner products."""
+    if not len(gram):
+        first = rows.first[k]
+        if width == 1:
+            for i in range(len(residual)):
+                residual[i] -= coef[first[i]]
+            return
+        for j in range(width):
+            shifted, values = coef[j:], rows.values[slot + j]
+            for i in range(len(residual)):
+                residual[i] -= shifted[first[i]] * values[i]
+        return
+    # Four basis functions a pass.
     last = len(coef) - 1
     for j in range(0, len(coef), 4):
         a, row_a = coef[j], gram[low + j]
@@ -58,22 +79,6 @@ def subtract_gram_rows(gram: Floats, low: int, coef: Floats, residual: Floats) -
         d, row_d = coef[j + 3] if j + 2 < last else 0.0, gram[low + min(j + 3, last)]
         for i in range(len(residual)):
             residual[i] -= a * row_a[i] + b * row_b[i] + c * row_c[i] + d * row_d[i]
-
-
-@subroutine
-def subtract_rows(
-    rows: Rows, k: int, width: int, slot: int, coef: Floats, residual: Floats
-) -> None:
-    """Take block ``k``'s function from the residual of each row."""
-    first = rows.first[k]
-    if width == 1:
-        for i in range(len(residual)):
-            residual[i] -= coef[first[i]]
-        return
-    for j in range(width):
-        shifted, values = coef[j:], rows.values[slot + j]
-        for i in range(len(residual)):
-            residual[i] -= shifted[first[i]] * values[i]
 
 
 @kernel
@@ -87,8 +92,14 @@ def compute_residual(
         own = coef[layout.start[k] : layout.start[k + 1]]
         for value in own:
             if value != 0.0:
-                if len(data.gram):
-                    subtract_gram_rows(data.gram, layout.start[k], own, residual)
-                else:
-                    subtract_rows(data.rows, k, layout.width[k], layout.slot[k], own, residual)
+                subtract(
+                    data.gram,
+                    data.rows,
+                    k,
+                    layout.start[k],
+                    layout.width[k],
+                    layout.slot[k],
+                    own,
+                    residual,
+                )
                 break

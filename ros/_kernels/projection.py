@@ -5,6 +5,7 @@ cross-products in band storage. A block may have lost rank; that is routine unde
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,7 @@ from ros._kernels.structures import (
     OPEN,
     STRAIGHT,
     TRENDING,
-    WELL_CONDITIONED,
-    Layout,
-    Scratch,
-    Weighting,
+    Room,
 )
 
 # A tie between coefficients is released only for a gain above rounding error.
@@ -31,10 +29,10 @@ _DAMPING = 1e-11
 
 @subroutine
 def _pool_adjacent_violators(
-    inner: Floats, mass: Floats, ordered: int, sign: int, out: Floats, scratch: Scratch
+    inner: Floats, mass: Floats, ordered: int, sign: int, out: Floats, room: Room
 ) -> None:
     """Weighted isotonic regression of the category means. An empty category joins a neighbour."""
-    sums, masses, ends = scratch.vectors[0], scratch.vectors[1], scratch.indices[0]
+    sums, masses, ends = room.vectors[0], room.vectors[1], room.indices[0]
     pools = 0
     for j in range(ordered):
         if mass[j] > 0.0:
@@ -95,7 +93,7 @@ def _fit_spline(
     damping: float,
     guess: Floats,
     out: Floats,
-    scratch: Scratch,
+    room: Room,
 ) -> None:
     """Least squares with the first ``ordered`` coefficients monotone, by an active set method.
 
@@ -104,8 +102,8 @@ def _fit_spline(
     """
     short_loops()
     size = len(out)
-    slope, step, diagonal = scratch.vectors[0], scratch.vectors[1], scratch.vectors[2]
-    pool, status, factor = scratch.indices[0], scratch.indices[1], scratch.factor
+    slope, step, diagonal = room.vectors[0], room.vectors[1], room.vectors[2]
+    pool, status, factor = room.indices[0], room.indices[1], room.factor
     for j in range(size):
         out[j] = sign * guess[j] if j < ordered else 0.0
         status[j] = _SPLIT
@@ -179,10 +177,11 @@ def _remove_trend(
 
 
 @subroutine
-def category_means(inner: Floats, mass: Floats, out: Floats) -> float:
-    """The free projection of categories, centred. Returns its standard deviation."""
+def category_means(inner: Floats, mass: Floats, own: Floats, out: Floats) -> float:
+    """The free projection of categories, their ``own`` function added, centred. Returns its s.d."""
     mean = variance = 0.0
     for j in range(len(out)):
+        inner[j] += mass[j] * own[j]
         mean += inner[j]
     for j in range(len(out)):
         out[j] = (inner[j] / mass[j] if mass[j] > 0.0 else 0.0) - mean
@@ -226,43 +225,44 @@ def _fit_reduced(inner: Floats, basis: Floats, out: Floats) -> None:
             out[j] += amount * basis[first + j]
 
 
+class Basis(NamedTuple):
+    """What a projection needs of one block."""
+
+    band: Floats
+    mass: Floats
+    linear: Floats
+    factors: Floats
+    reduced: Floats  # empty if the block is well conditioned
+    width: int
+    ordered: int
+
+
 @subroutine
 def project(
-    layout: Layout,
-    data: Weighting,
-    k: int,
-    kind: int,
-    direction: int,
-    inner: Floats,
-    guess: Floats,
-    scratch: Scratch,
+    basis: Basis, kind: int, direction: int, inner: Floats, guess: Floats, out: Floats, room: Room
 ) -> tuple[float, int]:
-    """Put block ``k``'s projection, centred, in ``scratch.projected``.
-
-    Returns its standard deviation and direction.
-    """
+    """Put a block's projection, centred, in ``out``. Returns its s.d. and direction."""
     short_loops()
-    low, high, width = layout.start[k], layout.start[k + 1], layout.width[k]
-    band, mass, reduced_at = data.band[low:high], data.mass[low:high], data.reduced_at[k]
-    size, ordered = high - low, layout.ordered[k]
-    trial, out = scratch.trial[:size], scratch.projected[low:high]
+    band, mass, linear, factors, reduced, width, ordered = basis
+    size = len(out)
+    trial = room.trial[:size]
     best, best_sign = -1.0, 1
     for attempt in range(2 if kind == MONOTONE and direction == OPEN else 1):
         sign = -1 if direction < 0 or attempt == 1 else 1
         if kind == STRAIGHT:
             for j in range(size):
-                trial[j] = layout.linear[low + j]
+                trial[j] = linear[j]
         elif kind == MONOTONE and width == 1:
-            _pool_adjacent_violators(inner, mass, ordered, sign, trial, scratch)
+            _pool_adjacent_violators(inner, mass, ordered, sign, trial, room)
         elif kind == MONOTONE:
-            damping = 0.0 if reduced_at == WELL_CONDITIONED else _DAMPING
-            _fit_spline(inner, band, width, ordered, sign, damping, guess, trial, scratch)
-        elif reduced_at == WELL_CONDITIONED:
-            _fit_freely(inner, band, width, scratch.factors[low:high], scratch.vectors[0], trial)
+            damping = _DAMPING if len(reduced) else 0.0
+            _fit_spline(inner, band, width, ordered, sign, damping, guess, trial, room)
+        elif len(reduced):
+            _fit_reduced(inner, reduced, trial)
         else:
-            _fit_reduced(inner, data.reduced[reduced_at:], trial)
+            _fit_freely(inner, band, width, factors, room.vectors[0], trial)
         if kind == TRENDING:
-            _remove_trend(inner, band, mass, width, layout.linear[low:high], direction, trial)
+            _remove_trend(inner, band, mass, width, linear, direction, trial)
         mean = covariance = 0.0
         for j in range(size):
             mean += mass[j] * trial[j]

@@ -85,8 +85,8 @@ class Weighting(NamedTuple):
         return self._each(lambda part: part[i])
 
     def batched(self) -> "Weighting":
-        """A batch of one copy of these cross-products."""
-        return self._each(lambda part: np.array([part]))
+        """A batch of one, sharing this memory."""
+        return self._each(lambda part: part[None])
 
     def _each(self, change: Callable[[Array], Array]) -> "Weighting":
         gram, mass, band, at = map(change, (self.gram, self.mass, self.band, self.reduced_at))
@@ -104,22 +104,32 @@ class State(NamedTuple):
     def copy(self) -> "State":
         return State(self.coef.copy(), self.norm.copy(), self.score.copy(), self.sign.copy())
 
+    def batched(self) -> "State":
+        """A batch of one, sharing this memory."""
+        return State(self.coef[None], self.norm[None], self.score[None], self.sign[None])
+
     def at(self, i: int) -> "State":
         """One of a batch of states, sharing its memory."""
         return State(self.coef[i], self.norm[i], self.score[i], self.sign[i])
 
 
+class Room(NamedTuple):
+    """Working memory of one projection. L is the size of the largest block."""
+
+    trial: Floats  # (L,) the projection in one direction
+    vectors: Floats  # (3, L)
+    indices: Ints  # (2, L)
+    factor: Floats  # (L, W)
+
+
 class Scratch(NamedTuple):
-    """Working memory, so that the kernels allocate none. L is the size of the largest block."""
+    """Working memory, so that the kernels allocate none."""
 
     residual: Floats  # (N,), or its (M,) inner products with the basis
     projected: Floats  # (M,) each block's last projection
     inner: Floats  # (L,) the inner products that are being projected
-    trial: Floats  # (L,) their projection in one direction
-    vectors: Floats  # (3, L) for a projection's own use
-    indices: Ints  # (2, L) likewise
-    factor: Floats  # (L, W) likewise
     factors: Floats  # (M, W) each spline's factorised band; negative until it is first needed
+    room: Room
 
 
 class Screen(NamedTuple):
@@ -151,3 +161,6 @@ class Patch(NamedTuple):
 
     low: int  # the block's first coefficient
     products: Floats  # (problems, its size, the outcome's size)
+
+
+NO_PATCH = Patch(0, np.empty((0, 0, 0)))

@@ -9,12 +9,12 @@ import numpy as np
 from ros._common.cancellation import check_cancelled
 from ros._common.typing import Bools, Floats, Ints
 from ros._kernels.batch import apply_patch, descend_each
-from ros._kernels.structures import Cones, Layout, Patch, Penalty, State, Weighting
+from ros._kernels.products import compute_residual
+from ros._kernels.structures import NO_PATCH, Cones, Layout, Patch, Penalty, State, Weighting
+from ros._kernels.sweep import sweep
 from ros._solver.moments import Moments
 from ros._solver.problem import Points, Problem, Settings
 from ros._solver.workspace import Workspace
-
-_NO_PATCH = Patch(0, np.empty((0, 0, 0)))
 
 
 class Batch(Moments):
@@ -24,7 +24,7 @@ class Batch(Moments):
         super().__init__(layout, data, cones, n_rows)
         self._layout, self._space = layout, Workspace(layout, 0)
         self._linear = np.broadcast_to(self.layout.linear, data.mass.shape).copy()
-        self._projected, self.work = np.zeros(data.mass.shape), 0.0
+        self.work, self._owns_gram = 0.0, False  # a patch writes to the cross-products
 
     def problem(self, i: int) -> Problem:
         return Problem(self._layout, self.data.at(i), self.cones, self.n_rows)
@@ -35,9 +35,11 @@ class Batch(Moments):
         cones: Cones,
         penalty: Penalty,
         settings: Settings,
-        patch: Patch = _NO_PATCH,
+        patch: Patch = NO_PATCH,
     ) -> Points:
         """As ``Problem.minimize``, for each weighting; or for one, under each ``patch`` in turn."""
+        if len(patch.products) and not self._owns_gram:
+            self.data, self._owns_gram = self.data._replace(gram=self.data.gram.copy()), True
         points, sweeps = self._run(state, cones, penalty, settings, patch)
         for i in np.flatnonzero(~points.converged).tolist():
             problem = self.problem(i % len(self.data.gram))
@@ -48,22 +50,28 @@ class Batch(Moments):
         return points
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        still = Settings(maxiter=0)
-        looked, _ = self._run(
-            state.copy(), self.cones, still.penalty(self.layout), still, _NO_PATCH
-        )
-        return self._projected, looked.state.score
+        projected, scores = np.zeros(state.coef.shape), state.score.copy()
+        scratch, penalty = self._space.scratch, Settings().penalty(self._layout)
+        for i in np.flatnonzero(idle.any(axis=1)).tolist():
+            layout, data = self._layout._replace(linear=self._linear[i]), self.data.at(i)
+            own = State(state.coef[i], state.norm[i], scores[i], state.sign[i].copy())
+            scratch.factors[:, 0] = -1.0
+            compute_residual(layout, data, layout.visit, own.coef, scratch.residual)
+            sweep(layout, data, layout.visit, self.cones, penalty, False, own, scratch)
+            projected[i] = scratch.projected
+        return projected, scores
 
     def _run(
         self, state: State, cones: Cones, penalty: Penalty, settings: Settings, patch: Patch
     ) -> tuple[Points, Ints]:
         points, sweeps, done = Points.unfilled(state), np.zeros(len(state.coef), np.int64), 0
+        updates = np.zeros_like(sweeps)
         while done < len(sweeps):
             check_cancelled()
             done = descend_each(
                 self._layout, self._linear, self.data, patch, cones, penalty, settings.tol,
                 min(self._space.run, settings.maxiter), done, self._space.sweeps_per_call,
-                *points, sweeps, self._projected, *self._space.arrays,
+                *points, sweeps, updates, *self._space.arrays,
             )  # fmt: skip
-        self.work += float(sweeps.sum()) * self._space.sweep_work
+        self.work += float(updates.sum()) / len(self.sizes) * self._space.sweep_work
         return points, sweeps

@@ -4,6 +4,7 @@ All of it holds for a batch of weightings too, whose arrays have one more axis, 
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Moments(ABC):
     @abstractmethod
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
         """The ``idle`` blocks' projections of the residual, and their scores."""
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        """The mean square of each basis function."""
+        return self.data.band[..., 0].copy()
 
     def _by_coefficient(self, by_block: Floats) -> Floats:
         return by_block.repeat(self.sizes[: by_block.shape[-1]], axis=-1)

@@ -8,9 +8,17 @@ import numpy as np
 
 from ros._common.cancellation import check_cancelled
 from ros._common.typing import Bools, Floats, Ints
-from ros._kernels.descent import descend
+from ros._kernels.batch import descend_each
 from ros._kernels.products import compute_residual
-from ros._kernels.structures import WELL_CONDITIONED, Cones, Layout, Penalty, State, Weighting
+from ros._kernels.structures import (
+    NO_PATCH,
+    WELL_CONDITIONED,
+    Cones,
+    Layout,
+    Penalty,
+    State,
+    Weighting,
+)
 from ros._kernels.sweep import sweep
 from ros._solver.conditioning import reduced_basis
 from ros._solver.face import MAX_FACE_SIZE, Face
@@ -84,6 +92,13 @@ class Problem(Moments):
         super().__init__(layout, data, cones, n_rows)
         self.work, self.space = 0.0, Workspace(layout, len(data.weights))
         self._scratch, self._screened_cones = self.space.scratch, cones
+        self._batch = self.layout.linear[None], data.batched(), NO_PATCH
+        self._ends: tuple[Any, Any, Any, Any] = (
+            np.empty(1),
+            np.empty(1, bool),
+            np.empty(1, np.int64),
+            np.empty(1, np.int64),
+        )
 
     def within(self, limit: float, settings: Settings) -> Settings:
         """``settings``, with no more sweeps than the work left before ``limit`` can pay for."""
@@ -118,10 +133,11 @@ class Problem(Moments):
             # The bounds on the scores held only for the other cones.
             self._screened_cones = cones
             self.space.screen.bound.fill(np.inf)
-        objective, converged, sweeps, updates = descend(
-            self.layout, self.data, cones, penalty, tol, min(self.space.run, most),
-            state, *self.space.arrays,
+        descend_each(
+            self.layout, *self._batch, cones, penalty, tol, min(self.space.run, most), 0, 1,
+            state.batched(), *self._ends, *self.space.arrays,
         )  # fmt: skip
+        objective, converged, sweeps, updates = [end.item() for end in self._ends]
         self.work += _CALL_WORK + updates / len(self.sizes) * self.space.sweep_work
         return Point(state, objective, converged), sweeps
 

@@ -35,7 +35,8 @@ NO_BLOCKS = np.empty(0, np.intp)
 
 def rounding_error(problem: Moments, coef: Floats) -> Any:
     """How far a mean square that is worked from the cross-products may be out."""
-    return 1e-15 * np.einsum("...j,...j,...j", problem.data.band[..., 0], coef, coef)
+    squares, diagonal = coef * coef, problem.diagonal
+    return 1e-15 * (squares @ diagonal if diagonal.ndim == 1 else (squares * diagonal).sum(axis=1))
 
 
 def _is_usable(objective: Any, error: Any) -> Any:
@@ -46,7 +47,7 @@ def _is_usable(objective: Any, error: Any) -> Any:
 def _cancelling(problem: Moments, state: State, penalty: Penalty) -> Bools:
     """The large terms that rest on a few rows, with no penalty stronger than the damping."""
     weak = penalty.lasso / 2 < (_DAMPING - penalty.ridge) * state.norm
-    squares, starts = problem.data.band[..., 0] * state.coef**2, problem.layout.start[:-1]
+    squares, starts = problem.diagonal * state.coef**2, problem.layout.start[:-1]
     few = min(_FEW_ROWS / problem.n_rows, _FEW_SHARE)
     narrow = np.add.reduceat(squares * np.sign(problem.data.mass - few), starts, axis=-1) < 0
     return np.asarray((state.norm > _CANCELLING) & narrow & weak)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ros._kernels.structures import History, Layout, Scratch, Screen
+from ros._kernels.structures import History, Layout, Room, Scratch, Screen
 from ros._solver.face import MAX_FACE_SIZE
 
 _ANDERSON_DEPTH = 10
@@ -24,11 +24,13 @@ class Workspace:
             residual=np.empty(n_rows or size),
             projected=np.zeros(size),
             inner=np.empty(largest),
-            trial=np.empty(largest),
-            vectors=np.empty((3, largest)),
-            indices=np.empty((2, largest), np.int64),
-            factor=np.empty((largest, widest)),
             factors=np.full((size, widest), -1.0),
+            room=Room(
+                trial=np.empty(largest),
+                vectors=np.empty((3, largest)),
+                indices=np.empty((2, largest), np.int64),
+                factor=np.empty((largest, widest)),
+            ),
         )
         self.screen = Screen(
             working=np.empty(n_blocks, np.int64),

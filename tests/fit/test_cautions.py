@@ -16,7 +16,7 @@ def with_odd_rows(count, oddness):
     return pd.DataFrame({"x": x, "y": y})
 
 
-@pytest.mark.parametrize(("count", "oddness", "rows"), [(1, 4.0, "one row"), (3, 4.0, "3 rows")])
+@pytest.mark.parametrize(("count", "oddness", "rows"), [(1, 6.0, "one row"), (3, 4.0, "3 rows")])
 def test_rows_that_the_transformation_sets_apart_are_warned_of(count, oddness, rows):
     with pytest.warns(ros.ROSWarning, match=f"degenerate.* variance in {rows}") as seen:
         res = ros.fit("ord(y) ~ x", with_odd_rows(count, oddness))

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import nnls
 
 import ros
-from ros._kernels.descent import descend
+from ros._kernels.batch import descend_each
 from ros._kernels.products import compute_residual
 from ros._kernels.sweep import sweep
 from ros._solver import branching
@@ -66,7 +66,7 @@ def test_nodes_that_do_not_converge_prove_nothing():
 
 
 def test_the_search_compiles_no_kernel_for_new_types():
-    problem, kernels = problem_of(0), (descend, sweep, compute_residual)
+    problem, kernels = problem_of(0), (descend_each, sweep, compute_residual)
     problem.shapes(solve(problem, Settings(lasso=2.0, search="local")).state)
     before = [len(kernel.signatures) for kernel in kernels]
     solve(problem, Settings())
