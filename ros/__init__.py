@@ -10,6 +10,7 @@ from ros._inference.bootstrap import Bootstrap
 from ros._model import ROS, fit
 from ros._results.comparison import Comparison, compare
 from ros._results.path import PathResults
+from ros._results.prediction import Prediction
 from ros._results.results import ROSResults, load
 from ros._results.selection import Selection
 from ros._tables.spss import read_spss
@@ -26,6 +27,7 @@ __all__ = [
     "Nominal",
     "Ordinal",
     "PathResults",
+    "Prediction",
     "PredictionError",
     "ROSError",
     "ROSResults",

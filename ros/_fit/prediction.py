@@ -9,11 +9,15 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._fit.links import Link
+from ros._fit.response import expected_values, likeliest_classes, locate
 from ros._fit.sample import Sample
 from ros._formula.source import columns_of
+from ros._scaling.scaling import Scaling
+from ros._tables.column import restore_units
 from ros._tables.table import Table
 
-PREDICTIONS = ("response", "linear")
+PREDICTIONS = ("response", "linear", "mean", "probability", "terms", "nearest")
 
 
 def transform(fitted: Fitted, rows: Sample | Table, unseen: str = "raise") -> pd.DataFrame:
@@ -37,19 +41,89 @@ def linear_predictor(fitted: Fitted, rows: Sample | Table, unseen: str = "raise"
     return linear
 
 
-def predict(
-    fitted: Fitted, rows: Sample | Table, which: str = "response", unseen: str = "raise"
-) -> pd.Series:
-    outcome, linear = fitted.scalings[0], linear_predictor(fitted, rows, unseen)
-    values = linear if which == "linear" else outcome.to_values(fitted.invert(linear))
+def term_values(fitted: Fitted, rows: Sample | Table, unseen: str) -> pd.DataFrame:
+    """Each βφ. A term at zero is not read."""
+    values, active = (
+        np.zeros((len(rows.index), len(fitted.labels))),
+        np.flatnonzero(fitted.betas)[1:],
+    )
+    if isinstance(rows, Sample):
+        columns = (rows.evaluate(k, fitted.shapes) for k in active.tolist())
+    else:
+        columns = (column for column in fitted.transform(rows, active.tolist(), unseen))
+    for k, column in zip(active, columns, strict=True):
+        values[:, k - 1] = fitted.betas[k] * column
+    return pd.DataFrame(values, rows.index, fitted.labels)
+
+
+def value_text(value: object, digits: int = 6) -> str:
+    """A variable's value in a table or a figure. A whole part is never rounded."""
+    if isinstance(value, tuple):
+        return ":".join(value_text(part, digits) for part in value)
+    if isinstance(value, float):
+        if np.isnan(value):
+            return "missing"
+        return f"{value:.0f}" if 10**digits - 1 < abs(value) < 1e15 else f"{value:.{digits}g}"
+    return str(value).removesuffix(" 00:00:00")
+
+
+def class_names(outcome: Scaling) -> pd.Index:
+    return outcome.to_values(outcome.grid()).rename(outcome.label)
+
+
+def in_units(outcome: Scaling, values: Floats, *, difference: bool = False) -> pd.Index | Floats:
+    """Numbers as dates or durations, if the outcome is one."""
+    if outcome.kind not in ("date", "duration"):
+        return values
+    return restore_units(values, "duration" if difference else outcome.kind, outcome.timezone)
+
+
+def _expected(fitted: Fitted, link: Link, rows: Sample | Table, unseen: str) -> Floats:
+    return expected_values(link, locate(fitted, rows, link.fits.active(), unseen), len(rows.index))
+
+
+def probabilities(fitted: Fitted, link: Link, rows: Sample | Table, unseen: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        _expected(fitted, link, rows, unseen), rows.index, class_names(link.outcome)
+    )
+
+
+def means(fitted: Fitted, link: Link, rows: Sample | Table, unseen: str) -> pd.Series:
+    outcome = link.outcome
+    worth: Floats = np.ones(1)
+    if link.has_classes:
+        numbers = outcome.to_numbers(outcome.to_units(outcome.grid()))
+        if numbers is None or outcome.has_missing_category:
+            raise ROSError(
+                f"The classes of {outcome.label!r} are not all numbers, so they have no mean. Use "
+                "which='probability'."
+            )
+        worth = numbers
+    values = in_units(outcome, _expected(fitted, link, rows, unseen) @ worth)
     return pd.Series(values, rows.index, name=outcome.label)
 
 
-def residuals(fitted: Fitted, sample: Sample) -> pd.Series:
+def _points(fitted: Fitted, classes: Link | None, rows: Sample | Table, unseen: str) -> Floats:
+    if classes is None:
+        return fitted.invert(linear_predictor(fitted, rows, unseen))
+    located = locate(fitted, rows, classes.fits.active(), unseen)
+    return likeliest_classes(classes, located, len(rows.index))
+
+
+def predict(
+    fitted: Fitted, classes: Link | None, rows: Sample | Table, unseen: str = "raise"
+) -> pd.Series:
+    """The most probable of the ``classes`` or, without them, the inverse of the transformation."""
+    outcome = fitted.scalings[0]
+    values = outcome.to_values(_points(fitted, classes, rows, unseen))
+    return pd.Series(values, rows.index, name=outcome.label)
+
+
+def residuals(fitted: Fitted, classes: Link | None, sample: Sample) -> pd.Series:
     """In the outcome's units."""
-    outcome, linear = fitted.scalings[0], linear_predictor(fitted, sample)
+    outcome = fitted.scalings[0]
     observed = outcome.to_numbers(sample.units(0))
-    predicted = outcome.to_numbers(outcome.to_units(fitted.invert(linear)))
+    predicted = outcome.to_numbers(outcome.to_units(_points(fitted, classes, sample, "raise")))
     if observed is None or predicted is None:
         raise ROSError(
             f"The outcome {outcome.label!r} holds labels, which cannot be subtracted. Use "

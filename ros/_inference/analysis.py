@@ -1,16 +1,24 @@
 """What is known of a fit beyond the fit itself, computed from its rows when first needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ros._common.errors import ROSError
+import numpy as np
+
+from ros._common.errors import ROSError, warn
 from ros._common.options import check_flag
 from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
+from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
+from ros._fit.links import Identity, Link, Straight
+from ros._fit.response import is_straight, learn_link, link_type
 from ros._fit.sample import Sample
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.margins import Margins, SavedMargins
+from ros._inference.new_rows import Scatter, find_scatter
 from ros._inference.summary_policy import Plan, plan_inference
+from ros._inference.support import Support, find_support
 from ros._inference.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
 from ros._kernels.structures import State
 
@@ -44,6 +52,10 @@ class Analysis:
     diagnostics: Diagnostics | None = None
     bootstrap: Bootstrap | None = None
     tests: TermTests | None = None
+    link: Link | None = None
+    scatter: Scatter | None = None
+    supports: dict[int, Support] = field(default_factory=dict)
+    saved_margins: list[SavedMargins] | None = None
 
     @property
     def sample(self) -> Sample | None:
@@ -81,6 +93,63 @@ class Analysis:
             sample = self.rows("Testing terms").sample
             self.tests = run_term_tests(self.fitted, sample, DEFAULT_DRAWS, 0, None, None)
         return self.tests
+
+    @property
+    def is_format_1(self) -> bool:
+        """Such a file has nothing for effects or probabilities, and keeps its rule for classes."""
+        return self.training is None and not self.supports
+
+    def _require_format_2(self) -> None:
+        if self.is_format_1:
+            raise ROSError(
+                "This model was saved in format 1, which holds too little for effects, means and "
+                "probabilities. Refit it, and save it again."
+            )
+
+    def get_link(self, scale: str = "response", remedy: str = "scale='linear'") -> Link:
+        """The estimate's. ``remedy`` is offered if the outcome has no units to answer in."""
+        if scale == "linear":
+            return Identity(Fits.of_estimate(self.fitted), np.empty((1, 0)))
+        if self.link is None:
+            link_type(self.fitted.scalings[0], remedy)
+            if is_straight(self.fitted.scalings[0]):
+                self.link = Straight(Fits.of_estimate(self.fitted), np.empty((1, 0)))
+            else:
+                self._require_format_2()
+                self.link = learn_link(self.fitted, self.rows("The outcome's link").sample)
+        return self.link
+
+    def get_support(self, k: int) -> Support:
+        if k not in self.supports:
+            self._require_format_2()
+            self.supports[k] = find_support(self.rows("An effect").sample, k)
+        return self.supports[k]
+
+    def get_scatter(self) -> Scatter:
+        if self.scatter is None:
+            sample, state = self.rows("An interval for a new row")
+            self.scatter = find_scatter(self.fitted, sample, state.coef)
+        return self.scatter
+
+    def bootstrap_for_intervals(self) -> Bootstrap | None:
+        """None, with a warning, if the model was saved without the draws."""
+        if self.training or (self.bootstrap and self.bootstrap._has_draws()):
+            return self.get_bootstrap()
+        warn(
+            "The effects have no intervals, since the model was saved without its bootstrap "
+            "draws. Save it with se=True or, if it is too large for them, keep it with pickle."
+        )
+        return None
+
+    def margins(self, scale: str, bootstrap: Bootstrap | None) -> Margins:
+        estimate, draws = self.get_link(scale), None
+        if bootstrap and bootstrap._has_draws():
+            source = bootstrap._draws()
+            linear = scale == "linear"
+            draws = (
+                Identity(source.fits, np.empty((len(source.fits), 0))) if linear else source.link
+            )
+        return Margins(estimate, draws, self.sample, self.saved_margins)
 
     @property
     def clustered(self) -> bool:

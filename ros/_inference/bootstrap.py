@@ -1,9 +1,6 @@
 """The bootstrap: the whole model, transformations included, refitted to resampled rows."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -19,8 +16,8 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.intervals import INTERVALS, limits
 from ros._inference.refits import BootstrapInputs, refit
+from ros._inference.resampled import Resampled, SavedDraws
 from ros._kernels.structures import State
-from ros._scaling.basis import Curve
 from ros._scaling.transformation import label_points
 from ros._solver.search import SEARCHES
 from ros._validation.splits import Draws
@@ -39,6 +36,7 @@ class Replicates:
     seed: int
     clustered: bool
     n_unconverged: int
+    df: float = np.inf  # of the t distribution that intervals take their width from
 
 
 class Bootstrap:
@@ -55,15 +53,28 @@ class Bootstrap:
     """
 
     def __init__(
-        self, fitted: Fitted, replicates: Replicates, band: Callable[[int, float], Floats]
+        self, fitted: Fitted, replicates: Replicates, source: Resampled | SavedDraws
     ) -> None:
-        self._fitted, self._replicates, self._band = fitted, replicates, band
+        self._fitted, self._replicates, self._band = fitted, replicates, source.band
+        self._source = source
+        self._resampled = source if isinstance(source, Resampled) else None
         self._betas = replicates.betas[~np.isnan(replicates.betas[:, 0])]
         # A coefficient that the data do not determine has no sampling distribution.
         self._known = np.where(fitted.labels.isin(fitted.unidentified), np.nan, 1.0)
 
     def __repr__(self) -> str:
         return f"<Bootstrap: {self._replicates.description}, seed {self._replicates.seed}>"
+
+    def _has_draws(self) -> bool:
+        return isinstance(self._source, Resampled) or self._source.saved_fits is not None
+
+    def _draws(self) -> Resampled | SavedDraws:
+        if not self._has_draws():
+            raise ROSError(
+                "These intervals need the bootstrap's draws, which this saved model does not hold: "
+                "it is of format 1, or too large for them. Refit the model, or keep it with pickle."
+            )
+        return self._source
 
     @property
     def params(self) -> pd.DataFrame:
@@ -140,7 +151,9 @@ class Bootstrap:
         if method is None:
             method = "percentile" if self._fitted.penalised else "corrected"
         check_choice("method", method, INTERVALS)
-        lower, upper = limits(self._fitted, self._betas, alpha, method) * self._known
+        lower, upper = (
+            limits(self._fitted, self._betas, alpha, method, self._replicates.df) * self._known
+        )
         return pd.DataFrame({0: lower, 1: upper}, self._fitted.labels)
 
     def bands(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
@@ -197,38 +210,19 @@ def run_bootstrap(
     )
     betas = np.full((samples, len(fitted.labels)), np.nan)
     shapes, counts = np.full((n_kept, design.size), np.nan), FitCounts(samples=samples)
+    turned = np.zeros((n_kept, len(fitted.scalings)), bool)
     with Workers(shared, n_jobs, progress) as workers:
         batches = workers.map(refit, shared.batches(), "Bootstrap", steps=len)
         for found in chain.from_iterable(batches):
             low = found.samples.start
             betas[low : found.samples.stop] = found.betas * fitted.factor
             shapes[low : low + len(found.shapes)] = found.shapes
+            turned[low : low + len(found.shapes)] = found.turned
             counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
     counts.failed = samples - counts.fits
     counts.require(2, fitted.scalings[0].label)
     counts.report(settings.maxiter)
     replicates = Replicates(betas, draws.description, seed, groups is not None, counts.unconverged)
-    return Bootstrap(fitted, replicates, partial(_band, sample, draws, shapes))
-
-
-def _band(sample: Sample, draws: Draws, shapes: Floats, k: int, alpha: float) -> Floats:
-    """Three rows: the points, and the lower and upper limits there."""
-    scaling = sample.scalings[k]
-    grid, coefs = scaling.grid(), shapes[:, sample.design.span(k)]
-    if isinstance(scaling.basis, Curve):
-        curves, points = np.full((len(coefs), len(grid)), np.nan), sample.points(k)
-        for i, coef in enumerate(coefs):
-            seen = points[(draws.fitted(i) > 0) & ~np.isnan(points)]
-            if len(seen) and not np.isnan(coef[0]):
-                at = grid if scaling.basis.extrapolates else np.clip(grid, seen.min(), seen.max())
-                curves[i] = scaling.evaluate(at, coef)
-        coefs = curves
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a point that no sample reached stays NaN
-        return np.vstack([grid, np.nanquantile(coefs, [alpha / 2, 1 - alpha / 2], axis=0)])
-
-
-def saved_band(bands: list[Floats], k: int, alpha: float) -> Floats:
-    if alpha != 0.05:
-        raise ROSError("A saved model holds only the bands for alpha=0.05. Refit it for others.")
-    return bands[k]
+    by_block = np.column_stack([np.where(np.isnan(betas[:n_kept, 0]), np.nan, 1.0), betas[:n_kept]])
+    signed = np.where(turned, -by_block, by_block)
+    return Bootstrap(fitted, replicates, Resampled(fitted, sample, draws, shapes, signed))

@@ -1,6 +1,6 @@
-"""Confidence limits for the coefficients, from their bootstrap samples."""
+"""Confidence limits from bootstrap samples: for the coefficients, and for what they predict."""
 
-from statistics import NormalDist
+import warnings
 
 import numpy as np
 
@@ -10,15 +10,88 @@ from ros._fit.fitted import Fitted
 INTERVALS = ("corrected", "normal", "percentile")
 
 
-def limits(fitted: Fitted, replicates: Floats, alpha: float, method: str) -> Floats:
+def critical_value(alpha: Floats | float, df: Floats | float = np.inf) -> Floats:
+    """The standard errors on either side of an estimate. Every interval takes its own from here."""
+    from scipy.special import ndtri, stdtrit
+
+    if np.isinf(df).all():
+        return np.asarray(-ndtri(alpha / 2) + np.zeros(np.shape(df)))
+    distinct, which = np.unique(df, return_inverse=True)
+    each = np.where(np.isinf(distinct), -ndtri(alpha / 2), -stdtrit(distinct, alpha / 2))
+    return np.asarray(each[which].reshape(np.shape(df)))
+
+
+def _inflation(fitted: Fitted) -> float:
+    """Resampled rows scatter as the residuals do, which is less than the errors do."""
+    return fitted.nobs / max(fitted.nobs - int(fitted.df.sum()), 1)
+
+
+def percentile_limits(draws: Floats, alpha: float) -> Floats:
+    """Two rows. ``draws`` has a row for each quantity, with NaN where a draw says nothing."""
+    levels, gaps = [alpha / 2, 1 - alpha / 2], np.isnan(draws).any(axis=1)
+    found = np.quantile(draws, levels, axis=1)
+    if gaps.any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # what no draw reached stays NaN
+            found[:, gaps] = np.nanquantile(draws[gaps], levels, axis=1)
+    return np.asarray(found)
+
+
+def _deviations(draws: Floats) -> tuple[Floats, Floats]:
+    """Each draw's distance from its row's mean, or 0 for NaN; and each row's standard deviation."""
+    known = ~np.isnan(draws)
+    counts, centred = known.sum(axis=1), np.where(known, draws, 0.0)
+    centred -= (centred.sum(axis=1) / np.maximum(counts, 1))[:, None]
+    centred *= known
+    # In this unit no square overflows or vanishes.
+    unit = np.abs(centred).max(initial=0.0) or 1.0
+    scaled = centred / unit
+    variance = np.einsum("ij,ij->i", scaled, scaled) / np.where(counts > 1, counts - 1, np.nan)
+    return centred, unit * np.sqrt(variance)
+
+
+def standard_errors(fitted: Fitted, draws: Floats) -> Floats:
+    return _deviations(draws)[1] * (1.0 if fitted.penalised else _inflation(fitted) ** 0.5)
+
+
+def _simultaneous_alpha(draws: Floats, alpha: float) -> float:
+    """The level at which pointwise limits hold all the quantities in 1 − alpha of the draws."""
+    from scipy.special import ndtr
+
+    centred, spread = _deviations(draws)
+    varies = spread > 1e-9 * np.nan_to_num(spread).max()
+    if not varies.any():
+        return alpha
+    largest = np.abs(centred[varies] / spread[varies, None]).max(axis=0)
+    level = min((1 - alpha) * (1 + 1 / len(largest)), 1.0)
+    # Bonferroni's level is always enough, however long the draws' tails.
+    return float(np.clip(2 * ndtr(-np.quantile(largest, level)), alpha / varies.sum(), alpha))
+
+
+def draw_limits(
+    fitted: Fitted, estimates: Floats, draws: Floats, alpha: float, df: Floats, simultaneous: bool
+) -> Floats:
+    """Three rows: standard errors, lower and upper limits. NaN where ``df`` is 0."""
+    se = np.where(df > 0, standard_errors(fitted, draws), np.nan)
+    reach = critical_value(_simultaneous_alpha(draws, alpha) if simultaneous else alpha, df)
+    if fitted.penalised:
+        # A shrunken estimate's draws pile up at zero, so their own quantiles give the shape.
+        sides = percentile_limits(draws, alpha) - estimates
+        sides = np.array([sides[0].clip(max=0.0), sides[1].clip(min=0.0)]) / critical_value(alpha)
+    else:
+        sides = np.array([-se, se])
+    return np.vstack([se, estimates + reach * sides])
+
+
+def limits(
+    fitted: Fitted, replicates: Floats, alpha: float, method: str, df: float = np.inf
+) -> Floats:
     """The lower limits and the upper ones. ``replicates`` is samples by terms."""
     if method == "percentile":
-        return np.asarray(np.quantile(replicates, [alpha / 2, 1 - alpha / 2], axis=0))
+        return percentile_limits(replicates.T, alpha)
     terms, betas = fitted.scalings[1:], fitted.betas[1:]
-    z = NormalDist().inv_cdf(alpha / 2) * np.array([[1.0], [-1.0]])
-    # Resampled rows scatter as the residuals do, which is less than the errors do.
-    left = max(fitted.nobs - int(fitted.df.sum()), 1)
-    inflation = fitted.nobs / left if method == "corrected" else 1.0
+    z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
+    inflation = _inflation(fitted) if method == "corrected" else 1.0
     unsigned = np.array([not term.traits.signed for term in terms])
     positive = unsigned | [term.direction == "increasing" for term in terms]
     negative = [term.direction == "decreasing" for term in terms]

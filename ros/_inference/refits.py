@@ -1,4 +1,4 @@
-"""SplitCache the whole model to bootstrap samples, many at once where each is brief."""
+"""Refitting the whole model to bootstrap samples, many at once where each is brief."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -51,6 +51,7 @@ class Refits(NamedTuple):
     samples: range
     betas: Floats
     shapes: Floats  # of as many as are kept
+    turned: Bools  # by block: whether its shape was reversed, to lie the way of the fit's
     converged: Bools
 
 
@@ -81,11 +82,11 @@ def _record(
     betas, shapes = orient(solved, state, shared.monotone, like=shared.shapes[design.span(0)])
     kept = slice(max(shared.kept_shapes - samples.start, 0))
     shapes, mass = shapes.reshape(n, -1)[kept], solved.data.mass.reshape(n, -1)[kept]
-    shapes = _comparable(shared, mass, shapes)
-    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, converged)
+    shapes, turned = _comparable(shared, mass, shapes)
+    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged)
 
 
-def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> Floats:
+def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[Floats, Bools]:
     """Samples' transformations, turned the way of the fit's, and NaN where they say nothing."""
     layout = shared.design.layout
     starts, sizes = layout.start[:-1], np.diff(layout.start)
@@ -95,4 +96,4 @@ def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> Floats
     within = np.arange(shapes.shape[1]) - starts.repeat(sizes)
     on_curve = within < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
     signed = np.where(turned.repeat(sizes, axis=1), -shapes, shapes)
-    return np.where((mass > 0) | on_curve, signed, np.nan)
+    return np.where((mass > 0) | on_curve, signed, np.nan), turned

@@ -1,7 +1,9 @@
 """Figures, panels, colours and text, in the user's matplotlib style."""
 
 import math
+import os
 import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -59,6 +61,26 @@ def shorten(text: object, width: int, lines: int = 1) -> str:
     return textwrap.fill(label, width) if lines > 1 else label
 
 
+def shorten_apart(texts: Sequence[object], width: int, lines: int = 1) -> list[str]:
+    """As ``shorten``, but labels that differ stay different: the part where they differ is kept."""
+    labels = [str(text) for text in texts]
+    short = {label: shorten(label, width, lines) for label in labels}
+    for last_resort in (False, True):
+        alike = defaultdict(list)
+        for label, own in short.items():
+            alike[own].append(label)
+        for group in (group for group in alike.values() if len(group) > 1):
+            common = len(os.path.commonprefix(group))  # noqa: RUF071
+            start, head = max(common - 3, 0), width * lines // 3
+            for i, label in enumerate(group, 1):
+                rest = label[start:][: width * lines - head - 2 - 4 * (lines - 1)]
+                text = f"{label[:head]}…{rest}" if start > head else label[: start + len(rest)]
+                text += "…" * (start + len(rest) < len(label))
+                wrapped = textwrap.fill(text, width) if lines > 1 else text
+                short[label] = f"{short[label]} ({i})" if last_resort else wrapped
+    return [short[label] for label in labels]
+
+
 class Panels:
     """The user's axes, or a new figure with a grid of them."""
 
@@ -83,10 +105,10 @@ class Panels:
             )
         self.axes, self.figure = given[:count], given[0].figure.figure
 
-    def label_y(self, label: str) -> None:
+    def label_y(self, label: str, **style: Any) -> None:
         """Once for each row of a new grid, and on every one of the user's axes."""
         for ax in self.axes[:: self._columns]:
-            ax.set_ylabel(label)
+            ax.set_ylabel(label, **style)
 
     def note(self, text: str) -> None:
         """Say what was left out."""
@@ -105,7 +127,7 @@ class Panels:
         if not entries:
             return
         handles, blanks = [handle for handle, _ in entries], ["label"] * len(entries)
-        labels = [shorten(label, 32) for _, label in entries]
+        labels = shorten_apart([label for _, label in entries], 32)
         style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title": title}
         if not self._own:
             legend = self.axes[0].legend(handles, blanks, **style)
@@ -144,7 +166,7 @@ def choose_terms(
 
 def label_rows(ax: Axes, labels: Sequence[object]) -> None:
     """Names down the left side, the first at the top."""
-    ax.set_yticks(range(len(labels)), [shorten(label, 44) for label in labels], **PLAIN)
+    ax.set_yticks(range(len(labels)), shorten_apart(labels, 44), **PLAIN)
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 

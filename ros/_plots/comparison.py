@@ -16,7 +16,9 @@ _DIAGNOSTICS = {
 }
 
 
-def plot_comparison(table: pd.DataFrame, by_split: pd.DataFrame, ax: Any, which: str) -> Figure:
+def plot_comparison(
+    table: pd.DataFrame, by_split: pd.DataFrame, ax: Any, which: str, measure: str
+) -> Figure:
     if check_choice("which", which, ("error", "diagnostics")) == "diagnostics":
         return _plot_diagnostics(table, ax)
     panels = Panels(ax, 1, rows_size(int(1.5 * len(table)) + 2, 6.6))
@@ -39,7 +41,7 @@ def plot_comparison(table: pd.DataFrame, by_split: pd.DataFrame, ax: Any, which:
         )
         entries.append((tested, "test set ± 1 s.e."))
     label_rows(panel, table.index)
-    panel.set_xlabel("Prediction error")
+    panel.set_xlabel("Prediction error" + f": {measure}" * bool(measure))
     panels.legend(entries)
     return panels.figure
 

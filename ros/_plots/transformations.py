@@ -12,7 +12,17 @@ from ros._common.options import check_share
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._plots.canvas import DASHES, MARKERS, Panels, choose_terms, colour, guide, ink
+from ros._plots.canvas import (
+    DASHES,
+    MARKERS,
+    PLAIN,
+    Panels,
+    choose_terms,
+    colour,
+    guide,
+    ink,
+    shorten,
+)
 from ros._plots.variable_axis import VariableAxis
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.scaling import Scaling
@@ -21,6 +31,7 @@ MOST_PANELS = 15
 _MOST_MARKERS = 60
 _MOST_BAND_POINTS = 20_000
 _MOST_RUG = 500
+_KNOT: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8, "linestyle": ":"}
 
 
 def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
@@ -30,6 +41,7 @@ def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
         (len(str(name)) for axis in axes for name in list(axis.categories)[:60]), default=0
     )
     height = 2.7 + 0.035 * min(longest, 20) * (longest > 6)
+    VariableAxis.name_apart(axes, 34 if most <= 16 else 80)
     if most <= 16:
         return Panels(ax, len(axes), (3.2, height), 4 if len(axes) != 9 else 3)
     return Panels(ax, len(axes), (6.4, height), 2)
@@ -55,16 +67,18 @@ def plot_transformations(
         for label in (fitted.scalings[k].label for k in blocks)
     ]
     axes = [VariableAxis([fit.scalings[k] for _, fit, k in group]) for group in shown]
-    panels = panels_for(ax, axes)
+    panels, has_knots = panels_for(ax, axes), False
     for k, group, axis, panel in zip(blocks, shown, axes, panels.axes, strict=True):
-        if bootstrap:
+        # A linear outcome is only standardised, so there is nothing to be unsure of.
+        if bootstrap and not (k == 0 and fitted.scalings[0].traits.straight):
             _draw_band(panel, axis, fitted.scalings[k], bootstrap[1]._band(k, bootstrap[0]))
         for i, fit, own in group:
             draw_transformation(
                 panel, axis, fit.scalings[own], fit.coef(own), i, faint=fit.betas[own] == 0
             )
-        _draw_support(panel, axis, analysis, k)
-        panel.set_title(panel_title(fitted, k), fontsize="medium")
+        has_knots |= _draw_support(panel, axis, analysis, k)
+        title = "\n".join(filter(None, [panel_title(fitted, k), _direction(fitted, k)]))
+        panel.set_title(title, fontsize="medium", **PLAIN)
         axis.decorate(panel)
     entries: list[tuple[Any, object]] = []
     if len(fits) > 1:
@@ -89,6 +103,8 @@ def plot_transformations(
                 f"{100 * (1 - bootstrap[0]):g}% pointwise bootstrap band",
             )
         )
+    if has_knots:
+        entries.append((Line2D([], [], color=ink(), **_KNOT), "knot of a spline"))
     panels.label_y("Transformed value")
     panels.legend(entries)
     panels.note(note)
@@ -106,7 +122,21 @@ def panel_title(fitted: Fitted, k: int) -> str:
     )
 
 
-def _thin(count: int, most: int) -> Any:
+def _direction(fitted: Fitted, k: int) -> str:
+    """Which way the outcome goes. A curve is drawn rising even where its β is negative."""
+    outcome, scaling, beta = fitted.scalings[0], fitted.scalings[k], fitted.betas[k]
+    if k == 0 or beta == 0 or scaling.label in fitted.unidentified:
+        return ""
+    name = shorten(outcome.label, 14)
+    if outcome.traits.signed:
+        beta *= fitted.coef(0)[outcome.basis.size - 1] - fitted.coef(0)[0]
+    else:
+        name = f"transformed {shorten(outcome.label, 8)}"
+    cause = f"higher {shorten(scaling.label, 12)}" if scaling.traits.signed else "higher up"
+    return f"{cause}: {'higher' if beta > 0 else 'lower'} {name}"
+
+
+def thin(count: int, most: int) -> Any:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
@@ -128,9 +158,8 @@ def draw_transformation(
     elif len(x) > _MOST_MARKERS:
         ax.plot(x, y, linestyle=DASHES[i % 4], **style)
     else:
-        # The steps between unordered categories only lead the eye.
-        weak: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.35} if scaling.traits.unordered else {}
-        ax.plot(x, y, drawstyle="steps-mid", linestyle=DASHES[i % 4], **style | weak)
+        if not scaling.traits.unordered:
+            ax.plot(x, y, drawstyle="steps-mid", linestyle=DASHES[i % 4], **style)
         ax.plot(x, y, **marks, **style)
     if scaling.has_missing_category:
         ax.plot(
@@ -143,7 +172,7 @@ def draw_transformation(
 
 
 def _draw_band(ax: Axes, axis: VariableAxis, scaling: Scaling, band: Floats) -> None:
-    points, lower, upper = band[:, _thin(band.shape[1], _MOST_BAND_POINTS)]
+    points, lower, upper = band[:, thin(band.shape[1], _MOST_BAND_POINTS)]
     x = axis.place(scaling, points)
     few = isinstance(scaling.basis, Steps) and (len(x) <= _MOST_MARKERS or scaling.traits.unordered)
     bars = np.isnan(points) | few
@@ -155,28 +184,29 @@ def _draw_band(ax: Axes, axis: VariableAxis, scaling: Scaling, band: Floats) -> 
         )
 
 
-def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
-    """The knots, and a rug of where the data lie."""
+def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> bool:
+    """The knots, and a rug of where the data lie. Whether there were knots."""
     scaling = analysis.fitted.scalings[k]
     guide(ax, y=0.0)
     if axis.categories:
+        return False
+    knots = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
+    for knot in axis.place(scaling, knots):
+        ax.axvline(knot, color=ink(), zorder=1, **_KNOT)
+    if isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS:
+        draw_rug(ax, axis, analysis, k)
+    return bool(len(knots))
+
+
+def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
+    if analysis.sample is None or axis.categories:
         return
-    if isinstance(scaling.basis, Curve):
-        for knot in axis.place(scaling, scaling.basis.interior):
-            ax.axvline(knot, color=ink(), alpha=0.35, linewidth=0.7, linestyle=":", zorder=1)
-    if analysis.training and (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS):
-        units = analysis.training.sample.units(k)
-        units = np.sort(units[~np.isnan(units)])
-        units = units[_thin(len(units), _MOST_RUG)]
-        x = axis.place(scaling, units, units)
-        ax.margins(y=0.1)
-        ax.plot(
-            x,
-            np.zeros(len(x)),
-            "|",
-            color=ink(),
-            alpha=0.25,
-            markersize=10,
-            markeredgewidth=0.6,
-            transform=ax.get_xaxis_transform(),
-        )
+    units = analysis.sample.units(k)
+    units = np.sort(units[~np.isnan(units)])
+    units = units[thin(len(units), _MOST_RUG)]
+    x = axis.place(analysis.fitted.scalings[k], units, units)
+    ax.margins(y=0.1)
+    ax.plot(
+        x, np.zeros(len(x)), "|", color=ink(), alpha=0.25, markersize=10, markeredgewidth=0.6,
+        transform=ax.get_xaxis_transform(),
+    )  # fmt: skip

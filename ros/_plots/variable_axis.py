@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ros._common.typing import Floats
-from ros._plots.canvas import PLAIN, guide, shorten
+from ros._fit.prediction import value_text
+from ros._plots.canvas import PLAIN, guide, shorten_apart
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 
@@ -20,12 +21,10 @@ _DAY = 86_400.0
 _DURATIONS = ((_DAY, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
 
 
-def _name(value: Any) -> str:
-    if isinstance(value, tuple):
-        return ":".join(map(_name, value))
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return str(value).removesuffix(" 00:00:00")
+def _names(values: list[Any]) -> list[str]:
+    """With as many digits as tell them apart."""
+    names = [value_text(value) for value in values]
+    return names if len(set(names)) == len(names) else [value_text(value, 15) for value in values]
 
 
 class VariableAxis:
@@ -35,6 +34,7 @@ class VariableAxis:
         self._first = first = scalings[0]
         numbers = [s.to_numbers(s.to_units(s.basis.grid())) for s in scalings]
         by_name = all(s.traits.unordered or s.labels is not None or s.size == 1 for s in scalings)
+        [self.name] = shorten_apart([first.label], 34, lines=3)
         self.categories: dict[Any, int] = {}
         self._unit, self._unit_name, self._origin = 1.0, "", 0.0
         if by_name or any(values is None for values in numbers):
@@ -59,9 +59,17 @@ class VariableAxis:
         self._gap = max(0.2 * span, 1.2) if self.categories else 0.2 * span or 1.0
         self.has_missing = with_missing or any(s.has_missing_category for s in scalings)
 
-    @property
-    def is_crowded(self) -> bool:
-        return len(self.categories) > 16
+    @staticmethod
+    def name_apart(axes: Sequence["VariableAxis"], width: int) -> None:
+        """Give the axes of one figure names that differ."""
+        names = shorten_apart([axis._first.label for axis in axes], width, lines=3)
+        for axis, name in zip(axes, names, strict=True):
+            axis.name = name
+
+    def arrange(self, first: list[Any]) -> None:
+        """Put these categories first, in this order."""
+        order = dict.fromkeys([*first, *self.categories])
+        self.categories = {value: i for i, value in enumerate(order)}
 
     def place(self, scaling: Scaling, points: Floats, units: Floats | None = None) -> Floats:
         """The positions of some points; ``units`` are their values before discretisation."""
@@ -78,7 +86,7 @@ class VariableAxis:
 
     def decorate(self, ax: Axes) -> None:
         """Call once everything is drawn."""
-        label = shorten(self._first.label, 80 if self.is_crowded else 34, lines=3)
+        label = self.name
         if self.categories:
             label += self._label_categories(ax)
         else:
@@ -96,7 +104,7 @@ class VariableAxis:
         width = 1.15 * ax.get_position().width * ax.figure.figure.get_figwidth()
         step = math.ceil(len(self.categories) / min(_MOST_LABELS, max(10 * width, 16)))
         lines = 2 if len(self.categories) <= 3 * width else 1
-        names = [shorten(_name(value), 20, lines) for value in list(self.categories)[::step]]
+        names = shorten_apart(_names(list(self.categories)[::step]), 20, lines)
         longest = max(len(line) for name in names for line in name.split("\n"))
         style: dict[str, Any] = {"fontsize": "x-small" if len(names) > 30 else "small"}
         if len(names) * (longest + 0.8) > 15 * width * (0.8 if self.has_missing else 1):

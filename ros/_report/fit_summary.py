@@ -1,15 +1,20 @@
 """The summary of one fit."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from ros._common.errors import listing
+from ros._common.typing import Floats
 from ros._fit.diagnostics import Collinearity
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Replicates
+from ros._inference.importance import as_shares, less_noise, noise_per_term
 from ros._inference.summary_policy import why_no_collinearity
 from ros._inference.term_tests import WEIGHTED, TermTests
+from ros._report.effect_table import effect_table
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
 
@@ -18,6 +23,10 @@ _MOST_TERMS_LISTED = 50
 # Quantifications of the outcome that are this close have in effect merged.
 _MERGED = 0.02
 _MOST_CATEGORIES_LISTED = 20
+# A monotone term's direction is in doubt if this share of the bootstrap samples reverse it.
+_OFTEN_REVERSED = 0.1
+# A share of r² is said to be inflated if this much of it is owed to degrees of freedom.
+_INFLATED = 0.1
 _HEADINGS = {
     "coef": "coef", "std_err": "std err", "fvalue": "F", "pvalue": "p",
     "selection_frequency": "selected", "importance": "importance", "tolerance": "tolerance",
@@ -46,12 +55,19 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes.append(_bootstrap_note(bootstrap._replicates, frame))
     if tests:
         notes.append(_tests_note(fitted, tests))
+    if bootstrap:
+        notes += _direction_notes(fitted, bootstrap._betas)
+    notes += _importance_notes(fitted, frame["importance"].to_numpy())
+    effects, effect_notes = effect_table(analysis, bootstrap)
+    if tests:
+        simulated = np.array(tests.draws) > 0
+        frame["at_floor"] = simulated & (tests.pvalues <= (1 + 1e-9) / (tests.samples + 1))
     active = frame["coef"] != 0
     if len(frame) > _MOST_TERMS_LISTED and not active.all():
         notes.append(f"{(~active).sum():,} terms at zero are not listed; summary_frame() has them.")
         frame = frame[active]
     tables = [_overview(fitted, collinearity)] + ([_terms(frame)] if len(frame) else [])
-    return TextSummary(tables, notes + omissions)
+    return TextSummary(tables + effects, notes + effect_notes + omissions)
 
 
 def _overview(fitted: Fitted, collinearity: Collinearity | None) -> TextTable:
@@ -83,14 +99,45 @@ def _terms(frame: pd.DataFrame) -> TextTable:
     columns = [frame.index.tolist(), frame["level"].tolist(), [str(df) for df in frame["df"]]]
     for name in shown:
         decimals = {"coef": 4, "fvalue": 2}.get(name, 3)
-        columns.append(
-            [
-                "<0.001" if name == "pvalue" and value < 0.001 else number(value, decimals)
-                for value in frame[name]
-            ]
-        )
+        if name == "pvalue":
+            columns.append(list(map(_pvalue, frame[name], frame["at_floor"])))
+        else:
+            columns.append([number(value, decimals) for value in frame[name]])
     headers = ["", "level", "df", *(_HEADINGS[name] for name in shown)]
     return TextTable(list(zip(*columns, strict=True)), "ll" + "r" * (len(shown) + 1), headers)
+
+
+def _pvalue(value: float, at_floor: bool) -> str:
+    """A simulation that no draw matched gives only a bound."""
+    if at_floor and value >= 0.001:
+        return f"<={math.ceil(round(1000 * value, 6)) / 1000:.3f}"
+    return "<0.001" if value < 0.001 else number(value)
+
+
+def _direction_notes(fitted: Fitted, betas: Floats) -> list[str]:
+    shares = (betas * fitted.betas[1:] < 0).mean(axis=0)
+    named = [
+        f"{scaling.label} {share:.0%}"
+        for scaling, share in zip(fitted.scalings[1:], shares, strict=True)
+        if scaling.traits.order_restricted and share >= _OFTEN_REVERSED
+    ]
+    note = (
+        "The direction of a monotone term is in doubt, since many bootstrap samples reverse it: "
+        f"{', '.join(named[:10])}{', ...' if named[10:] else '.'}"
+    )
+    return [note] * bool(named)
+
+
+def _importance_notes(fitted: Fitted, shares: Floats) -> list[str]:
+    if np.isnan(shares).any() or fitted.df_resid <= 0:
+        return []
+    fair = as_shares(less_noise(shares * fitted.rsquared, noise_per_term(fitted, fitted.ape)))
+    inflated = fitted.labels[(shares - fair > _INFLATED) & (fitted.df[1:] > 1)]
+    note = (
+        f"Degrees of freedom inflate the importance of {listing(inflated)}. "
+        "relative_importance() corrects for that."
+    )
+    return [note] * bool(len(inflated))
 
 
 def _fit_notes(fitted: Fitted) -> list[str]:

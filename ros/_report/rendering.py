@@ -104,7 +104,7 @@ class TextTable(SimpleTable):  # type: ignore[misc]
     def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
         def line(row: Sequence[str]) -> str:
             cells = (
-                f"${cell}$" if cell[:1] == "-" and _NUMBER.fullmatch(cell) else _latex(cell)
+                f"${cell}$" if cell[:1] in ("-", "+") and _NUMBER.fullmatch(cell) else _latex(cell)
                 for cell in row
             )
             return " & ".join(cells) + r" \\"
@@ -130,7 +130,7 @@ class TextSummary(Summary):  # type: ignore[misc]
 
     def __init__(self, tables: list[TextTable], notes: list[str]) -> None:
         super().__init__()
-        self.tables = tables
+        self.tables: list[Any] = tables  # users may append statsmodels' own
         self.extra_txt = "\n".join(
             f"[{i}] {' '.join(note.splitlines())}" for i, note in enumerate(notes, 1)
         )
@@ -139,10 +139,12 @@ class TextSummary(Summary):  # type: ignore[misc]
         return list((self.extra_txt or "").splitlines())
 
     def as_text(self) -> str:
-        width = max(_WIDTH, *(table.text_width() for table in self.tables))
+        ours = [table for table in self.tables if isinstance(table, TextTable)]
+        width = max([_WIDTH, *(table.text_width() for table in ours)])
         lines: list[str] = []
         for table in self.tables:
-            own = table.as_text(width).splitlines()
+            text = table.as_text(width) if isinstance(table, TextTable) else table.as_text()
+            own = text.splitlines()
             lines += own[1:] if lines and lines[-1] == own[0] else own
         notes = [textwrap.fill(note, width, subsequent_indent="    ") for note in self._notes()]
         return "\n".join(lines + notes)

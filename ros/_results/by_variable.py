@@ -3,9 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
+import numpy as np
+import pandas as pd
+
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._scaling.basis import Curve
 from ros._scaling.scaling import Scaling
 
 _Value = TypeVar("_Value")
@@ -38,3 +42,8 @@ class ByVariable(Mapping[str, _Value]):
 
     def __repr__(self) -> str:
         return f"<one for each of {listing(self, 20)}>"
+
+
+def interior_knots(scaling: Scaling, _: Floats) -> pd.Index:
+    points = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
+    return scaling.to_values(points).rename(scaling.label)

@@ -7,16 +7,22 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
+from ros._fit.fitted import Fitted
+from ros._fit.response import has_classes, is_straight
 from ros._results.results import ROSResults, named_results
+from ros._scaling.transformation import Transformation, tabulate
 from ros._validation.assessment import ValidationOptions
 from ros._validation.prediction_error import estimate_error
 from ros._validation.shared_folds import share_folds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Transformations of the outcome that correlate more than this give errors on one scale.
+_ALIKE = 0.99
 
 
 class Comparison(pd.DataFrame):  # type: ignore[misc]
@@ -33,7 +39,7 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
     {'lin': 1, 'spl': 4}
     """
 
-    _metadata: ClassVar[list[str]] = ["_by_split", "_method"]
+    _metadata: ClassVar[list[str]] = ["_by_split", "_method", "_measure"]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -62,10 +68,12 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
         """
         from ros._report.selection_summary import summarize_comparison
 
-        note = (
-            f"EPE is by {self._method}. Errors are on the scale of each model's own standardised, "
-            "transformed outcome."
+        scale = (
+            f"Errors are the {self._measure}."
+            if self._measure
+            else ("Errors are on the scale of each model's own standardised, transformed outcome.")
         )
+        note = f"EPE is by {self._method}. {scale}"
         return summarize_comparison(self.table, [note])
 
     def plot(self, ax: Any = None, *, which: str = "error") -> "Figure":
@@ -91,7 +99,7 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
         """
         from ros._plots.comparison import plot_comparison
 
-        return plot_comparison(self.table, self._by_split, ax, which)
+        return plot_comparison(self.table, self._by_split, ax, which, self._measure)
 
 
 def compare(
@@ -103,6 +111,7 @@ def compare(
     samples: int | None = None,
     groups: Any = None,
     test: Any = None,
+    scale: str = "transformed",
     search: str | None = None,
     seed: int | None = 0,
     n_jobs: int | None = None,
@@ -128,6 +137,9 @@ def compare(
     test : DataFrame or dict, optional
         A table of held-out rows. With another ``method`` the result has both estimates, the test
         set's as ``test_epe`` and ``test_se``.
+    scale : {"transformed", "response"}, default "transformed"
+        ``"response"`` gives the mean squared error of ``predict`` in the outcome's units or, for a
+        categorical outcome, the share of classes that are wrong.
     search : {"auto", "exhaustive", "local"}, optional
         As in :meth:`ROS.fit`. By default the fit's own, but ``"local"`` for ``"632"``.
     seed : int, numpy.random.Generator or None, default 0
@@ -158,11 +170,13 @@ def compare(
         raise ROSError("results is empty. Give at least one fitted model.")
     training = {name: fit._analysis.rows("compare()") for name, fit in fits.items()}
     options = ValidationOptions(
-        method, folds, repeats, samples, groups, test, check_seed(seed), n_jobs, progress
+        method, folds, repeats, samples, groups, test, check_seed(seed), n_jobs, progress, scale
     )
     by_prefix = {"": options}
     if test is not None and method not in (None, "test"):
-        on_test = ValidationOptions("test", 10, 1, None, None, test, options.seed, n_jobs, progress)
+        on_test = ValidationOptions(
+            "test", 10, 1, None, None, test, options.seed, n_jobs, progress, scale
+        )
         by_prefix = {"": replace(options, test=None), "test_": on_test}
     by_prefix[""] = share_folds(by_prefix[""], [rows.sample for rows in training.values()])
 
@@ -177,6 +191,7 @@ def compare(
             if own.test is not None:
                 tested.add(error.nobs)
             if not prefix:
+                row["ape"] = error.ape
                 by_split[name], description = error.by_split, error.method
         row |= {
             "smev": fit.smev,
@@ -192,6 +207,53 @@ def compare(
             f"{max(tested):,} cases), since each skips those that lack a value that it needs. "
             "Drop the incomplete rows of test."
         )
+    models = [fit._fitted for fit in fits.values()]
+    if reason := _why_incomparable(models, scale):
+        warn(reason)
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
+    comparison._measure = ""
+    if scale == "response":
+        measures = (_measure(fitted) for fitted in models)
+        comparison._measure = " or ".join(dict.fromkeys(measures))
     return comparison
+
+
+def _measure(fitted: Fitted) -> str:
+    classes = has_classes(fitted.scalings[0])
+    return "share misclassified" if classes else "mean squared error in the outcome's units"
+
+
+def _transform_alike(one: Fitted, other: Fitted) -> bool:
+    """Whether two fits' transformations of one outcome differ by little more than a line."""
+    first, second = one.scalings[0], other.scalings[0]
+    if is_straight(first) and is_straight(second):
+        return True
+    table = tabulate(first, one.coef(0))
+    table = table[table.index.to_frame().notna().all(axis=1).to_numpy()]
+    try:
+        values = Transformation(second, other.coef(0))(table.index.tolist(), unseen="nan")
+    except ROSError:
+        return False
+    return bool(np.ptp(values) > 0 and abs(np.corrcoef(table, values)[0, 1]) > _ALIKE)
+
+
+def _why_incomparable(models: list[Fitted], scale: str) -> str | None:
+    outcomes = list(dict.fromkeys(fitted.scalings[0].label for fitted in models))
+    if len(outcomes) > 1:
+        return (
+            f"The models have different outcomes ({listing(outcomes)}), so their errors are on "
+            "different scales. To judge a transformation, fit the outcome itself with mono() and "
+            "compare with scale='response'."
+        )
+    if scale == "response" and len({_measure(fitted) for fitted in models}) > 1:
+        return (
+            f"Some models take {outcomes[0]!r} as classes and others as a number, so their errors "
+            "are on different scales: a share misclassified, and a squared error."
+        )
+    if scale != "response" and not all(_transform_alike(models[0], own) for own in models[1:]):
+        return (
+            f"The models transform {outcomes[0]!r} differently, so their errors are on different "
+            "scales, and the least may not predict best. Compare them with scale='response'."
+        )
+    return None

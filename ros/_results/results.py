@@ -1,5 +1,6 @@
 """The results of one fit: what users see of it. The work is done in the layers below."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,20 +11,30 @@ from ros._common.errors import ROSError, warn
 from ros._common.options import check_choice, check_share
 from ros._fit import prediction
 from ros._fit.cautions import add_cautions
+from ros._fit.counts import FitCounts
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
 from ros._fit.fitted import Fitted
+from ros._fit.links import Link
+from ros._fit.recording import record_fit
+from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
+from ros._fit.response import has_classes
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis, Training
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, fvalues, run_bootstrap
+from ros._inference.effects import effects_table
+from ros._inference.importance import importance_table
+from ros._inference.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
 from ros._inference.term_tests import DEFAULT_DRAWS, run_term_tests
 from ros._kernels.structures import State
 from ros._report.term_table import term_table
-from ros._results.by_variable import ByVariable
+from ros._results.by_variable import ByVariable, interior_knots
+from ros._results.prediction import Prediction
 from ros._saving.files import read_model, write_model
 from ros._scaling.scaling import UNSEEN_RULES
 from ros._scaling.transformation import Transformation, tabulate
 from ros._solver.problem import Problem
+from ros._solver.search import solve
 from ros._tables.table import Table
 from ros._validation.assessment import ValidationOptions
 from ros._validation.prediction_error import PredictionError, estimate_error
@@ -141,6 +152,11 @@ class ROSResults:
         """Each variable's transformation as a function of its values."""
         return ByVariable(self._fitted, Transformation)
 
+    @property
+    def knots(self) -> Mapping[str, pd.Index]:
+        """Each variable's interior knots, in its own units. Only a spline has any."""
+        return ByVariable(self._fitted, interior_knots)
+
     def transform(self, data: Any = None, *, unseen: str = "raise") -> pd.DataFrame:
         """The transformed variables, row by row.
 
@@ -169,7 +185,7 @@ class ROSResults:
 
     def predict(
         self, data: Any = None, which: str = "response", *, unseen: str = "raise"
-    ) -> pd.Series:
+    ) -> pd.Series | pd.DataFrame:
         """Predict the outcome.
 
         Parameters
@@ -177,19 +193,23 @@ class ROSResults:
         data : DataFrame or dict, optional
             A table with the predictors whose coefficients are not zero; by default, the rows of the
             fit. A row with a missing value that such a term would drop gives NaN.
-        which : {"response", "linear"}, default "response"
-            ``"response"`` is in the outcome's units: the inverse of its transformation, or the
-            category with the nearest quantification. ``"linear"`` is Σβφ.
+        which : {"response", "mean", "probability", "linear", "terms", "nearest"}
+            ``"response"``, the default, is the most probable class of a categorical outcome, and
+            otherwise the inverse of the outcome's transformation: a typical value. ``"mean"`` is
+            the expected value. ``"probability"`` has a column for each class. ``"linear"`` is Σβφ,
+            and ``"terms"`` has a column for each βφ. ``"nearest"`` is the outcome whose
+            quantification is nearest to Σβφ.
         unseen : {"raise", "mean", "nan"}, default "raise"
             What a level that the fit never saw gives: an error, no effect, or NaN.
 
         Returns
         -------
-        pandas.Series
+        pandas.Series or pandas.DataFrame
             The predictions, with the length and index of ``data``.
 
         See Also
         --------
+        get_prediction : Means with intervals.
         prediction_error : How far off predictions are expected to be.
 
         Examples
@@ -201,17 +221,174 @@ class ROSResults:
         """
         check_choice("which", which, prediction.PREDICTIONS)
         check_choice("unseen", unseen, UNSEEN_RULES)
-        return prediction.predict(self._fitted, self._rows(data, "predict"), which, unseen)
+        fitted, rows = self._fitted, self._rows(data, "predict")
+        outcome = fitted.scalings[0]
+        if which == "linear":
+            linear = prediction.linear_predictor(fitted, rows, unseen)
+            return pd.Series(linear, rows.index, name=outcome.label)
+        if which == "terms":
+            return prediction.term_values(fitted, rows, unseen)
+        if which == "probability" and not has_classes(outcome):
+            raise ROSError(
+                f"The outcome {outcome.label!r} is fitted as a number, so it has no classes. Fit "
+                "it with ord() or nom() on a few values, or use which='mean'."
+            )
+        if which in ("mean", "probability"):
+            link = self._analysis.get_link(remedy="which='linear'")
+            expect = prediction.means if which == "mean" else prediction.probabilities
+            return expect(fitted, link, rows, unseen)
+        classes = None if which == "nearest" else self._classes()
+        return prediction.predict(fitted, classes, rows, unseen)
+
+    def get_prediction(self, data: Any = None, *, unseen: str = "raise") -> Prediction:
+        """The expected outcome, with intervals for it and for a new row.
+
+        The first use runs the default :meth:`bootstrap`.
+
+        Parameters
+        ----------
+        data : DataFrame or dict, optional
+            As in :meth:`predict`.
+        unseen : {"raise", "mean", "nan"}, default "raise"
+            What a level that the fit never saw gives: an error, no effect, or NaN.
+
+        Returns
+        -------
+        Prediction
+            Its ``summary_frame()`` has statsmodels' columns.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> res = ros.fit("accel ~ mono(weight) + origin", cars)
+        >>> res.get_prediction(cars.head(2)).summary_frame()["mean"].round(1).tolist()
+        [15.0, 14.7]
+        """
+        check_choice("unseen", unseen, UNSEEN_RULES)
+        return Prediction(PredictedRows(self._analysis, self._rows(data, "get_prediction"), unseen))
+
+    def effects(
+        self,
+        terms: Terms = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        reference: Mapping[str, Any] | str | None = None,
+        scale: str | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """How the outcome differs between a term's values, with the other terms held as they are.
+
+        The first use runs the default :meth:`bootstrap`.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            By default all.
+        at : dict, optional
+            The values of some terms. By default every category, or a number's 10th, 25th, 50th,
+            75th and 90th percentiles. A ``lin`` term has one row, per unit.
+        reference : dict or "mean", optional
+            The value of some terms to compare with; by default the first category, or the median.
+            ``"mean"``, for all terms or for one, gives part-worths.
+        scale : {"response", "linear"}, optional
+            ``"response"``, the default, is the change in the expected outcome, or in each class's
+            probability, averaged over the fitted rows. ``"linear"`` is the change in Σβφ.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        simultaneous : bool, default False
+            Whether each term's intervals are to hold all at once.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``term``, ``value``, ``reference``, ``effect``, ``se``, ``lower``, ``upper``, and ``n``:
+            the cases in the category or, for a number, all that have a value. A categorical
+            outcome adds ``outcome``, the class.
+
+        See Also
+        --------
+        plot_effects : The same, drawn.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.effects("origin")[["value", "reference", "effect", "n"]].round(1)
+            value reference  effect    n
+        0  Europe    Europe     0.0   73
+        1   Japan    Europe    -0.9   79
+        2     USA    Europe    -0.6  253
+        """
+        return effects_table(self._analysis, terms, at, reference, scale, alpha, simultaneous)
+
+    def relative_importance(self, method: str = "shapley", *, alpha: float = 0.05) -> pd.DataFrame:
+        """Each term's share of the fit, less what its degrees of freedom would gain by chance.
+
+        The first use runs the default :meth:`bootstrap`.
+
+        Parameters
+        ----------
+        method : {"shapley", "pratt", "range"}, default "shapley"
+            A term's gain in r², averaged over the orders in which the transformed predictors could
+            enter (sampled, past 12 terms); β times its correlation with the outcome; or the range
+            of βφ, as in conjoint analysis.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each term's ``share``, with ``lower`` and ``upper`` limits. The shares add up to 1, or
+            are all 0 if no term does better than chance.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.relative_importance()["share"].round(1).to_dict()
+        {'weight': 0.9, 'origin': 0.1}
+        """
+        return importance_table(self._analysis, method, alpha)
+
+    def refit(self) -> "ROSResults":
+        """The terms that are not zero, fitted again to the same rows with no penalty.
+
+        Its tests and intervals take the choice of terms as given, and its summary says so.
+
+        Returns
+        -------
+        ROSResults
+            The new fit, whose predictions are not shrunken.
+
+        Examples
+        --------
+        >>> res = ros.fit("life ~ .", ros.datasets.load_states(), lasso=0.5)
+        >>> res.refit().params.round(2).to_dict()
+        {'homic': -0.65, 'school': 0.26}
+        """
+        sample = nonzero_terms(self._fitted, self._sample("refit()"))
+        settings = self._fitted.settings._replace(lasso=0.0, ridge=0.0)
+        if settings.search == "local":
+            settings = settings._replace(search="auto")
+        problem = sample.problem()
+        solution = solve(problem, settings)
+        FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
+        fitted = record_fit(sample, problem, solution, settings, False)
+        dropped = len(fitted.labels) < len(self._fitted.labels) and self._fitted.penalised
+        if dropped or CHOSEN_BY_PENALTY in self._fitted.cautions:
+            fitted.cautions.append(CHOSEN_BY_PENALTY)
+        model = copy.copy(self._model)
+        model._sample = sample
+        return make_results(model, sample, fitted, problem, solution.state, [CHOSEN_BY_PENALTY])
 
     @property
     def fittedvalues(self) -> pd.Series:
         """:meth:`predict` on the rows of the fit."""
-        return prediction.predict(self._fitted, self._sample("fittedvalues"))
+        return prediction.predict(self._fitted, self._classes(), self._sample("fittedvalues"))
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less ``fittedvalues``, in the outcome's units."""
-        return prediction.residuals(self._fitted, self._sample("resid"))
+        return prediction.residuals(self._fitted, self._classes(), self._sample("resid"))
 
     @property
     def resid_working(self) -> pd.Series:
@@ -245,7 +422,10 @@ class ROSResults:
 
     @property
     def importance(self) -> pd.Series:
-        """Pratt's measure: each term's share of r². NaN under a penalty."""
+        """Pratt's share of r², as CATREG prints it; NaN under a penalty.
+
+        It favours terms with many degrees of freedom, which :meth:`relative_importance` does not.
+        """
         shares = importance(self._fitted, self._analysis.get_zero_order())
         return self._fitted.by_term(shares, "importance")
 
@@ -266,6 +446,12 @@ class ROSResults:
     def bse(self) -> pd.Series:
         """Bootstrap standard errors. The first use runs the default :meth:`bootstrap`."""
         return self._analysis.get_bootstrap().bse
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``. It has no t distribution: use ``pvalues``."""
+        bse = self.bse
+        return (self.params / bse.where(bse > 0)).rename("tvalues")
 
     @property
     def fvalues(self) -> pd.Series:
@@ -414,12 +600,13 @@ class ROSResults:
         samples: int | None = None,
         groups: Any = None,
         test: Any = None,
+        scale: str = "transformed",
         search: str | None = None,
         seed: int | None = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> PredictionError:
-        """The expected squared error of a new row, on the transformed outcome's scale.
+        """The expected error of a new row; by default squared, on the transformed outcome's scale.
 
         Parameters
         ----------
@@ -436,6 +623,9 @@ class ROSResults:
             A column's name, or a label for each row. Clusters stay together.
         test : DataFrame or dict, optional
             A table of held-out rows, with the outcome and the terms that are not zero.
+        scale : {"transformed", "response"}, default "transformed"
+            ``"response"`` gives the mean squared error of ``predict`` in the outcome's units or,
+            for a categorical outcome, the share of classes that are wrong.
         search : {"auto", "exhaustive", "local"}, optional
             As in :meth:`ROS.fit`. By default the fit's own, but ``"local"`` for ``"632"``.
         seed : int, numpy.random.Generator or None, default 0
@@ -462,14 +652,14 @@ class ROSResults:
         """
         sample, state = self._analysis.rows("prediction_error()")
         options = ValidationOptions(
-            method, folds, repeats, samples, groups, test, seed, n_jobs, progress
+            method, folds, repeats, samples, groups, test, seed, n_jobs, progress, scale
         )
         error, counts = estimate_error(self._fitted, sample, state.coef, options, search)
         counts.report(self._fitted.settings.maxiter)
         return error
 
     def summary(self, se: bool | None = None) -> Any:
-        """The fit, a table of its terms, and notes on what is left out or in doubt.
+        """The fit, its terms and their effects, and notes on what is left out or in doubt.
 
         Parameters
         ----------
@@ -532,7 +722,8 @@ class ROSResults:
         path : str or path-like
             The file. An existing one is replaced only once the new one is whole.
         se : bool, optional
-            The file holds the standard errors and p-values that ``summary(se)`` shows.
+            The file holds the standard errors and p-values that ``summary(se)`` shows, and with
+            them the bootstrap draws that :meth:`effects` and :meth:`get_prediction` need.
 
         See Also
         --------
@@ -546,6 +737,55 @@ class ROSResults:
         True
         """
         write_model(self._analysis, path, se)
+
+    def plot_effects(
+        self,
+        terms: Terms = None,
+        ax: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        reference: Mapping[str, Any] | str | None = "mean",
+        scale: str | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        se: bool | None = None,
+    ) -> "Figure":
+        """Draw each term's effect, on one shared axis in the outcome's units.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            What to draw. By default all, or the largest if there are many.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+        at : dict, optional
+            The values to draw, by term. By default every category, or the whole curve.
+        reference : dict, "mean" or None, default "mean"
+            As in :meth:`effects`, whose default None is the first category or the median.
+        scale : {"response", "linear"}, optional
+            As in :meth:`effects`.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        simultaneous : bool, default False
+            Whether a term's band is to hold its whole curve at once.
+        se : bool, optional
+            There are intervals whenever ``summary(se)`` has standard errors.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> figure = res.plot_effects(simultaneous=True)
+        """
+        from ros._plots.effects import plot_effects
+
+        return plot_effects(
+            self._analysis, terms, ax, at, reference, scale, alpha, simultaneous, se
+        )
 
     def plot_transformations(
         self,
@@ -707,6 +947,11 @@ class ROSResults:
         from ros._plots.coefficients import plot_tolerance
 
         return plot_tolerance(self._named_analyses(others, label), terms, ax)
+
+    def _classes(self) -> Link | None:
+        """The link that chooses a class, unless the nearest quantification does."""
+        chooses = has_classes(self._fitted.scalings[0]) and not self._analysis.is_format_1
+        return self._analysis.get_link() if chooses else None
 
     def _sample(self, need: str) -> Sample:
         return self._analysis.rows(need).sample

@@ -1,6 +1,5 @@
-"""A whole saved model, in format version 1. docs/saving.rst describes every field."""
+"""A whole saved model, in format version 2. docs/saving.rst describes every field."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,10 @@ import numpy as np
 from ros._fit.diagnostics import Collinearity, Diagnostics
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap, Replicates, saved_band
+from ros._inference.bootstrap import Bootstrap, Replicates
+from ros._inference.resampled import SavedDraws
 from ros._inference.term_tests import TermTests
+from ros._saving.effects import read_effects, write_effects
 from ros._saving.values import (
     read_count,
     read_number,
@@ -25,7 +26,7 @@ from ros._solver.problem import Settings
 from ros._version import __version__
 
 FORMAT = "ros-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SETTINGS = {"lasso": float, "ridge": float, "search": str, "tol": float, "maxiter": int}
 _STATISTICS = {
@@ -76,6 +77,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "bootstrap": bootstrap
         and {
             **_write_fields(bootstrap._replicates, _REPLICATES),
+            "df": write_number(bootstrap._replicates.df),
             "params": [write_numbers(row) for row in bootstrap._replicates.betas],
             "bands": [
                 [write_numbers(line) for line in bootstrap._band(k, 0.05)]
@@ -88,6 +90,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
             "pvalues": write_numbers(tests.pvalues),
             "draws": tests.draws,
         },
+        "effects": write_effects(analysis, bootstrap),
     }
 
 
@@ -119,7 +122,10 @@ def read_document(document: Any) -> Analysis:
         None if document["bootstrap"] is None else _read_bootstrap(document["bootstrap"], fitted)
     )
     tests = None if document["tests"] is None else _read_tests(document["tests"], n_terms)
-    return Analysis(fitted, None, diagnostics, bootstrap, tests)
+    analysis = Analysis(fitted, None, diagnostics, bootstrap, tests)
+    if document["version"] > 1 and document["effects"] is not None:
+        read_effects(document["effects"], analysis)
+    return analysis
 
 
 def _read_collinearity(entry: Any, n_terms: int) -> Collinearity:
@@ -152,9 +158,10 @@ def _read_bootstrap(entry: Any, fitted: Fitted) -> Bootstrap:
             scaling.labels is None or np.array_equal(band[0], scaling.grid(), equal_nan=True),
             "bands",
         )
-    return Bootstrap(
-        fitted, Replicates(betas, **_read_fields(entry, _REPLICATES)), partial(saved_band, bands)
-    )
+    df = read_number(entry.get("df", "inf"), "df", finite=False)
+    require(df > 0, "df")
+    replicates = Replicates(betas, **_read_fields(entry, _REPLICATES), df=df)
+    return Bootstrap(fitted, replicates, SavedDraws(bands))
 
 
 def _read_tests(entry: Any, n_terms: int) -> TermTests:

@@ -84,7 +84,7 @@ def read_model(path: str | os.PathLike[str]) -> Analysis:
             "this ros reads. Upgrade ros."
         )
     try:
-        if version != FORMAT_VERSION:
+        if type(version) is not int or version < 1:
             raise ValueError("its version is not valid")
         return read_document(document)
     except _DAMAGE as error:

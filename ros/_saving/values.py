@@ -1,5 +1,6 @@
 """Numbers and labels as strict JSON, and back. Reading checks every type."""
 
+import base64
 import datetime
 import decimal
 import math
@@ -56,6 +57,29 @@ def read_numbers(
     items = typed(values, list, what)
     require(size is None or len(items) == size, f"the length of {what}")
     return np.array([read_number(value, what, finite=finite) for value in items], np.float64)
+
+
+def write_array(values: Floats) -> dict[str, Any]:
+    """In single precision, a quarter of the size of a list. The unit keeps any size in range."""
+    largest = float(np.abs(np.nan_to_num(values)).max(initial=0.0))
+    unit = 2.0 ** (math.frexp(largest)[1] - 1)
+    scaled = np.where(np.isnan(values), np.nan, values / unit).astype("<f4")
+    if np.abs(np.nan_to_num(scaled)).max(initial=0.0) == 2:  # rounded up to the next unit
+        unit, scaled = 2 * unit, scaled / np.float32(2)
+    text = base64.b64encode(scaled.tobytes()).decode("ascii")
+    return {"shape": list(values.shape), "unit": unit, "float32": text}
+
+
+def read_array(entry: Any, what: str, *shape: int | None) -> Floats:
+    """None in ``shape`` allows any length."""
+    found = [read_count(size, what) for size in typed(entry["shape"], list, what)]
+    require(len(found) == len(shape), f"the shape of {what}")
+    require(all(s in (None, f) for s, f in zip(shape, found, strict=True)), f"the shape of {what}")
+    content = base64.b64decode(typed(entry["float32"], str, what), validate=True)
+    require(len(content) == 4 * math.prod(found), f"the length of {what}")
+    values = np.frombuffer(content, "<f4").reshape(found)
+    require(not (np.abs(values) > 2).any(), what)
+    return np.asarray(values.astype(np.float64) * read_number(entry["unit"], what))
 
 
 def read_texts(values: object, what: str) -> list[str]:

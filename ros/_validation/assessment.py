@@ -13,11 +13,13 @@ from ros._common.options import check_choice, check_seed
 from ros._common.typing import Floats
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
+from ros._fit.response import is_straight, link_type
 from ros._fit.sample import Sample
 from ros._solver.freedom import effective_df
 from ros._solver.path import Grid
 from ros._solver.problem import Settings
 from ros._validation.averaging import ErrorSums
+from ros._validation.response_error import ResponseScorer
 from ros._validation.scoring import HeldOut
 from ros._validation.split_cache import SplitCache
 from ros._validation.splits import Draws, Splits, make_folds
@@ -27,6 +29,7 @@ from ros._validation.validation import Validated, gather, validate
 CRITERIA = ("gcv", "aic", "bic")
 METHODS = ("cv", "632", "test", *CRITERIA)
 DEFAULT_632_SAMPLES = 50
+SCALES = ("transformed", "response")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class ValidationOptions:
     seed: Any
     n_jobs: int | None
     progress: bool | None
+    scale: str = "transformed"
 
     def checked_method(self) -> str:
         if self.method is None:
@@ -79,6 +83,14 @@ class Assessment:
     ) -> None:
         self._sample, self._exits = sample, ExitStack()
         self.method, self.seed = options.checked_method(), check_seed(options.seed)
+        self.in_units = check_choice("scale", options.scale, SCALES) == "response"
+        if self.in_units:
+            link_type(sample.scalings[0], "scale='transformed'")
+            if self.method in CRITERIA and not is_straight(sample.scalings[0]):
+                raise ROSError(
+                    f"method={self.method!r} estimates the error of a transformed outcome only on "
+                    "its transformed scale. Use method='cv' with scale='response'."
+                )
         splits: Splits | None = None
         self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
             self.method, self.method.upper()
@@ -119,12 +131,15 @@ class Assessment:
             apparent = None
             if self.method == "632":
                 apparent = self.workers.start(partial(self._apparent_errors, grid, solutions))
-            return validate(sample, self.workers, self._cache.splits, grid, settings, apparent), {}
+            return validate(
+                sample, self.workers, self._cache.splits, grid, settings, apparent, self.in_units
+            ), {}
         coefs = solutions()
         if self.method == "test":
             test = self._test
+            scorer = test.in_units() if self.in_units else test
             sums = ErrorSums.of_batches(
-                test.errors(grid, enumerate(coefs)), test.weights, test.counts
+                scorer.errors(grid, enumerate(coefs)), test.weights, test.counts
             )
             return _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen)), {}
         return self._apply_criterion(grid, coefs)
@@ -133,8 +148,16 @@ class Assessment:
         self, grid: Grid, coefs: Iterable[Floats]
     ) -> Iterable[tuple[list[int], Floats]]:
         sample, rows = self._sample, np.arange(self._sample.design.n_rows)
+        if self.in_units:
+            return ResponseScorer.of_rows(sample, sample.shares, rows).errors(
+                grid, enumerate(coefs)
+            )
         scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
         return scorer.errors(grid, enumerate(coefs))
+
+    def apparent_error(self, grid: Grid, coef: Floats) -> float:
+        """Of the one point of ``grid``."""
+        return float(self._apparent_errors(grid, lambda: [coef])[0] @ self._sample.shares)
 
     def _apparent_errors(self, grid: Grid, solutions: Callable[[], Iterable[Floats]]) -> Floats:
         batches = self._own_errors(grid, solutions())

@@ -17,9 +17,11 @@ from ros._validation.assessment import Assessment, ValidationOptions
 
 @dataclass(frozen=True, eq=False)
 class PredictionError:
-    """Mean squared error on the standardised, transformed outcome: 1 is no better than its mean.
+    """The error to expect of a new row, from :meth:`ROSResults.prediction_error`.
 
-    It comes from :meth:`ROSResults.prediction_error`.
+    By default it is the mean squared error of the standardised, transformed outcome, where 1 is no
+    better than its mean. With ``scale="response"`` it is the mean squared error in the outcome's
+    units, or the share of classes that are wrong.
 
     Examples
     --------
@@ -47,6 +49,8 @@ class PredictionError:
     n_unconverged: int
     #: The mean held-out error in each fold or bootstrap sample.
     by_split: pd.Series = field(repr=False)
+    #: ``"transformed"`` or ``"response"``.
+    scale: str = "transformed"
 
 
 def estimate_error(
@@ -60,15 +64,17 @@ def estimate_error(
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
         found, _ = assessment.score(grid, settings, lambda: [coef])
+        ape = assessment.apparent_error(grid, coef) if assessment.in_units else fitted.ape
     error = PredictionError(
         epe=float(found.epe[0]),
         se=float(found.se[0]),
-        ape=fitted.ape,
+        ape=ape,
         method=assessment.description,
         nobs=found.nobs,
         n_unseen=found.unseen,
         n_failed=found.fit_counts.failed,
         n_unconverged=found.fit_counts.unconverged,
         by_split=pd.Series(found.by_split[:, 0], name="error").rename_axis("split"),
+        scale=options.scale,
     )
     return error, found.fit_counts

@@ -8,8 +8,10 @@ from ros._common.errors import ROSError, warn
 from ros._common.typing import Floats, Ints
 from ros._fit.sample import Sample
 from ros._formula.source import read_source
+from ros._tables.column import as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
+from ros._validation.response_error import ResponseScorer, observed_outcome
 from ros._validation.scoring import Scorer
 
 
@@ -44,7 +46,17 @@ class TestSet(Scorer):
         self.weights /= self.weights.max()
         self._located = {k: (points[kept], unseen[kept]) for k, (points, unseen) in located.items()}
         self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
+        self._table, self._kept = table, kept
         super().__init__(sample.design, len(self.weights))
+
+    def in_units(self) -> ResponseScorer:
+        sample, outcome = self._sample, self._sample.scalings[0]
+        units = points = self._located[0][0]
+        if outcome.grouping:
+            column = as_numbers(outcome.label, read_source(outcome.source, self._table))
+            units = column.values[self._kept]
+        observed = observed_outcome(outcome, points, units)
+        return ResponseScorer(sample, sample.shares, self._located, observed)
 
     def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
         residuals = np.zeros((self._n_rows, coefs.shape[1]))

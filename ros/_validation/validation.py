@@ -1,4 +1,4 @@
-"""SplitCache a penalty grid on each split, and scoring the cases that the split held out."""
+"""Refitting a penalty grid on each split, and scoring the cases that the split held out."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from ros._solver.moments import ConstantOutcomeError
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Problem, Settings
 from ros._validation.averaging import ErrorSums
-from ros._validation.scoring import BATCH_VALUES
+from ros._validation.response_error import ResponseScorer
+from ros._validation.scoring import BATCH_VALUES, Scorer
 from ros._validation.split_cache import SplitCache
 from ros._validation.splits import Splits
 
@@ -29,7 +30,12 @@ class _Scored(NamedTuple):
 
 
 def _score_split(
-    shared: SplitCache, i: int, grid: Grid, settings: Settings, by_row: bool
+    shared: SplitCache,
+    i: int,
+    grid: Grid,
+    settings: Settings,
+    by_row: bool,
+    in_units: Sample | None,
 ) -> tuple[FitCounts, _Scored | None]:
     design, clusters, fit_counts = shared.design, shared.splits.clusters, FitCounts(samples=1)
 
@@ -44,7 +50,11 @@ def _score_split(
             return fit_counts, None
         data, rows, cases, scorer = split
         problem = design.problem(data)
-        batches: Iterable[tuple[list[int], Floats]] = scorer.errors(grid, solutions(problem))
+        judge: Scorer | ResponseScorer = scorer
+        if in_units:
+            weights = shared.splits.split(i)[0] * shared.weights
+            judge = ResponseScorer.of_rows(in_units, weights, rows)
+        batches: Iterable[tuple[list[int], Floats]] = judge.errors(grid, solutions(problem))
         if by_row:
             errors = gather(batches, len(grid.lasso), len(rows))
             batches = [(list(range(len(errors))), errors)]
@@ -93,6 +103,7 @@ def validate(
     grid: Grid,
     settings: Settings,
     find_apparent: Callable[[], Floats] | None = None,
+    in_units: bool = False,
 ) -> Validated:
     """Held-out error or, given a way to the apparent errors (points by rows), the .632 estimate."""
     n_points, n_rows = len(grid.lasso), sample.design.n_rows
@@ -106,7 +117,15 @@ def validate(
     )
     scored: _Scored | None
     for i, (counted, scored) in enumerate(
-        workers.map(_score_split, range(splits.size), "Prediction error", grid, settings, by_row)
+        workers.map(
+            _score_split,
+            range(splits.size),
+            "Prediction error",
+            grid,
+            settings,
+            by_row,
+            sample if in_units else None,
+        )
     ):
         fit_counts.add(counted)
         if scored is None:

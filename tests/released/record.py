@@ -45,8 +45,8 @@ def public_objects():
 PROTOCOLS = ("__call__", "__getitem__", "__iter__", "__len__", "_repr_html_")
 # These are returned, never constructed by users, so their constructors are no promise.
 RETURNED = (
-    "Bootstrap", "Comparison", "PathResults", "PredictionError", "ROSResults", "Selection",
-    "Transformation",
+    "Bootstrap", "Comparison", "PathResults", "Prediction", "PredictionError", "ROSResults",
+    "Selection", "Transformation",
 )  # fmt: skip
 
 

@@ -23,7 +23,7 @@ def test_summary_has_standard_errors_and_says_how(frame):
     assert isinstance(summary, Summary) and "1,000 bootstrap samples" in str(summary)
     assert line.split()[:3] == ["c", "mono(2,2)", str(row["df"])]
     shown = row[["coef", "std_err", "fvalue", "pvalue", "importance", "tolerance"]]
-    close(line.split()[3:], shown, 0.0051)
+    close(line.replace("<=", "").split()[3:], shown, 0.0051)
     close(res.summary_frame()[["std_err", "pvalue"]].T, [res.bse, res.pvalues], 0)
 
 

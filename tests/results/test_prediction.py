@@ -42,12 +42,13 @@ def test_response_inverts_a_monotone_outcome(frame, outcome):
 
 
 @pytest.mark.parametrize("outcome", ["nom(e)", "ord(grade)"])
-def test_response_is_the_nearest_category(frame, outcome):
+def test_the_nearest_category(frame, outcome):
     res, name = ros.fit(f"{outcome} ~ a + spl(b) + c", frame), outcome[4:-1]
     table, linear = res.quantifications[name], res.predict(which="linear").to_numpy()
     distances = np.abs(table.to_numpy() - linear[:, None])
-    close(np.abs(table[res.fittedvalues].to_numpy() - linear), distances.min(axis=1))
-    assert res.fittedvalues.dtype == frame[name].dtype
+    nearest = res.predict(which="nearest")
+    close(np.abs(table[nearest].to_numpy() - linear), distances.min(axis=1))
+    assert nearest.dtype == res.fittedvalues.dtype == frame[name].dtype
 
 
 def test_what_has_no_inverse_or_difference_says_so(frame):

@@ -1,0 +1,30 @@
+"""The sample of a fit's nonzero terms, to be fitted again with no penalty."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ros._common.errors import ROSError
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._solver.design import Design
+
+CHOSEN_BY_PENALTY = (
+    "These terms were chosen by a penalty on the same rows. The p-values, intervals and "
+    "cross-validated error take that choice as given, so they are too favourable."
+)
+
+
+def nonzero_terms(fitted: Fitted, sample: Sample) -> Sample:
+    """It keeps the same rows, even those that only a term at zero had caused to be dropped."""
+    kept = np.flatnonzero(fitted.betas).tolist()
+    if len(kept) == 1:
+        raise ROSError("Every term is zero, so there is nothing to refit. Use a smaller penalty.")
+    position = {k: i for i, k in enumerate(kept)}
+    visit = [position[k] for k in sample.design.layout.visit[:-1].tolist() if k in position]
+    return replace(
+        sample,
+        scalings=[sample.scalings[k] for k in kept],
+        design=Design([sample.design.blocks[k] for k in kept], np.array(visit, np.int64)),
+        raw={position[k]: values for k, values in sample.raw.items() if k in position},
+    )

@@ -1,0 +1,175 @@
+"""What setting one term does to the expected outcome, averaged over the fitted rows.
+
+Each result is points by fits by classes. The first fit is the estimate, and the rest are draws.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ros._common.errors import ROSError, listing
+from ros._common.typing import Floats, Ints
+from ros._fit.links import Identity, Link
+from ros._fit.response import Located, total_scores
+from ros._fit.sample import Sample
+from ros._inference.support import Support, has_slope
+from ros._scaling.scaling import Scaling
+
+# The estimate is averaged over all the rows, up to this many rows times classes.
+_MOST_VALUES = 200_000
+# Each draw's departure from the estimate is averaged over this many.
+_ROWS_FOR_DRAWS = 100
+# A slope is a central difference over this share of the variable's range.
+_STEP = 0.01
+_SAVED_GRID = 16
+_SECONDS_IN_DAY = 86_400.0
+
+
+@dataclass
+class SavedMargins:
+    """One term's results, which stand in for the rows in a saved model."""
+
+    points: Floats
+    values: Floats  # a row for each point, and one more for the slope of a term that has one
+
+
+def saved_points(scaling: Scaling, support: Support) -> Floats:
+    points = support.points
+    if not support.by_category:
+        grid = scaling.grid()[: -1 if scaling.has_missing_category else None]
+        points = np.union1d(points, grid[np.linspace(0, len(grid) - 1, _SAVED_GRID).astype(int)])
+    return np.append(points, [np.nan] * scaling.has_missing_category)
+
+
+def _per_unit(scaling: Scaling, coef: Floats) -> Floats:
+    """The rise of a straight βφ in one unit, which is a day for dates and durations."""
+    span = np.ptp(scaling.to_units(scaling.basis.grid()[[0, -1]]))
+    unit = _SECONDS_IN_DAY if scaling.kind in ("date", "duration") else 1.0
+    return np.asarray((coef[1] - coef[0]) / span * unit)
+
+
+class _Average:
+    """One link's expected values over some weighted rows."""
+
+    def __init__(self, link: Link, sample: Sample, rows: Ints, shares: Floats) -> None:
+        self._link, self._sample, self._rows, self._shares = link, sample, rows, shares
+        idle = np.zeros(len(rows), bool)
+        located: Located = {k: (sample.points(k, rows), idle) for k in link.fits.active()}
+        self.scores = total_scores(link, located, slice(0, len(rows)))
+
+    def _mean(self, scores: Floats, shares: Floats) -> Floats:
+        return np.tensordot(shares, self._link.expected(scores), 1)
+
+    def part_worths(self, k: int, points: Floats) -> Floats:
+        link = self._link
+        if not link.fits.coef(k).any():
+            return np.zeros((len(points), len(link.fits), link.width))
+        rest = self.scores - link.scores(k, link.fits.values(k, self._sample.points(k, self._rows)))
+        added = link.scores(k, link.fits.values(k, points))
+        means = np.array([self._mean(rest + own, self._shares) for own in added])
+        return np.asarray(means - self._mean(rest, self._shares))
+
+    def slope(self, k: int) -> Floats:
+        link, coef = self._link, self._link.fits.coef(k)
+        shares = self._shares * ~np.isnan(self._sample.points(k, self._rows))
+        shares /= shares.sum() or 1.0
+        half = link.scores(k, (coef[1] - coef[0]) * _STEP / 2)
+        change = self._mean(self.scores + half, shares) - self._mean(self.scores - half, shares)
+        return np.asarray(change[None] / _STEP * _per_unit(link.fits.scalings[k], np.arange(2.0)))
+
+
+class Margins:
+    """``sample`` or ``saved`` is needed unless the links are straight."""
+
+    def __init__(
+        self,
+        estimate: Link,
+        draws: Link | None,
+        sample: Sample | None,
+        saved: list[SavedMargins] | None,
+    ) -> None:
+        self.estimate, self.draws, self._sample = estimate, draws, sample
+        self._links = [estimate] + ([] if draws is None else [draws])
+        self._straight = [link for link in self._links if isinstance(link, Identity)]
+        self._saved = None if self._straight or sample else saved
+
+    @property
+    def is_tabulated(self) -> bool:
+        """Whether only the ``saved_points`` can be asked for."""
+        return self._saved is not None
+
+    @cached_property
+    def _averages(self) -> list[_Average]:
+        """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
+        sample, estimate = self._sample, self.estimate
+        assert sample is not None
+        order = np.argsort(estimate.fits.linear_predictor(sample)[:, 0], kind="stable")
+
+        def over(link: Link, most: int) -> _Average:
+            if len(order) <= most:
+                return _Average(link, sample, np.arange(len(order)), sample.shares)
+            # Even steps through the weight, in the order of the linear predictor.
+            picks = np.searchsorted(sample.shares[order].cumsum(), (np.arange(most) + 0.5) / most)
+            return _Average(link, sample, order[picks], np.full(most, 1 / most))
+
+        whole = [over(estimate, max(_MOST_VALUES // estimate.width, _ROWS_FOR_DRAWS))]
+        return whole + [over(link, _ROWS_FOR_DRAWS) for link in self._links if self.draws]
+
+    def _join(self, found: list[Floats]) -> Floats:
+        if len(found) == 1:
+            return found[0]
+        whole, few, draws = found
+        return np.concatenate([whole, draws - few + whole], axis=1)
+
+    def _lookup(self, k: int, rows: Ints | list[int]) -> Floats:
+        assert self._saved is not None
+        return self._saved[k - 1].values[rows, : sum(len(link.fits) for link in self._links)]
+
+    def part_worths(self, k: int, points: Floats) -> Floats:
+        """The change from holding βφ at its mean to holding it at each point."""
+        found: Floats
+        if self._saved is not None:
+            return self._lookup(k, self._saved_rows(k, points))
+        if self._straight:
+            each = [link.fits.values(k, points) * link.slope for link in self._straight]
+            found = np.concatenate(each, axis=1)[..., None]
+        else:
+            found = self._join([average.part_worths(k, points) for average in self._averages])
+        return self._where_known(k, points, found)
+
+    def slope(self, k: int) -> Floats:
+        """The change per unit, as a single point."""
+        found: Floats
+        scaling = self.estimate.fits.scalings[k]
+        if self._saved is not None:
+            return self._lookup(k, [-1])
+        if self._straight:
+            each = [_per_unit(scaling, link.fits.coef(k)) * link.slope for link in self._straight]
+            found = np.concatenate(each)[None, :, None]
+        else:
+            found = self._join([average.slope(k) for average in self._averages])
+        return self._where_known(k, scaling.basis.grid()[:1], found)
+
+    def _where_known(self, k: int, points: Floats, found: Floats) -> Floats:
+        if self.draws is not None:
+            found[:, 1:][~self.draws.fits.knows(k, points)] = np.nan
+        return found
+
+    def _saved_rows(self, k: int, points: Floats) -> Ints:
+        assert self._saved is not None
+        scaling, known = self.estimate.fits.scalings[k], self._saved[k - 1].points
+        rows = np.searchsorted(known, points).clip(max=len(known) - 1)
+        if not np.array_equal(known[rows], points, equal_nan=True):
+            raise ROSError(
+                f"With a transformed outcome, an effect of {scaling.label!r} at a new value needs "
+                "the training rows, which a saved model does not hold. Use scale='linear', refit "
+                f"the model, or choose from {listing(scaling.to_values(known), 25)}."
+            )
+        return rows
+
+    def tabulate(self, k: int, support: Support) -> SavedMargins:
+        scaling = self.estimate.fits.scalings[k]
+        points = saved_points(scaling, support)
+        values = [self.part_worths(k, points)] + ([self.slope(k)] if has_slope(scaling) else [])
+        return SavedMargins(points, np.concatenate(values))

@@ -1,0 +1,66 @@
+"""Where a term's cases lie: the values at which its effects are given, and their counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.sample import Sample
+from ros._scaling.basis import Steps
+from ros._scaling.scaling import Scaling
+
+QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+# An ord() term with more distinct numbers than this is described by quantiles.
+_MOST_ORDERED_CATEGORIES = 20
+
+
+@dataclass
+class Support:
+    """A saved model holds this."""
+
+    by_category: bool
+    points: Floats  # every category, or the five quantiles, which may repeat
+    counts: Floats  # the cases of each category, or of all the values; then the missing category's
+
+    @property
+    def reference(self) -> float:
+        return float(self.points[0 if self.by_category else len(QUANTILES) // 2])
+
+    def cases(self, points: Floats) -> Floats:
+        """The cases in each point's category or, for a number, all that have a value."""
+        found = np.full(len(points), self.counts[0])
+        if self.by_category:
+            at = np.searchsorted(self.points, points).clip(max=len(self.points) - 1)
+            found = np.where(self.points[at] == points, self.counts[at], 0.0)
+        return np.where(np.isnan(points), self.counts[-1], found)
+
+
+def has_slope(scaling: Scaling) -> bool:
+    """Whether a term is a straight line in the variable's own units."""
+    even = scaling.grouping is None or scaling.grouping.method == "multiply"
+    return scaling.traits.straight and even and not isinstance(scaling.basis, Steps)
+
+
+def find_support(sample: Sample, k: int) -> Support:
+    scaling, points = sample.scalings[k], sample.points(k)
+    known = ~np.isnan(points)
+    values, codes = np.unique(points[known], return_inverse=True)
+    counts, missing = np.bincount(codes, sample.counts[known]), sample.counts[~known].sum()
+    if isinstance(scaling.basis, Steps):
+        named = scaling.traits.unordered or scaling.labels is not None
+        by_category = named or len(values) <= _MOST_ORDERED_CATEGORIES
+    else:
+        # The one unit of a yes/no variable is the step from no to yes.
+        by_category = len(values) == 2 and (scaling.grouping is not None or np.ptp(values) == 1)
+    if by_category:
+        return Support(True, values, np.append(counts, missing))
+    below = np.bincount(codes, sample.shares[known]).cumsum()
+    quantiles = values[np.searchsorted(below, (np.array(QUANTILES) - 1e-12) * below[-1])]
+    return Support(False, quantiles, np.array([counts.sum(), missing]))
+
+
+def own_cases(scaling: Scaling, support: Support, points: Floats) -> Floats:
+    """The cases that alone decide the value at each point; infinite if neighbours share in it."""
+    free = support.by_category and not (scaling.traits.order_restricted and len(support.points) > 2)
+    cases = support.cases(points)
+    return np.where((free | np.isnan(points)) & (cases > 0), cases, np.inf)

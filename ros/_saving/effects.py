@@ -1,0 +1,162 @@
+"""What format 2 adds: the outcome's link, the terms' values and counts, and the draws."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.fits import Fits
+from ros._fit.fitted import Fitted
+from ros._fit.links import Link
+from ros._fit.response import is_straight, link_type, why_no_units
+from ros._inference.analysis import Analysis
+from ros._inference.bootstrap import Bootstrap
+from ros._inference.margins import Margins, SavedMargins, saved_points
+from ros._inference.new_rows import N_QUANTILES, Scatter
+from ros._inference.resampled import SavedDraws
+from ros._inference.support import QUANTILES, Support, has_slope
+from ros._saving.values import (
+    read_array,
+    read_number,
+    read_numbers,
+    require,
+    typed,
+    write_array,
+    write_numbers,
+)
+from ros._scaling.basis import Curve, Steps
+from ros._scaling.scaling import Scaling
+
+# Only as many draws are saved as fit in this many numbers, and none if that is too few.
+MOST_DRAWN_VALUES = 500_000
+FEWEST_DRAWS = 100
+
+
+class _Curves(NamedTuple):
+    """Their ranges are saved as shares of the whole, where single precision is enough."""
+
+    blocks: list[int]
+    low: Floats
+    span: Floats
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "_Curves":
+        bases = {k: s.basis for k, s in enumerate(fitted.scalings) if isinstance(s.basis, Curve)}
+        ends = np.reshape([basis.knots[[0, -1]] for basis in bases.values()], (-1, 2))
+        return cls(list(bases), ends[:, :1], np.diff(ends))
+
+
+def _needs_margins(outcome: Scaling) -> bool:
+    return not why_no_units(outcome) and not is_straight(outcome)
+
+
+def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
+    if analysis.is_format_1:
+        return None
+    fitted, outcome = analysis.fitted, analysis.fitted.scalings[0]
+    supports = {k: analysis.get_support(k) for k in range(1, len(fitted.scalings))}
+    has_units = not why_no_units(outcome)
+    margins = analysis.margins("response" if has_units else "linear", bootstrap)
+    estimate, draws, tables = margins.estimate, margins.draws, []
+    if draws is not None:
+        each = draws.fits.given[0].size + draws.fits.ranges[0].size + draws.parameters[0].size
+        if _needs_margins(outcome):
+            points = (saved_points(fitted.scalings[k], own) for k, own in supports.items())
+            each += estimate.width * sum(len(own) + 1 for own in points)
+        room = MOST_DRAWN_VALUES // each
+        draws = draws.first(room) if room >= min(FEWEST_DRAWS, len(draws.fits)) else None
+    if _needs_margins(outcome):
+        margins = Margins(estimate, draws, analysis.sample, analysis.saved_margins)
+        tables = [margins.tabulate(k, support).values for k, support in supports.items()]
+    return {
+        "supports": [
+            {
+                "by_category": own.by_category,
+                "points": write_numbers(own.points),
+                "counts": write_numbers(own.counts),
+            }
+            for own in supports.values()
+        ],
+        "link": write_numbers(estimate.parameters[0]),
+        "margins": [write_numbers(table[:, 0].ravel()) for table in tables],
+        "draws": draws and _write_draws(analysis, draws, tables),
+    }
+
+
+def _write_draws(analysis: Analysis, draws: Link, tables: list[Floats]) -> dict[str, Any]:
+    curves, outcome = _Curves.of(analysis.fitted), draws.outcome
+    scatter = None if why_no_units(outcome) or draws.has_classes else analysis.get_scatter()
+    return {
+        "coefficients": write_array(draws.fits.given),
+        "ranges": write_array((draws.fits.ranges[:, curves.blocks] - curves.low) / curves.span),
+        "link": write_array(draws.parameters),
+        "margins": [write_array(table[:, 1:]) for table in tables],
+        "scatter": scatter
+        and {"quantiles": write_numbers(scatter.quantiles), "df_share": scatter.df_share},
+    }
+
+
+def _read_support(entry: Any, scaling: Scaling) -> Support:
+    by_category = typed(entry["by_category"], bool, "by_category")
+    points = read_numbers(entry["points"], "points", None if by_category else len(QUANTILES))
+    counts = read_numbers(entry["counts"], "counts", len(points) + 1 if by_category else 2)
+    require(len(points) and (np.diff(points) >= 0).all(), "the order of points")
+    require(((counts >= 0) & (counts < 2**62)).all(), "counts")
+    if isinstance(scaling.basis, Steps):
+        require(np.isin(points, scaling.basis.values).all(), "points")
+    return Support(by_category, points, counts)
+
+
+def _read_link(fits: Fits, parameters: Floats) -> Link | None:
+    if why_no_units(fits.scalings[0]):
+        return None
+    link = link_type(fits.scalings[0])(fits, parameters)
+    require(np.isfinite(parameters).all() and link.is_valid(), "link")
+    return link
+
+
+def read_effects(entry: Any, analysis: Analysis) -> None:
+    """Fill in a model that was read as far as format 1 goes."""
+    fitted = analysis.fitted
+    terms, supports = fitted.scalings[1:], typed(entry["supports"], list, "supports")
+    require(len(supports) == len(terms), "the number of supports")
+    analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
+    analysis.link = _read_link(Fits.of_estimate(fitted), read_numbers(entry["link"], "link")[None])
+    if _needs_margins(fitted.scalings[0]):
+        assert analysis.link is not None
+        analysis.saved_margins, width = [], analysis.link.width
+        require(len(typed(entry["margins"], list, "margins")) == len(terms), "margins")
+        for k, values in enumerate(entry["margins"], 1):
+            points = saved_points(terms[k - 1], analysis.supports[k])
+            size = (len(points) + has_slope(terms[k - 1])) * width
+            table = read_numbers(values, "margins", size).reshape(-1, 1, width)
+            analysis.saved_margins.append(SavedMargins(points, table))
+    if entry["draws"] is not None:
+        _read_draws(entry["draws"], analysis)
+
+
+def _read_draws(entry: Any, analysis: Analysis) -> None:
+    fitted, curves = analysis.fitted, _Curves.of(analysis.fitted)
+    source = analysis.bootstrap._source if analysis.bootstrap else None
+    if not isinstance(source, SavedDraws):
+        raise ValueError("it has draws but no bootstrap")
+    coefs = read_array(entry["coefficients"], "the draws' coefficients", None, len(fitted.shapes))
+    count = len(coefs)
+    require(count > 1, "the number of draws")
+    shares = read_array(entry["ranges"], "ranges", count, len(curves.blocks), 2)
+    require(((shares >= 0) & (shares <= 1)).all(), "ranges")
+    ranges = np.tile([-np.inf, np.inf], (count, len(fitted.scalings), 1))
+    ranges[:, curves.blocks] = curves.low + shares * curves.span
+    source.saved_fits = Fits(fitted.scalings, coefs, ranges)
+    source.saved_link = _read_link(source.fits, read_array(entry["link"], "link", count, None))
+    tables = analysis.saved_margins or []
+    require(len(typed(entry["margins"], list, "margins")) == len(tables), "margins")
+    for table, drawn in zip(tables, entry["margins"], strict=True):
+        rows, _, width = table.values.shape
+        values = read_array(drawn, "margins", rows, count, width)
+        table.values = np.concatenate([table.values, values], axis=1)
+    if analysis.link and not analysis.link.has_classes:
+        analysis.scatter = Scatter(
+            read_numbers(entry["scatter"]["quantiles"], "quantiles", N_QUANTILES),
+            read_number(entry["scatter"]["df_share"], "df_share"),
+        )
