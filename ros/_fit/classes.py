@@ -39,8 +39,8 @@ class Stereotype(Link):
         cells = ((linear / (2 + np.abs(linear)) + 1) * (bins / 2)).astype(np.intp)
         cells += bins * np.arange(n_fits)[:, None]
         by_class = (cells * n_classes + sample.design.blocks[0].points).ravel()
-        shares = np.bincount(by_class, inputs.shares.ravel(), n_fits * bins * n_classes)
-        shares = shares.reshape(n_fits, bins, n_classes)
+        totals = np.bincount(by_class, inputs.shares.ravel(), n_fits * bins * n_classes)
+        shares: Floats = np.asarray(totals, np.float64).reshape(n_fits, bins, n_classes)
         sums = np.bincount(cells.ravel(), (inputs.shares * linear).ravel(), n_fits * bins)
         means = sums.reshape(n_fits, bins) / np.maximum(shares.sum(axis=2), _NO_SHARE)
         used, prior = shares.any(axis=(0, 2)), _PRIOR_CASES / sample.nobs

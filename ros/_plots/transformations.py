@@ -127,12 +127,12 @@ def _direction(fitted: Fitted, k: int) -> str:
     outcome, scaling, beta = fitted.scalings[0], fitted.scalings[k], fitted.betas[k]
     if k == 0 or beta == 0 or scaling.label in fitted.unidentified:
         return ""
-    name = shorten(outcome.label, 14)
+    name = shorten(outcome.label, 11)
     if outcome.traits.signed:
         beta *= fitted.coef(0)[outcome.basis.size - 1] - fitted.coef(0)[0]
     else:
-        name = f"transformed {shorten(outcome.label, 8)}"
-    cause = f"higher {shorten(scaling.label, 12)}" if scaling.traits.signed else "higher up"
+        name = f"ϑ({shorten(outcome.label, 8)})"
+    cause = f"higher {shorten(scaling.label, 10)}" if scaling.traits.signed else "higher up"
     return f"{cause}: {'higher' if beta > 0 else 'lower'} {name}"
 
 

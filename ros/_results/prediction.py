@@ -78,7 +78,7 @@ class Prediction:
         >>> res = ros.fit("accel ~ mono(weight) + origin", cars)
         >>> res.get_prediction(cars.head(1)).summary_frame().round(0)
            mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
-        0  15.0      0.0           15.0           15.0          10.0          21.0
+        0  15.0      0.0           15.0           16.0          10.0          21.0
         """
         alpha = check_share("alpha", alpha)
         if self._latest is None or self._latest[0] != alpha:

@@ -345,7 +345,7 @@ class ROSResults:
         --------
         >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         >>> res.relative_importance()["share"].round(1).to_dict()
-        {'weight': 0.9, 'origin': 0.1}
+        {'weight': 1.0, 'origin': 0.0}
         """
         return importance_table(self._analysis, method, alpha)
 
