@@ -14,6 +14,8 @@ from scipy import special
 import ros
 
 ROWS, SAMPLES = 200, 200
+# The intervals of monotone terms were tuned on the seeds below this.
+FIRST_SEED = 1000
 TERMS = "lin(a) + nom(b) + ord(c) + spl(d) + mono(e)"
 GRID = np.linspace(-0.95, 0.95, 39).round(2)
 AT = {"a": [1.0], "b": [1, 2, 3, 4, 5], "c": [1, 2, 3, 4], "d": GRID, "e": GRID}
@@ -133,7 +135,7 @@ def main(data_sets=1000):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ros.ROSWarning)  # a degenerate fit counts too
         for case in CASES:
-            found = percent(covers(case, seed) for seed in range(data_sets))
+            found = percent(covers(case, FIRST_SEED + i) for i in range(data_sets))
             for name, row in zip(
                 ("pointwise", "all pointwise", "simultaneous"), found, strict=True
             ):

@@ -1,4 +1,4 @@
-"""Fit the README's model, print its summary and save its two main plots."""
+"""Fit the README's model, print its summary and save its three main plots."""
 
 from pathlib import Path
 
@@ -14,5 +14,6 @@ print(res.summary())
 folder = Path("demo_output")
 folder.mkdir(exist_ok=True)
 res.plot_transformations(bands=True).savefig(folder / "transformations.png", dpi=150)
+res.plot_effects().savefig(folder / "effects.png", dpi=150)
 res.plot_partial_residuals().savefig(folder / "partial_residuals.png", dpi=150)
-print(f"\nSaved transformations.png and partial_residuals.png in {folder}/")
+print(f"\nSaved transformations.png, effects.png and partial_residuals.png in {folder}/")

@@ -132,7 +132,6 @@ class Discriminant(Link):
             sums = [np.bincount(codes, row * shares, n_classes) for row in values]
             means = np.reshape(sums, (-1, n_classes)) / priors
             within = (values * shares) @ values.T - (means * priors) @ means.T
-            within *= sample.nobs / max(sample.nobs - n_classes, 1)
             # At its solution a lasso acts as this ridge, so the classes are shrunken as the fit is.
             ridge = settings.ridge + settings.lasso * inputs.factor / (2 * sizes)
             within += np.diag(ridge * sample.design.layout.penalty_factor[blocks] + 100 * SINGULAR)

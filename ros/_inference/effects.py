@@ -22,6 +22,9 @@ from ros._tables.column import read_column
 
 SCALES = ("response", "linear", "ratio")
 MEAN = "mean"
+# Where its order flattens a spline, the estimate is biased and its standard error is erratic,
+# however many rows there are. A t distribution with these degrees of freedom covers in simulation.
+_DF_WHEN_FLAT = 7
 
 
 class Request(NamedTuple):
@@ -174,9 +177,13 @@ def estimate_effects(
     effect, spread = found[:, 0], np.full((3, len(found), found.shape[2]), np.nan)
     if margins.draws is not None and bootstrap is not None:
         df = np.where(same, np.inf, _degrees_of_freedom(scaling, support, request))
+        if scaling.traits.order_restricted and scaling.traits.spline and not fitted.penalised:
+            steps = np.diff(margins.draws.fits.coef(k)[: scaling.basis.size], axis=0)
+            df = np.minimum(df, _DF_WHEN_FLAT / max((steps == 0).any(axis=0).mean(), 1e-12))
         spread = draw_limits(
             fitted, effect.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(effect.size, -1),
-            alpha, np.minimum(df, bootstrap._replicates.df).repeat(effect.shape[1]), simultaneous,
+            alpha, np.minimum(df, bootstrap._replicates.df).repeat(effect.shape[1]),
+            simultaneous=simultaneous, restricted=scaling.traits.order_restricted,
         ).reshape(spread.shape)  # fmt: skip
         spread[:, same] = 0.0
         if margins.estimate.has_classes:

@@ -69,18 +69,32 @@ def _simultaneous_alpha(draws: Floats, alpha: float) -> float:
 
 
 def draw_limits(
-    fitted: Fitted, estimates: Floats, draws: Floats, alpha: float, df: Floats, simultaneous: bool
+    fitted: Fitted,
+    estimates: Floats,
+    draws: Floats,
+    alpha: float,
+    df: Floats,
+    *,
+    simultaneous: bool = False,
+    restricted: bool = False,
 ) -> Floats:
-    """Three rows: standard errors, lower and upper limits. NaN where ``df`` is 0."""
+    """Three rows: standard errors, lower and upper limits. NaN where ``df`` is 0.
+
+    Under a penalty, or if ``restricted`` by an order, draws pile up at zero. Their standard
+    deviation then understates how far the other side reaches, and their quantiles do not.
+    """
+    from scipy.special import ndtr
+
     se = np.where(df > 0, standard_errors(fitted, draws), np.nan)
-    reach = critical_value(_simultaneous_alpha(draws, alpha) if simultaneous else alpha, df)
-    if fitted.penalised:
-        # A shrunken estimate's draws pile up at zero, so their own quantiles give the shape.
-        sides = percentile_limits(draws, alpha) - estimates
-        sides = np.array([sides[0].clip(max=0.0), sides[1].clip(min=0.0)]) / critical_value(alpha)
-    else:
-        sides = np.array([-se, se])
-    return np.vstack([se, estimates + reach * sides])
+    level = _simultaneous_alpha(draws, alpha) if simultaneous else alpha
+    reach = critical_value(level, df)
+    sides = np.zeros((2, len(se))) if fitted.penalised else reach * np.array([se, se])
+    if fitted.penalised or restricted:
+        z = critical_value(level)
+        tails = level if fitted.penalised else float(2 * ndtr(-z * _inflation(fitted) ** 0.5))
+        distances = (percentile_limits(draws, tails) - estimates) * [[-1], [1]]
+        sides = np.maximum(sides, distances * reach / z)
+    return np.vstack([se, estimates - sides[0], estimates + sides[1]])
 
 
 def limits(

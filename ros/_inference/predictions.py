@@ -71,7 +71,7 @@ class PredictedRows:
         found = np.empty((3 if link.has_classes else 5, *self.mean.shape))
         for rows, scores, drawn in self._drawn():
             df = self._df[rows].repeat(width)
-            limits = draw_limits(self.fitted, self.mean[rows].ravel(), drawn, alpha, df, False)
+            limits = draw_limits(self.fitted, self.mean[rows].ravel(), drawn, alpha, df)
             found[:3, rows] = limits.reshape(3, -1, width)
             if self._scatter is None:
                 continue

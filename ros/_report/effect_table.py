@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ros._common.errors import listing
 from ros._fit.prediction import value_text
@@ -56,6 +57,9 @@ def _figures(values: list[float]) -> list[str]:
 def _contrast(value: Any, reference: Any) -> str:
     if reference is None:
         return str(value)
+    dates = isinstance(value, pd.Timestamp) and isinstance(reference, pd.Timestamp)
+    if dates and abs(value - reference) > pd.Timedelta(days=30):
+        return f"{value.date()} vs {reference.date()}"
     own, other = value_text(value, 4), value_text(reference, 4)
     if own == other:
         own, other = value_text(value, 15), value_text(reference, 15)

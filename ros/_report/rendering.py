@@ -135,6 +135,10 @@ class TextSummary(Summary):  # type: ignore[misc]
             f"[{i}] {' '.join(note.splitlines())}" for i, note in enumerate(notes, 1)
         )
 
+    def add_extra_txt(self, etext: Sequence[str]) -> None:
+        """statsmodels' own would replace the notes, which say what is in doubt."""
+        self.extra_txt = "\n".join([*self._notes(), *etext])
+
     def _notes(self) -> list[str]:
         return list((self.extra_txt or "").splitlines())
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.summary2 import summary_col
+from statsmodels.iolib.table import SimpleTable
 
 import ros
 from ros._inference import analysis as _analysis
@@ -87,3 +89,46 @@ def test_thousands_of_terms_are_shown_without_their_correlation_matrix(monkeypat
     values = np.random.default_rng(0).normal(size=(1400, 1301))
     res = ros.fit("y ~ .", pd.DataFrame(values).rename(columns={0: "y"}), lasso=0.15)
     assert "takes a while for 1,300 terms" in res._repr_html_()
+
+
+def test_the_effects_table_is_signed_and_in_every_format(frame):
+    res = ros.fit(ALL_LEVELS, frame.assign(y=-100 * frame["y"]))
+    summary, slope = res.summary(), res.effects("a").loc[0, ["effect", "lower", "upper"]]
+    [row] = [row for row in csv.reader(io.StringIO(summary.as_csv())) if "per unit" in row]
+    close(row[2:], slope, 0.05)
+    assert float(row[2]) < 0 and len(summary.tables[2]) <= 12
+    for text in (summary.as_text(), summary.as_html(), summary.as_latex()):
+        assert "Effects on y" in text and row[2] in text and "q vs p" in text
+    assert "0.975" not in str(res.summary(se=False)) and row[2] in str(res.summary(se=False))
+
+
+def test_the_effects_table_stays_short():
+    values = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 41))).add_prefix("x")
+    text = " ".join(str(ros.fit("x0 ~ .", values).summary(se=False)).split())
+    assert text.count("per unit") == 20 and "20 smaller terms" in text
+
+
+def test_a_pvalue_at_the_floor_is_a_bound(frame):
+    res = ros.fit(ALL_LEVELS, frame)
+    assert res.test_terms(199).loc["c", "pvalue"] == 1 / 200
+    assert "<=0.005" in str(res.summary())
+
+
+def test_doubtful_directions_and_inflated_shares_are_noted(frame):
+    rng = np.random.default_rng(3)
+    frame["noise"], frame["many"] = rng.normal(size=150), rng.integers(25, size=150)
+    res = ros.fit("y ~ mono(a) + mono(noise) + nom(many)", frame)
+    reversed_share = (res.bootstrap().params["noise"] * res.params["noise"] < 0).mean()
+    text = " ".join(str(res.summary()).split())
+    assert f"reverse it: noise {reversed_share:.0%}." in text and "importance of 'many'" in text
+
+
+def test_statsmodels_tables_and_ours_mix(frame):
+    res = ros.fit("y ~ a + e", frame)
+    table = summary_col([res, ros.fit("y ~ a", frame)], stars=True).tables[0]
+    assert table.iloc[:2, 0].tolist() == [f"{res.params['a']:.4f}***", f"({res.bse['a']:.4f})"]
+    summary = res.summary()
+    summary.tables.append(SimpleTable([["1.5"]], ["mine"], ["row"]))
+    summary.add_extra_txt(["My note."])
+    for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        assert "mine" in text and "My note." in text and "bootstrap samples" in text

@@ -1,0 +1,53 @@
+"""Figures show what the tables hold, and say which way the outcome goes."""
+
+import numpy as np
+import pytest
+
+import ros
+from ros._plots.canvas import shorten_apart
+from tests.plots.test_plots import texts
+from tests.support import ALL_LEVELS, close
+
+
+def test_effects_share_an_axis_fall_when_they_fall_and_are_sorted(frame):
+    res = ros.fit(ALL_LEVELS, frame)
+    axes = dict(zip("abcde", res.plot_effects().axes, strict=True))
+    assert len({ax.get_ylim() for ax in axes.values()}) == 1
+    x, y = axes["c"].lines[0].get_xydata().T
+    close(y, res.transformations["c"](x) * res.params["c"] * frame["y"].std(ddof=0))
+    assert y[-1] < y[0]
+    table = res.effects("e", reference="mean").sort_values("effect")
+    assert [tick.get_text() for tick in axes["e"].get_xticklabels()] == table["value"].tolist()
+    x, y = axes["e"].lines[0].get_xydata().T
+    close(y[np.argsort(x)], table["effect"])
+    counts = sorted((text.get_position()[0], int(text.get_text())) for text in axes["e"].texts)
+    assert [count for _, count in counts] == table["n"].tolist()
+
+
+def test_classes_have_a_line_each_and_labels_stay_text(frame):
+    data = frame.replace({"e": {"p": r"$\frac$"}}).rename(columns={"e": "$e^$"})
+    res = ros.ROS("$e^$", ["a", ros.Nominal("d")], data).fit()
+    assert {r"$\frac$", "q", "Effect on P($e^$)"} <= set(texts(res.plot_effects(se=False)))
+
+
+@pytest.mark.parametrize("outcome", ["y", "mono(y)", "mono(y, direction='decreasing')"])
+def test_transformations_say_which_way_the_outcome_goes(frame, outcome):
+    figure = ros.fit(outcome + ALL_LEVELS[1:], frame).plot_transformations()
+    assert "higher a: higher y" in figure.axes[1].get_title()
+    assert "higher c: lower y" in figure.axes[3].get_title()
+    assert "knot of a spline" in texts(figure)
+
+
+def test_no_line_joins_categories_and_a_linear_outcome_has_no_band(frame):
+    outcome, factor = ros.fit("y ~ e", frame).plot_transformations(bands=True).axes
+    assert not outcome.collections and factor.collections
+    assert [line.get_linestyle() for line in factor.lines if len(line.get_xdata()) == 4] == ["None"]
+
+
+def test_labels_that_differ_stay_different(frame):
+    names = {e: f"How satisfied are you with {e} in the place where you live now?" for e in "pqrs"}
+    res = ros.fit("y ~ e", frame.replace({"e": names}))
+    for figure in (res.plot_transformations("e"), res.plot_effects(se=False)):
+        assert len({tick.get_text() for tick in figure.axes[0].get_xticklabels()}) == 4
+    awkward = ["a b", "a  b", "x" * 50, "x" * 51, "x" * 52, *names.values()]
+    assert len(set(shorten_apart(awkward, 20))) == len(awkward)
