@@ -16,6 +16,16 @@ import ros
 ROWS, DRAWS, SAMPLES = 200, 199, 200
 INTERVALS = ("corrected", "normal", "percentile")
 TESTED = {"a": "lin", "b": "nom", "c": "ord", "d": "spl", "e": "mono"}
+TERMS = " + ".join(f"{level}({name})" for name, level in TESTED.items())
+DESIGN_ROWS = 300
+# Each design is the outcome's term, and the model's options.
+DESIGNS = {
+    "unequal": ("y", {"cov_type": "robust"}),
+    "binary": ("event", {}),
+    "floor": ("ord(grade)", {}),
+    "weights": ("y", {"weights": "w", "cov_type": "robust"}),
+    "clusters": ("y", {"cluster": "cluster"}),
+}
 # Each case is the outcome's term, the level of the strong predictor u, and the errors.
 CASES = {
     "linear": ("y", "mono", "normal"),
@@ -30,13 +40,11 @@ CASES = {
 }
 
 
-def simulate(n, effect, errors, seed):
-    """Seven predictors correlated at 0.5: two strong, and five that each have ``effect``."""
-    rng = np.random.default_rng(seed)
-    u, v, a, b, c, d, e = np.sqrt(0.5) * (rng.normal(size=n) + rng.normal(size=(7, n)))
-    v, b, c = ((levels * special.ndtr(z)).astype(int) for z, levels in ((v, 5), (b, 6), (c, 5)))
+def tested_terms(a, b, c, d, e):
+    """The five tested columns, from standard normal ones; and their effects, of variance 1."""
+    b, c = (6 * special.ndtr(b)).astype(int), (5 * special.ndtr(c)).astype(int)
     # Bounded predictors give the knots, and so the coefficients, a limit in large samples.
-    u, d, e = (2 * special.ndtr(z) - 1 for z in (u, d, e))
+    d, e = 2 * special.ndtr(d) - 1, 2 * special.ndtr(e) - 1
     shapes = (
         a,
         np.array([1, -1, 0, 2, -2, 0])[b] / 1.29,
@@ -44,6 +52,16 @@ def simulate(n, effect, errors, seed):
         (d**2 - 1 / 3) / 0.3,
         np.tanh(2 * e) / 0.72,
     )
+    return dict(zip(TESTED, (a, b, c, d, e), strict=True)), shapes
+
+
+def simulate(n, effect, errors, seed):
+    """Seven predictors correlated at 0.5: two strong, and five that each have ``effect``."""
+    rng = np.random.default_rng(seed)
+    u, v, *latent = np.sqrt(0.5) * (rng.normal(size=n) + rng.normal(size=(7, n)))
+    u, v = 2 * special.ndtr(u) - 1, (5 * special.ndtr(v)).astype(int)
+    columns, shapes = tested_terms(*latent)
+    a, b, c, d, e = columns.values()
     noise = rng.exponential(size=n) - 1 if errors == "skewed" else rng.normal(size=n)
     y = noise + (errors != "only") * (np.tanh(2 * u) + 0.5 * (v > 2) + effect * sum(shapes))
     if errors == "curved":
@@ -57,24 +75,81 @@ def simulate(n, effect, errors, seed):
     )
 
 
-def fit(case, effect, seed, n=ROWS):
+def fit(case, effect, seed, n=ROWS, cov_type=None):
     outcome, level, errors = CASES[case]
-    terms = " + ".join(f"{level}({name})" for name, level in TESTED.items())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ros.ROSWarning)  # a degenerate fit to noise counts too
         return ros.fit(
-            f"{outcome} ~ {level}(u) + ord(v) + {terms}", simulate(n, effect, errors, seed)
+            f"{outcome} ~ {level}(u) + ord(v) + {TERMS}",
+            simulate(n, effect, errors, seed),
+            cov_type=cov_type,
         )
 
 
-def rejects(case, effect, seed):
-    return fit(case, effect, seed).test_terms(DRAWS, seed=seed)["pvalue"][list(TESTED)] <= 0.05
+def rejects(case, effect, cov_type, seed):
+    return (
+        fit(case, effect, seed, cov_type=cov_type).test_terms(DRAWS, seed=seed)["pvalue"][
+            list(TESTED)
+        ]
+        <= 0.05
+    )
 
 
 def covers(case, effect, truth, seed):
     bootstrap = fit(case, effect, seed).bootstrap(SAMPLES, seed=seed)
     intervals = (bootstrap.conf_int(method=method) for method in INTERVALS)
     return [((each[0] <= truth) & (truth <= each[1]))[list(TESTED)] for each in intervals]
+
+
+def simulate_design(design, effect, seed, n=DESIGN_ROWS):
+    """One strong predictor, and five that each have ``effect``, in one of the ``DESIGNS``."""
+    rng, cluster = np.random.default_rng(seed), np.arange(n) // 10
+    u, noise, latent = rng.normal(size=n), rng.normal(size=n), rng.normal(size=(5, n))
+    if design in ("binary", "floor"):
+        latent = 0.7 * u + np.sqrt(0.51) * latent
+    if design == "clusters":
+        latent = latent[:, cluster]
+        noise = np.sqrt(0.1) * rng.normal(size=n)[cluster] + np.sqrt(0.9) * noise
+    columns, shapes = tested_terms(*latent)
+    if design == "unequal":
+        # Each term has its own outcome, whose error is twice as large in the term's top tenth.
+        noise = noise * (1 + (latent > special.ndtri(0.9)))
+    y = u + effect * sum(shapes) + noise
+    outcomes = {"y": y, "event": y > special.ndtri(0.9) * np.sqrt(2)}
+    outcomes["grade"] = np.digitize(y, special.ndtri([0.7, 0.85, 0.93, 0.98]) * np.sqrt(2))
+    if design == "unequal":
+        outcomes = {f"y_{name}": own for name, own in zip(TESTED, y, strict=True)}
+    weights = rng.lognormal(size=n)
+    return pd.DataFrame({"u": u, **columns, **outcomes, "w": weights, "cluster": cluster})
+
+
+def fit_design(design, effect, seed, n=DESIGN_ROWS, **options):
+    """Pairs of a fit and the terms that are judged in it."""
+    (outcome, own), data = DESIGNS[design], simulate_design(design, effect, seed, n)
+    by_outcome = {f"y_{name}": [name] for name in TESTED} if design == "unequal" else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ros.ROSWarning)
+        return [
+            (ros.fit(f"{name} ~ u + {TERMS}", data, **own | options), terms)
+            for name, terms in (by_outcome or {outcome: list(TESTED)}).items()
+        ]
+
+
+def rejects_in_design(design, seed):
+    fits = fit_design(design, 0.0, seed)
+    return pd.concat(res.test_terms(DRAWS, seed=seed)["pvalue"][own] for res, own in fits) <= 0.05
+
+
+def covers_in_design(design, effect, truth, seed):
+    fits = fit_design(design, effect, seed)
+    limits = pd.concat(res.bootstrap(SAMPLES, seed=seed).conf_int().loc[own] for res, own in fits)
+    return (limits[0] <= truth) & (truth <= limits[1])
+
+
+def true_params(design, effect):
+    """Those of a fit to very many rows. A categorical outcome's are not 0 without an effect."""
+    fits = fit_design(design, effect, 10**6, 1_000_000)
+    return pd.concat(res.params[own] for res, own in fits)
 
 
 def sparse_factor_covered(rows_each, beta, seed):

@@ -51,6 +51,15 @@ class ROS:
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
     default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
         The level of a numeric predictor that is given none.
+    cluster : str or array_like, optional
+        The units that were sampled, such as schools: a column's name, or a label for each row.
+        The bootstrap, the tests and the folds all keep them whole.
+    strata : str or array_like, optional
+        Likewise, the strata within which the clusters, or else the rows, were sampled. A
+        cluster's label may recur in other strata.
+    cov_type : {"robust", "nonrobust"}, optional
+        Whether p-values allow for unequal variances, sampling weights and clusters. By default
+        they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
 
     See Also
     --------
@@ -75,12 +84,18 @@ class ROS:
         missing: str = "drop",
         discretize: Discretize = None,
         default: str = "lin",
+        cluster: Any = None,
+        strata: Any = None,
+        cov_type: str | None = None,
     ) -> None:
         given: Any = predictors
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         table = data if isinstance(data, Table) else Table(data)
-        self._sample = prepare(requests, table, weights, freq_weights, missing, discretize, default)
+        self._sample = prepare(
+            requests, table, weights, freq_weights, missing, discretize, default,
+            cluster, strata, cov_type,
+        )  # fmt: skip
         try:
             self._sample.problem().empty_state()
         except ConstantOutcomeError:
@@ -100,6 +115,9 @@ class ROS:
         missing: str = "drop",
         discretize: Discretize = None,
         default: str = "lin",
+        cluster: Any = None,
+        strata: Any = None,
+        cov_type: str | None = None,
     ) -> "ROS":
         """Make a model from a formula.
 
@@ -120,6 +138,15 @@ class ROS:
             The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
         default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
             The level of a numeric predictor that is given none.
+        cluster : str or array_like, optional
+            The units that were sampled, such as schools: a column's name, or a label for each row.
+            The bootstrap, the tests and the folds all keep them whole.
+        strata : str or array_like, optional
+            Likewise, the strata within which the clusters, or else the rows, were sampled. A
+            cluster's label may recur in other strata.
+        cov_type : {"robust", "nonrobust"}, optional
+            Whether p-values allow for unequal variances, sampling weights and clusters. By default
+            they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
 
         Returns
         -------
@@ -132,11 +159,14 @@ class ROS:
         <ROS: 'accel' on 2 terms, 405 cases>
         """
         table = Table(data) if isinstance(formula, str) else Table({})
-        reserved = [name for name in (weights, freq_weights) if isinstance(name, str)]
+        reserved = [
+            name for name in (weights, freq_weights, cluster, strata) if isinstance(name, str)
+        ]
         outcome, predictors = parse_formula(formula, table.positions, reserved, caller_namespace())
         return cls(
             outcome, predictors, table, weights=weights, freq_weights=freq_weights,
             missing=missing, discretize=discretize, default=default,
+            cluster=cluster, strata=strata, cov_type=cov_type,
         )  # fmt: skip
 
     def __repr__(self) -> str:
@@ -315,7 +345,8 @@ class ROS:
         samples : int, optional
             The number of bootstrap samples for ``"632"``; 50 by default.
         groups : str or array_like, optional
-            A column's name, or a label for each row. Clusters stay together.
+            A column's name, or a label for each row. Clusters stay together. By default,
+            those of the model's ``cluster``.
         test : DataFrame or dict, optional
             A table of held-out rows.
         rescale : bool, optional
@@ -375,6 +406,9 @@ def fit(
     missing: str = "drop",
     discretize: Discretize = None,
     default: str = "lin",
+    cluster: Any = None,
+    strata: Any = None,
+    cov_type: str | None = None,
     lasso: float = 0.0,
     ridge: float = 0.0,
     rescale: bool | None = None,
@@ -401,6 +435,15 @@ def fit(
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
     default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
         The level of a numeric predictor that is given none.
+    cluster : str or array_like, optional
+        The units that were sampled, such as schools: a column's name, or a label for each row.
+        The bootstrap, the tests and the folds all keep them whole.
+    strata : str or array_like, optional
+        Likewise, the strata within which the clusters, or else the rows, were sampled. A
+        cluster's label may recur in other strata.
+    cov_type : {"robust", "nonrobust"}, optional
+        Whether p-values allow for unequal variances, sampling weights and clusters. By default
+        they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
     lasso, ridge : float, default 0
         The penalties on ``Σ|β|`` and on ``Σβ²``.
     rescale : bool, optional
@@ -432,6 +475,6 @@ def fit(
     """
     model = ROS.from_formula(
         formula, data, weights=weights, freq_weights=freq_weights, missing=missing,
-        discretize=discretize, default=default,
+        discretize=discretize, default=default, cluster=cluster, strata=strata, cov_type=cov_type,
     )  # fmt: skip
     return model.fit(lasso, ridge, rescale=rescale, search=search, tol=tol, maxiter=maxiter)

@@ -29,6 +29,11 @@ __all__ = ["ROSRegressor", "ROSRegressorCV"]
 Levels = str | Term | Sequence[str | Term | None] | Mapping[str | int, str | Term | None] | None
 
 
+def _by_position(values: Any) -> Any:
+    """scikit-learn matches rows by position, whatever their index."""
+    return None if values is None else np.asarray(values)
+
+
 class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     levels: Levels
     outcome: str | Term
@@ -36,13 +41,14 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
     missing: str
     discretize: Discretize
     unseen: str
+    cov_type: str | None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
-    def _model(self, X: Any, y: Any, sample_weight: Any) -> ROS:
+    def _model(self, X: Any, y: Any, sample_weight: Any, cluster: Any, strata: Any) -> ROS:
         y = validation.validate_data(self, y=y, y_numeric=True)
         frame = self._frame(X, reset=True)
         validation.check_consistent_length(frame, y)
@@ -56,7 +62,8 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
             raise ROSError("A 'spl' outcome has no inverse, so it cannot predict y. Use 'mono'.")
         return ROS(
             outcome, self._terms(list(frame.columns)), frame.assign(**{name: y}),
-            weights=None if sample_weight is None else np.asarray(sample_weight),
+            weights=_by_position(sample_weight), cluster=_by_position(cluster),
+            strata=_by_position(strata), cov_type=self.cov_type,
             missing=self.missing, discretize=self.discretize, default=self.default,
         )  # fmt: skip
 
@@ -200,6 +207,8 @@ class ROSRegressor(_ROSEstimator):
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
     unseen : {"mean", "raise", "nan"}, default "mean"
         As in :meth:`ros.ROSResults.predict`. The default lets cross-validation meet rare levels.
+    cov_type : {"robust", "nonrobust"}, optional
+        The kind of p-values in ``results_``; see :class:`ros.ROS`.
     rescale : bool, optional
         Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when both
         penalties are positive.
@@ -243,6 +252,7 @@ class ROSRegressor(_ROSEstimator):
         missing: str = "raise",
         discretize: Discretize = None,
         unseen: str = "mean",
+        cov_type: str | None = None,
         rescale: bool | None = None,
         search: str = "auto",
         tol: float = DEFAULT_TOL,
@@ -250,10 +260,13 @@ class ROSRegressor(_ROSEstimator):
     ) -> None:
         self.levels, self.outcome, self.default = levels, outcome, default
         self.missing, self.discretize, self.unseen = missing, discretize, unseen
+        self.cov_type = cov_type
         self.lasso, self.ridge, self.rescale = lasso, ridge, rescale
         self.search, self.tol, self.maxiter = search, tol, maxiter
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, cluster: Any = None, strata: Any = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -264,6 +277,8 @@ class ROSRegressor(_ROSEstimator):
             The outcome.
         sample_weight : array_like of shape (n_rows,), optional
             Relative weights, whose scale does not matter.
+        cluster, strata : array_like of shape (n_rows,), optional
+            The sampling design, as in :class:`ros.ROS`. The inference of ``results_`` follows it.
 
         Returns
         -------
@@ -277,7 +292,7 @@ class ROSRegressor(_ROSEstimator):
         >>> ros.sklearn.ROSRegressor(ridge=0.1).fit(X, y).coef_.round(2)
         array([-0.39,  0.1 ])
         """
-        results = self._model(X, y, sample_weight).fit(
+        results = self._model(X, y, sample_weight, cluster, strata).fit(
             self.lasso,
             self.ridge,
             rescale=self.rescale,
@@ -306,8 +321,8 @@ class ROSRegressorCV(_ROSEstimator):
     rule : {"1se", "min"}, default "1se"
         As in :meth:`ros.ROS.select`.
     cv : int, splitter or iterable of pairs, default 10
-        A number of random folds (at most one for each row), a splitter, or pairs of fitted and
-        held-out positions in ``X``.
+        A number of random folds (at most one for each row or cluster), a splitter, or pairs of
+        fitted and held-out positions in ``X``.
     samples : int, optional
         The number of bootstrap samples for ``"632"``; 50 by default.
     outcome : str or Term, default "lin"
@@ -320,6 +335,8 @@ class ROSRegressorCV(_ROSEstimator):
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
     unseen : {"mean", "raise", "nan"}, default "mean"
         As in :meth:`ros.ROSResults.predict`. The default lets cross-validation meet rare levels.
+    cov_type : {"robust", "nonrobust"}, optional
+        The kind of p-values in ``results_``; see :class:`ros.ROS`.
     search : {"auto", "exhaustive", "local"}, default "local"
         As in :meth:`ros.ROS.select`.
     tol : float, optional
@@ -366,6 +383,7 @@ class ROSRegressorCV(_ROSEstimator):
         missing: str = "raise",
         discretize: Discretize = None,
         unseen: str = "mean",
+        cov_type: str | None = None,
         search: str = "local",
         tol: float = DEFAULT_TOL,
         maxiter: int = DEFAULT_MAXITER,
@@ -374,12 +392,22 @@ class ROSRegressorCV(_ROSEstimator):
     ) -> None:
         self.levels, self.outcome, self.default = levels, outcome, default
         self.missing, self.discretize, self.unseen = missing, discretize, unseen
+        self.cov_type = cov_type
         self.penalty, self.lasso, self.ridge = penalty, lasso, ridge
         self.method, self.rule, self.cv, self.samples = method, rule, cv, samples
         self.search, self.tol, self.maxiter = search, tol, maxiter
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        *,
+        cluster: Any = None,
+        strata: Any = None,
+    ) -> Self:
         """Choose the penalties, and fit the selected model.
 
         Parameters
@@ -392,6 +420,8 @@ class ROSRegressorCV(_ROSEstimator):
             Relative weights, whose scale does not matter.
         groups : array_like of shape (n_rows,), optional
             Rows with the same label stay together.
+        cluster, strata : array_like of shape (n_rows,), optional
+            The sampling design, as in :class:`ros.ROS`. The folds and ``results_`` follow it.
 
         Returns
         -------
@@ -405,14 +435,14 @@ class ROSRegressorCV(_ROSEstimator):
         >>> ros.sklearn.ROSRegressorCV(cv=5).fit(X, y).coef_.shape
         (6,)
         """
-        model = self._model(X, y, sample_weight)
+        model = self._model(X, y, sample_weight, cluster, strata)
         folds, seed = 10 if self.cv is None else self.cv, self.random_state
         if isinstance(folds, int) and self.method == "cv":
-            folds = min(folds, model.nobs)
+            folds = min(folds, model._sample.sampling.n_clusters or model.nobs)
         self.selection_ = model.select(
             self.penalty, self.lasso, ridge=self.ridge, method=self.method, rule=self.rule,
             folds=folds, samples=self.samples,
-            groups=None if groups is None else np.asarray(groups),
+            groups=_by_position(groups),
             search=self.search, tol=self.tol, maxiter=self.maxiter, n_jobs=self.n_jobs,
             seed=seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed,
         )  # fmt: skip

@@ -10,6 +10,7 @@ from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats
 from ros._fit.sample import Sample
+from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
 from ros._formula.expression import Expression
 from ros._formula.source import Crossing, Implied, Source, interpret, read_source
 from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
@@ -42,6 +43,9 @@ def prepare(
     missing: str,
     discretize: Discretize,
     default: str,
+    cluster: Any = None,
+    strata: Any = None,
+    cov_type: str | None = None,
 ) -> Sample:
     """``requests`` are terms or bare variables, the outcome first."""
     check_missing(missing)
@@ -58,6 +62,7 @@ def prepare(
     _refuse_repeats([variable.source for variable in variables])
 
     kept, lost = _usable_rows(variables, len(table), relative, counts)
+    sampling = read_sampling(table, cluster, strata, kept, counts)
     ones = np.broadcast_to(1.0, len(table) if kept is None else int(kept.sum()))
     relative, counts = (
         ones if w is None else w if kept is None else w[kept] for w in (relative, counts)
@@ -89,7 +94,11 @@ def prepare(
         name: w if isinstance(w, str) else None for name, w in given.items() if w is not None
     }
     unused = table.without(set(labels))
-    return Sample(scalings, Design(blocks, visit), relative, counts, raw, kept, unused, options)
+    cov_type = choose_cov_type(cov_type, sampling, scalings[0], is_two_valued(blocks[0]))
+    design = Design(blocks, visit)
+    return Sample(
+        scalings, design, relative, counts, raw, kept, unused, options, sampling, cov_type
+    )
 
 
 def _copy_arguments(blocks: list[Block]) -> None:

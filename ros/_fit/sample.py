@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats, Ints
+from ros._fit.sampling import SamplingDesign
 from ros._kernels.structures import Weighting
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
@@ -35,6 +36,8 @@ class Sample:
     kept: Bools | None  # which of the table's rows are used, unless all are
     unused: Table  # its other columns, where `groups=` and `folds=` are looked up
     weight_options: dict[str, str | None]  # the kinds of weights given, each with its column
+    sampling: SamplingDesign
+    cov_type: str
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}

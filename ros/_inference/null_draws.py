@@ -10,9 +10,8 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._inference.partialling import Contribution, Partialling
-from ros._kernels.structures import Weighting
 from ros._scaling.knots import clamped, distinct_values, quantile_knots
-from ros._solver.cones import FREE
+from ros._solver.cones import FIXED, FREE
 from ros._solver.design import Block, Design
 from ros._solver.linalg import SINGULAR
 
@@ -26,33 +25,24 @@ _SHUFFLED_VALUES = 100_000
 class Null:
     """The linear model of the outcome's functions on the predictors' that the draws keep fixed."""
 
-    def __init__(self, design: Design, data: Weighting, weights: Floats, counts: Floats) -> None:
+    def __init__(self, design: Design, whole: Partialling, weights: Floats, counts: Floats) -> None:
         self._design, self._weights, self._counts = design, weights, counts
         self._nobs = int(counts.sum())
-        problem = design.problem(data)
-        self.whole = Partialling(problem)
+        self.whole, self.work = whole, 0.0
         self.df_resid = self._nobs - 1 - self.whole.rank
-        shuffles = problem.transforms_outcome and self._nobs <= MAX_PERMUTED_CASES
+        shuffles = design.blocks[0].cone != FIXED and self._nobs <= MAX_PERMUTED_CASES
         self.method = "permutation" if shuffles else "rotation"
 
     def given_curve_of(self, coef: Floats) -> "Null":
-        """The same, with a spline in the linear predictor of ``coef`` as one more predictor.
-
-        If one function of the outcome is linear in that predictor, its other functions are curved
-        in it. A term that only imitates those curves would otherwise seem to have an effect.
-        """
+        """The same, with a spline in the linear predictor of ``coef`` as one more predictor."""
         design = self._design
-        linear = design.linear_predictor(coef)
-        distinct = distinct_values(linear)
-        room = min(len(distinct), self.df_resid // 4) - 3
-        if room < 0:
+        curve = curve_block(design.linear_predictor(coef), self._nobs, self.df_resid)
+        if curve is None:
             return self
-        count = min(round(self._nobs ** (1 / 3)), _MOST_KNOTS, room)
-        knots = clamped(distinct, 2, quantile_knots(distinct, count))
-        curve = Block(linear, np.zeros(count + 3), count + 3, FREE, knots)
         blocks = [*design.blocks, curve]
         wider = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
-        return Null(wider, wider.weigh(self._weights * self._counts), self._weights, self._counts)
+        whole = Partialling(wider.problem(wider.weigh(self._weights * self._counts)))
+        return Null(wider, whole, self._weights, self._counts)
 
     def scores(self, term: Contribution, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """``count`` draws of ``term.scores``, a batch of them at a time."""
@@ -63,16 +53,33 @@ class Null:
             shuffler = _Permutations(self._design, self.whole, self._weights, self._counts)
             residuals = shuffler.reduced_residuals(term, vectors / deviations)
         else:
-            own = _standard_axes(term.loadings)
-            outcome = _standard_axes(self.whole.loadings(0) @ (vectors * deviations))
+            own = standard_axes(term.loadings)
+            outcome = standard_axes(self.whole.loadings(0) @ (vectors * deviations))
         for done in range(0, count, _BATCH):
             size = min(_BATCH, count - done)
+            self.work += size * 500 * len(deviations) ** 2
             if self.method == "permutation":
+                self.work += size * self._nobs * (12 + len(deviations) * (2 + self.whole.rank / 10))
                 unit = shuffler.draw(rng, size, term, residuals)
             else:
                 unit = _rotations(rng, size, len(term.scores), len(deviations), self.df_resid)
                 unit = own @ unit @ outcome.T
             yield unit @ (vectors * deviations).T
+
+
+def curve_block(linear: Floats, nobs: int, df_resid: int) -> Block | None:
+    """A spline in a linear predictor, unless there is no room for one.
+
+    If one function of the outcome is linear in that predictor, its other functions are curved in
+    it. A term that only imitates those curves would otherwise seem to have an effect.
+    """
+    distinct = distinct_values(linear)
+    room = min(len(distinct), df_resid // 4) - 3
+    if room < 0:
+        return None
+    count = min(round(nobs ** (1 / 3)), _MOST_KNOTS, room)
+    knots = clamped(distinct, 2, quantile_knots(distinct, count))
+    return Block(linear, np.zeros(count + 3), count + 3, FREE, knots)
 
 
 def _inverse_root(matrices: Floats) -> Floats:
@@ -81,7 +88,7 @@ def _inverse_root(matrices: Floats) -> Floats:
     return np.asarray(scaled @ vectors.swapaxes(-1, -2))
 
 
-def _standard_axes(loadings: Floats) -> Floats:
+def standard_axes(loadings: Floats) -> Floats:
     """A turn of some orthonormal functions to axes that depend only on their span.
 
     Rounding error decides the axes that ``eigh`` gives, and so would decide a seed's draws.
@@ -109,19 +116,9 @@ class _Permutations:
 
     def __init__(self, design: Design, whole: Partialling, weights: Floats, counts: Floats) -> None:
         cases = np.repeat(np.arange(design.n_rows), counts.astype(np.intp))
-        rows, layout, face = design.expand(cases), design.layout, whole.face
-        root = np.sqrt(weights[cases] / weights[cases].sum())[:, None]
-        blocks = []
-        for k, span in enumerate(face.spans):
-            basis = face.whiteners[k] - face.mass[span] @ face.whiteners[k]
-            width, slot = layout.width[k], layout.slot[k]
-            values = rows.values[slot : slot + width] if width > 1 else np.ones((1, len(cases)))
-            blocks.append(
-                root * sum(values[j, :, None] * basis[rows.first[k] + j] for j in range(width))
-            )
-        self._basis = np.hstack([root, np.hstack(blocks[1:]) @ whole.basis])
+        roots = np.sqrt(weights[cases] / weights[cases].sum())
+        self._basis, self._residual = whole.evaluate(design, cases, roots)
         self._predictors = self._basis[:, 1:]
-        self._residual = blocks[0] - self._predictors @ whole.explained
 
     def reduced_residuals(self, term: Contribution, whitener: Floats) -> Floats:
         return np.asarray(

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.typing import Floats
+from ros._common.typing import Floats, Ints
+from ros._solver.design import Design
 from ros._solver.face import Face
 from ros._solver.linalg import SINGULAR
 from ros._solver.problem import Problem
@@ -41,14 +42,29 @@ class Partialling:
         span = self.face.spans[k]
         return np.asarray(self.face.covariance[span, span] @ self.face.whiteners[k])
 
-    def contribution(self, k: int) -> Contribution:
-        own = self._owner == k
+    def contribution(self, *blocks: int) -> Contribution:
+        """Of one block, or of several together, which are given in increasing order."""
+        own = np.isin(self._owner, blocks)
         shared, axes = np.linalg.eigh(self._null[own] @ self._null[own].T)
         estimable = axes[:, shared < 1e-8]
         duals = self.basis[own].T @ estimable
         variances, axes = np.linalg.eigh(duals.T @ duals)
         root = axes / np.sqrt(variances)
         directions = duals @ root
-        return Contribution(
-            directions, self.loadings(k) @ estimable @ root, directions.T @ self.explained
-        )
+        owner = self._owner[own]
+        loadings = np.vstack([self.loadings(k) @ estimable[owner == k] @ root for k in blocks])
+        return Contribution(directions, loadings, directions.T @ self.explained)
+
+    def evaluate(self, design: Design, rows: Ints, roots: Floats) -> tuple[Floats, Floats]:
+        """At some rows, times ``roots``: the constant and ``basis``; the outcome's residuals."""
+        found, layout, face, root = design.expand(rows), design.layout, self.face, roots[:, None]
+        blocks = []
+        for k, span in enumerate(face.spans):
+            basis = face.whiteners[k] - face.mass[span] @ face.whiteners[k]
+            width, slot = layout.width[k], layout.slot[k]
+            values = found.values[slot : slot + width] if width > 1 else np.ones((1, len(rows)))
+            blocks.append(
+                root * sum(values[j, :, None] * basis[found.first[k] + j] for j in range(width))
+            )
+        functions = np.hstack([root, np.hstack(blocks[1:]) @ self.basis])
+        return functions, blocks[0] - functions[:, 1:] @ self.explained

@@ -1,45 +1,40 @@
-"""Testing each term by what the fit loses without it.
+"""Testing each term by what the fit loses without it, or with only a line for it.
 
-The null hypothesis leaves the other terms' transformations free, so it is a linear model. A free
-term of a linear outcome then has the nested F test. Any other term is judged against refits of the
-whole model in which its covariances with the outcome are drawn from that null.
+The null hypothesis leaves the other terms' transformations free, so it is a linear model. With
+equal variances, a free term of a linear outcome then has the nested F test.
 """
 
+import math
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ros._common.errors import ROSError
-from ros._common.options import MAX_SAMPLES, check_count, check_seed
+from ros._common.options import MAX_SAMPLES, check_choice, check_count, check_seed
 from ros._common.typing import Floats
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._fit.sampling import too_few_clusters
 from ros._inference.broken_lines import tested_blocks
-from ros._inference.null_draws import Null
-from ros._kernels.structures import Patch, State, Weighting
-from ros._solver.batch import Batch
-from ros._solver.cones import FIXED, FREE, replaced
+from ros._inference.free_model import FreeModel, is_curved, model_work, ranked_outcome
+from ros._inference.nested_tests import linearity_test
+from ros._inference.refit_tests import RefitTest
+from ros._inference.unequal_variances import unequal_variances
+from ros._inference.verdicts import DEFAULT_DRAWS as DEFAULT_DRAWS
+from ros._inference.verdicts import UNTESTED, TooMuchWorkError, Verdict
+from ros._solver.cones import FIXED, FREE
 from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
-from ros._solver.problem import Settings
-from ros._solver.search import BUDGET, solve
-from ros._solver.starts import outcome_starts
 
-DEFAULT_DRAWS = 999
-# Drawing stops once this share of the planned draws has matched the data (Besag and Clifford).
-_ENOUGH = 0.1
-_FEWEST_TOGETHER = 10
-_TOL = 1e-6
-_TIE = 1e-9
-
+NULLS = ("absent", "linear")
 WEIGHTED = (
     "The p-values read weights as precisions, and do not hold for sampling weights. With those, "
-    "use conf_int()."
+    "fit with cov_type='robust'."
 )
 
 
@@ -48,20 +43,22 @@ class TermTests:
     """One value for each term. A saved model holds this."""
 
     pvalues: Floats
-    methods: list[str]  # F, rotation, permutation, or none
+    methods: list[str]  # F, rotation, permutation, sign flip, or none
     draws: list[int]
     smoothed: list[str]  # the variables for which a broken line stood in
     samples: int
     seed: int
+    unequal: list[str] = field(default_factory=list)  # terms with which the variance changes
 
 
 @dataclass
 class _Shared:
-    design: Design
-    data: Weighting
-    null: Null
-    settings: Settings
+    model: FreeModel
+    null: str
     samples: int
+    seed: int
+    maxiter: int
+    allowance: float
 
 
 def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
@@ -72,6 +69,9 @@ def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
         )
     if sample is None:
         return None
+    sampling = sample.sampling
+    if sample.cov_type == "robust" and sampling.has_too_few_clusters:
+        return too_few_clusters(sampling.describe())
     size = sum(len(block.linear) for block in tested_blocks(fitted, sample)[0])
     if size > MAX_FACE_SIZE:
         return (
@@ -81,6 +81,10 @@ def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
     return None
 
 
+def check_draws(samples: int) -> int:
+    return check_count("samples", samples, 19, MAX_SAMPLES)
+
+
 def run_term_tests(
     fitted: Fitted,
     sample: Sample,
@@ -88,93 +92,74 @@ def run_term_tests(
     seed: Any,
     n_jobs: int | None,
     progress: bool | None,
+    *,
+    null: str = "absent",
+    allowance: float = math.inf,
 ) -> TermTests:
-    from scipy.special import fdtrc
-
-    if reason := why_untestable(fitted, sample):
-        raise ROSError(reason)
-    samples, seed = check_count("samples", samples, 19, MAX_SAMPLES), check_seed(seed)
-    blocks, smoothed = tested_blocks(fitted, sample)
-    design = Design(blocks, sample.design.layout.visit[:-1], use_gram=True)
-    data = design.weigh(sample.weights * sample.counts)
-    null = Null(design, data, sample.weights, sample.counts)
-    whole, df_resid, n_terms = null.whole, null.df_resid, len(blocks) - 1
-    tests = TermTests(
-        np.full(n_terms, np.nan), ["none"] * n_terms, [0] * n_terms, smoothed, samples, seed
-    )
-    if df_resid < 1 or np.trace(whole.residual) < 1e-13:
-        return tests
-
-    simulated = []
-    for k in range(1, len(blocks)):
-        scores = whole.contribution(k).scores
-        if len(scores) and blocks[0].cone == FIXED and blocks[k].cone == FREE:
-            ratio = np.sum(scores**2) / len(scores) / (whole.residual[0, 0] / df_resid)
-            tests.pvalues[k - 1], tests.methods[k - 1] = fdtrc(len(scores), df_resid, ratio), "F"
-        elif len(scores):
-            # Seeding by name keeps a p-value the same whatever the order of the terms.
-            simulated.append((k, [seed, zlib.crc32(fitted.labels[k - 1].encode(errors="replace"))]))
-    settings, fit_counts = Settings(tol=_TOL, maxiter=fitted.settings.maxiter), FitCounts()
-    shared = _Shared(design, data, null, settings, samples)
-    with Workers(shared, n_jobs, progress) as workers:
-        for k, pvalue, draws, counted in workers.map(_simulate, simulated, "Tests"):
-            tests.pvalues[k - 1], tests.draws[k - 1] = pvalue, draws
-            tests.methods[k - 1] = null.method if draws else "none"
-            fit_counts.add(counted)
-    fit_counts.report(settings.maxiter)
+    """Raises ``TooMuchWorkError`` as soon as it is plain that they would pass the ``allowance``."""
+    check_choice("null", null, NULLS)
+    samples, seed, terms = check_draws(samples), check_seed(seed), range(1, len(fitted.scalings))
+    shared, smoothed = _prepare(fitted, sample, null, samples, seed, allowance)
+    verdicts = _test_each(shared, terms, n_jobs, progress)
+    pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
+    tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
+    if sample.cov_type != "robust" and shared.model.has_residuals:
+        tests.unequal = unequal_variances(fitted, shared.model)
     return tests
 
 
-def _simulate(shared: _Shared, item: tuple[int, list[int]]) -> tuple[int, float, int, FitCounts]:
-    (k, seed), design, fit_counts = item, shared.design, FitCounts()
-    outcome, own = design.span(0), design.span(k)
-    # Every refit starts from the model without the term, which the draws do not affect.
-    reduced = design.problem(shared.data, replaced(design.cones, k, FIXED))
-    start = solve(reduced, shared.settings, budget=BUDGET / 30).state
-    problem = design.problem(shared.data)
-    null = shared.null.given_curve_of(start.coef) if problem.transforms_outcome else shared.null
-    term = null.whole.contribution(k)
-    if not len(term.scores):
-        return k, np.nan, 0, fit_counts
-    # The reduced model's outcome may hide the term, so a second start is one that shows it.
-    others = [problem.empty_state(), *outcome_starts(problem)]
-    to_outcome, actual = null.whole.loadings(0).T, shared.data.gram[own, outcome]
-    to_others = to_outcome @ np.transpose([other.coef[outcome] for other in others])
-    starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
-    batch = Batch(design.layout, shared.data.batched(), design.cones, design.n_rows)
-    penalty = shared.settings.penalty(batch.layout)
+def judge_one_term(fitted: Fitted, sample: Sample, k: int, samples: int, seed: int) -> Verdict:
+    """The test that ``run_term_tests`` gives block ``k``."""
+    shared, _ = _prepare(fitted, sample, "absent", samples, seed, math.inf)
+    return _test_each(shared, [k], 1, False)[0]
 
-    def losses(scores: Floats) -> Iterator[tuple[float, bool]]:
-        """For each of a batch of draws, the least loss, and whether its descents converged."""
-        patch = Patch(int(own.start), actual + term.loadings @ (scores - term.scores) @ to_outcome)
-        choices = [np.full(len(scores), len(others))]
-        if problem.transforms_outcome:
-            choices.append(np.square(scores @ to_others).sum(axis=1).argmax(axis=1))
-        ends = [
-            batch.minimize(
-                State._make(part[chosen] for part in starts),
-                design.cones,
-                penalty,
-                shared.settings,
-                patch,
-            )
-            for chosen in choices
-        ]
-        least = np.min([end.objective for end in ends], axis=0)
-        converged = np.all([end.converged for end in ends], axis=0)
-        return zip(least.tolist(), converged.tolist(), strict=True)
 
-    [(observed, converged)], matched, draws = losses(term.scores[None]), 0, 0
-    fit_counts.count(converged)
-    enough = max(round(_ENOUGH * shared.samples), 10)
-    for scores in null.scores(term, shared.samples, np.random.default_rng(seed)):
-        while len(scores):
-            # Few refits are made that stopping early would waste.
-            size = max(enough - matched, _FEWEST_TOGETHER)
-            for loss, converged in losses(scores[:size]):
-                fit_counts.count(converged)
-                draws, matched = draws + 1, matched + (loss <= observed + _TIE)
-                if matched == enough:
-                    return k, matched / draws, draws, fit_counts
-            scores = scores[size:]
-    return k, (matched + 1) / (draws + 1), draws, fit_counts
+def _prepare(
+    fitted: Fitted, sample: Sample, null: str, samples: int, seed: int, allowance: float
+) -> tuple[_Shared, list[str]]:
+    if reason := why_untestable(fitted, sample):
+        raise ROSError(reason)
+    (blocks, smoothed), visit = tested_blocks(fitted, sample), sample.design.layout.visit[:-1]
+    if sample.cov_type == "robust" and null == "absent":
+        outcome, blocks[0] = blocks[0], ranked_outcome(sample, blocks[0])
+        if blocks[0] is not outcome:
+            smoothed = [label for label in smoothed if label != sample.scalings[0].label]
+    allowance -= 2 * model_work(Design(blocks, visit))
+    if allowance < 0:
+        raise TooMuchWorkError
+    model = FreeModel(sample, blocks, visit.tolist())
+    return _Shared(model, null, samples, seed, fitted.settings.maxiter, allowance), smoothed
+
+
+def _test_each(
+    shared: _Shared, terms: Sequence[int], n_jobs: int | None, progress: bool | None
+) -> list[Verdict]:
+    verdicts, fit_counts, spent = [], FitCounts(), 0.0
+    with Workers(shared, n_jobs, progress) as workers:
+        for verdict, counted in workers.map(_test, terms, "Tests"):
+            verdicts.append(verdict)
+            fit_counts.add(counted)
+            spent += verdict.work
+            # Terms differ in their cost, so it takes a good part of the allowance to foretell it.
+            expected = spent * len(terms) / len(verdicts) / 2 if spent > shared.allowance / 5 else 0
+            if len(verdicts) < len(terms) and max(spent, expected) > shared.allowance:
+                raise TooMuchWorkError
+    fit_counts.report(shared.maxiter)
+    return verdicts
+
+
+def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
+    model, sample, fit_counts = shared.model, shared.model.sample, FitCounts()
+    blocks, label = model.design.blocks, sample.scalings[k].label
+    # Seeding by name keeps a p-value the same whatever the order of the terms.
+    rng = np.random.default_rng([shared.seed, zlib.crc32(label.encode(errors="replace"))])
+    if not (model.has_residuals and len(model.whole.contribution(k).scores)):
+        return UNTESTED, fit_counts
+    if shared.null == "linear":
+        return linearity_test(model, k, shared.samples, rng), fit_counts
+    if sample.cov_type == "robust":
+        return model.robust_test([k], is_curved(sample), shared.samples, rng), fit_counts
+    if blocks[0].cone == FIXED and blocks[k].cone == FREE:
+        return model.f_test([k]), fit_counts
+    test = RefitTest(model, k, shared.maxiter)
+    return test.run(shared.samples, rng, shared.allowance), test.fit_counts

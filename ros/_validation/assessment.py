@@ -91,17 +91,22 @@ class Assessment:
                     f"method={self.method!r} estimates the error of a transformed outcome only on "
                     "its transformed scale. Use method='cv' with scale='response'."
                 )
+        if self.method in CRITERIA and sample.sampling.clusters is not None:
+            raise ROSError(
+                f"method={self.method!r} takes the rows as independent, but the model has "
+                "clusters. Use method='cv', which keeps them whole."
+            )
         splits: Splits | None = None
         self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
             self.method, self.method.upper()
         )
         if self.method == "cv":
             splits = make_folds(sample, options.folds, options.repeats, options.groups, self.seed)
-            clustered = ", clusters kept together" if options.groups is not None else ""
+            clustered = ", clusters kept together" if splits.clusters is not None else ""
             self.description = splits.description + clustered
         elif self.method == "632":
             samples = DEFAULT_632_SAMPLES if options.samples is None else options.samples
-            splits = Draws(sample, samples, options.groups, self.seed)
+            splits = Draws(sample, samples, options.groups, self.seed, rescaled=False)
             self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
             self._test = TestSet(sample, options.test, blocks or range(len(sample.scalings)))

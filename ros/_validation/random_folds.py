@@ -21,6 +21,14 @@ def deal_clusters(clusters: Ints, folds: int, rng: np.random.Generator) -> Ints:
     return deal(int(clusters.max()) + 1, folds, rng)[clusters]
 
 
+def deal_strata(strata: Ints, clusters: Ints | None, folds: int, rng: np.random.Generator) -> Ints:
+    """For each row, its unit's fold. Each stratum's units are spread evenly over the folds."""
+    order = np.lexsort((rng.random(len(strata)), rng.permutation(strata.max() + 1)[strata]))
+    labels = np.empty(len(strata), np.int32)
+    labels[order] = np.arange(len(strata)) % folds
+    return labels if clusters is None else labels[clusters]
+
+
 def deal_cases(counts: Ints, folds: int, rng: np.random.Generator) -> Ints:
     """How many of each row's cases fall in each fold."""
     return rng.multinomial(counts, np.full(folds, 1 / folds))

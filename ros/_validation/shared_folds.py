@@ -23,9 +23,17 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
             "The models were fitted to different tables, so they cannot share folds. Fit them to "
             "one table, or compare them on a test set with test=."
         )
+    same_rows = [sample for sample in samples if sample.has_rows_of(first)]
+    if any(s.sampling.columns.keys() != first.sampling.columns.keys() for s in samples) or not all(
+        sample.sampling.same_as(first.sampling) for sample in same_rows
+    ):
+        raise ROSError(
+            "The models have different clusters or strata, so they cannot share folds. Give them "
+            "all the same cluster= and strata=."
+        )
     # A splitter that shuffles would give each model other folds, and a generator the first only.
     options = replace(options, folds=read_folds(options.folds, samples, options.groups))
-    if all(sample.has_rows_of(first) for sample in samples):
+    if len(same_rows) == len(samples):
         return options
     warn(
         f"The models use different rows (from {min(s.nobs for s in samples):,} to "
@@ -34,6 +42,7 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
     )
     plain = (
         options.groups is None
+        and first.sampling.independent
         and options.repeats == 1
         and all(s.nobs == s.design.n_rows for s in samples)
     )

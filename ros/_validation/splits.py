@@ -14,8 +14,10 @@ from ros._common.errors import ROSError
 from ros._common.options import MAX_REPEATS, MAX_SAMPLES, check_count
 from ros._common.typing import Floats, Ints
 from ros._fit.sample import Sample
+from ros._fit.sampling import SamplingDesign
 from ros._kernels.counting import count_picks
-from ros._validation.random_folds import RandomRounds, deal, deal_cases, deal_clusters
+from ros._validation.design_draws import DesignDraws
+from ros._validation.random_folds import RandomRounds, deal, deal_cases, deal_clusters, deal_strata
 from ros._validation.splitters import Positions, read_folds
 
 
@@ -98,26 +100,38 @@ class GivenSplits(Splits):
 
 
 class Draws(Splits):
-    """Bootstrap samples of the cases, or of whole clusters."""
+    """Bootstrap samples of the cases, or of whole clusters, within any strata.
 
-    def __init__(self, sample: Sample, samples: int, groups: Any, seed: int) -> None:
+    Under the model's own design the cases drawn are ``rescaled``, and so need not be whole numbers.
+    """
+
+    def __init__(
+        self, sample: Sample, samples: int, groups: Any, seed: int, *, rescaled: bool = True
+    ) -> None:
         size = check_count("samples", samples, 2, MAX_SAMPLES)
-        super().__init__(sample.counts, _clusters(sample, groups), size)
+        self.sampling = sampling = _sampling(sample, groups)
+        super().__init__(sample.counts, sampling.clusters, size)
         self._seed, self._cases = seed, sample.nobs
-        self._units = len(self.counts) if self.clusters is None else int(self.clusters.max()) + 1
+        self._units = sampling.n_clusters or len(self.counts)
+        self._designed = (
+            None if sample.sampling.independent else DesignDraws(sampling, self.counts, rescaled)
+        )
         self.description = f"{size:,} bootstrap samples"
-        if self.clusters is not None:
-            self.description += f" of {self._units:,} clusters"
+        if not sampling.independent:
+            self.description += (
+                f" {'of' if sampling.n_clusters else 'within'} {sampling.describe()}"
+            )
 
     def fitted(self, i: int) -> Floats:
         return np.asarray(self.fitted_each(range(i, i + 1))[0])
 
     def fitted_each(self, samples: range) -> Floats:
         """The cases drawn from each row, samples by rows, for some consecutive samples."""
-        units = self._units
+        units, each = self._units, (np.random.default_rng([self._seed, i]) for i in samples)
+        if self._designed:
+            return np.array([self._designed.cases(rng) * self._designed.scale for rng in each])
         if self.clusters is None and self._cases > units:
             shares = self.counts / self._cases
-            each = (np.random.default_rng([self._seed, i]) for i in samples)
             return np.array([rng.multinomial(self._cases, shares) for rng in each], np.float64)
         # Each sample has its own stretch of one stream, so it is the same however it is batched.
         stream = np.random.PCG64DXSM(self._seed)
@@ -133,23 +147,25 @@ class Draws(Splits):
         if self.clusters is not None:
             return fitted, self.counts * (fitted == 0)
         # How many of a row's cases these draws are expected to have missed.
-        return fitted, self.counts * (1.0 - 1.0 / self.counts) ** fitted
+        picks = fitted / self._designed.scale if self._designed else fitted
+        return fitted, self.counts * (1.0 - 1.0 / self.counts) ** picks
 
 
-def _clusters(sample: Sample, groups: Any) -> Ints | None:
+def _sampling(sample: Sample, groups: Any) -> SamplingDesign:
     if groups is None:
-        return None
+        return sample.sampling
     codes, count = sample.per_row("groups", groups)
     if count < 2:
         raise ROSError("groups puts every row in one cluster. Resampling needs at least two.")
-    return codes
+    return sample.sampling.grouped(codes)
 
 
 def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int) -> Splits:
-    clusters = _clusters(sample, groups)
+    sampling = _sampling(sample, groups)
+    clusters = sampling.clusters
     check_count("repeats", repeats, 1, MAX_REPEATS)
     if folds is None or isinstance(folds, Real):
-        return _random_folds(sample, check_count("folds", folds, 2), repeats, clusters, seed)
+        return _random_folds(sample, check_count("folds", folds, 2), repeats, sampling, seed)
     if repeats > 1:
         raise ROSError("repeats draws new random folds, so it needs folds to be a number.")
     splits: Splits
@@ -164,26 +180,29 @@ def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int)
         fitted, held = (np.bincount(clusters, cases) for cases in splits.split(i))  # type: ignore[arg-type]
         if (fitted * held).any():
             raise ROSError(
-                "folds puts rows of one cluster of groups on both sides of a split. Give folds as "
-                "a number, or use a splitter such as GroupKFold."
+                "folds puts rows of one cluster on both sides of a split. Give folds as a number, "
+                "or use a splitter such as GroupKFold."
             )
     return splits
 
 
 def _random_folds(
-    sample: Sample, folds: int, repeats: int, clusters: Ints | None, seed: int
+    sample: Sample, folds: int, repeats: int, sampling: SamplingDesign, seed: int
 ) -> Folds:
-    counts = sample.counts
-    units = sample.nobs if clusters is None else int(clusters.max()) + 1
+    counts, clusters = sample.counts, sampling.clusters
+    units = sampling.n_clusters or sample.nobs
     if folds > units:
         raise ROSError(
             f"folds is {folds:,}, but there are only {units:,} "
-            f"{'rows' if clusters is None else 'clusters in groups'}. Give fewer folds."
+            f"{'rows' if clusters is None else 'clusters'}. Give fewer folds."
         )
     if clusters is None and units > len(counts):
         draw = partial(deal_cases, counts.astype(np.int64), folds)
         return CaseFolds(counts, None, RandomRounds(draw, repeats, seed), folds)
-    draw = (
-        partial(deal, units, folds) if clusters is None else partial(deal_clusters, clusters, folds)
-    )
+    if sampling.strata is not None:
+        draw = partial(deal_strata, sampling.unit_strata(len(counts)), clusters, folds)
+    elif clusters is not None:
+        draw = partial(deal_clusters, clusters, folds)
+    else:
+        draw = partial(deal, units, folds)
     return Folds(counts, clusters, RandomRounds(draw, repeats, seed), folds)

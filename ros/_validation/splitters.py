@@ -102,12 +102,13 @@ def _fill_table(values: Array, used: Bools) -> Array:
 
 def _shared_clusters(samples: Sequence[Sample], groups: Any) -> Ints | None:
     """For each row of the table, a cluster code on which the samples agree."""
-    if groups is None:
+    if groups is None and any(sample.sampling.clusters is None for sample in samples):
         return None
     clusters, n_codes = np.full(len(samples[0].unused), -1), 0
     for sample in samples:
-        codes, count = sample.per_row("groups", groups)
-        rows = np.flatnonzero(_used(sample))
+        codes = sample.sampling.clusters if groups is None else sample.per_row("groups", groups)[0]
+        assert codes is not None
+        count, rows = int(codes.max()) + 1, np.flatnonzero(_used(sample))
         known = clusters[rows] >= 0
         # Each sample numbers its own clusters. A row that an earlier one has links the numbers.
         shared = np.arange(n_codes, n_codes + count)

@@ -8,11 +8,13 @@ from scipy.stats import kstest
 from statsmodels.stats.anova import anova_lm
 
 import ros
-from ros._inference import null_draws
+from ros._inference import null_draws, sign_flips
 from ros._solver import workspace
 from ros._solver.batch import Batch
 from ros._solver.problem import Points, Problem
 from tests.support import ALL_LEVELS, FREE_LEVELS, bsplines, close, simulate
+
+BOTH_KINDS = pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -51,21 +53,24 @@ def test_a_nominal_outcome_on_one_predictor_is_one_way_anova(permuted_up_to, mon
     monkeypatch.setattr(null_draws, "MAX_PERMUTED_CASES", permuted_up_to)
     data = simulate(60, seed=1, noise=5)
     expected = smf.ols("a ~ C(grade)", data).fit().f_pvalue
-    found = ros.fit("nom(grade) ~ a", data).test_terms(10_000)
+    found = ros.fit("nom(grade) ~ a", data, cov_type="nonrobust").test_terms(10_000)
     assert found["method"]["a"] == ("permutation" if permuted_up_to else "rotation")
     np.testing.assert_allclose(found["pvalue"]["a"], expected, rtol=0.12)
 
 
 def test_permutations_give_the_same_pvalues_however_many_are_projected_at_once(monkeypatch):
-    model = ros.ROS.from_formula("ord(grade) ~ a + spl(b) + nom(e)", simulate(60, noise=20))
+    model = ros.ROS.from_formula(
+        "ord(grade) ~ a + spl(b) + nom(e)", simulate(60, noise=20), cov_type="nonrobust"
+    )
     together = model.fit().test_terms(199)
     assert set(together["method"]) == {"permutation"} and together["pvalue"].max() > 0.1
     monkeypatch.setattr(null_draws, "_SHUFFLED_VALUES", 1)
     pd.testing.assert_frame_equal(model.fit().test_terms(199), together)
 
 
+@BOTH_KINDS
 @pytest.mark.parametrize("outcome", ["y", "ord(grade)"])
-def test_a_correlated_noise_terms_pvalue_is_uniform(outcome):
+def test_a_correlated_noise_terms_pvalue_is_uniform(outcome, cov_type):
     pvalues = []
     for seed in range(120):
         data = simulate(100, seed)
@@ -73,19 +78,21 @@ def test_a_correlated_noise_terms_pvalue_is_uniform(outcome):
             data["a"] + np.random.default_rng(seed + 999).normal(size=100), [-1, 0, 1]
         )
         pvalues.append(
-            ros.fit(f"{outcome} ~ a + ord(noise)", data).test_terms(39, seed=seed)["pvalue"][
-                "noise"
-            ]
+            ros.fit(f"{outcome} ~ a + ord(noise)", data, cov_type=cov_type).test_terms(
+                39, seed=seed
+            )["pvalue"]["noise"]
         )
     assert kstest(pvalues, "uniform").statistic < 0.17
 
 
-def test_real_effects_are_found_whatever_the_order_of_terms(frame):
-    res = ros.fit("ord(y) ~ a + spl(b) + ord(c) + ord(d) + e", frame)
+@BOTH_KINDS
+def test_real_effects_are_found_whatever_the_order_of_terms(frame, cov_type):
+    res = ros.fit("ord(y) ~ a + spl(b) + ord(c) + ord(d) + e", frame, cov_type=cov_type)
     assert (res.test_terms(199)["pvalue"] <= 0.01).all()
     data = simulate(noise=8)
     forwards, backwards = (
-        ros.fit(f"y ~ {terms}", data).pvalues for terms in ("mono(c) + ord(d)", "ord(d) + mono(c)")
+        ros.fit(f"y ~ {terms}", data, cov_type=cov_type).pvalues
+        for terms in ("mono(c) + ord(d)", "ord(d) + mono(c)")
     )
     close(forwards, backwards[["c", "d"]], 0.05)
 
@@ -94,12 +101,19 @@ def test_real_effects_are_found_whatever_the_order_of_terms(frame):
 @pytest.mark.parametrize(
     ("outcome", "permuted_up_to"), [("y", 0), ("ord(grade)", 0), ("ord(grade)", 1000)]
 )
-def test_rounding_error_does_not_change_a_seeds_pvalues(outcome, permuted_up_to, monkeypatch):
+@BOTH_KINDS
+def test_rounding_error_does_not_change_a_seeds_pvalues(
+    outcome, permuted_up_to, cov_type, monkeypatch
+):
     monkeypatch.setattr(null_draws, "MAX_PERMUTED_CASES", permuted_up_to)
+    monkeypatch.setattr(sign_flips, "MOST_FLIPPED_UNITS", permuted_up_to)
     for seed in range(3):
         data, formula = simulate(seed=seed, noise=4), outcome + ALL_LEVELS[1:]
         nudged = 1 + 1e-13 * np.random.default_rng(seed).random(len(data))
-        one, other = (ros.fit(formula, data, weights=w).test_terms(99) for w in (None, nudged))
+        one, other = (
+            ros.fit(formula, data, weights=w, cov_type=cov_type).test_terms(99)
+            for w in (None, nudged)
+        )
         close(one["pvalue"], other["pvalue"], 1e-9)
 
 
@@ -120,7 +134,7 @@ def test_a_batch_of_draws_gives_what_single_refits_give(frame, outcome, slow, mo
         gaps.extend(found.objective - alone.objective)
         return found
 
-    res = ros.fit(outcome + ALL_LEVELS[1:], frame)
+    res = ros.fit(outcome + ALL_LEVELS[1:], frame, cov_type="nonrobust")
     if slow:
         # Every descent is then left to Newton steps.
         monkeypatch.setattr(workspace, "_LONGEST_CALL", 1)
@@ -131,22 +145,27 @@ def test_a_batch_of_draws_gives_what_single_refits_give(frame, outcome, slow, mo
     close(gaps, 0, 1e-10)
 
 
-def test_the_reduced_models_outcome_does_not_hide_a_term():
+@BOTH_KINDS
+def test_the_reduced_models_outcome_does_not_hide_a_term(cov_type):
     rng = np.random.default_rng(0)
     y = rng.integers(0, 4, 300)
     data = {"y": y, "a": 0.4 * y + rng.normal(size=300), "b": rng.integers(0, 5, 300)}
-    res = ros.fit("nom(y) ~ a + ord(b, direction='increasing')", data)
+    res = ros.fit("nom(y) ~ a + ord(b, direction='increasing')", data, cov_type=cov_type)
     assert res.test_terms(99)["pvalue"]["a"] == 0.01
 
 
 @pytest.mark.parametrize("outcome", ["mono(y)", "ord(grade)"])
-def test_a_term_that_imitates_the_outcomes_curves_is_not_an_effect(outcome):
+@BOTH_KINDS
+def test_a_term_that_imitates_the_outcomes_curves_is_not_an_effect(outcome, cov_type):
     rejected = 0
     for seed in range(40):
         x, u, v = np.random.default_rng(seed).normal(size=(3, 300))
         y = x + 0.3 * v
         data = {"x": x, "z": x**3 + u, "y": y, "grade": np.digitize(y, [-1, -0.3, 0.3, 1])}
-        rejected += ros.fit(f"{outcome} ~ x + z", data).test_terms(39)["pvalue"]["z"] <= 0.05
+        rejected += (
+            ros.fit(f"{outcome} ~ x + z", data, cov_type=cov_type).test_terms(39)["pvalue"]["z"]
+            <= 0.05
+        )
     assert rejected <= 6
 
 

@@ -1,0 +1,160 @@
+"""Tests that hold with unequal variances, sampling weights, clusters and strata.
+
+The statistic is the gain in fit from the tested terms, with every other transformation left free.
+It is judged against draws of those terms' scores, each of which costs one small projection.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.sample import Sample
+from ros._fit.sampling import is_two_valued
+from ros._inference.cone_gain import Gain, generators
+from ros._inference.null_draws import curve_block, standard_axes
+from ros._inference.partialling import Partialling
+from ros._inference.sign_flips import MOST_FLIPPED_UNITS, flipped_scores, pooled_scores
+from ros._inference.unit_scores import NullRows, OrthonormalRows
+from ros._inference.verdicts import UNTESTED, Verdict, sequential_pvalue
+from ros._kernels.structures import MONOTONE
+from ros._solver.cones import FIXED, INCREASING, replaced
+from ros._solver.design import Block, Design
+from ros._solver.problem import Settings
+from ros._solver.search import solve
+
+METHOD = "sign flip"
+_FOR_CURVE = Settings(search="local", tol=1e-7, maxiter=2_000)
+_CALL_WORK = 1_500_000
+
+
+def fixed_outcome(values: Floats) -> Block:
+    """An outcome that is these values, untransformed."""
+    ends = np.array([values.min(), values.max()])
+    return Block(values, ends, 2, FIXED, ends.repeat(2))
+
+
+def ranked_outcome(sample: Sample, block: Block) -> Block:
+    """An ordered outcome as the normal scores of its ranks; any other as it is.
+
+    These do not depend on the fit, nor on how the outcome is coded, and no few rows carry them.
+    """
+    from scipy.special import ndtri
+
+    if block.cone.kind != MONOTONE or block.ordered < len(block.linear):
+        return block
+    _, codes = np.unique(sample.design.blocks[0].points, return_inverse=True)
+    mass = np.bincount(codes, sample.shares)
+    scores = ndtri(np.clip(np.cumsum(mass) - mass / 2, 1e-12, 1 - 1e-12))
+    return fixed_outcome(scores[codes] * _orientation(block))
+
+
+def is_curved(sample: Sample) -> bool:
+    """Whether the outcome's mean may be curved in a linear predictor that the model has right."""
+    outcome = sample.design.blocks[0]
+    return bool(len(outcome.linear) > 2 or is_two_valued(outcome))
+
+
+def _orientation(outcome: Block) -> int:
+    return -1 if outcome.cone == INCREASING else 1  # the outcome is stored negated
+
+
+class FreeModel:
+    """The linear model of an outcome's functions on all of some blocks' functions."""
+
+    def __init__(self, sample: Sample, blocks: Sequence[Block], visit: Sequence[int] = ()) -> None:
+        order = [*visit, *range(len(visit) + 1, len(blocks))]
+        self.sample, self.design = sample, Design(blocks, np.array(order), use_gram=True)
+        self.data = self.design.weigh(sample.weights * sample.counts)
+        self.whole = Partialling(self.design.problem(self.data))
+        self.rows = OrthonormalRows(sample, self.design, self.whole)
+        self.df_resid = sample.nobs - 1 - self.whole.rank
+        self.work = self.rows.work + model_work(self.design)
+
+    @property
+    def has_residuals(self) -> bool:
+        return self.df_resid >= 1 and np.trace(self.whole.residual) >= 1e-13
+
+    def f_test(self, tested: Sequence[int]) -> Verdict:
+        """The nested F test, for an outcome of one function."""
+        from scipy.special import fdtrc
+
+        scores = self.whole.contribution(*tested).scores
+        if not (len(scores) and self.has_residuals):
+            return UNTESTED
+        ratio = np.sum(scores**2) / len(scores) / (self.whole.residual[0, 0] / self.df_resid)
+        return Verdict(float(fdtrc(len(scores), self.df_resid, ratio)), "F", df=len(scores))
+
+    def _linear_predictor(self, without: Sequence[int]) -> tuple[Floats, float]:
+        problem = self.design.problem(self.data, replaced(self.design.cones, list(without), FIXED))
+        coef = solve(problem, _FOR_CURVE).state.coef
+        # Otherwise rounding error would part values that are equal, and move the knots.
+        return self.design.linear_predictor(coef).round(10), problem.work
+
+    def robust_test(
+        self, tested: Sequence[int], curved: bool, samples: int, rng: np.random.Generator
+    ) -> Verdict:
+        """If ``curved``, the null model also has a spline in the other terms' linear predictor."""
+        sample, model, work = self.sample, self, float(_CALL_WORK)
+        mostly_one_value = _mostly_one_value(sample)
+        if curved or mostly_one_value:
+            linear, spent = self._linear_predictor(tested)
+            work += spent + 5 * self.design.n_rows * self.design.nonzeros
+        if curved:
+            room = min(self.df_resid, sample.sampling.df(sample.nobs) or self.df_resid)
+            if curve := curve_block(linear, sample.nobs, room):
+                model = FreeModel(
+                    sample, [*self.design.blocks, curve], self.design.layout.visit[:-1].tolist()
+                )
+                work += model.work
+        whole, blocks = model.whole, model.design.blocks
+        term = whole.contribution(*tested)
+        (q, m), outcome = term.scores.shape, whole.loadings(0)
+        if not (q and model.has_residuals):
+            return UNTESTED._replace(work=work)
+        gain = Gain(
+            [term.loadings.T @ cone for cone in generators(blocks[tested[0]]) if len(tested) == 1],
+            whole.explained.T @ whole.explained - term.scores.T @ term.scores,
+            outcome.T @ blocks[0].linear * _orientation(blocks[0]),
+        )
+        observed = gain.reached(term.scores)
+        axes = np.kron(standard_axes(term.loadings), standard_axes(outcome))
+
+        def chunks() -> Iterable[NullRows]:
+            return model.rows.without(term)
+
+        few = sample.design.n_rows * (q + m) <= 10_000_000
+        rows = cache(lambda: list(chunks())) if few else chunks
+        ways = [flipped_scores(sample, rows, axes, samples, rng)]
+        if mostly_one_value:
+            ways.append(pooled_scores(sample, rows, linear, axes, samples, rng))
+        pvalue, draws = max(
+            sequential_pvalue((gain.matches(s.reshape(-1, q, m), observed) for s in way), samples)
+            for way in ways
+        )
+        units = sample.sampling.n_clusters or sample.nobs
+        work += gain.work + len(ways) * model.rows.work_of_a_term(q, m) + 3 * (q * m) ** 3
+        work += units * (q * m) ** 2 / 10 + draws * min(units, MOST_FLIPPED_UNITS) * (
+            2 + q * m / 10
+        )
+        # So few units have only so many patterns of signs.
+        return Verdict(max(pvalue, 0.5 ** min(units - 1, 100)), METHOD, draws, q, work)
+
+
+def model_work(design: Design) -> float:
+    """What it takes to form a design's cross-products, and to make them orthonormal."""
+    per_row = design.nonzeros * (10 + design.nonzeros / 6)
+    return (
+        design.n_rows * per_row
+        + design.size**2 * (100 + design.size / 3)
+        + 1e5 * len(design.blocks)
+    )
+
+
+def _mostly_one_value(sample: Sample) -> bool:
+    points = sample.design.blocks[0].points
+    return bool(
+        np.bincount(np.unique(points, return_inverse=True)[1], sample.counts).max()
+        > sample.nobs / 2
+    )

@@ -1,0 +1,145 @@
+"""Tests of a smaller model within a larger: of a line within a curve, and of two whole fits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ros._common.errors import ROSError, listing
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._inference.broken_lines import tested_blocks
+from ros._inference.free_model import FreeModel, fixed_outcome, is_curved, ranked_outcome
+from ros._inference.verdicts import UNTESTED, Verdict
+from ros._solver.cones import FIXED, FREE, replaced
+from ros._solver.design import Block, Design
+from ros._solver.evaluation import sum_functions
+from ros._solver.problem import Settings
+from ros._solver.search import solve
+
+
+def _test_added(
+    sample: Sample, null: list[Block], added: list[Block], samples: int, rng: np.random.Generator
+) -> Verdict:
+    """Whether ``added``, which give the ``null`` model's variables more freedom, improve on it.
+
+    A transformed outcome stays as the null model would have it.
+    """
+    blocks = [*null, *(replace(block, cone=FREE) for block in added)]
+    tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
+    if transformed:
+        design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
+        data = design.weigh(sample.weights * sample.counts)
+        problem = design.problem(data, replaced(design.cones, list(tested), FIXED))
+        coef, rows = solve(problem, Settings()).state.coef, design.expand(slice(None))
+        outcome = sum_functions(design.layout, rows, np.array([0]), -coef[:, None])
+        blocks[0] = fixed_outcome(outcome[:, 0].copy())
+    model = FreeModel(sample, blocks)
+    if sample.cov_type == "robust" or transformed:
+        return model.robust_test(tested, False, samples, rng)
+    return model.f_test(tested)
+
+
+def linearity_test(model: FreeModel, k: int, samples: int, rng: np.random.Generator) -> Verdict:
+    """Whether block ``k`` improves on a line in its variable. A missing category stays in both."""
+    sample, blocks = model.sample, list(model.design.blocks)
+    scaling, block = sample.scalings[k], blocks[k]
+    if block.ordered <= 2 or (scaling.traits.unordered and scaling.labels is not None):
+        return UNTESTED
+    values = sample.evaluate(k, sample.design.layout.linear)
+    values = np.where(np.isnan(sample.points(k)), np.nan, values)
+    ends = np.array([np.nanmin(values), np.nanmax(values)])
+    blocks[k] = Block(
+        values, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
+    )
+    return _test_added(sample, blocks, [block], samples, rng)
+
+
+def _same_basis(one: Block, other: Block) -> bool:
+    knots = [() if block.knots is None else block.knots for block in (one, other)]
+    return np.array_equal(knots[0], knots[1]) and np.array_equal(
+        one.points, other.points, equal_nan=True
+    )
+
+
+def check_comparable(smaller: Sample, larger: Sample) -> None:
+    if not (smaller.index.equals(larger.index) and np.array_equal(smaller.counts, larger.counts)):
+        raise ROSError(
+            f"The fits use different rows ({smaller.nobs:,} and {larger.nobs:,} cases). Fit both "
+            "to one table, having dropped the rows that either lacks a value in."
+        )
+    one, other = smaller.design.blocks[0], larger.design.blocks[0]
+    differences = {
+        "outcome, or its level": not _same_basis(one, other)
+        or (one.cone != other.cone and larger.scalings[0].traits.order_restricted)
+        or smaller.scalings[0].traits.order_restricted
+        != larger.scalings[0].traits.order_restricted,
+        "weights": not np.allclose(smaller.weights, larger.weights, rtol=1e-9, atol=0),
+        "cluster or strata": not smaller.sampling.same_as(larger.sampling),
+        "cov_type": smaller.cov_type != larger.cov_type,
+    }
+    for what, differs in differences.items():
+        if differs:
+            raise ROSError(
+                f"The fits differ in their {what}. Fit them alike but for their terms, or compare "
+                "them with ros.compare()."
+            )
+
+
+def _not_nested(labels: list[str]) -> ROSError:
+    return ROSError(
+        f"The fits are not nested: the larger cannot express {listing(labels)} as the smaller has "
+        "it. Give the smaller fit first, and keep its knots among the larger's; or compare them "
+        "with ros.compare()."
+    )
+
+
+class NestedFits:
+    """Two fits to the same rows, of which the larger can express all that the smaller can."""
+
+    def __init__(self, smaller: tuple[Fitted, Sample], larger: tuple[Fitted, Sample]) -> None:
+        (_, small), (fitted, large) = smaller, larger
+        check_comparable(small, large)
+        self._sample, (self._blocks, smoothed) = large, tested_blocks(*larger)
+        own_blocks = tested_blocks(*smaller)[0]
+        shared, self._replaced = [], {}
+        for j, label in enumerate(small.labels, 1):
+            k, block = fitted.positions.get(label), small.design.blocks[j]
+            if k and _restricts_more(large.design.blocks[k], block):
+                raise _not_nested([label])
+            if k and _same_basis(block, large.design.blocks[k]):
+                shared.append(k)
+            else:
+                self._replaced[label] = own_blocks[j]
+        self._shared = [0, *shared]
+        #: The larger's blocks that the smaller lacks.
+        self.added = [k for k in range(1, len(self._blocks)) if k not in shared]
+        # A broken line stands in for categories, which can express any function of the variable.
+        checked = {name: own for name, own in self._replaced.items() if name not in smoothed}
+        for label, block in checked.items():
+            whole = FreeModel(large, [*self._blocks, block]).whole
+            if len(whole.contribution(len(self._blocks)).scores):
+                raise _not_nested([label])
+        if not self.added:
+            raise ROSError(
+                "The larger fit adds no function to the smaller, so there is nothing to test. To "
+                "judge an order restriction, use ros.compare()."
+            )
+
+    @property
+    def adds_one_term(self) -> bool:
+        return len(self.added) == 1 and not self._replaced
+
+    def test(self, samples: int, rng: np.random.Generator) -> Verdict:
+        """Of all that the larger adds, left free of any order."""
+        sample, blocks = self._sample, self._blocks
+        if not self._replaced and (sample.cov_type == "robust" or blocks[0].cone != FIXED):
+            model = FreeModel(sample, [ranked_outcome(sample, blocks[0]), *blocks[1:]])
+            return model.robust_test(self.added, is_curved(sample), samples, rng)
+        null = [*(blocks[k] for k in self._shared), *self._replaced.values()]
+        return _test_added(sample, null, [blocks[k] for k in self.added], samples, rng)
+
+
+def _restricts_more(larger: Block, smaller: Block) -> bool:
+    if larger.cone in (FREE, smaller.cone):
+        return False
+    return bool(larger.cone.direction) or (smaller.cone == FREE and smaller.ordered > 2)

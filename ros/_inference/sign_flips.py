@@ -1,0 +1,115 @@
+"""Draws of a term's scores that assume only that the sampling units are independent.
+
+Each unit's part in the scores keeps its size, and takes a random sign. So the draws vary as much
+as the scores do, whatever the variances, the weights and the correlations within clusters.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ros._common.typing import Floats, Ints
+from ros._fit.sample import Sample
+from ros._inference.unit_scores import NullRows
+
+# The sum of more signed parts than this is drawn as a normal variable, with the same covariance.
+MOST_FLIPPED_UNITS = 2_000
+# Smaller strata are pooled, which is conservative: their own means would take too much away.
+_LEAST_STRATUM = 10
+_MOST_BINS, _CASES_IN_BIN = 10, 30
+_BATCH = 200
+
+Chunks = Callable[[], Iterable[NullRows]]
+
+
+def flipped_scores(
+    sample: Sample, chunks: Chunks, axes: Floats, count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """``count`` draws of the (q · m) scores, a batch at a time."""
+    parts = _within_strata(sample, chunks)
+    if (sample.sampling.n_clusters or sample.nobs) > MOST_FLIPPED_UNITS:
+        covariance = sum(scores.T * times @ scores for scores, times in parts)
+        yield from _normal_scores(np.asarray(covariance), axes, count, rng)
+        return
+    units = np.vstack([scores.repeat(times.astype(np.intp), axis=0) for scores, times in parts])
+    for done in range(0, count, _BATCH):
+        octets = rng.integers(
+            256, size=(min(_BATCH, count - done), len(units) // 8 + 1), dtype=np.uint8
+        )
+        yield 2.0 * (np.unpackbits(octets, axis=1, count=len(units)) @ units) - units.sum(axis=0)
+
+
+def _within_strata(sample: Sample, chunks: Chunks) -> Iterator[tuple[Floats, Floats]]:
+    """The units' scores, less the differences between strata, which sampling does not vary.
+
+    The scores' total stays in, as one more degree of freedom. It does so without strata too, and
+    is what keeps the test's level when the units are few.
+    """
+    sampling = sample.sampling
+    clustered, strata = sampling.clusters is not None, sampling.unit_strata(len(sample.counts))
+
+    def parts() -> Iterator[tuple[Ints, Floats, Floats]]:
+        return (chunk.scores(sample.counts, clustered) for chunk in chunks())
+
+    each = np.ones(len(strata)) if clustered else sample.counts
+    sizes = np.bincount(strata, each)
+    pooled = np.where(sizes < _LEAST_STRATUM, -1, np.arange(len(sizes)))
+    if sizes[pooled < 0].sum() < _LEAST_STRATUM:
+        pooled[pooled < 0] = pooled[sizes.argmax()]
+    strata = np.unique(pooled, return_inverse=True)[1][strata]
+    sizes = np.bincount(strata, each)
+    if len(sizes) == 1:
+        yield from ((scores, times) for _, scores, times in parts())
+        return
+    sums = np.zeros((len(sizes), 0))
+    for units, scores, times in parts():
+        sums = sums if sums.size else np.zeros((len(sizes), scores.shape[1]))
+        np.add.at(sums, strata[units], scores * times[:, None])
+    df, means = sizes.sum() - len(sizes), sums / sizes[:, None]
+    scales = np.sqrt(sizes / (sizes - 1) * df / (df + 1))[:, None]
+    total = sums.sum(axis=0) / np.sqrt(sizes.sum() * (df + 1))
+    for units, scores, times in parts():
+        yield (scores - means[strata[units]]) * scales[strata[units]] + total, times
+
+
+def pooled_scores(
+    sample: Sample,
+    chunks: Chunks,
+    linear: Floats,
+    axes: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> Iterator[Floats]:
+    """Draws in which cases with a like ``linear`` predictor share their residuals' variance.
+
+    Where events are rare, a small group often has none. Its residuals are then all small and of
+    one sign, and flipping them alone would take that for an effect.
+    """
+    n_bins = min(max(sample.nobs // _CASES_IN_BIN, 1), _MOST_BINS)
+    order = np.argsort(linear, kind="stable")
+    ends = np.searchsorted(
+        np.cumsum(sample.counts[order]), np.arange(1, n_bins) * sample.nobs / n_bins
+    )
+    bins = np.searchsorted(linear[order[ends]] + 1e-9, linear)
+    functions: dict[int, Floats] = {}
+    residuals: dict[int, Floats] = {}
+    for chunk in chunks():
+        for b in np.unique(bins[chunk.rows]).tolist():
+            inside = bins[chunk.rows] == b
+            rows, own, left = chunk.rows[inside], chunk.functions[inside], chunk.residuals[inside]
+            cases, weights = sample.counts[rows], sample.weights[rows]
+            functions[b] = functions.get(b, 0.0) + own.T * (cases * weights) @ own
+            residuals[b] = residuals.get(b, 0.0) + left.T * cases @ left
+    mass = np.bincount(bins, sample.counts * sample.weights)
+    covariance = sum(np.kron(functions[b], residuals[b] / mass[b]) for b in functions)
+    return _normal_scores(np.asarray(covariance), axes, count, rng)
+
+
+def _normal_scores(
+    covariance: Floats, axes: Floats, count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """The symmetric root, on fixed ``axes``, keeps a seed's draws free of rounding error."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = axes.T @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    for done in range(0, count, _BATCH):
+        yield rng.normal(size=(min(_BATCH, count - done), len(root))) @ root

@@ -1,0 +1,33 @@
+"""Whether the residuals' variance clearly changes with some term."""
+
+import numpy as np
+
+from ros._fit.fitted import Fitted
+from ros._inference.free_model import FreeModel
+
+_LEVEL = 0.005  # shared among the terms
+# The variance must change by this much, as a standard deviation relative to its mean.
+_LEAST_CHANGE = 0.25
+
+
+def unequal_variances(fitted: Fitted, model: FreeModel) -> list[str]:
+    """The terms on whose functions the squared residuals depend, by Koenker's test."""
+    from scipy.special import chdtrc
+
+    sample, design, face = model.sample, model.design, model.whole.face
+    sizes = np.diff(sample.design.layout.start)
+    linear = sample.design.linear_predictor(fitted.shapes * fitted.betas.repeat(sizes))
+    squares = sample.weights * (sample.evaluate(0, fitted.shapes) - linear) ** 2
+    squares /= sample.shares @ squares
+    spread = sample.shares @ (squares - 1.0) ** 2
+    if not spread > 1e-12:
+        return []
+    covariances = design.weigh(sample.shares * squares).mass - model.data.mass
+    found = []
+    for k, label in enumerate(fitted.labels, 1):
+        explained = (covariances[design.span(k)] @ face.whiteners[k]) ** 2
+        noise = spread / sample.nobs
+        clear = chdtrc(len(explained), explained.sum() / noise) < _LEVEL / len(fitted.labels)
+        if clear and explained.sum() - noise * len(explained) > _LEAST_CHANGE**2:
+            found.append(label)
+    return found
