@@ -146,7 +146,8 @@ class ROS:
             cluster's label may recur in other strata.
         cov_type : {"robust", "nonrobust"}, optional
             Whether p-values allow for unequal variances, sampling weights and clusters. By default
-            they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
+            they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom``
+            outcome.
 
         Returns
         -------

@@ -74,7 +74,7 @@ class FreeModel:
 
     @property
     def has_residuals(self) -> bool:
-        return self.df_resid >= 1 and np.trace(self.whole.residual) >= 1e-13
+        return bool(self.df_resid >= 1 and np.trace(self.whole.residual) >= 1e-13)
 
     def f_test(self, tested: Sequence[int]) -> Verdict:
         """The nested F test, for an outcome of one function."""

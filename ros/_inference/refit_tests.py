@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ros._common.typing import Bools, Floats
+from ros._common.typing import Bools, Floats, Ints
 from ros._fit.counts import FitCounts
 from ros._inference.free_model import FreeModel, model_work
 from ros._inference.null_draws import Null
@@ -29,6 +29,16 @@ from ros._solver.starts import outcome_starts
 _FEWEST_TOGETHER = 10
 _TOL = 1e-6
 _TIE = 1e-9
+# The tolerances at which a descent may stop early, in standard errors of a score.
+_STAGES = (0.1, 0.03, 0.01, 0.003)
+# So many draws are followed to the end, to see how far the loss falls after each stage.
+_FOLLOWED_IN_FULL = 15
+_SAFETY = 5.0
+_MOST_KNOWN = 500
+
+
+def _take(states: State, which: Bools | Ints) -> State:
+    return State._make(part[which] for part in states)
 
 
 class RefitTest:
@@ -40,7 +50,9 @@ class RefitTest:
         self.fit_counts = FitCounts()
         # Every refit starts from the model without the term, which the draws do not affect.
         reduced = design.problem(data, replaced(design.cones, k, FIXED))
-        start = solve(reduced, self._settings, budget=BUDGET / 30).state
+        budget = BUDGET / max(30, len(design.blocks) ** 2 / 8)  # many terms share it
+        without = solve(reduced, self._settings, budget=budget)
+        start, self._without = without.state, without.objective
         problem, self._prepared = design.problem(data), reduced.work
         self._null = Null(design, model.whole, sample.weights, sample.counts)
         self._transforms_outcome = problem.transforms_outcome
@@ -55,39 +67,85 @@ class RefitTest:
         self._to_others = self._to_outcome @ np.transpose([other.coef[outcome] for other in others])
         self._starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
         self._batch = Batch(design.layout, data.batched(), design.cones, design.n_rows)
+        error = np.sqrt(self._without / sample.nobs)
+        self._stages = [*(share * error for share in _STAGES if share * error > _TOL), _TOL]
+        self._falls = np.zeros(len(self._stages))
+        # Draws that were refitted, and no less than the root of the term's gain in each.
+        self._known, self._roots = np.empty((0, len(self._term.scores))), np.empty(0)
 
     @property
     def work(self) -> float:
         return self._prepared + self._null.work + self._batch.work
 
-    def _losses(self, scores: Floats) -> Floats:
-        """The least loss for each of a batch of draws."""
+    def _descents(self, scores: Floats) -> tuple[list[State], Floats]:
+        """For some draws, the starts of their descents, and their cross-products."""
         change = self._term.loadings @ (scores - self._term.scores) @ self._to_outcome
-        patch = Patch(int(self._own.start), self._actual + change)
         choices = [np.full(len(scores), self._to_others.shape[1])]
         if self._transforms_outcome:
             choices.append(np.square(scores @ self._to_others).sum(axis=1).argmax(axis=1))
-        penalty = self._settings.penalty(self._batch.layout)
-        ends = [
-            self._batch.minimize(
-                State._make(part[chosen] for part in self._starts),
-                self._design.cones, penalty, self._settings, patch,
-            )
-            for chosen in choices
-        ]  # fmt: skip
+        return [_take(self._starts, chosen) for chosen in choices], self._actual + change
+
+    def _descend(self, states: list[State], products: Floats, tol: float) -> tuple[Floats, Bools]:
+        """Move ``states`` on. Returns each draw's least loss, and whether it converged."""
+        settings, patch = self._settings._replace(tol=tol), Patch(int(self._own.start), products)
+        cones, penalty = self._design.cones, settings.penalty(self._batch.layout)
+        ends = [self._batch.minimize(state, cones, penalty, settings, patch) for state in states]
         converged = np.all([end.converged for end in ends], axis=0)
-        self.fit_counts.add(FitCounts(len(scores), int(np.sum(~converged))))
-        return np.asarray(np.min([end.objective for end in ends], axis=0))
+        return np.min([end.objective for end in ends], axis=0), np.asarray(converged)
+
+    def _refit(self, scores: Floats, observed: float) -> Bools:
+        """Which draws fit as well as the data. A descent stops once the answer is plain.
+
+        One that has reached ``observed`` only goes lower. One is given up if it is several times
+        further from it than any of the term's draws has yet fallen from the same stage.
+        """
+        states, products = self._descents(scores)
+        losses = np.full((len(self._stages), len(scores)), np.nan)
+        going, floors = np.arange(len(scores)), np.full(len(scores), -np.inf)
+        matched, learning = np.zeros(len(scores), bool), self.fit_counts.fits < _FOLLOWED_IN_FULL
+        for stage, tol in enumerate(self._stages):
+            loss, converged = self._descend(states, products[going], tol)
+            losses[stage, going], matched[going] = loss, loss <= observed
+            falls = np.max(losses[:stage, going] - loss, axis=1)
+            self._falls[:stage] = np.maximum(self._falls[:stage], falls)
+            floors[going] = loss - _SAFETY * self._falls[stage]
+            undecided = learning | (~matched[going] & (floors[going] <= observed))
+            self.fit_counts.unconverged += int(np.sum(~converged & ~undecided))
+            going, states = going[undecided], [_take(state, undecided) for state in states]
+            if not len(going):
+                break
+        self.fit_counts.unconverged += int(np.sum(~converged & undecided))
+        self.fit_counts.fits += len(scores)
+        if not self._transforms_outcome and len(self._known) < _MOST_KNOWN:
+            self._known = np.vstack([self._known, scores[..., 0]])
+            self._roots = np.append(self._roots, np.sqrt(np.maximum(self._without - floors, 0.0)))
+        return matched
+
+    def _may_match(self, scores: Floats, observed: float) -> Bools:
+        """The root of the term's gain changes by no more than its scores do, as a projection would.
+
+        So a draw close to one that fell far short of the data falls short too.
+        """
+        if not len(self._known):
+            return np.ones(len(scores), bool)
+        distances = np.linalg.norm(scores[:, None, :, 0] - self._known, axis=2)
+        self._prepared += 5 * distances.size * scores.shape[1]
+        return np.asarray(np.min(self._roots + distances, axis=1) ** 2 >= self._without - observed)
 
     def _matches(self, samples: int, rng: np.random.Generator, allowance: float) -> Iterator[Bools]:
-        [observed], wanted = self._losses(self._term.scores[None]), enough_matches(samples)
+        [observed], [converged] = self._descend(*self._descents(self._term.scores[None]), _TOL)
+        self.fit_counts.count(converged)
+        observed, wanted = observed + _TIE, enough_matches(samples)
         for scores in self._null.scores(self._term, samples, rng):
             while len(scores):
                 if self.work > allowance:
                     raise TooMuchWorkError
                 # Few refits are made that stopping early would waste.
-                size = max(wanted, _FEWEST_TOGETHER)
-                matched = self._losses(scores[:size]) <= observed + _TIE
+                learning = self.fit_counts.fits < _FOLLOWED_IN_FULL
+                size = _FOLLOWED_IN_FULL if learning else max(wanted, _FEWEST_TOGETHER)
+                matched = self._may_match(scores[:size], observed)
+                if matched.any():
+                    matched[matched] = self._refit(scores[:size][matched], observed)
                 wanted, scores = wanted - int(matched.sum()), scores[size:]
                 yield matched
 

@@ -47,6 +47,7 @@ class OrthonormalRows:
     def __init__(self, sample: Sample, design: Design, whole: Partialling) -> None:
         self._design, self._whole, self._counts = design, whole, sample.counts
         self._clusters = clusters = sample.sampling.clusters
+        self._weights, self._mean_weight = sample.weights, sample.shares @ sample.weights
         self._roots = np.sqrt(sample.weights / (sample.weights @ sample.counts))
         n, step = design.n_rows, max(_CHUNK_VALUES // design.size, 100)
         order, cuts = np.arange(n), np.arange(step, n, step)
@@ -77,12 +78,21 @@ class OrthonormalRows:
             residuals = residuals + own @ term.scores
             if self._clusters is None:
                 leverage = np.einsum("ij,ij->i", basis, basis) - np.einsum("ij,ij->i", own, own)
-                residuals /= np.sqrt(1.0 - np.minimum(leverage, _MOST_LEVERAGE))[:, None]
+                residuals /= np.sqrt(self._variance_left(rows, leverage))[:, None]
                 yield NullRows(rows, own, residuals, rows)
             else:
                 clusters, cases = self._clusters[rows], self._counts[rows]
                 adjusted = _adjust_clusters(basis, own, residuals, cases, _starts(clusters))
                 yield NullRows(rows, own, adjusted, clusters)
+
+    def _variance_left(self, rows: Ints, leverage: Floats) -> Floats:
+        """The share of an error's variance that its residual has: 1 − leverage, if unweighted.
+
+        A heavy row is no more precise than the others, so it draws the fit further to its error.
+        """
+        leverage = np.minimum(leverage, _MOST_LEVERAGE)
+        left = 1.0 - leverage * (2.0 - self._mean_weight / self._weights[rows])
+        return np.asarray(np.clip(left, (1.0 - leverage) ** 2, 1.0))
 
     def work_of_a_term(self, q: int, m: int) -> float:
         """Of one pass over the rows."""
