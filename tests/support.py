@@ -71,3 +71,15 @@ def close(actual, expected, atol=1e-7):
     np.testing.assert_allclose(
         np.asarray(actual, float), np.asarray(expected, float), rtol=0, atol=atol
     )
+
+
+def survey(seed=0, strata=12, clusters=2, rows=10):
+    """A simulated sample of clusters within strata. Only x has an effect on y."""
+    rng, n = np.random.default_rng(seed), strata * clusters * rows
+    cluster = np.arange(n) // rows
+    x, z, noise = 0.6 * rng.normal(size=(3, strata * clusters))[:, cluster] + rng.normal(
+        size=(3, n)
+    )
+    columns = {"y": 0.5 * x + noise, "x": x, "z": np.digitize(z, [-1, 0, 1])}
+    design = {"psu": cluster % clusters, "stratum": [f"s{h:02d}" for h in cluster // clusters]}
+    return pd.DataFrame(columns | design).assign(w=rng.lognormal(sigma=0.4, size=n))

@@ -1,0 +1,83 @@
+"""Tests of nested fits."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.options import check_seed
+from ros._inference.nested_tests import NestedFits
+from ros._inference.pvalues import warn_of_assumptions
+from ros._inference.term_tests import DEFAULT_DRAWS, check_draws, judge_one_term, why_untestable
+from ros._inference.verdicts import UNTESTED
+from ros._results.results import ROSResults
+
+
+def anova(
+    smaller: ROSResults,
+    larger: ROSResults,
+    *more: ROSResults,
+    samples: int = DEFAULT_DRAWS,
+    seed: int | None = 0,
+) -> pd.DataFrame:
+    """Test whether each of some nested fits improves on the one before.
+
+    The larger fit may add terms, or give a term more freedom. One added term gets the test of
+    :meth:`ROSResults.test_terms`. Anything more is tested free of any order restriction. The test
+    is robust if the fits' ``cov_type`` is, or their outcome is transformed.
+
+    Parameters
+    ----------
+    smaller, larger : ROSResults
+        Fits with no penalty, to the same rows, outcome, weights and sampling design.
+    more : ROSResults
+        Any further fits, each larger than the last.
+    samples : int, default 999
+        The most random draws for a test. A simulated p-value is at least ``1 / (samples + 1)``.
+    seed : int, numpy.random.Generator or None, default 0
+        Decides the result. None takes a fresh seed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, with its ``rsquared`` and ``df_model``. From the second row on,
+        ``df_diff`` counts the functions tested, and ``method``, ``draws`` and ``pvalue`` are as in
+        :meth:`ROSResults.test_terms`.
+
+    See Also
+    --------
+    compare : The prediction errors of models that need not be nested.
+
+    Examples
+    --------
+    >>> cars = ros.datasets.load_cars()
+    >>> smaller = ros.fit("accel ~ weight", cars)
+    >>> larger = ros.fit("accel ~ spl(weight) + origin", cars)
+    >>> ros.anova(smaller, larger)[["df_diff", "method"]].iloc[-1].tolist()
+    [5.0, 'F']
+    """
+    results = [smaller, larger, *more]
+    if not all(isinstance(result, ROSResults) for result in results):
+        raise ROSError("anova takes fitted models, the smallest first: anova(smaller, larger).")
+    samples, seed = check_draws(samples), check_seed(seed)
+    fits = [(result._fitted, result._sample("anova()")) for result in results]
+    for fit in fits:
+        if reason := why_untestable(*fit):
+            raise ROSError(reason)
+    verdicts = [UNTESTED]
+    for nested, fit in [(NestedFits(*pair), pair[1]) for pair in pairwise(fits)]:
+        if nested.adds_one_term:
+            verdicts.append(judge_one_term(*fit, nested.added[0], samples, seed))
+        else:
+            verdicts.append(nested.test(samples, np.random.default_rng(seed)))
+    warn_of_assumptions(results[-1]._analysis)
+    columns = {
+        "rsquared": [result.rsquared for result in results],
+        "df_model": [result.df_model for result in results],
+        "df_diff": [np.nan, *(verdict.df for verdict in verdicts[1:])],
+        "method": [verdict.method for verdict in verdicts],
+        "draws": [verdict.draws for verdict in verdicts],
+        "pvalue": [verdict.pvalue for verdict in verdicts],
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(len(results), name="model"))
