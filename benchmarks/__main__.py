@@ -8,9 +8,9 @@ def main():
     # These must be set before NumPy loads, and the peers' processes inherit them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    from benchmarks import growth, speed, threads
+    from benchmarks import growth, speed, summary, threads
 
-    every = speed.BENCHMARKS + growth.BENCHMARKS + threads.BENCHMARKS
+    every = speed.BENCHMARKS + growth.BENCHMARKS + summary.BENCHMARKS + threads.BENCHMARKS
     known = {benchmark.__name__: benchmark for benchmark in every}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(known)}.")

@@ -8,6 +8,7 @@ from ros._common.errors import ConvergenceWarning, ROSError, ROSWarning
 from ros._formula.terms import Linear, MonotoneSpline, Nominal, Ordinal, Spline, Term
 from ros._inference.bootstrap import Bootstrap
 from ros._model import ROS, fit
+from ros._results.anova import anova
 from ros._results.comparison import Comparison, compare
 from ros._results.path import PathResults
 from ros._results.prediction import Prediction
@@ -36,6 +37,7 @@ __all__ = [
     "Spline",
     "Term",
     "__version__",
+    "anova",
     "compare",
     "datasets",
     "fit",

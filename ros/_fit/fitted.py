@@ -34,6 +34,8 @@ class Fitted:
     weight_kinds: list[str]
     cautions: list[str] = field(default_factory=list)
     unidentified: list[str] = field(default_factory=list)
+    # Kish's: how many equally weighted cases are worth as much, where the weights are for sampling.
+    effective_nobs: float = np.inf
 
     @cached_property
     def _start(self) -> Ints:

@@ -50,9 +50,10 @@ class SamplingDesign:
     def has_too_few_clusters(self) -> bool:
         return 0 < self.n_clusters < max(self.n_strata, 1) + LEAST_DF
 
-    def df(self, nobs: int) -> int | None:
-        """The units less the strata, as in survey software. None for independent rows."""
-        return None if self.independent else (self.n_clusters or nobs) - max(self.n_strata, 1)
+    def df(self, nobs: int) -> float:
+        """The units less the strata, as in survey software. Infinite for independent rows."""
+        units = self.n_clusters or nobs
+        return np.inf if self.independent else max(units - max(self.n_strata, 1), 1)
 
     def unit_strata(self, n_rows: int) -> Ints:
         """The stratum of each cluster or, where there are none, of each row."""

@@ -17,14 +17,21 @@ from ros._fit.sample import Sample
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.margins import Margins, SavedMargins
 from ros._inference.new_rows import Scatter, find_scatter
-from ros._inference.summary_policy import Plan, plan_inference
+from ros._inference.summary_policy import (
+    PVALUES,
+    STANDARD_ERRORS,
+    Allowance,
+    omission,
+    why_not_unasked,
+)
 from ros._inference.support import Support, find_support
 from ros._inference.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
+from ros._inference.verdicts import TooMuchWorkError
 from ros._kernels.structures import State
 
 CLUSTERED = (
-    "The p-values assume independent rows, so they do not hold for the clusters that the "
-    "bootstrap was given. Use conf_int()."
+    "The p-values assume independent rows, or the model's own clusters, so they do not hold for "
+    "the groups that the bootstrap was given. Give the model those as cluster=."
 )
 
 
@@ -56,6 +63,13 @@ class Analysis:
     scatter: Scatter | None = None
     supports: dict[int, Support] = field(default_factory=dict)
     saved_margins: list[SavedMargins] | None = None
+    cov_type: str = "nonrobust"
+    sampling: str = ""  # the clusters and strata, in words
+    allowance: Allowance = field(default_factory=Allowance)
+
+    def __post_init__(self) -> None:
+        if sample := self.sample:
+            self.cov_type, self.sampling = sample.cov_type, sample.sampling.describe()
 
     @property
     def sample(self) -> Sample | None:
@@ -88,10 +102,12 @@ class Analysis:
             )
         return self.bootstrap
 
-    def get_tests(self) -> TermTests:
+    def get_tests(self, allowance: float = np.inf) -> TermTests:
         if self.tests is None:
             sample = self.rows("Testing terms").sample
-            self.tests = run_term_tests(self.fitted, sample, DEFAULT_DRAWS, 0, None, None)
+            self.tests = run_term_tests(
+                self.fitted, sample, DEFAULT_DRAWS, 0, None, None, allowance=allowance
+            )
         return self.tests
 
     @property
@@ -159,22 +175,37 @@ class Analysis:
         return why_untestable(self.fitted, self.sample)
 
     def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
-        """The bootstrap that ``summary(se)`` shows."""
-        return self.get_bootstrap() if self._plan(se).bootstrap else None
+        """The bootstrap that ``summary(se)`` shows: one at hand, asked for, or quick."""
+        if check_flag("se", se) is False:
+            return None
+        if se or self.bootstrap:
+            return self.get_bootstrap()
+        if self.training is None or why_not_unasked(self.fitted, self.sample):
+            return None
+        granted = self.allowance.grants_bootstrap(self.fitted, *self.training)
+        return self.get_bootstrap() if granted else None
+
+    def _tests_for(self, se: bool | None) -> TermTests | None:
+        if self.tests or self.sample is None:
+            return self.tests
+        if se:
+            return self.get_tests()
+        if PVALUES in self.allowance.refused or why_not_unasked(self.fitted, self.sample):
+            return None
+        try:
+            return self.get_tests(self.allowance.left)
+        except TooMuchWorkError:
+            self.allowance.refused.add(PVALUES)
+            return None
 
     def inference(self, se: bool | None) -> Inference:
-        plan = self._plan(se)
-        bootstrap = self.get_bootstrap() if plan.bootstrap else None
-        return Inference(bootstrap, self.get_tests() if plan.tests else None, plan.omissions)
-
-    def _plan(self, se: bool | None) -> Plan:
         if check_flag("se", se) is False:
-            return Plan(bootstrap=False, tests=False, omissions=[])
-        return plan_inference(
-            self.fitted,
-            self.sample,
-            asked=bool(se),
-            has_bootstrap=self.bootstrap is not None,
-            has_tests=self.tests is not None,
-            why_no_tests=CLUSTERED if self.clustered else self.why_no_tests(),
-        )
+            return Inference(None, None, [])
+        bootstrap = self.bootstrap_for(se)
+        why_no_tests = CLUSTERED if self.clustered else self.why_no_tests()
+        tests = None if why_no_tests else self._tests_for(se)
+        lacking = [STANDARD_ERRORS] * (not bootstrap) + [PVALUES] * (not (tests or why_no_tests))
+        omissions = [why_no_tests] if why_no_tests else []
+        if lacking:
+            omissions.append(omission(lacking, why_not_unasked(self.fitted, self.sample)))
+        return Inference(bootstrap, tests, omissions)

@@ -34,7 +34,7 @@ class Replicates:
     betas: Floats  # samples by terms, NaN where a sample failed
     description: str
     seed: int
-    clustered: bool
+    clustered: bool  # by groups= that the model, and so its tests, do not know of
     n_unconverged: int
     df: float = np.inf  # of the t distribution that intervals take their width from
 
@@ -190,6 +190,23 @@ def fvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
     return fitted.by_term((fitted.betas[1:] / np.where(bse > 0, bse, np.nan)) ** 2, "fvalues")
 
 
+def bootstrap_inputs(
+    fitted: Fitted,
+    sample: Sample,
+    solution: State,
+    samples: int,
+    groups: Any,
+    search: str,
+    seed: int,
+) -> BootstrapInputs:
+    draws, design = Draws(sample, samples, groups, seed), sample.design
+    settings = fitted.settings._replace(search=check_choice("search", search, SEARCHES))
+    n_kept = min(samples, max(_MAX_KEPT_COEFFICIENTS // design.size, 40))
+    return BootstrapInputs(
+        design, sample.weights, draws, sample.monotone, solution, fitted.shapes, settings, n_kept
+    )
+
+
 def run_bootstrap(
     fitted: Fitted,
     sample: Sample,
@@ -202,12 +219,8 @@ def run_bootstrap(
     progress: bool | None,
 ) -> Bootstrap:
     seed, design = check_seed(seed), sample.design
-    draws = Draws(sample, samples, groups, seed)
-    settings = fitted.settings._replace(search=check_choice("search", search, SEARCHES))
-    n_kept = min(samples, max(_MAX_KEPT_COEFFICIENTS // design.size, 40))
-    shared = BootstrapInputs(
-        design, sample.weights, draws, sample.monotone, solution, fitted.shapes, settings, n_kept
-    )
+    shared = bootstrap_inputs(fitted, sample, solution, samples, groups, search, seed)
+    draws, settings, n_kept = shared.draws, shared.settings, shared.kept_shapes
     betas = np.full((samples, len(fitted.labels)), np.nan)
     shapes, counts = np.full((n_kept, design.size), np.nan), FitCounts(samples=samples)
     turned = np.zeros((n_kept, len(fitted.scalings)), bool)
@@ -222,7 +235,8 @@ def run_bootstrap(
     counts.failed = samples - counts.fits
     counts.require(2, fitted.scalings[0].label)
     counts.report(settings.maxiter)
-    replicates = Replicates(betas, draws.description, seed, groups is not None, counts.unconverged)
+    regrouped = draws.sampling is not sample.sampling
+    replicates = Replicates(betas, draws.description, seed, regrouped, counts.unconverged, draws.df)
     by_block = np.column_stack([np.where(np.isnan(betas[:n_kept, 0]), np.nan, 1.0), betas[:n_kept]])
     signed = np.where(turned, -by_block, by_block)
     return Bootstrap(fitted, replicates, Resampled(fitted, sample, draws, shapes, signed))

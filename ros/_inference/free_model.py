@@ -102,7 +102,7 @@ class FreeModel:
             linear, spent = self._linear_predictor(tested)
             work += spent + 5 * self.design.n_rows * self.design.nonzeros
         if curved:
-            room = min(self.df_resid, sample.sampling.df(sample.nobs) or self.df_resid)
+            room = int(min(self.df_resid, sample.sampling.df(sample.nobs)))
             if curve := curve_block(linear, sample.nobs, room):
                 model = FreeModel(
                     sample, [*self.design.blocks, curve], self.design.layout.visit[:-1].tolist()

@@ -125,6 +125,6 @@ def importance_table(analysis: Analysis, method: str, alpha: float) -> pd.DataFr
     resampled = analysis.get_bootstrap()._resampled
     assert resampled is not None
     drawn = [_shares(fitted, sample, *batch, method, True) for batch in resampled.batches()]
-    lower, upper = percentile_limits(np.concatenate(drawn).T, alpha)
+    lower, upper = percentile_limits(np.concatenate(drawn).T, alpha, resampled.df)
     columns = {"share": share, "lower": np.minimum(lower, share), "upper": np.maximum(upper, share)}
     return pd.DataFrame(columns, fitted.labels)

@@ -1,5 +1,6 @@
 """Confidence limits from bootstrap samples: for the coefficients, and for what they predict."""
 
+import math
 import warnings
 
 import numpy as np
@@ -23,11 +24,19 @@ def critical_value(alpha: Floats | float, df: Floats | float = np.inf) -> Floats
 
 def _inflation(fitted: Fitted) -> float:
     """Resampled rows scatter as the residuals do, which is less than the errors do."""
-    return fitted.nobs / max(fitted.nobs - int(fitted.df.sum()), 1)
+    df = int(fitted.df.sum())
+    # Heavy rows draw the fit to themselves as if the sample were smaller.
+    weighted = 1.0 / max(1.0 - df / fitted.effective_nobs, 0.25)
+    return max(fitted.nobs / max(fitted.nobs - df, 1), weighted)
 
 
-def percentile_limits(draws: Floats, alpha: float) -> Floats:
-    """Two rows. ``draws`` has a row for each quantity, with NaN where a draw says nothing."""
+def percentile_limits(draws: Floats, alpha: float, df: float = np.inf) -> Floats:
+    """Two rows. ``draws`` has a row for each quantity, with NaN where a draw says nothing.
+
+    With few ``df`` the quantiles are further out, as a t distribution's are.
+    """
+    if np.isfinite(df):
+        alpha = math.erfc(float(critical_value(alpha, df)) / math.sqrt(2))
     levels, gaps = [alpha / 2, 1 - alpha / 2], np.isnan(draws).any(axis=1)
     found = np.quantile(draws, levels, axis=1)
     if gaps.any():
@@ -102,7 +111,7 @@ def limits(
 ) -> Floats:
     """The lower limits and the upper ones. ``replicates`` is samples by terms."""
     if method == "percentile":
-        return percentile_limits(replicates.T, alpha)
+        return percentile_limits(replicates.T, alpha, df)
     terms, betas = fitted.scalings[1:], fitted.betas[1:]
     z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
     inflation = _inflation(fitted) if method == "corrected" else 1.0

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ros._common.errors import warn
 from ros._inference.analysis import CLUSTERED, Analysis
-from ros._inference.term_tests import WEIGHTED
+from ros._inference.term_tests import TermTests
 
 
 def pvalues(analysis: Analysis) -> pd.Series:
@@ -13,20 +13,34 @@ def pvalues(analysis: Analysis) -> pd.Series:
     if reason := analysis.why_no_tests():
         warn(reason)
         return fitted.by_term(np.full(len(fitted.labels), np.nan), "pvalues")
-    _warn_of_assumptions(analysis)
+    warn_of_assumptions(analysis)
     return fitted.by_term(analysis.get_tests().pvalues, "pvalues")
 
 
-def tests_table(analysis: Analysis) -> pd.DataFrame:
-    tests = analysis.get_tests()
-    _warn_of_assumptions(analysis)
+def tests_table(analysis: Analysis, tests: TermTests) -> pd.DataFrame:
+    warn_of_assumptions(analysis)
     columns = {"pvalue": tests.pvalues, "method": tests.methods, "draws": tests.draws}
     return pd.DataFrame(columns, analysis.fitted.labels, copy=True)
 
 
-def _warn_of_assumptions(analysis: Analysis) -> None:
-    if analysis.clustered:
-        warn(CLUSTERED)
-    sample = analysis.sample
+def broken_assumptions(analysis: Analysis) -> list[str]:
+    """What the model was told of its rows, but its tests do not allow for."""
+    if analysis.cov_type == "robust":
+        return []
+    found, sample = [], analysis.sample
+    if analysis.sampling:
+        found.append(
+            f"With cov_type='nonrobust' the p-values take no account of the {analysis.sampling}. "
+            "Leave cov_type out for tests that do."
+        )
     if "weights" in analysis.fitted.weight_kinds and (sample is None or np.ptp(sample.weights)):
-        warn(WEIGHTED)
+        found.append(
+            "The p-values read weights as precisions, and do not hold for sampling weights. With "
+            "those, fit with cov_type='robust'."
+        )
+    return found
+
+
+def warn_of_assumptions(analysis: Analysis) -> None:
+    for message in [CLUSTERED] * analysis.clustered + broken_assumptions(analysis):
+        warn(message)

@@ -10,9 +10,9 @@ from ros._common.typing import Bools, Floats
 from ros._kernels.structures import State
 from ros._solver.batch import Batch
 from ros._solver.design import Design
-from ros._solver.moments import ConstantOutcomeError, Moments
+from ros._solver.moments import ConstantOutcomeError
 from ros._solver.orientation import orient
-from ros._solver.problem import Settings
+from ros._solver.problem import Problem, Settings
 from ros._solver.search import solve, solve_batch
 from ros._validation.splits import Draws
 
@@ -53,6 +53,7 @@ class Refits(NamedTuple):
     shapes: Floats  # of as many as are kept
     turned: Bools  # by block: whether its shape was reversed, to lie the way of the fit's
     converged: Bools
+    work: float  # the solver's, for them all
 
 
 def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
@@ -76,14 +77,14 @@ def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
 
 
 def _record(
-    shared: BootstrapInputs, samples: range, solved: Moments, state: State, converged: Bools
+    shared: BootstrapInputs, samples: range, solved: Problem | Batch, state: State, converged: Bools
 ) -> Refits:
     design, n = shared.design, len(samples)
     betas, shapes = orient(solved, state, shared.monotone, like=shared.shapes[design.span(0)])
     kept = slice(max(shared.kept_shapes - samples.start, 0))
     shapes, mass = shapes.reshape(n, -1)[kept], solved.data.mass.reshape(n, -1)[kept]
     shapes, turned = _comparable(shared, mass, shapes)
-    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged)
+    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged, solved.work)
 
 
 def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[Floats, Bools]:

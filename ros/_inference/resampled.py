@@ -29,7 +29,7 @@ class Resampled:
         self, fitted: Fitted, sample: Sample, draws: Draws, shapes: Floats, betas: Floats
     ) -> None:
         self._fitted, self._sample, self._draws = fitted, sample, draws
-        self._shapes, self._betas = shapes, betas
+        self._shapes, self._betas, self.df = shapes, betas, draws.df
         self._succeeded = np.flatnonzero(~np.isnan(betas[:, 0]))
 
     def _weights(self, count: int, values_per_row: int) -> Iterator[tuple[slice, Floats]]:
@@ -78,7 +78,7 @@ class Resampled:
         else:
             values = Fits([scaling], shapes, self.fits.ranges[:, k : k + 1]).values(0, grid)
             values[np.isnan(grid)] = shapes[:, -1]
-        return np.vstack([grid, percentile_limits(values, alpha)])
+        return np.vstack([grid, percentile_limits(values, alpha, self.df)])
 
 
 @dataclass

@@ -1,45 +1,85 @@
-"""What a summary computes unasked, and what it says of the rest."""
+"""What a summary computes unasked, and what it says of the rest.
 
-from typing import NamedTuple
+The solver's work is counted, not timed, so that the choice is the same on every machine.
+"""
+
+from dataclasses import dataclass, field
 
 from ros._fit.diagnostics import collinearity_work
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._inference.bootstrap import DEFAULT_SAMPLES, bootstrap_inputs
+from ros._inference.refits import refit
+from ros._inference.resampled import MOST_DRAWS_BY_ROW
+from ros._kernels.structures import State
 
-# summary() resamples unasked only up to this size.
-MOST_TERMS = 100
-MOST_ROWS_TIMES_PARAMETERS = 2_000_000
-# It diagnoses collinearity unasked only up to this many multiplications.
+# The bootstrap and the tests share this much work, which takes about 5 s.
+MOST_WORK = 2_500_000_000
+# Collinearity is diagnosed unasked only up to this many multiplications.
 MOST_COLLINEARITY_WORK = 2_000_000_000
+# The bootstrap's work is foretold from its first samples. A few show if it is far too much.
+_TRIALS = (range(2), range(2, 20))
+_UNBATCHED_WORK = 300_000
+
+STANDARD_ERRORS, PVALUES = "standard errors", "p-values"
+_REMEDIES = {
+    STANDARD_ERRORS: "bootstrap() first, perhaps with fewer samples",
+    PVALUES: "test_terms() first, perhaps with fewer samples",
+}
 
 
-class Plan(NamedTuple):
-    """What a summary shows, and why it does not show the rest."""
+@dataclass
+class Allowance:
+    """The work that is left for one fit, and what was found to need more."""
 
-    bootstrap: bool
-    tests: bool
-    omissions: list[str]
+    left: float = field(default_factory=lambda: MOST_WORK)
+    refused: set[str] = field(default_factory=set)
+
+    def grants_bootstrap(self, fitted: Fitted, sample: Sample, solution: State) -> bool:
+        if STANDARD_ERRORS not in self.refused:
+            work = _bootstrap_work(fitted, sample, solution, self.left)
+            if work <= self.left:
+                self.left -= work
+                return True
+            self.refused.add(STANDARD_ERRORS)
+        return False
 
 
-def plan_inference(
-    fitted: Fitted,
-    sample: Sample | None,
-    *,
-    asked: bool,
-    has_bootstrap: bool,
-    has_tests: bool,
-    why_no_tests: str | None,
-) -> Plan:
-    """Show what is at hand. Compute the rest if ``asked``, or if the problem is small."""
-    obstacle = _why_not_unasked(fitted, sample)
-    compute = asked or not obstacle
-    bootstrap = has_bootstrap or compute
-    tests = not why_no_tests and (has_tests or (compute and sample is not None))
-    lacking = ["standard errors"] * (not bootstrap) + ["p-values"] * (not (tests or why_no_tests))
-    omissions = [why_no_tests] if why_no_tests else []
-    if lacking:
-        omissions.append(f"The {' and '.join(lacking)} are left out: {obstacle}")
-    return Plan(bootstrap, tests, omissions)
+def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: float) -> float:
+    """Of the default bootstrap, and of the effects from it. Past ``limit`` it is a lower bound."""
+    design, outcome = sample.design, fitted.scalings[0]
+    n_rows, nonzeros = design.n_rows, design.nonzeros
+    per_row = 15 + nonzeros * (1 + design.use_gram * nonzeros / 30 + 5 * (not design.keeps_rows))
+    fixed = DEFAULT_SAMPLES * (n_rows * per_row + design.use_gram * design.size**2)
+    if outcome.size > 2:
+        classes = outcome.size if outcome.traits.unordered else 1
+        fixed += MOST_DRAWS_BY_ROW * n_rows * (60 + 2 * nonzeros + len(design.blocks) * classes)
+    if fixed > limit:
+        return fixed
+    shared = bootstrap_inputs(fitted, sample, solution, DEFAULT_SAMPLES, None, "local", 0)
+    step, spent = len(shared.batches()[0]), 0.0
+    fixed += DEFAULT_SAMPLES * _UNBATCHED_WORK / step
+    for trial in _TRIALS:
+        for low in trial[::step]:
+            batch = range(low, min(low + step, trial.stop))
+            spent += sum(found.work for found in refit(shared, batch))
+        expected = fixed + spent * DEFAULT_SAMPLES / trial.stop
+        if expected > 5 * limit:
+            break
+    return expected
+
+
+def why_not_unasked(fitted: Fitted, sample: Sample | None) -> str | None:
+    """An obstacle other than the work."""
+    if sample is None:
+        return "the model was saved without them."
+    return "the fit is not identified." if len(fitted.unidentified) == len(fitted.labels) else None
+
+
+def omission(lacking: list[str], obstacle: str | None) -> str:
+    remedies = _REMEDIES[lacking[0]] if len(lacking) == 1 else "bootstrap() and test_terms() first"
+    slow = f"they take a while for this model. Call summary(se=True), or {remedies}."
+    return f"The {' and '.join(lacking)} are left out: {obstacle or slow}"
 
 
 def why_no_collinearity(sample: Sample) -> str | None:
@@ -52,17 +92,3 @@ def why_no_collinearity(sample: Sample) -> str | None:
         f"Collinearity is left out: it takes a while for {n_terms:,} terms. It is in diagnostics "
         "and summary_frame(), and here too once either has been used."
     )
-
-
-def _why_not_unasked(fitted: Fitted, sample: Sample | None) -> str | None:
-    if sample is None:
-        return "the model was saved without them."
-    design, n_terms = sample.design, len(fitted.labels)
-    if len(fitted.unidentified) == n_terms:
-        return "the fit is not identified."
-    if n_terms > MOST_TERMS or design.n_rows * design.size > MOST_ROWS_TIMES_PARAMETERS:
-        return (
-            f"they take a while past {MOST_TERMS} terms or {MOST_ROWS_TIMES_PARAMETERS:,} rows "
-            "times parameters. Call summary(se=True), or bootstrap() first."
-        )
-    return None

@@ -1,10 +1,10 @@
 """Where a term's cases lie: the values at which its effects are given, and their counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ros._common.typing import Floats
+from ros._common.typing import Bools, Floats, Ints
 from ros._fit.sample import Sample
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
@@ -21,6 +21,7 @@ class Support:
     by_category: bool
     points: Floats  # every category, or the five quantiles, which may repeat
     counts: Floats  # the cases of each category, or of all the values; then the missing category's
+    clusters: Floats | None = None  # likewise, the clusters that those cases lie in
 
     @property
     def reference(self) -> float:
@@ -52,15 +53,30 @@ def find_support(sample: Sample, k: int) -> Support:
     else:
         # The one unit of a yes/no variable is the step from no to yes.
         by_category = len(values) == 2 and (scaling.grouping is not None or np.ptp(values) == 1)
+    clusters = _count_clusters(sample, known, codes * by_category)
     if by_category:
-        return Support(True, values, np.append(counts, missing))
+        return Support(True, values, np.append(counts, missing), clusters)
     below = np.bincount(codes, sample.shares[known]).cumsum()
     quantiles = values[np.searchsorted(below, (np.array(QUANTILES) - 1e-12) * below[-1])]
-    return Support(False, quantiles, np.array([counts.sum(), missing]))
+    return Support(False, quantiles, np.array([counts.sum(), missing]), clusters)
+
+
+def _count_clusters(sample: Sample, known: Bools, codes: Ints) -> Floats | None:
+    """For each of the ``codes`` of the ``known`` rows, and then for the other rows."""
+    clusters, n_clusters = sample.sampling.clusters, sample.sampling.n_clusters
+    if clusters is None:
+        return None
+    pairs = np.unique(codes.astype(np.int64) * n_clusters + clusters[known])
+    return np.append(np.bincount(pairs // n_clusters), float(len(np.unique(clusters[~known]))))
 
 
 def own_cases(scaling: Scaling, support: Support, points: Floats) -> Floats:
-    """The cases that alone decide the value at each point; infinite if neighbours share in it."""
+    """The cases that alone decide the value at each point; infinite if neighbours share in it.
+
+    A cluster's cases count as one, since they are not independent.
+    """
+    if support.clusters is not None:
+        support = replace(support, counts=support.clusters)
     free = support.by_category and not (scaling.traits.order_restricted and len(support.points) > 2)
     cases = support.cases(points)
     return np.where((free | np.isnan(points)) & (cases > 0), cases, np.inf)

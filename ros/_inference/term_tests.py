@@ -32,10 +32,6 @@ from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
 
 NULLS = ("absent", "linear")
-WEIGHTED = (
-    "The p-values read weights as precisions, and do not hold for sampling weights. With those, "
-    "fit with cov_type='robust'."
-)
 
 
 @dataclass

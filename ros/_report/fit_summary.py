@@ -7,14 +7,14 @@ import pandas as pd
 
 from ros._common.errors import listing
 from ros._common.typing import Floats
+from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import Collinearity
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Replicates
 from ros._inference.importance import as_shares, less_noise, noise_per_term
 from ros._inference.summary_policy import why_no_collinearity
-from ros._inference.term_tests import WEIGHTED, TermTests
 from ros._report.effect_table import effect_table
+from ros._report.inference_notes import bootstrap_note, tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
 
@@ -52,9 +52,9 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
     notes += _fit_notes(fitted)
     if bootstrap:
-        notes.append(_bootstrap_note(bootstrap._replicates, frame))
+        notes.append(bootstrap_note(bootstrap._replicates, frame))
     if tests:
-        notes.append(_tests_note(fitted, tests))
+        notes.append(tests_note(analysis, tests))
     if bootstrap:
         notes += _direction_notes(fitted, bootstrap._betas)
     notes += _importance_notes(fitted, frame["importance"].to_numpy())
@@ -66,11 +66,17 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     if len(frame) > _MOST_TERMS_LISTED and not active.all():
         notes.append(f"{(~active).sum():,} terms at zero are not listed; summary_frame() has them.")
         frame = frame[active]
-    tables = [_overview(fitted, collinearity)] + ([_terms(frame)] if len(frame) else [])
+    tables = [_overview(analysis, collinearity)] + ([_terms(frame)] if len(frame) else [])
     return TextSummary(tables + effects, notes + effect_notes + omissions)
 
 
-def _overview(fitted: Fitted, collinearity: Collinearity | None) -> TextTable:
+def _charges_more(fitted: Fitted) -> bool:
+    return not np.isclose(corrected_rsquared(fitted), fitted.rsquared_adj, 0, 1e-12, True)
+
+
+def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTable:
+    fitted = analysis.fitted
+    adjusted = "Corrected R-squared" if _charges_more(fitted) else "Adj. R-squared"
     collinearity = collinearity or Collinearity(np.empty(0), np.nan, np.nan, np.nan)
     outcome, settings = fitted.scalings[0], fitted.settings
     left = [
@@ -81,15 +87,17 @@ def _overview(fitted: Fitted, collinearity: Collinearity | None) -> TextTable:
         ("Df Residuals", f"{fitted.df_resid:d}"),
         ("Lasso, ridge", f"{settings.lasso:.4g}, {settings.ridge:.4g}"),
         ("Converged", "yes" if fitted.converged else "no"),
+        ("Covariance Type", analysis.cov_type),
     ]
     right = [
         ("R-squared", number(fitted.rsquared)),
-        ("Adj. R-squared", number(fitted.rsquared_adj)),
+        (adjusted, number(corrected_rsquared(fitted))),
         ("Apparent error", number(fitted.ape)),
         ("Least eigenvalue", number(collinearity.smev)),
         ("Log det. divergence", number(collinearity.dld)),
         ("Mean VIF", number(collinearity.mean_vif)),
         ("Global optimum", "proved" if fitted.proved else "not proved"),
+        ("Sampling", analysis.sampling or "independent"),
     ]
     return side_by_side(left, right, "ROS Regression Results")
 
@@ -151,6 +159,11 @@ def _fit_notes(fitted: Fitted) -> list[str]:
             notes.append(f"{heading}: {', '.join(named[:10])}{', ...' if named[10:] else '.'}")
     if fitted.weight_kinds:
         notes.append(f"The fit uses {' and '.join(fitted.weight_kinds)}.")
+    if _charges_more(fitted):
+        chosen = "the outcome's transformation and any " * (fitted.scalings[0].size > 2)
+        notes.append(
+            f"Corrected R-squared is adjusted for the df, and for {chosen}fitted directions."
+        )
     if fitted.rescaled:
         notes.append(f"The coefficients are multiplied by 1 + ridge = {fitted.factor:.4g}.")
     notes += _merged_outcome_notes(fitted)
@@ -182,44 +195,3 @@ def _merged_outcome_notes(fitted: Fitted) -> list[str]:
         f"Categories of {outcome.label!r} have in effect merged, so the fit does not tell them "
         f"apart: {'; '.join(merged)}."
     ]
-
-
-def _bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
-    note = (
-        f"Standard errors are from {replicates.description} (seed {replicates.seed}), each "
-        "refitting the transformations."
-    )
-    if "selection_frequency" in frame:
-        note += " 'selected' is the share of them in which the term is not zero."
-    else:
-        note += " F is (coef / std err)², which is not a test."
-    if (frame["std_err"] > 1).any():
-        note += (
-            " An error above 1 means that terms nearly stand in for one another in some samples."
-        )
-    failed = int(np.isnan(replicates.betas[:, 0]).sum())
-    if failed or replicates.n_unconverged:
-        note += f" {failed:,} samples failed, and {replicates.n_unconverged:,} did not converge."
-    return note
-
-
-def _tests_note(fitted: Fitted, tests: TermTests) -> str:
-    ways = []
-    if "F" in tests.methods:
-        monotone = any(scaling.traits.order_restricted for scaling in fitted.scalings[1:])
-        ways.append("the nested F test" + " for terms with no order restriction" * monotone)
-    for method in sorted({"rotation", "permutation"} & set(tests.methods)):
-        ways.append(
-            f"up to {tests.samples:,} random {method}s of the residuals (seed {tests.seed}), so "
-            f"at least {1 / (tests.samples + 1):.2g}" + ", for the rest" * bool(ways)
-        )
-    if not ways:
-        return "No term can be tested: the fit leaves no residual variation, or the terms coincide."
-    note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
-    if "none" in tests.methods:
-        note += " A term that adds no degree of freedom to the others has no test."
-    if tests.smoothed:
-        note += f" They are approximate: a broken line stood in for {listing(tests.smoothed)}."
-    if "weights" in fitted.weight_kinds:
-        note += f" {WEIGHTED}"
-    return note

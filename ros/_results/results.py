@@ -5,12 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, warn
 from ros._common.options import check_choice, check_share
 from ros._fit import prediction
 from ros._fit.cautions import add_cautions
+from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.counts import FitCounts
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
 from ros._fit.fitted import Fitted
@@ -93,6 +95,16 @@ class ROSResults:
     def rsquared_adj(self) -> float:
         """``rsquared`` adjusted for ``df_model``; NaN if no degrees of freedom are left."""
         return self._fitted.rsquared_adj
+
+    @property
+    def rsquared_corrected(self) -> float:
+        """``rsquared_adj``, charged also for the outcome's transformation and fitted directions."""
+        return corrected_rsquared(self._fitted)
+
+    @property
+    def cov_type(self) -> str:
+        """``"robust"`` if the p-values allow for unequal variances, weights and clusters."""
+        return self._analysis.cov_type
 
     @property
     def ape(self) -> float:
@@ -521,7 +533,8 @@ class ROSResults:
         samples : int, default 1000
             The number of bootstrap samples.
         groups : str or array_like, optional
-            A column's name, or a label for each row. Whole clusters are drawn.
+            A column's name, or a label for each row. Whole clusters are drawn. By default,
+            those of the model's ``cluster``, within its ``strata``.
         search : {"auto", "exhaustive", "local"}, default "local"
             As in :meth:`ROS.fit`. ``"local"`` takes the better of two descents: from this fit, and
             from the linear one.
@@ -558,6 +571,7 @@ class ROSResults:
         self,
         samples: int = DEFAULT_DRAWS,
         *,
+        null: str = "absent",
         seed: int | None = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -568,6 +582,10 @@ class ROSResults:
         ----------
         samples : int, default 999
             The most random draws for a term. A simulated p-value is at least ``1 / (samples + 1)``.
+        null : {"absent", "linear"}, default "absent"
+            ``"linear"`` asks instead whether each term improves on a straight line: the p for
+            non-linearity. That leaves ``pvalues`` as it was, and gives NaN for a ``lin`` term and
+            for unordered labels.
         seed : int, numpy.random.Generator or None, default 0
             Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
         n_jobs : int, optional
@@ -578,18 +596,26 @@ class ROSResults:
         Returns
         -------
         pandas.DataFrame
-            Each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"`` or
-            ``"none"``) and the ``draws`` made.
+            Each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"``,
+            ``"sign flip"`` or ``"none"``) and the ``draws`` made.
+
+        See Also
+        --------
+        anova : A test of several terms together.
 
         Examples
         --------
         >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         >>> res.test_terms(199)["method"].to_dict()
         {'weight': 'rotation', 'origin': 'F'}
+        >>> res.test_terms(null="linear")["pvalue"].round(3).to_dict()
+        {'weight': 0.002, 'origin': nan}
         """
         sample = self._sample("Testing terms")
-        self._analysis.tests = run_term_tests(self._fitted, sample, samples, seed, n_jobs, progress)
-        return tests_table(self._analysis)
+        tests = run_term_tests(self._fitted, sample, samples, seed, n_jobs, progress, null=null)
+        if null == "absent":
+            self._analysis.tests = tests
+        return tests_table(self._analysis, tests)
 
     def prediction_error(
         self,
@@ -620,7 +646,8 @@ class ROSResults:
         samples : int, optional
             The number of bootstrap samples for ``"632"``; 50 by default.
         groups : str or array_like, optional
-            A column's name, or a label for each row. Clusters stay together.
+            A column's name, or a label for each row. Clusters stay together. By default,
+            those of the model's ``cluster``.
         test : DataFrame or dict, optional
             A table of held-out rows, with the outcome and the terms that are not zero.
         scale : {"transformed", "response"}, default "transformed"
@@ -664,9 +691,9 @@ class ROSResults:
         Parameters
         ----------
         se : bool, optional
-            Whether to give standard errors and p-values. By default they are computed unless the
-            model has more than 100 terms, or its rows times parameters exceed 2,000,000. False
-            resamples nothing. Only True waits for the collinearity of a very wide model.
+            Whether to give standard errors and p-values. By default they are computed if that
+            takes no more than about 5 s, by a count of the solver's work. False resamples nothing.
+            Only True waits for the collinearity of a very wide model.
 
         Returns
         -------
@@ -989,6 +1016,8 @@ def make_results(
 ) -> ROSResults:
     """The results of a recorded fit. Its cautions are found here, and given as warnings."""
     add_cautions(fitted, sample, problem, state)
+    if sample.cov_type == "robust" and "weights" in sample.weight_options:
+        fitted.effective_nobs = 1.0 / float(np.sum(sample.shares**2 / sample.counts))
     for caution in fitted.cautions:
         if caution not in already_warned:
             warn(caution)

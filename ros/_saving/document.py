@@ -6,6 +6,7 @@ import numpy as np
 
 from ros._fit.diagnostics import Collinearity, Diagnostics
 from ros._fit.fitted import Fitted
+from ros._fit.sampling import COV_TYPES
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap, Replicates
 from ros._inference.resampled import SavedDraws
@@ -89,7 +90,11 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
             **_write_fields(tests, _TESTS),
             "pvalues": write_numbers(tests.pvalues),
             "draws": tests.draws,
+            "unequal": tests.unequal,
         },
+        "cov_type": analysis.cov_type,
+        "sampling": analysis.sampling,
+        "effective_nobs": write_number(fitted.effective_nobs),
         "effects": write_effects(analysis, bootstrap),
     }
 
@@ -123,7 +128,14 @@ def read_document(document: Any) -> Analysis:
     )
     tests = None if document["tests"] is None else _read_tests(document["tests"], n_terms)
     analysis = Analysis(fitted, None, diagnostics, bootstrap, tests)
-    if document["version"] > 1 and document["effects"] is not None:
+    if document["version"] == 1:
+        return analysis
+    analysis.cov_type = typed(document["cov_type"], str, "cov_type")
+    require(analysis.cov_type in COV_TYPES, "cov_type")
+    analysis.sampling = typed(document["sampling"], str, "sampling")
+    fitted.effective_nobs = read_number(document["effective_nobs"], "effective_nobs", finite=False)
+    require(fitted.effective_nobs > 0, "effective_nobs")
+    if document["effects"] is not None:
         read_effects(document["effects"], analysis)
     return analysis
 
@@ -168,6 +180,7 @@ def _read_tests(entry: Any, n_terms: int) -> TermTests:
     tests = TermTests(
         pvalues=read_numbers(entry["pvalues"], "pvalues", n_terms, finite=False),
         draws=[read_count(count, "draws") for count in typed(entry["draws"], list, "draws")],
+        unequal=read_texts(entry.get("unequal", []), "unequal"),
         **_read_fields(entry, _TESTS),
     )
     require(len(tests.methods) == len(tests.draws) == n_terms, "the length of methods or draws")

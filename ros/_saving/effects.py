@@ -74,6 +74,7 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
                 "by_category": own.by_category,
                 "points": write_numbers(own.points),
                 "counts": write_numbers(own.counts),
+                "clusters": None if own.clusters is None else write_numbers(own.clusters),
             }
             for own in supports.values()
         ],
@@ -104,7 +105,11 @@ def _read_support(entry: Any, scaling: Scaling) -> Support:
     require(((counts >= 0) & (counts < 2**62)).all(), "counts")
     if isinstance(scaling.basis, Steps):
         require(np.isin(points, scaling.basis.values).all(), "points")
-    return Support(by_category, points, counts)
+    if entry["clusters"] is None:
+        return Support(by_category, points, counts)
+    clusters = read_numbers(entry["clusters"], "clusters", len(counts))
+    require(((clusters >= 0) & (clusters <= counts)).all(), "clusters")
+    return Support(by_category, points, counts, clusters)
 
 
 def _read_link(fits: Fits, parameters: Floats) -> Link | None:

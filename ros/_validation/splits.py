@@ -112,6 +112,7 @@ class Draws(Splits):
         self.sampling = sampling = _sampling(sample, groups)
         super().__init__(sample.counts, sampling.clusters, size)
         self._seed, self._cases = seed, sample.nobs
+        self.df = sampling.df(sample.nobs)
         self._units = sampling.n_clusters or len(self.counts)
         self._designed = (
             None if sample.sampling.independent else DesignDraws(sampling, self.counts, rescaled)

@@ -39,7 +39,9 @@ def test_a_large_sample_agrees_with_the_sandwich(clustered):
     data = survey(3, strata=1, clusters=600, rows=5)
     data["y"] = data["y"] * (1 + data["z"]) + 0.1 * data["z"]
     kind = {"cov_type": "cluster", "cov_kwds": {"groups": data["psu"]}} if clustered else {}
-    expected = smf.wls("y ~ x + z", data, weights=data["w"]).fit(**{"cov_type": "HC2"} | kind).pvalues["z"]
+    expected = (
+        smf.wls("y ~ x + z", data, weights=data["w"]).fit(**{"cov_type": "HC2"} | kind).pvalues["z"]
+    )
     res = ros.fit(
         "y ~ x + z", data, weights="w", cluster="psu" if clustered else None, cov_type="robust"
     )

@@ -8,7 +8,7 @@ from scipy.stats import kstest
 from statsmodels.stats.anova import anova_lm
 
 import ros
-from ros._inference import null_draws, sign_flips
+from ros._inference import null_draws, refit_tests, sign_flips
 from ros._solver import workspace
 from ros._solver.batch import Batch
 from ros._solver.problem import Points, Problem
@@ -201,3 +201,12 @@ def test_the_size_limit_is_stated():
     data = pd.DataFrame({"g": np.arange(9000) % 3000, "y": np.sin(np.arange(9000.0))})
     with pytest.raises(ros.ROSError, match="limit of 2,500"):
         ros.fit("y ~ nom(g)", data).test_terms()
+
+
+@pytest.mark.parametrize("outcome", ["y", "mono(y)"])
+def test_stopping_refits_early_changes_no_pvalue(outcome, monkeypatch):
+    res = ros.fit(outcome + " ~ mono(a) + mono(b) + mono(c) + ord(d) + e", simulate(noise=4))
+    quick = res.test_terms(299)
+    monkeypatch.setattr(refit_tests, "_STAGES", ())
+    monkeypatch.setattr(refit_tests, "_MOST_KNOWN", 0)
+    pd.testing.assert_frame_equal(res.test_terms(299), quick)

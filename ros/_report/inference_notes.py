@@ -1,0 +1,62 @@
+"""What a summary says of its standard errors and p-values."""
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import listing
+from ros._fit.sampling import FEW_DF
+from ros._inference.analysis import Analysis
+from ros._inference.bootstrap import Replicates
+from ros._inference.free_model import METHOD as SIGN_FLIP
+from ros._inference.pvalues import broken_assumptions
+from ros._inference.term_tests import TermTests
+
+
+def bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
+    note = (
+        f"Standard errors are from {replicates.description} (seed {replicates.seed}), each "
+        "refitting the transformations."
+    )
+    if np.isfinite(replicates.df):
+        note += f" Intervals have {replicates.df:,.0f} degrees of freedom"
+        note += ", so few that they and the errors are rough." if replicates.df < FEW_DF else "."
+    if "selection_frequency" in frame:
+        note += " 'selected' is the share of them in which the term is not zero."
+    else:
+        note += " F is (coef / std err)², which is not a test."
+    if (frame["std_err"] > 1).any():
+        note += (
+            " An error above 1 means that terms nearly stand in for one another in some samples."
+        )
+    failed = int(np.isnan(replicates.betas[:, 0]).sum())
+    if failed or replicates.n_unconverged:
+        note += f" {failed:,} samples failed, and {replicates.n_unconverged:,} did not converge."
+    return note
+
+
+def tests_note(analysis: Analysis, tests: TermTests) -> str:
+    fitted, ways = analysis.fitted, []
+    if "F" in tests.methods:
+        monotone = any(scaling.traits.order_restricted for scaling in fitted.scalings[1:])
+        ways.append("the nested F test" + " for terms with no order restriction" * monotone)
+    for method in sorted({"rotation", "permutation", SIGN_FLIP} & set(tests.methods)):
+        ways.append(
+            f"up to {tests.samples:,} random {method}s of the residuals (seed {tests.seed}), so "
+            f"at least {1 / (tests.samples + 1):.2g}" + ", for the rest" * bool(ways)
+        )
+    if not ways:
+        return "No term can be tested: the fit leaves no residual variation, or the terms coincide."
+    note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
+    if SIGN_FLIP in tests.methods:
+        allowed = f", weights and the {analysis.sampling}" if analysis.sampling else " and weights"
+        note += f" It allows for unequal variances{allowed}."
+    if "none" in tests.methods:
+        note += " A term that adds no degree of freedom to the others has no test."
+    if tests.smoothed:
+        note += f" They are approximate: a broken line stood in for {listing(tests.smoothed)}."
+    if tests.unequal:
+        note += (
+            f" The residuals' variance clearly changes with {listing(tests.unequal)}, which these "
+            "p-values do not allow for. Fit with cov_type='robust'."
+        )
+    return " ".join([note, *broken_assumptions(analysis)])
