@@ -126,7 +126,7 @@ class FreeModel:
 
         few = sample.design.n_rows * (q + m) <= 10_000_000
         rows = cache(lambda: list(chunks())) if few else chunks
-        ways = [flipped_scores(sample, rows, axes, samples, rng)]
+        ways = [flipped_scores(sample, rows, self.rows.strata, axes, samples, rng)]
         if mostly_one_value:
             ways.append(pooled_scores(sample, rows, linear, axes, samples, rng))
         pvalue, draws = max(

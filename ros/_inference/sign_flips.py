@@ -14,8 +14,6 @@ from ros._inference.unit_scores import NullRows
 
 # The sum of more signed parts than this is drawn as a normal variable, with the same covariance.
 MOST_FLIPPED_UNITS = 2_000
-# Smaller strata are pooled, which is conservative: their own means would take too much away.
-_LEAST_STRATUM = 10
 _MOST_BINS, _CASES_IN_BIN = 10, 30
 _BATCH = 200
 
@@ -23,10 +21,10 @@ Chunks = Callable[[], Iterable[NullRows]]
 
 
 def flipped_scores(
-    sample: Sample, chunks: Chunks, axes: Floats, count: int, rng: np.random.Generator
+    sample: Sample, chunks: Chunks, strata: Ints, axes: Floats, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """``count`` draws of the (q · m) scores, a batch at a time."""
-    parts = _within_strata(sample, chunks)
+    """``count`` draws of the (q · m) scores, a batch at a time. ``strata`` are the units'."""
+    parts = _within_strata(sample, chunks, strata)
     if (sample.sampling.n_clusters or sample.nobs) > MOST_FLIPPED_UNITS:
         covariance = sum(scores.T * times @ scores for scores, times in parts)
         yield from _normal_scores(np.asarray(covariance), axes, count, rng)
@@ -39,25 +37,18 @@ def flipped_scores(
         yield 2.0 * (np.unpackbits(octets, axis=1, count=len(units)) @ units) - units.sum(axis=0)
 
 
-def _within_strata(sample: Sample, chunks: Chunks) -> Iterator[tuple[Floats, Floats]]:
+def _within_strata(sample: Sample, chunks: Chunks, strata: Ints) -> Iterator[tuple[Floats, Floats]]:
     """The units' scores, less the differences between strata, which sampling does not vary.
 
     The scores' total stays in, as one more degree of freedom. It does so without strata too, and
     is what keeps the test's level when the units are few.
     """
-    sampling = sample.sampling
-    clustered, strata = sampling.clusters is not None, sampling.unit_strata(len(sample.counts))
+    clustered = sample.sampling.clusters is not None
 
     def parts() -> Iterator[tuple[Ints, Floats, Floats]]:
         return (chunk.scores(sample.counts, clustered) for chunk in chunks())
 
-    each = np.ones(len(strata)) if clustered else sample.counts
-    sizes = np.bincount(strata, each)
-    pooled = np.where(sizes < _LEAST_STRATUM, -1, np.arange(len(sizes)))
-    if sizes[pooled < 0].sum() < _LEAST_STRATUM:
-        pooled[pooled < 0] = pooled[sizes.argmax()]
-    strata = np.unique(pooled, return_inverse=True)[1][strata]
-    sizes = np.bincount(strata, each)
+    sizes = np.bincount(strata, None if clustered else sample.counts)
     if len(sizes) == 1:
         yield from ((scores, times) for _, scores, times in parts())
         return

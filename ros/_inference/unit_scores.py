@@ -1,6 +1,7 @@
 """Each sampling unit's part in a term's scores: the term's functions times the null's residuals."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _MAX_KEPT_VALUES = 20_000_000
 # The series for a cluster's adjustment ends here, which multiplies no residual by more than 7.
 _MOST_POWERS = 40
 _MOST_LEVERAGE = 0.98
+_SMALL_STRATUM = 10
 
 
 class NullRows(NamedTuple):
@@ -46,6 +48,7 @@ class OrthonormalRows:
 
     def __init__(self, sample: Sample, design: Design, whole: Partialling) -> None:
         self._design, self._whole, self._counts = design, whole, sample.counts
+        self._sampling = sample.sampling
         self._clusters = clusters = sample.sampling.clusters
         self._weights, self._mean_weight = sample.weights, sample.shares @ sample.weights
         self._roots = np.sqrt(sample.weights / (sample.weights @ sample.counts))
@@ -69,6 +72,30 @@ class OrthonormalRows:
         if self._keeps:
             self._kept[i] = found
         return found
+
+    @cached_property
+    def strata(self) -> Ints:
+        """Each unit's stratum, with those pooled that cannot give their own mean score.
+
+        Those are the strata of one unit, and the small ones whose mean the model largely fits,
+        which makes their units' scores alike. Pooling them is conservative.
+        """
+        of_row, strata = self._sampling.strata, self._sampling.unit_strata(len(self._counts))
+        if of_row is None:
+            return strata
+        each = self._counts if self._clusters is None else None
+        sizes = np.bincount(strata, each)
+        pooled = sizes < _SMALL_STRATUM
+        if pooled.any():
+            sums = np.zeros((1 + self._whole.rank, len(sizes)))
+            for i, rows in enumerate(self._chunks):
+                weighted = self._functions(i)[0].T * (self._counts * self._roots)[rows]
+                sums += [np.bincount(of_row[rows], own, len(sizes)) for own in weighted]
+            # The first function is the constant, so its sums are the strata's shares.
+            pooled &= (sizes < 2) | (np.sum(sums**2, axis=0) > sums[0] / 2)
+        pool = -1 if pooled.sum() > 1 else np.argmax(np.where(pooled, 0, sizes))
+        merged = np.where(pooled, pool, np.arange(len(sizes)))
+        return np.asarray(np.unique(merged, return_inverse=True)[1][strata])
 
     def without(self, term: Contribution) -> Iterator[NullRows]:
         for i, rows in enumerate(self._chunks):

@@ -54,8 +54,8 @@ def anova(
     >>> cars = ros.datasets.load_cars()
     >>> smaller = ros.fit("accel ~ weight", cars)
     >>> larger = ros.fit("accel ~ spl(weight) + origin", cars)
-    >>> ros.anova(smaller, larger)[["df_diff", "method"]].iloc[-1].tolist()
-    [5.0, 'F']
+    >>> ros.anova(smaller, larger)[["df_diff", "method"]].iloc[-1].to_dict()
+    {'df_diff': 5.0, 'method': 'F'}
     """
     results = [smaller, larger, *more]
     if not all(isinstance(result, ROSResults) for result in results):

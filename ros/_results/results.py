@@ -609,7 +609,7 @@ class ROSResults:
         >>> res.test_terms(199)["method"].to_dict()
         {'weight': 'rotation', 'origin': 'F'}
         >>> res.test_terms(null="linear")["pvalue"].round(3).to_dict()
-        {'weight': 0.002, 'origin': nan}
+        {'weight': 0.01, 'origin': nan}
         """
         sample = self._sample("Testing terms")
         tests = run_term_tests(self._fitted, sample, samples, seed, n_jobs, progress, null=null)

@@ -68,6 +68,7 @@ def test_anova_equals_the_nested_f_tests():
     assert np.isnan(table["pvalue"][0])
 
 
+@pytest.mark.filterwarnings("ignore:The fit is degenerate")
 @pytest.mark.parametrize("outcome", ["y", "mono(y)", "ord(grade)"])
 def test_one_added_term_gets_the_test_of_that_term(outcome):
     data = simulate(noise=6)

@@ -29,11 +29,12 @@ def test_summary_has_standard_errors_and_says_how(frame):
     close(res.summary_frame()[["std_err", "pvalue"]].T, [res.bse, res.pvalues], 0)
 
 
-def test_no_resampling_without_se_or_past_the_stated_size(frame, monkeypatch):
+def test_no_resampling_without_se_or_past_the_stated_work(frame, monkeypatch):
     monkeypatch.setattr(_analysis, "run_bootstrap", None)
-    monkeypatch.setattr(_analysis, "run_term_tests", None)
-    res = ros.fit(ALL_LEVELS, frame)
-    assert "std err" not in str(res.summary(se=False)) and "<table" in res._repr_html_()
+    with monkeypatch.context() as patch:
+        patch.setattr(_analysis, "run_term_tests", None)
+        res = ros.fit(ALL_LEVELS, frame)
+        assert "std err" not in str(res.summary(se=False)) and "<table" in res._repr_html_()
     large = str(ros.fit(ALL_LEVELS, simulate(120_000)).summary())
     assert "std err" not in large and "summary(se=True)" in large
 
