@@ -5,6 +5,7 @@ python -m benchmarks.calibration [data sets per case] prints the tables of docs/
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ DESIGNS = {
     "floor": ("ord(grade)", {}),
     "weights": ("y", {"weights": "w", "cov_type": "robust"}),
     "clusters": ("y", {"cluster": "cluster"}),
+    "strata": ("y", {"cluster": "cluster", "strata": "stratum"}),
 }
 # Each case is the outcome's term, the level of the strong predictor u, and the errors.
 CASES = {
@@ -97,8 +99,8 @@ def rejects(case, effect, cov_type, seed):
 
 def covers(case, effect, truth, seed):
     bootstrap = fit(case, effect, seed).bootstrap(SAMPLES, seed=seed)
-    intervals = (bootstrap.conf_int(method=method) for method in INTERVALS)
-    return [((each[0] <= truth) & (truth <= each[1]))[list(TESTED)] for each in intervals]
+    limits = (bootstrap.conf_int(method=method) for method in INTERVALS)
+    return [((each[0] <= truth) & (truth <= each[1]))[list(TESTED)] for each in limits]
 
 
 def simulate_design(design, effect, seed, n=DESIGN_ROWS):
@@ -109,6 +111,10 @@ def simulate_design(design, effect, seed, n=DESIGN_ROWS):
         latent = 0.7 * u + np.sqrt(0.51) * latent
     if design == "clusters":
         latent = latent[:, cluster]
+    if design == "strata":
+        latent = np.sqrt(0.3) * latent[:, cluster] + np.sqrt(0.7) * rng.normal(size=(5, n))
+        noise = np.sqrt(0.2) * rng.normal(size=n)[cluster // 2] + np.sqrt(0.8) * noise
+    if design in ("clusters", "strata"):
         noise = np.sqrt(0.1) * rng.normal(size=n)[cluster] + np.sqrt(0.9) * noise
     columns, shapes = tested_terms(*latent)
     if design == "unequal":
@@ -119,8 +125,8 @@ def simulate_design(design, effect, seed, n=DESIGN_ROWS):
     outcomes["grade"] = np.digitize(y, special.ndtri([0.7, 0.85, 0.93, 0.98]) * np.sqrt(2))
     if design == "unequal":
         outcomes = {f"y_{name}": own for name, own in zip(TESTED, y, strict=True)}
-    weights = rng.lognormal(size=n)
-    return pd.DataFrame({"u": u, **columns, **outcomes, "w": weights, "cluster": cluster})
+    sampling = {"w": rng.lognormal(size=n), "cluster": cluster, "stratum": cluster // 2}
+    return pd.DataFrame({"u": u, **columns, **outcomes, **sampling})
 
 
 def fit_design(design, effect, seed, n=DESIGN_ROWS, **options):
@@ -141,15 +147,30 @@ def rejects_in_design(design, seed):
 
 
 def covers_in_design(design, effect, truth, seed):
+    """The five terms' β, and then the lin term's effect (on the last class, if there are any)."""
     fits = fit_design(design, effect, seed)
     limits = pd.concat(res.bootstrap(SAMPLES, seed=seed).conf_int().loc[own] for res, own in fits)
-    return (limits[0] <= truth) & (truth <= limits[1])
+    lower, upper = np.vstack([limits, fits[0][0].effects("a")[["lower", "upper"]].iloc[-1]]).T
+    return (lower <= truth) & (truth <= upper)
 
 
-def true_params(design, effect):
-    """Those of a fit to very many rows. A categorical outcome's are not 0 without an effect."""
+def true_values(design, effect):
+    """What ``covers_in_design`` estimates, from a fit to 1,000,000 rows."""
     fits = fit_design(design, effect, 10**6, 1_000_000)
-    return pd.concat(res.params[own] for res, own in fits)
+    fits[0][0].bootstrap(2)  # only the estimate is wanted
+    slope = fits[0][0].effects("a")["effect"].iloc[-1]
+    return np.append(pd.concat(res.params[own] for res, own in fits), slope)
+
+
+def rejects_a_line(outcome, cov_type, seed):
+    """The test of linearity, for terms of four levels whose effects are straight lines."""
+    data = simulate(ROWS, 0.0, "normal", seed)
+    y = data["y"] + 0.15 * (data["b"] + data["c"]) + 0.4 * (data["d"] + data["e"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ros.ROSWarning)
+        formula = f"{outcome} ~ mono(u) + ord(v) + {TERMS}"
+        res = ros.fit(formula, data.assign(y=y, skewed=np.exp(y / 2)), cov_type=cov_type)
+    return res.test_terms(DRAWS, null="linear", seed=seed)["pvalue"][list("bcde")] <= 0.05
 
 
 def sparse_factor_covered(rows_each, beta, seed):
@@ -167,32 +188,44 @@ def percent(data_sets, trial, *arguments):
     return (100 * np.mean(found, axis=0)).round(1).tolist()
 
 
-def main():
-    data_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-    print(
-        f"Percent of {data_sets:,} simulated data sets of {ROWS} rows: {', '.join(TESTED.values())}"
-    )
+def designs(data_sets):
+    for design in DESIGNS:
+        yield f"Rejected at 5%, no effect; {design}", percent(data_sets, rejects_in_design, design)
+    for design in DESIGNS:
+        covered = percent(data_sets, covers_in_design, design, 0.25, true_values(design, 0.25))
+        yield f"Covered at 95%, effect 0.25, the lin term's effect last; {design}", covered
+
+
+def levels(data_sets):
     for case in CASES:
-        print(
-            f"Rejected at 5%, no effect; {case}: {percent(data_sets, rejects, case, 0.0)}",
-            flush=True,
-        )
-    for case in ("linear", "ordinal"):
-        print(
-            f"Rejected at 5%, effect 0.25; {case}: {percent(data_sets, rejects, case, 0.25)}",
-            flush=True,
-        )
-        for effect in (0.5, 0.25, 0.0):
-            truth = fit(case, effect, data_sets, 2_000_000).params
-            if effect == 0:
-                truth[list(TESTED)] = 0.0
-            for method, covered in zip(
-                INTERVALS, percent(data_sets, covers, case, effect, truth), strict=True
-            ):
-                print(f"Covered at 95%, {method}, effect {effect}; {case}: {covered}", flush=True)
+        yield f"Rejected at 5%, no effect; {case}", percent(data_sets, rejects, case, 0.0, None)
+    for case, cov_type in product(("linear", "ordinal"), ("nonrobust", "robust")):
+        rejected = percent(data_sets, rejects, case, 0.25, cov_type)
+        yield f"Rejected at 5%, effect 0.25; {case}, {cov_type}", rejected
+    for outcome, cov_type in (("y", "robust"), ("mono(skewed)", None)):
+        rejected = percent(data_sets, rejects_a_line, outcome, cov_type)
+        yield f"A true line rejected at 5%, but for lin; {outcome}", rejected
+
+
+def intervals(data_sets):
+    for case, effect in product(("linear", "ordinal"), (0.5, 0.25, 0.0)):
+        truth = fit(case, effect, data_sets, 2_000_000).params
+        if effect == 0:
+            truth[list(TESTED)] = 0.0
+        covered = percent(data_sets, covers, case, effect, truth)
+        for method, own in zip(INTERVALS, covered, strict=True):
+            yield f"Covered at 95%, {method}, effect {effect}; {case}", own
     for beta in (0.0, 0.45):
         covered = [percent(data_sets, sparse_factor_covered, rows, beta) for rows in (3, 5, 10, 20)]
-        print(f"Covered at 95%, 3, 5, 10 and 20 rows a category, β = {beta}: {covered}", flush=True)
+        yield f"Covered at 95%, 3, 5, 10 and 20 rows a category, β = {beta}", covered
+
+
+def main():
+    data_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    print(f"Percent of {data_sets:,} simulated data sets: {', '.join(TESTED.values())}")
+    for part in (designs, levels, intervals):
+        for title, percents in part(data_sets):
+            print(f"{title}: {percents}", flush=True)
 
 
 if __name__ == "__main__":
