@@ -35,6 +35,8 @@ _STAGES = (0.1, 0.03, 0.01, 0.003)
 _FOLLOWED_IN_FULL = 15
 _SAFETY = 5.0
 _MOST_KNOWN = 500
+# A descent that turns a direction late can belie those rules, so cheap refits are all made in full.
+_CHEAP_REFIT = 50_000
 
 
 def _take(states: State, which: Bools | Ints) -> State:
@@ -93,6 +95,11 @@ class RefitTest:
         converged = np.all([end.converged for end in ends], axis=0)
         return np.min([end.objective for end in ends], axis=0), np.asarray(converged)
 
+    def _losses(self, scores: Floats) -> Floats:
+        losses, converged = self._descend(*self._descents(scores), _TOL)
+        self.fit_counts.add(FitCounts(len(scores), int(np.sum(~converged))))
+        return losses
+
     def _refit(self, scores: Floats, observed: float) -> Bools:
         """Which draws fit as well as the data. A descent stops once the answer is plain.
 
@@ -133,9 +140,9 @@ class RefitTest:
         return np.asarray(np.min(self._roots + distances, axis=1) ** 2 >= self._without - observed)
 
     def _matches(self, samples: int, rng: np.random.Generator, allowance: float) -> Iterator[Bools]:
-        [observed], [converged] = self._descend(*self._descents(self._term.scores[None]), _TOL)
-        self.fit_counts.count(converged)
+        [observed] = self._losses(self._term.scores[None])
         observed, wanted = observed + _TIE, enough_matches(samples)
+        before, cheap = self._batch.work, False
         for scores in self._null.scores(self._term, samples, rng):
             while len(scores):
                 if self.work > allowance:
@@ -143,9 +150,11 @@ class RefitTest:
                 # Few refits are made that stopping early would waste.
                 learning = self.fit_counts.fits < _FOLLOWED_IN_FULL
                 size = _FOLLOWED_IN_FULL if learning else max(wanted, _FEWEST_TOGETHER)
-                matched = self._may_match(scores[:size], observed)
-                if matched.any():
+                if cheap:
+                    matched = self._losses(scores[:size]) <= observed
+                elif (matched := self._may_match(scores[:size], observed)).any():
                     matched[matched] = self._refit(scores[:size][matched], observed)
+                cheap |= learning and self._batch.work - before < _CHEAP_REFIT * size
                 wanted, scores = wanted - int(matched.sum()), scores[size:]
                 yield matched
 

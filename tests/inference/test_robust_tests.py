@@ -174,17 +174,15 @@ def test_few_clusters_bound_the_pvalue():
     assert ros.fit("y ~ x", data, cluster="psu").pvalues["x"] >= 2 / 2**6
 
 
-def test_pairs_of_clusters_give_the_t_test_of_their_differences():
+def test_pairs_of_clusters_give_the_score_test_of_their_differences():
     data = survey(2, strata=40, rows=5)
     shift = data["stratum"].str[1:].astype(int)
     data = data.assign(x=data["x"] + 3 * (shift % 2), y=0.1 * data["y"] + shift // 2 % 2)
     # Halving the slope gives a p-value that the draws can resolve.
     data["y"] -= data["x"] * smf.ols("y ~ x", data).fit().params["x"] / 2
-    ols, centred = smf.ols("y ~ x", data).fit(), data["x"] - data["x"].mean()
-    parts = (
-        (centred * ols.resid / (centred @ centred)).groupby([data["stratum"], data["psu"]]).sum()
-    )
-    t = abs(ols.params["x"]) / np.sqrt(2 * parts.groupby(level=0).var().sum())
+    scores = (data["x"] - data["x"].mean()) * (data["y"] - data["y"].mean())
+    parts = scores.groupby([data["stratum"], data["psu"]]).sum()
+    t = abs(parts.sum()) / np.sqrt(2 * parts.groupby(level=0).var().sum())
     found = ros.fit("y ~ x", data, cluster="psu", strata="stratum").test_terms(20_000)
     np.testing.assert_allclose(found["pvalue"]["x"], 2 * stats.t.sf(t, 40), rtol=0.15)
 

@@ -206,7 +206,7 @@ def test_the_size_limit_is_stated():
 @pytest.mark.parametrize("outcome", ["y", "mono(y)"])
 def test_stopping_refits_early_changes_no_pvalue(outcome, monkeypatch):
     res = ros.fit(outcome + " ~ mono(a) + mono(b) + mono(c) + ord(d) + e", simulate(noise=4))
+    monkeypatch.setattr(refit_tests, "_CHEAP_REFIT", 0)
     quick = res.test_terms(299)
-    monkeypatch.setattr(refit_tests, "_STAGES", ())
-    monkeypatch.setattr(refit_tests, "_MOST_KNOWN", 0)
+    monkeypatch.setattr(refit_tests, "_CHEAP_REFIT", np.inf)
     pd.testing.assert_frame_equal(res.test_terms(299), quick)
