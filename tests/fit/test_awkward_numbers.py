@@ -133,7 +133,8 @@ def test_the_empty_model(frame, outcome):
         0,
     )
     if "grade" in outcome:
-        assert set(res.fittedvalues) == {round(frame["grade"].mean())}
+        assert set(res.fittedvalues) == {frame["grade"].mode()[0]}
+        assert set(res.predict(which="nearest")) == {round(frame["grade"].mean())}
     else:
         close(res.predict(frame), frame["y"].mean())
     assert "nan" not in show(res)
