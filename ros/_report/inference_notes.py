@@ -50,6 +50,12 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
     if SIGN_FLIP in tests.methods:
         allowed = f", weights and the {analysis.sampling}" if analysis.sampling else " and weights"
         note += f" It allows for unequal variances{allowed}."
+        outcome = fitted.scalings[0]
+        if outcome.traits.order_restricted and outcome.size == outcome.basis.size > 2:
+            note += (
+                f" It takes {outcome.label!r} by its ranks, so it also finds an effect among "
+                "values that the fit has merged."
+            )
     if "none" in tests.methods:
         note += " A term that adds no degree of freedom to the others has no test."
     if tests.smoothed:

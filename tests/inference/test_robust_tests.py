@@ -190,3 +190,13 @@ def test_pairs_of_clusters_give_the_score_test_of_their_differences():
 def test_small_strata_that_are_also_a_term_do_not_hide_the_variance():
     datasets = (survey(seed).assign(z=lambda d: d["psu"]) for seed in range(40))
     assert rejected("y ~ stratum + z", datasets, cluster="psu", strata="stratum") <= 0.15
+
+
+@pytest.mark.filterwarnings("ignore:The fit is degenerate")
+def test_an_ordered_outcome_is_tested_by_its_ranks():
+    data = simulate(noise=4)
+    one, other = (
+        ros.fit(f"mono({y}) ~ a + ord(d)", data, cov_type="robust") for y in ("y", "I(y**3)")
+    )
+    close(one.pvalues, other.pvalues)
+    assert "takes 'y' by its ranks" in " ".join(str(one.summary()).split())
