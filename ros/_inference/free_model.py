@@ -11,7 +11,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.sample import Sample
-from ros._fit.sampling import is_two_valued
+from ros._inference.cases import Cases
 from ros._inference.cone_gain import Gain, generators
 from ros._inference.null_draws import curve_block, standard_axes
 from ros._inference.partialling import Partialling
@@ -50,12 +50,6 @@ def ranked_outcome(sample: Sample, block: Block) -> Block:
     return fixed_outcome(scores[codes] * _orientation(block))
 
 
-def is_curved(sample: Sample) -> bool:
-    """Whether the outcome's mean may be curved in a linear predictor that the model has right."""
-    outcome = sample.design.blocks[0]
-    return bool(len(outcome.linear) > 2 or is_two_valued(outcome))
-
-
 def _orientation(outcome: Block) -> int:
     return -1 if outcome.cone == INCREASING else 1  # the outcome is stored negated
 
@@ -63,13 +57,13 @@ def _orientation(outcome: Block) -> int:
 class FreeModel:
     """The linear model of an outcome's functions on all of some blocks' functions."""
 
-    def __init__(self, sample: Sample, blocks: Sequence[Block], visit: Sequence[int] = ()) -> None:
+    def __init__(self, cases: Cases, blocks: Sequence[Block], visit: Sequence[int] = ()) -> None:
         order = [*visit, *range(len(visit) + 1, len(blocks))]
-        self.sample, self.design = sample, Design(blocks, np.array(order), use_gram=True)
-        self.data = self.design.weigh(sample.weights * sample.counts)
+        self.cases, self.design = cases, Design(blocks, np.array(order), use_gram=True)
+        self.data = self.design.weigh(cases.weights * cases.counts)
         self.whole = Partialling(self.design.problem(self.data))
-        self.rows = OrthonormalRows(sample, self.design, self.whole)
-        self.df_resid = sample.nobs - 1 - self.whole.rank
+        self.rows = OrthonormalRows(cases, self.design, self.whole)
+        self.df_resid = cases.nobs - 1 - self.whole.rank
         self.work = self.rows.work + model_work(self.design)
 
     @property
@@ -96,16 +90,15 @@ class FreeModel:
         self, tested: Sequence[int], curved: bool, samples: int, rng: np.random.Generator
     ) -> Verdict:
         """If ``curved``, the null model also has a spline in the other terms' linear predictor."""
-        sample, model, work = self.sample, self, float(_CALL_WORK)
-        mostly_one_value = _mostly_one_value(sample)
-        if curved or mostly_one_value:
+        cases, model, work = self.cases, self, float(_CALL_WORK)
+        if curved or cases.mostly_one_value:
             linear, spent = self._linear_predictor(tested)
             work += spent + 5 * self.design.n_rows * self.design.nonzeros
         if curved:
-            room = int(min(self.df_resid, sample.sampling.df(sample.nobs)))
-            if curve := curve_block(linear, sample.nobs, room):
+            room = int(min(self.df_resid, cases.sampling.df(cases.nobs)))
+            if curve := curve_block(linear, cases.nobs, room):
                 model = FreeModel(
-                    sample, [*self.design.blocks, curve], self.design.layout.visit[:-1].tolist()
+                    cases, [*self.design.blocks, curve], self.design.layout.visit[:-1].tolist()
                 )
                 work += model.work
         whole, blocks = model.whole, model.design.blocks
@@ -124,16 +117,16 @@ class FreeModel:
         def chunks() -> Iterable[NullRows]:
             return model.rows.without(term)
 
-        few = sample.design.n_rows * (q + m) <= 10_000_000
+        few = self.design.n_rows * (q + m) <= 10_000_000
         rows = cache(lambda: list(chunks())) if few else chunks
-        ways = [flipped_scores(sample, rows, self.rows.strata, axes, samples, rng)]
-        if mostly_one_value:
-            ways.append(pooled_scores(sample, rows, linear, axes, samples, rng))
+        ways = [flipped_scores(cases, rows, self.rows.strata, axes, samples, rng)]
+        if cases.mostly_one_value:
+            ways.append(pooled_scores(cases, rows, linear, axes, samples, rng))
         pvalue, draws = max(
             sequential_pvalue((gain.matches(s.reshape(-1, q, m), observed) for s in way), samples)
             for way in ways
         )
-        units = sample.sampling.n_clusters or sample.nobs
+        units = cases.sampling.n_clusters or cases.nobs
         work += gain.work + len(ways) * model.rows.work_of_a_term(q, m) + 3 * (q * m) ** 3
         work += units * (q * m) ** 2 / 10 + draws * min(units, MOST_FLIPPED_UNITS) * (
             2 + q * m / 10
@@ -149,12 +142,4 @@ def model_work(design: Design) -> float:
         design.n_rows * per_row
         + design.size**2 * (100 + design.size / 3)
         + 1e5 * len(design.blocks)
-    )
-
-
-def _mostly_one_value(sample: Sample) -> bool:
-    points = sample.design.blocks[0].points
-    return bool(
-        np.bincount(np.unique(points, return_inverse=True)[1], sample.counts).max()
-        > sample.nobs / 2
     )

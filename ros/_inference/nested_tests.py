@@ -8,7 +8,8 @@ from ros._common.errors import ROSError, listing
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.broken_lines import tested_blocks
-from ros._inference.free_model import FreeModel, fixed_outcome, is_curved, ranked_outcome
+from ros._inference.cases import Cases
+from ros._inference.free_model import FreeModel, fixed_outcome, ranked_outcome
 from ros._inference.verdicts import UNTESTED, Verdict
 from ros._solver.cones import FIXED, FREE, replaced
 from ros._solver.design import Block, Design
@@ -18,7 +19,7 @@ from ros._solver.search import solve
 
 
 def _test_added(
-    sample: Sample, null: list[Block], added: list[Block], samples: int, rng: np.random.Generator
+    cases: Cases, null: list[Block], added: list[Block], samples: int, rng: np.random.Generator
 ) -> Verdict:
     """Whether ``added``, which give the ``null`` model's variables more freedom, improve on it.
 
@@ -28,30 +29,30 @@ def _test_added(
     tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
     if transformed:
         design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
-        data = design.weigh(sample.weights * sample.counts)
+        data = design.weigh(cases.weights * cases.counts)
         problem = design.problem(data, replaced(design.cones, list(tested), FIXED))
         coef, rows = solve(problem, Settings()).state.coef, design.expand(slice(None))
         outcome = sum_functions(design.layout, rows, np.array([0]), -coef[:, None])
         blocks[0] = fixed_outcome(outcome[:, 0].copy())
-    model = FreeModel(sample, blocks)
-    if sample.cov_type == "robust" or transformed:
+    model = FreeModel(cases, blocks)
+    if cases.robust or transformed:
         return model.robust_test(tested, False, samples, rng)
     return model.f_test(tested)
 
 
 def linearity_test(model: FreeModel, k: int, samples: int, rng: np.random.Generator) -> Verdict:
     """Whether block ``k`` improves on a line in its variable. A missing category stays in both."""
-    sample, blocks = model.sample, list(model.design.blocks)
-    scaling, block = sample.scalings[k], blocks[k]
-    if block.ordered <= 2 or (scaling.traits.unordered and scaling.labels is not None):
+    blocks = list(model.design.blocks)
+    if (block := blocks[k]).ordered <= 2:
         return UNTESTED
-    values = sample.evaluate(k, sample.design.layout.linear)
-    values = np.where(np.isnan(sample.points(k)), np.nan, values)
+    values = block.points
+    if block.knots is None:
+        values = np.append(block.linear[: block.ordered], np.nan)[values]
     ends = np.array([np.nanmin(values), np.nanmax(values)])
     blocks[k] = Block(
         values, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
     )
-    return _test_added(sample, blocks, [block], samples, rng)
+    return _test_added(model.cases, blocks, [block], samples, rng)
 
 
 def _same_basis(one: Block, other: Block) -> bool:
@@ -100,7 +101,7 @@ class NestedFits:
         (_, small), (fitted, large) = smaller, larger
         check_comparable(small, large)
         self._sample, (self._blocks, smoothed) = large, tested_blocks(*larger)
-        own_blocks = tested_blocks(*smaller)[0]
+        own_blocks, self._cases = tested_blocks(*smaller)[0], Cases.of(large)
         shared, self._replaced = [], {}
         for j, label in enumerate(small.labels, 1):
             k, block = fitted.positions.get(label), small.design.blocks[j]
@@ -116,7 +117,7 @@ class NestedFits:
         # A broken line stands in for categories, which can express any function of the variable.
         checked = {name: own for name, own in self._replaced.items() if name not in smoothed}
         for label, block in checked.items():
-            whole = FreeModel(large, [*self._blocks, block]).whole
+            whole = FreeModel(self._cases, [*self._blocks, block]).whole
             if len(whole.contribution(len(self._blocks)).scores):
                 raise _not_nested([label])
         if not self.added:
@@ -131,12 +132,12 @@ class NestedFits:
 
     def test(self, samples: int, rng: np.random.Generator) -> Verdict:
         """Of all that the larger adds, left free of any order."""
-        sample, blocks = self._sample, self._blocks
-        if not self._replaced and (sample.cov_type == "robust" or blocks[0].cone != FIXED):
-            model = FreeModel(sample, [ranked_outcome(sample, blocks[0]), *blocks[1:]])
-            return model.robust_test(self.added, is_curved(sample), samples, rng)
+        sample, cases, blocks = self._sample, self._cases, self._blocks
+        if not self._replaced and (cases.robust or blocks[0].cone != FIXED):
+            model = FreeModel(cases, [ranked_outcome(sample, blocks[0]), *blocks[1:]])
+            return model.robust_test(self.added, cases.curved, samples, rng)
         null = [*(blocks[k] for k in self._shared), *self._replaced.values()]
-        return _test_added(sample, null, [blocks[k] for k in self.added], samples, rng)
+        return _test_added(cases, null, [blocks[k] for k in self.added], samples, rng)
 
 
 def _restricts_more(larger: Block, smaller: Block) -> bool:

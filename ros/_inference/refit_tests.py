@@ -47,7 +47,7 @@ class RefitTest:
     """The test of block ``k``."""
 
     def __init__(self, model: FreeModel, k: int, maxiter: int) -> None:
-        design, data, sample = model.design, model.data, model.sample
+        design, data, cases = model.design, model.data, model.cases
         self._design, self._settings = design, Settings(tol=_TOL, maxiter=maxiter)
         self.fit_counts = FitCounts()
         # Every refit starts from the model without the term, which the draws do not affect.
@@ -56,7 +56,7 @@ class RefitTest:
         without = solve(reduced, self._settings, budget=budget)
         start, self._without = without.state, without.objective
         problem, self._prepared = design.problem(data), reduced.work
-        self._null = Null(design, model.whole, sample.weights, sample.counts)
+        self._null = Null(design, model.whole, cases.weights, cases.counts)
         self._transforms_outcome = problem.transforms_outcome
         if problem.transforms_outcome:
             self._null = self._null.given_curve_of(start.coef)
@@ -69,7 +69,7 @@ class RefitTest:
         self._to_others = self._to_outcome @ np.transpose([other.coef[outcome] for other in others])
         self._starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
         self._batch = Batch(design.layout, data.batched(), design.cones, design.n_rows)
-        error = np.sqrt(self._without / sample.nobs)
+        error = np.sqrt(self._without / cases.nobs)
         self._stages = [*(share * error for share in _STAGES if share * error > _TOL), _TOL]
         self._falls = np.zeros(len(self._stages))
         # Draws that were refitted, and no less than the root of the term's gain in each.

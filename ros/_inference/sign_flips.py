@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ros._common.typing import Floats, Ints
-from ros._fit.sample import Sample
+from ros._inference.cases import Cases
 from ros._inference.unit_scores import NullRows
 
 # The sum of more signed parts than this is drawn as a normal variable, with the same covariance.
@@ -21,11 +21,11 @@ Chunks = Callable[[], Iterable[NullRows]]
 
 
 def flipped_scores(
-    sample: Sample, chunks: Chunks, strata: Ints, axes: Floats, count: int, rng: np.random.Generator
+    cases: Cases, chunks: Chunks, strata: Ints, axes: Floats, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """``count`` draws of the (q · m) scores, a batch at a time. ``strata`` are the units'."""
-    parts = _within_strata(sample, chunks, strata)
-    if (sample.sampling.n_clusters or sample.nobs) > MOST_FLIPPED_UNITS:
+    parts = _within_strata(cases, chunks, strata)
+    if (cases.sampling.n_clusters or cases.nobs) > MOST_FLIPPED_UNITS:
         covariance = sum(scores.T * times @ scores for scores, times in parts)
         yield from _normal_scores(np.asarray(covariance), axes, count, rng)
         return
@@ -37,18 +37,18 @@ def flipped_scores(
         yield 2.0 * (np.unpackbits(octets, axis=1, count=len(units)) @ units) - units.sum(axis=0)
 
 
-def _within_strata(sample: Sample, chunks: Chunks, strata: Ints) -> Iterator[tuple[Floats, Floats]]:
+def _within_strata(cases: Cases, chunks: Chunks, strata: Ints) -> Iterator[tuple[Floats, Floats]]:
     """The units' scores, less the differences between strata, which sampling does not vary.
 
     The scores' total stays in, as one more degree of freedom. It does so without strata too, and
     is what keeps the test's level when the units are few.
     """
-    clustered = sample.sampling.clusters is not None
+    clustered = cases.sampling.clusters is not None
 
     def parts() -> Iterator[tuple[Ints, Floats, Floats]]:
-        return (chunk.scores(sample.counts, clustered) for chunk in chunks())
+        return (chunk.scores(cases.counts, clustered) for chunk in chunks())
 
-    sizes = np.bincount(strata, None if clustered else sample.counts)
+    sizes = np.bincount(strata, None if clustered else cases.counts)
     if len(sizes) == 1:
         yield from ((scores, times) for _, scores, times in parts())
         return
@@ -64,7 +64,7 @@ def _within_strata(sample: Sample, chunks: Chunks, strata: Ints) -> Iterator[tup
 
 
 def pooled_scores(
-    sample: Sample,
+    cases: Cases,
     chunks: Chunks,
     linear: Floats,
     axes: Floats,
@@ -76,10 +76,10 @@ def pooled_scores(
     Where events are rare, a small group often has none. Its residuals are then all small and of
     one sign, and flipping them alone would take that for an effect.
     """
-    n_bins = min(max(sample.nobs // _CASES_IN_BIN, 1), _MOST_BINS)
+    n_bins = min(max(cases.nobs // _CASES_IN_BIN, 1), _MOST_BINS)
     order = np.argsort(linear, kind="stable")
     ends = np.searchsorted(
-        np.cumsum(sample.counts[order]), np.arange(1, n_bins) * sample.nobs / n_bins
+        np.cumsum(cases.counts[order]), np.arange(1, n_bins) * cases.nobs / n_bins
     )
     bins = np.searchsorted(linear[order[ends]] + 1e-9, linear)
     functions: dict[int, Floats] = {}
@@ -88,10 +88,10 @@ def pooled_scores(
         for b in np.unique(bins[chunk.rows]).tolist():
             inside = bins[chunk.rows] == b
             rows, own, left = chunk.rows[inside], chunk.functions[inside], chunk.residuals[inside]
-            cases, weights = sample.counts[rows], sample.weights[rows]
-            functions[b] = functions.get(b, 0.0) + own.T * (cases * weights) @ own
-            residuals[b] = residuals.get(b, 0.0) + left.T * cases @ left
-    mass = np.bincount(bins, sample.counts * sample.weights)
+            times, weights = cases.counts[rows], cases.weights[rows]
+            functions[b] = functions.get(b, 0.0) + own.T * (times * weights) @ own
+            residuals[b] = residuals.get(b, 0.0) + left.T * times @ left
+    mass = np.bincount(bins, cases.counts * cases.weights)
     covariance = sum(np.kron(functions[b], residuals[b] / mass[b]) for b in functions)
     return _normal_scores(np.asarray(covariance), axes, count, rng)
 

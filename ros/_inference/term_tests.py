@@ -21,7 +21,8 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._fit.sampling import too_few_clusters
 from ros._inference.broken_lines import tested_blocks
-from ros._inference.free_model import FreeModel, is_curved, model_work, ranked_outcome
+from ros._inference.cases import Cases
+from ros._inference.free_model import FreeModel, model_work, ranked_outcome
 from ros._inference.nested_tests import linearity_test
 from ros._inference.refit_tests import RefitTest
 from ros._inference.unequal_variances import unequal_variances
@@ -50,6 +51,8 @@ class TermTests:
 @dataclass
 class _Shared:
     model: FreeModel
+    labels: list[str]
+    lineless: list[bool]  # by block: whether its categories are labels with no order
     null: str
     samples: int
     seed: int
@@ -100,7 +103,7 @@ def run_term_tests(
     pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
     tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
     if sample.cov_type != "robust" and shared.model.has_residuals:
-        tests.unequal = unequal_variances(fitted, shared.model)
+        tests.unequal = unequal_variances(fitted, sample, shared.model)
     return tests
 
 
@@ -123,8 +126,10 @@ def _prepare(
     allowance -= 2 * model_work(Design(blocks, visit))
     if allowance < 0:
         raise TooMuchWorkError
-    model = FreeModel(sample, blocks, visit.tolist())
-    return _Shared(model, null, samples, seed, fitted.settings.maxiter, allowance), smoothed
+    model, maxiter = FreeModel(Cases.of(sample), blocks, visit.tolist()), fitted.settings.maxiter
+    lineless = [own.traits.unordered and own.labels is not None for own in fitted.scalings]
+    labels = list(fitted.positions)
+    return _Shared(model, labels, lineless, null, samples, seed, maxiter, allowance), smoothed
 
 
 def _test_each(
@@ -145,16 +150,17 @@ def _test_each(
 
 
 def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
-    model, sample, fit_counts = shared.model, shared.model.sample, FitCounts()
-    blocks, label = model.design.blocks, sample.scalings[k].label
+    model, cases, fit_counts = shared.model, shared.model.cases, FitCounts()
+    blocks, label = model.design.blocks, shared.labels[k]
     # Seeding by name keeps a p-value the same whatever the order of the terms.
     rng = np.random.default_rng([shared.seed, zlib.crc32(label.encode(errors="replace"))])
     if not (model.has_residuals and len(model.whole.contribution(k).scores)):
         return UNTESTED, fit_counts
     if shared.null == "linear":
-        return linearity_test(model, k, shared.samples, rng), fit_counts
-    if sample.cov_type == "robust":
-        return model.robust_test([k], is_curved(sample), shared.samples, rng), fit_counts
+        verdict = UNTESTED if shared.lineless[k] else linearity_test(model, k, shared.samples, rng)
+        return verdict, fit_counts
+    if cases.robust:
+        return model.robust_test([k], cases.curved, shared.samples, rng), fit_counts
     if blocks[0].cone == FIXED and blocks[k].cone == FREE:
         return model.f_test([k]), fit_counts
     test = RefitTest(model, k, shared.maxiter)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
 from ros._inference.free_model import FreeModel
 
 _LEVEL = 0.005  # shared among the terms
@@ -10,11 +11,11 @@ _LEVEL = 0.005  # shared among the terms
 _LEAST_CHANGE = 0.25
 
 
-def unequal_variances(fitted: Fitted, model: FreeModel) -> list[str]:
+def unequal_variances(fitted: Fitted, sample: Sample, model: FreeModel) -> list[str]:
     """The terms on whose functions the squared residuals depend, by Koenker's test."""
     from scipy.special import chdtrc
 
-    sample, design, face = model.sample, model.design, model.whole.face
+    design, face = model.design, model.whole.face
     sizes = np.diff(sample.design.layout.start)
     linear = sample.design.linear_predictor(fitted.shapes * fitted.betas.repeat(sizes))
     squares = sample.weights * (sample.evaluate(0, fitted.shapes) - linear) ** 2

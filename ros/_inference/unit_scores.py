@@ -8,7 +8,7 @@ import numpy as np
 
 from ros._common.cancellation import check_cancelled
 from ros._common.typing import Floats, Ints
-from ros._fit.sample import Sample
+from ros._inference.cases import Cases
 from ros._inference.partialling import Contribution, Partialling
 from ros._solver.design import Design
 
@@ -46,12 +46,13 @@ def _starts(clusters: Ints) -> Ints:
 class OrthonormalRows:
     """A model's orthonormal functions, row by row. Many rows come a chunk at a time."""
 
-    def __init__(self, sample: Sample, design: Design, whole: Partialling) -> None:
-        self._design, self._whole, self._counts = design, whole, sample.counts
-        self._sampling = sample.sampling
-        self._clusters = clusters = sample.sampling.clusters
-        self._weights, self._mean_weight = sample.weights, sample.shares @ sample.weights
-        self._roots = np.sqrt(sample.weights / (sample.weights @ sample.counts))
+    def __init__(self, cases: Cases, design: Design, whole: Partialling) -> None:
+        self._design, self._whole, self._counts = design, whole, cases.counts
+        self._sampling = cases.sampling
+        self._clusters = clusters = cases.sampling.clusters
+        self._weights = cases.weights
+        self._mean_weight = np.average(cases.weights, weights=cases.weights * cases.counts)
+        self._roots = np.sqrt(cases.weights / (cases.weights @ cases.counts))
         n, step = design.n_rows, max(_CHUNK_VALUES // design.size, 100)
         order, cuts = np.arange(n), np.arange(step, n, step)
         if clusters is not None:

@@ -8,6 +8,7 @@ from scipy import stats
 
 import ros
 from ros._inference import sign_flips, unit_scores
+from ros._inference.cases import Cases
 from ros._inference.cone_gain import Gain, generators
 from ros._inference.free_model import FreeModel
 from tests.support import ALL_LEVELS, close, dummies, simulate, survey
@@ -15,7 +16,7 @@ from tests.support import ALL_LEVELS, close, dummies, simulate, survey
 
 def free_model(formula, data, **options):
     sample = ros.ROS.from_formula(formula, data, **options)._sample
-    return FreeModel(sample, sample.design.blocks)
+    return FreeModel(Cases.of(sample), sample.design.blocks)
 
 
 def rejected(formula, datasets, term="z", **options):
