@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ros._common.collector import collector_paused
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._common.signatures import explain_unknown_options
@@ -92,10 +93,11 @@ class ROS:
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         table = data if isinstance(data, Table) else Table(data)
-        self._sample = prepare(
-            requests, table, weights, freq_weights, missing, discretize, default,
-            cluster, strata, cov_type,
-        )  # fmt: skip
+        with collector_paused():
+            self._sample = prepare(
+                requests, table, weights, freq_weights, missing, discretize, default,
+                cluster, strata, cov_type,
+            )  # fmt: skip
         try:
             self._sample.problem().empty_state()
         except ConstantOutcomeError:
@@ -163,12 +165,15 @@ class ROS:
         reserved = [
             name for name in (weights, freq_weights, cluster, strata) if isinstance(name, str)
         ]
-        outcome, predictors = parse_formula(formula, table.positions, reserved, caller_namespace())
-        return cls(
-            outcome, predictors, table, weights=weights, freq_weights=freq_weights,
-            missing=missing, discretize=discretize, default=default,
-            cluster=cluster, strata=strata, cov_type=cov_type,
-        )  # fmt: skip
+        with collector_paused():
+            outcome, predictors = parse_formula(
+                formula, table.positions, reserved, caller_namespace()
+            )
+            return cls(
+                outcome, predictors, table, weights=weights, freq_weights=freq_weights,
+                missing=missing, discretize=discretize, default=default,
+                cluster=cluster, strata=strata, cov_type=cov_type,
+            )  # fmt: skip
 
     def __repr__(self) -> str:
         return f"<ROS: {self.endog_names!r} on {len(self.exog_names):,} terms, {self.nobs:,} cases>"
@@ -239,7 +244,7 @@ class ROS:
         if check_flag("rescale", rescale) is None:
             rescale = settings.lasso > 0
         problem = self._sample.problem()
-        solution = solve(problem, settings)
+        solution = solve(problem, settings, prove_outcome=True)
         FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
         fitted = record_fit(self._sample, problem, solution, settings, bool(rescale))
         return make_results(self, self._sample, fitted, problem, solution.state)
@@ -290,14 +295,14 @@ class ROS:
             if lasso is None
             else check_grid("lasso", lasso)
         )
-        sparse = any(value > 0 for value in lassos)
+        has_lasso = any(value > 0 for value in lassos)
         ridges = (
-            grids.default_ridges(sample, sparse, grids.PATH_POINTS)
+            grids.default_ridges(sample, has_lasso, grids.PATH_POINTS)
             if ridge is None
             else check_grid("ridge", ridge)
         )
         grid = grids.cross(
-            lassos, ridges, sparse if check_flag("rescale", rescale) is None else bool(rescale)
+            lassos, ridges, has_lasso if check_flag("rescale", rescale) is None else bool(rescale)
         )
         solved = SolvedPath(sample, grid, settings)
         solved.fit_counts.report(settings.maxiter)
@@ -309,6 +314,7 @@ class ROS:
         lasso: Penalties = None,
         *,
         ridge: Penalties = None,
+        sparse: Penalties = None,
         method: str | None = None,
         rule: str = "1se",
         folds: Any = 10,
@@ -328,16 +334,19 @@ class ROS:
 
         Parameters
         ----------
-        penalty : {"lasso", "ridge", "enet"}, default "lasso"
-            Which penalties are chosen. An elastic net has both.
+        penalty : {"lasso", "ridge", "enet", "sparse"}, default "lasso"
+            Which penalties are chosen. An elastic net has the first two. ``"sparse"`` is one amount
+            of the lasso within terms, for all that can take it and have none of their own.
         lasso, ridge : float or sequence of float, optional
             The values to try. By default they are searched coarsely, and then finely near the
             optimal and the selected model.
+        sparse : float or sequence of float, optional
+            Likewise for ``"sparse"``. Beside another penalty, amounts are tried only if given.
         method : {"cv", "632", "test", "gcv", "aic", "bic"}, optional
             How the error is estimated. By default ``"cv"``, or ``"test"`` if ``test`` is given.
         rule : {"1se", "min"}, default "1se"
             ``"min"`` selects the least error. ``"1se"`` selects, within one standard error of it,
-            the fewest terms, then the larger lasso penalty, then the larger ridge penalty.
+            the fewest terms, then the larger lasso, ``sparse`` and ridge penalties in turn.
         folds : int, str, array_like, splitter or iterable of pairs, default 10
             A count, a label for each row (or the name of a column of them), a scikit-learn
             splitter, or pairs of fitted and held-out positions in the table as it was given.
@@ -384,9 +393,9 @@ class ROS:
             method, folds, repeats, samples, groups, test, seed, n_jobs, progress
         )
         settings = _settings(search, tol, maxiter)
-        sample = self._sample
-        choice = choose_penalties(sample, penalty, lasso, ridge, rule, rescale, settings, options)
-        return make_selection(self, sample, choice, settings.maxiter)
+        given = {"lasso": lasso, "ridge": ridge, "sparse": sparse}
+        choice = choose_penalties(self._sample, penalty, given, rule, rescale, settings, options)
+        return make_selection(self, choice, settings.maxiter)
 
 
 def _settings(search: str, tol: float, maxiter: int) -> Settings:

@@ -312,10 +312,12 @@ class ROSRegressorCV(_ROSEstimator):
         One level for all columns, a list with one for each, or a dict by name or position. A level
         is text such as ``"ord"`` or ``"spl(3, 3)"``, or a term object, whose column is ignored. A
         column given none takes it from its dtype, and a numeric one takes ``default``.
-    penalty : {"lasso", "ridge", "enet"}, default "lasso"
+    penalty : {"lasso", "ridge", "enet", "sparse"}, default "lasso"
         Which penalties are chosen.
     lasso, ridge : float or sequence of float, optional
         The values to try. By default they are searched.
+    sparse : float or sequence of float, optional
+        Amounts of the lasso within terms, as in :meth:`ros.ROS.select`.
     method : {"cv", "632", "gcv", "aic", "bic"}, default "cv"
         How the error is estimated.
     rule : {"1se", "min"}, default "1se"
@@ -352,7 +354,7 @@ class ROSRegressorCV(_ROSEstimator):
     ----------
     selection_ : ros.Selection
         The table of errors, and its plot.
-    lasso_, ridge_ : float
+    lasso_, ridge_, sparse_ : float
         The penalties that were chosen.
     results_ : ros.ROSResults
         The fit, with its summary and plots.
@@ -374,6 +376,7 @@ class ROSRegressorCV(_ROSEstimator):
         penalty: str = "lasso",
         lasso: Any = None,
         ridge: Any = None,
+        sparse: Any = None,
         method: str = "cv",
         rule: str = "1se",
         cv: Any = 10,
@@ -393,7 +396,7 @@ class ROSRegressorCV(_ROSEstimator):
         self.levels, self.outcome, self.default = levels, outcome, default
         self.missing, self.discretize, self.unseen = missing, discretize, unseen
         self.cov_type = cov_type
-        self.penalty, self.lasso, self.ridge = penalty, lasso, ridge
+        self.penalty, self.lasso, self.ridge, self.sparse = penalty, lasso, ridge, sparse
         self.method, self.rule, self.cv, self.samples = method, rule, cv, samples
         self.search, self.tol, self.maxiter = search, tol, maxiter
         self.random_state, self.n_jobs = random_state, n_jobs
@@ -441,11 +444,12 @@ class ROSRegressorCV(_ROSEstimator):
             folds = min(folds, model._sample.sampling.n_clusters or model.nobs)
         self.selection_ = model.select(
             self.penalty, self.lasso, ridge=self.ridge, method=self.method, rule=self.rule,
-            folds=folds, samples=self.samples,
+            sparse=self.sparse, folds=folds, samples=self.samples,
             groups=_by_position(groups),
             search=self.search, tol=self.tol, maxiter=self.maxiter, n_jobs=self.n_jobs,
             seed=seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed,
         )  # fmt: skip
         selected = self.selection_.selected
         self.lasso_, self.ridge_ = selected.lasso, selected.ridge
+        self.sparse_ = self.selection_.sparse
         return self._keep(selected)

@@ -20,7 +20,7 @@ CONVERGED = {
 def test_fit(model, cars, data_path):
     res = ros.fit(CARS_MODELS[model], cars, **CARS_OPTIONS)
     assert round(res.rsquared, 3) == RSQUARED[model]
-    assert (res.nobs, res.global_optimum) == (405, model < 3)
+    assert (res.nobs, res.global_optimum) == (405, True)
     if model in CONVERGED:
         close(res.params, CONVERGED[model][0], 1e-3)
         close([res.smev, res.dld, res.mean_vif], CONVERGED[model][1], 1e-3)

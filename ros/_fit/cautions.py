@@ -50,8 +50,9 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         fitted.cautions.append(
             f"The fit is degenerate: the transformation of {fitted.scalings[0].label!r} puts "
             f"{share:.0%} of its variance in {'one row' if cases == 1 else f'{cases} rows'}, so "
-            f"r² = {fitted.rsquared:.3f} and the tests describe little else. Merge rare "
-            "categories, or give the outcome a stricter level."
+            f"r² = {fitted.rsquared:.3f} and the tests describe little else. Give the "
+            f"outcome {'a lower bound' if fitted.scalings[0].options.bound else 'bound=2.5'}, or a "
+            "stricter level, or merge rare categories."
         )
 
 
@@ -73,7 +74,7 @@ def _check_identification(fitted: Fitted, sample: Sample, problem: Problem, stat
             f"The fit is not identified: its parameters use up all {fitted.nobs:,} rows, so it "
             f"would fit any outcome. {_REMEDY}"
         )
-    elif fitted.settings.ridge == 0 and len(aliased := _aliased(fitted, sample, problem, state)):
+    elif len(aliased := _aliased(fitted, sample, problem, state)):
         names = fitted.labels[aliased - 1].tolist()
         fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
         shared = sum(fitted.scalings[k].has_missing_category for k in aliased) > 1
@@ -83,20 +84,22 @@ def _check_identification(fitted: Fitted, sample: Sample, problem: Problem, stat
             + " Terms that are missing in the same rows share their missing category."
             * shared
         )
-    if fitted.unidentified and fitted.proved and not fitted.penalised:
-        fitted.proved = is_resolved(problem, state)
+    if fitted.unidentified and not (fitted.penalised or is_resolved(problem, state)):
+        fitted.gap = np.nan
 
 
 def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> Ints:
     """The blocks whose coefficients the data do not determine."""
-    lasso = fitted.settings.lasso
-    in_play = (state.norm > 0) | (state.score >= lasso / 2 * (1 - 1e-7))
+    lasso, ridge = fitted.settings.penalty(problem.layout)
+    in_play = ((state.norm > 0) | (state.score >= lasso / 2 * (1 - 1e-7))) & (ridge == 0)
     blocks = np.flatnonzero(in_play[1:] & (problem.sizes[1:] > 1)) + 1
     if not 1 < len(blocks) <= MAX_FACE_SIZE or not state.norm[1:].any():
         return blocks[:0]
     # The lasso settles how terms share a function, unless their transformations are dependent.
     found = blocks[dependent_variables(sample.products(fitted.shapes, blocks))]
-    if lasso > 0:
+    # So does a price within a term.
+    blocks = blocks[[not (lasso[k] or fitted.scalings[k].options.shrinks) for k in blocks]]
+    if len(blocks) < 2:
         return found
     untransformed = problem.standardize(problem.layout.linear)
     found = np.union1d(found, blocks[dependent_variables(sample.products(untransformed, blocks))])
@@ -104,7 +107,7 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     active = blocks[state.norm[blocks] > _NEGLIGIBLE_BETA]
     if len(active) < 2:
         return found
-    face = problem.face(fitted.shapes, active)
+    face = problem.face(state.coef, active)
     return np.union1d(found, face.aliased_blocks()) if face.size <= MAX_FACE_SIZE else found
 
 

@@ -133,7 +133,7 @@ class Discriminant(Link):
             means = np.reshape(sums, (-1, n_classes)) / priors
             within = (values * shares) @ values.T - (means * priors) @ means.T
             # At its solution a lasso acts as this ridge, so the classes are shrunken as the fit is.
-            ridge = settings.ridge + settings.lasso * inputs.factor / (2 * sizes)
+            ridge = settings.ridge + settings.lasso * inputs.factors[blocks] / (2 * sizes)
             within += np.diag(ridge * sample.design.layout.penalty_factor[blocks] + 100 * SINGULAR)
             loadings = np.linalg.solve(within, means)
             own[0] = np.log(priors) - (loadings * means).sum(axis=0) / 2

@@ -32,9 +32,9 @@ class Fits:
         return cls(fitted.scalings, coefs[None], _whole_ranges(1, len(fitted.scalings)))
 
     @classmethod
-    def of_solution(cls, sample: Sample, coef: Floats, factor: float, weights: Floats) -> "Fits":
+    def of_solution(cls, sample: Sample, coef: Floats, factors: Floats, weights: Floats) -> "Fits":
         """From the solver's coefficients for the rows that have ``weights``."""
-        coefs = coef * factor
+        coefs = coef * factors.repeat(np.diff(sample.design.layout.start))
         coefs[sample.design.span(0)] = -coef[sample.design.span(0)]
         for k, scaling in enumerate(sample.scalings):
             own, points = coefs[sample.design.span(k)], sample.design.blocks[k].points[weights > 0]

@@ -28,7 +28,7 @@ class Fitted:
     ape: float
     rsquared: float
     converged: bool
-    proved: bool
+    gap: float  # how much lower the objective might go: 0 if proved, NaN with no bound
     nobs: int
     n_dropped: int
     weight_kinds: list[str]
@@ -51,12 +51,31 @@ class Fitted:
         return pd.Index(list(self.positions)[1:])
 
     @property
-    def penalised(self) -> bool:
-        return self.settings.lasso > 0 or self.settings.ridge > 0
+    def proved(self) -> bool:
+        return self.gap == 0.0
+
+    @cached_property
+    def _penalty_factors(self) -> Floats:
+        return np.array([scaling.options.penalty for scaling in self.scalings])
 
     @property
-    def factor(self) -> float:
-        return 1.0 + self.settings.ridge if self.rescaled else 1.0
+    def has_lasso_or_ridge(self) -> bool:
+        return bool(
+            (self.settings.lasso or self.settings.ridge) and self._penalty_factors[1:].any()
+        )
+
+    @cached_property
+    def shrunken(self) -> list[str]:
+        """The terms that have a price within them."""
+        return [scaling.label for scaling in self.scalings if scaling.options.shrinks]
+
+    @property
+    def penalised(self) -> bool:
+        return self.has_lasso_or_ridge or bool(self.shrunken)
+
+    @property
+    def factors(self) -> Floats:
+        return self.settings.rescaling(self._penalty_factors, self.rescaled)
 
     def position(self, label: object) -> int:
         if str(label) not in self.positions:
@@ -76,12 +95,7 @@ class Fitted:
         """Each block's degrees of freedom; none for a term at zero."""
         df = np.zeros(len(self.scalings), np.int64)
         for k in np.flatnonzero(self.betas).tolist():
-            scaling = self.scalings[k]
-            if scaling.traits.order_restricted:
-                rises = np.count_nonzero(np.diff(self.coef(k)[: scaling.basis.size]))
-                df[k] = rises + scaling.has_missing_category
-            else:
-                df[k] = scaling.size - 1
+            df[k] = self.scalings[k].df(np.sign(self.betas[k]) * self.coef(k))
         return df
 
     @property

@@ -24,7 +24,7 @@ class LinkInputs(NamedTuple):
     fits: Fits
     shares: Floats  # fits by rows; each fit's add up to 1
     settings: Settings
-    factor: float  # by which the terms were rescaled
+    factors: Floats  # by which each block was rescaled
     precise: bool  # for an estimate; a bootstrap sample's link can be coarser
 
 

@@ -16,6 +16,7 @@ from ros._solver.orientation import signed_betas
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Settings
 from ros._solver.search import Solution
+from ros._solver.within import has_prices
 
 _BATCH_VALUES = 100_000
 
@@ -28,11 +29,13 @@ class _Point(NamedTuple):
     members: Ints
     coef: Floats
     converged: bool
-    proved: bool
+    gap: float
     damped: Ints
     objective: float
     ape: float
     rsquared: float
+    sum_abs: float
+    sum_squares: float
 
 
 class SolvedPath:
@@ -46,21 +49,20 @@ class SolvedPath:
             coefs = np.array([solution.state.coef for solution in batch.values()])
             norms = np.array([solution.state.norm for solution in batch.values()])
             betas = signed_betas(problem, coefs, norms, sample.monotone)
-            factors, at = np.array([grid.factor(i) for i in batch]), list(batch)
+            factors, at = np.array([grid.factors(i, problem.layout) for i in batch]), list(batch)
             loss, ape, rsquared = fit_statistics(sample, problem, coefs, factors)
-            objective = loss + penalty_paid(problem, norms, grid.lasso[at], grid.ridge[at])
-            statistics = np.column_stack([objective, ape, rsquared]).tolist()
+            objective = loss + penalty_paid(problem, coefs, norms, grid.lasso[at], grid.ridge[at])
+            sizes, weights = norms[:, 1:], problem.layout.penalty_factor[1:]
+            sums = sizes @ weights, sizes**2 @ weights
+            statistics = np.column_stack([objective, ape, rsquared, *sums]).tolist()
             active, nonzero = norms > 0, coefs != 0
             for j, (i, solution) in enumerate(batch.items()):
                 self.fit_counts.count(solution.converged)
                 [blocks], [members] = active[j].nonzero(), nonzero[j].nonzero()
                 kept = blocks, betas[j][blocks], members, coefs[j][members]
-                proved = solution.proved and bool(
-                    grid.lasso[i] or grid.ridge[i] or is_resolved(problem, solution.state)
-                )
-                points[i] = _Point(
-                    *kept, solution.converged, proved, solution.damped, *statistics[j]
-                )
+                penalised = grid.lasso[i] or grid.ridge[i] or has_prices(problem.cones)
+                gap = solution.gap if penalised or is_resolved(problem, solution.state) else np.nan
+                points[i] = _Point(*kept, solution.converged, gap, solution.damped, *statistics[j])
         self.points = [points[i] for i in range(len(points))]
 
     def __iter__(self) -> Iterator[Floats]:
@@ -77,7 +79,7 @@ class SolvedPath:
             self._coef(point), np.zeros(n_blocks), np.zeros(n_blocks), np.ones(n_blocks, np.int64)
         )
         state.norm[point.blocks] = np.abs(point.betas)
-        return Solution(state, point.objective, point.converged, point.proved, point.damped)
+        return Solution(state, point.objective, point.converged, point.gap, point.damped)
 
     def columns(self) -> dict[str, Array]:
         points = self.points
@@ -89,5 +91,7 @@ class SolvedPath:
             "objective": np.array([point.objective for point in points]),
             "n_terms": np.array([len(point.blocks) - 1 for point in points]),
             "converged": np.array([point.converged for point in points]),
-            "global_optimum": np.array([point.proved for point in points]),
+            "global_optimum": np.array([point.gap == 0 for point in points]),
+            "sum_abs": np.array([point.sum_abs for point in points]),
+            "sum_squares": np.array([point.sum_squares for point in points]),
         }

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._common.collector import collector_paused
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats
@@ -13,6 +12,7 @@ from ros._fit.sample import Sample
 from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
 from ros._formula.expression import Expression
 from ros._formula.source import Crossing, Implied, Source, interpret, read_source
+from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
 from ros._scaling.blocks import as_outcome
 from ros._scaling.inspection import check_row_numbers, infer_level
@@ -34,7 +34,6 @@ class _Variable(NamedTuple):
     discretize: Discretize
 
 
-@collector_paused()
 def prepare(
     requests: Sequence[Any],
     table: Table,
@@ -60,6 +59,7 @@ def prepare(
         for term, source, column in _resolve_all(requests, table, default, counts)
     ]
     _refuse_repeats([variable.source for variable in variables])
+    check_outcome_options(variables[0].term._own_options, str(variables[0].source))
 
     kept, lost = _usable_rows(variables, len(table), relative, counts)
     sampling = read_sampling(table, cluster, strata, kept, counts)

@@ -9,56 +9,63 @@ from ros._solver.orientation import orient
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import Solution
 from ros._solver.soundness import rounding_error
+from ros._solver.within import within_price
 
 _NEGLIGIBLE_ERROR = 1e-11
 
 
-def fit_statistics(
-    sample: Sample, problem: Problem, coefs: Floats, factor: Floats | float
-) -> tuple[Floats, Floats, Floats]:
-    """Each fit's loss; and its apparent error and r², once it is multiplied by ``factor``.
+def fit_statistics(sample: Sample, problem: Problem, coefs: Floats, factors: Floats) -> Floats:
+    """Three rows: each fit's loss and, once its blocks are rescaled, its apparent error and r²."""
+    loss, rsquared = _loss_and_rsquared(sample, problem, coefs)
+    ape = loss
+    if (factors != 1.0).any():
+        ape, rsquared = _loss_and_rsquared(
+            sample, problem, coefs * factors.repeat(problem.sizes, axis=1)
+        )
+    return np.array([loss, ape, rsquared])
 
-    Where the terms cancel too far for the cross-products, these are worked from the rows.
-    """
+
+def _loss_and_rsquared(sample: Sample, problem: Problem, coefs: Floats) -> tuple[Floats, Floats]:
+    """Where the terms cancel too far for the cross-products, these are worked from the rows."""
     moments = np.array([np.ones(len(coefs)), *problem.explained(coefs)])
     for i in np.flatnonzero(rounding_error(problem, coefs) > _NEGLIGIBLE_ERROR):
         predictor, shares = sample.design.linear_predictor(coefs[i]), sample.shares
         outcome = -sample.evaluate(0, coefs[i])
         moments[:, i] = np.array([outcome**2, predictor**2, predictor * outcome]) @ shares
     total, variance, covariance = moments
-    loss, ape = (np.maximum(total - 2 * f * covariance + f**2 * variance, 0.0) for f in (1, factor))
     rsquared = np.minimum(covariance**2 / np.where(variance > 0, total * variance, np.inf), 1.0)
-    return loss, ape, rsquared
+    return np.maximum(total - 2 * covariance + variance, 0.0), rsquared
 
 
 def penalty_paid(
-    problem: Problem, norms: Floats, lasso: Floats | float, ridge: Floats | float
+    problem: Problem, coefs: Floats, norms: Floats, lasso: Floats | float, ridge: Floats | float
 ) -> Floats:
-    """The penalty's share of the objective, for one fit or for each of several."""
+    """The penalty's share of the objective, for each of several fits."""
     factor, norms = problem.layout.penalty_factor[1:], norms[..., 1:]
-    return np.asarray(lasso * (norms @ factor) + ridge * (norms**2 @ factor))
+    within = [within_price(problem.layout, problem.cones, coef) for coef in coefs]
+    return np.asarray(lasso * (norms @ factor) + ridge * (norms**2 @ factor) + within)
 
 
 def record_fit(
     sample: Sample, problem: Problem, solution: Solution, settings: Settings, rescale: bool
 ) -> Fitted:
     betas, shapes = orient(problem, solution.state, sample.monotone)
-    factor = 1.0 + settings.ridge if rescale else 1.0
-    betas[1:] *= factor
-    [loss], [ape], [rsquared] = fit_statistics(sample, problem, solution.state.coef[None], factor)
+    factors = settings.rescaling(problem.layout.penalty_factor, rescale)
+    betas *= factors
+    coefs, norms = solution.state.batched()[:2]
+    [loss], [ape], [rsquared] = fit_statistics(sample, problem, coefs, factors[None])
+    [paid] = penalty_paid(problem, coefs, norms, settings.lasso, settings.ridge)
     return Fitted(
         scalings=sample.scalings,
         shapes=shapes,
         betas=betas,
         settings=settings,
-        rescaled=factor != 1.0,
-        objective=float(
-            loss + penalty_paid(problem, solution.state.norm, settings.lasso, settings.ridge)
-        ),
+        rescaled=bool((factors != 1.0).any()),
+        objective=float(loss + paid),
         ape=float(ape),
         rsquared=float(rsquared),
         converged=bool(solution.converged),
-        proved=bool(solution.proved),
+        gap=float(solution.gap),
         nobs=sample.nobs,
         n_dropped=len(sample.unused) - sample.design.n_rows,
         weight_kinds=list(sample.weight_options),

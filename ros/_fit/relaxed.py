@@ -7,6 +7,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._fit.sparsity import with_sparse
 from ros._solver.design import Design
 
 CHOSEN_BY_PENALTY = (
@@ -22,6 +23,7 @@ def nonzero_terms(fitted: Fitted, sample: Sample) -> Sample:
         raise ROSError("Every term is zero, so there is nothing to refit. Use a smaller penalty.")
     position = {k: i for i, k in enumerate(kept)}
     visit = [position[k] for k in sample.design.layout.visit[:-1].tolist() if k in position]
+    sample = with_sparse(sample, {k: 0.0 for k in kept if sample.scalings[k].options.sparse})
     return replace(
         sample,
         scalings=[sample.scalings[k] for k in kept],

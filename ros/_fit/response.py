@@ -72,7 +72,7 @@ def is_straight(outcome: Scaling) -> bool:
 
 def learn_link(fitted: Fitted, sample: Sample) -> Link:
     kind, fits = link_type(fitted.scalings[0]), Fits.of_estimate(fitted)
-    inputs = LinkInputs(sample, fits, sample.shares[None], fitted.settings, fitted.factor, True)
+    inputs = LinkInputs(sample, fits, sample.shares[None], fitted.settings, fitted.factors, True)
     return kind(fits, kind.learn(inputs))
 
 

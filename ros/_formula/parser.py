@@ -16,6 +16,7 @@ from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion
 from ros._common.options import MAX_FORMULA_LENGTH
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
 from ros._formula.source import Crossing, Implied, columns_of, crossing_refused
+from ros._formula.term_options import takes
 from ros._formula.terms import LEVELS, Nominal, Term
 
 # A term, or a bare variable whose level follows from its type.
@@ -281,9 +282,10 @@ class _Parser:
         nodes = call.args[1:] + [option.value for option in call.keywords]
         known = [field.name for field in fields]
         if len(set(names)) != len(nodes) or not set(names) <= set(known):
+            usable = [name for name in known if takes(kind.level, name)]
             raise ROSError(
                 f"{shown!r} has an option that {kind.level} does not take, or has one twice. "
-                f"Its options are {listing(known)}; give them by name."
+                f"Its options are {listing(usable, 12)}; give them by name."
             )
         options = {name: self._option(node, shown) for name, node in zip(names, nodes, strict=True)}
         return kind(column, **options)

@@ -18,6 +18,7 @@ from ros._common.options import (
 )
 from ros._formula.expression import Expression
 from ros._formula.levels import TRAITS, Traits
+from ros._formula.term_options import PLAIN, TermOptions, check_options
 
 Discretize = str | int | tuple[str, float] | None
 
@@ -66,6 +67,17 @@ class Term:
     discretize : str, int, tuple or None, optional
         ``None``, ``"multiply"``, ``"rank"``, a number of equal-sized groups, ``("normal", k)`` or
         ``("width", w)``. By default, the model's option for ``lin``, ``spl`` and ``mono``.
+    penalty : float, default 1.0
+        Multiplies the model's lasso and ridge. 0 keeps the term in the model, unshrunken.
+    sparse : float, default 0.0
+        A lasso within the term, which merges categories or flattens steps. Not for ``lin``.
+    soft : float, optional
+        For ``ord`` and ``mono``: a price for going against the order, in place of a ban.
+    shape : {"convex", "concave"}, optional
+        For ``ord``, ``spl`` and ``mono``: the shape of the effect βφ.
+    bound : float, optional
+        No standardised quantification goes beyond ± this. Not for ``lin``. It is the only one of
+        these five that the outcome takes.
 
     See Also
     --------
@@ -78,11 +90,17 @@ class Term:
     """
 
     level: ClassVar[str]
+    _own_options: ClassVar[TermOptions] = PLAIN  # unless the instance has its own
 
     column: str | Expression
     _: KW_ONLY
     missing: str = INHERIT
     discretize: Discretize = INHERIT
+    penalty: float = PLAIN.penalty
+    sparse: float = PLAIN.sparse
+    soft: float | None = None
+    shape: str | None = None
+    bound: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.column, Integral):
@@ -99,6 +117,11 @@ class Term:
         direction = getattr(self, "direction", None)
         if direction is not None:
             check_choice(f"direction{self._where}", direction, ("increasing", "decreasing"))
+        given = TermOptions(self.penalty, self.sparse, self.soft, self.shape, self.bound)
+        if any(own is not default for own, default in zip(given, PLAIN, strict=True)) and hasattr(
+            self, "level"
+        ):
+            self._set("_own_options", check_options(given, self.level, self.label))
 
     @property
     def label(self) -> str:
@@ -137,6 +160,8 @@ class Linear(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
+    penalty, sparse, soft, shape, bound : optional
+        As in :class:`Term`, where the level takes them.
 
     Examples
     --------
@@ -160,6 +185,8 @@ class Nominal(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
+    penalty, sparse, soft, shape, bound : optional
+        As in :class:`Term`, where the level takes them.
 
     Examples
     --------
@@ -183,6 +210,8 @@ class Ordinal(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
+    penalty, sparse, soft, shape, bound : optional
+        As in :class:`Term`, where the level takes them.
     order : sequence, optional
         The categories from lowest to highest. Text needs it, unless the column is an ordered
         categorical.
@@ -259,6 +288,8 @@ class Spline(SplineTerm):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
+    penalty, sparse, soft, shape, bound : optional
+        As in :class:`Term`, where the level takes them.
 
     Examples
     --------
@@ -287,6 +318,8 @@ class MonotoneSpline(SplineTerm):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
+    penalty, sparse, soft, shape, bound : optional
+        As in :class:`Term`, where the level takes them.
     direction : {"increasing", "decreasing"}, optional
         Fixes the sign of the effect. By default it is fitted.
 

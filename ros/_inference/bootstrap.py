@@ -228,7 +228,7 @@ def run_bootstrap(
         batches = workers.map(refit, shared.batches(), "Bootstrap", steps=len)
         for found in chain.from_iterable(batches):
             low = found.samples.start
-            betas[low : found.samples.stop] = found.betas * fitted.factor
+            betas[low : found.samples.stop] = found.betas * fitted.factors[1:]
             shapes[low : low + len(found.shapes)] = found.shapes
             turned[low : low + len(found.shapes)] = found.turned
             counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))

@@ -3,6 +3,7 @@
 The tests leave every transformation free, and such a term would then use up the rows.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._scaling.knots import clamped, quantile_knots
+from ros._scaling.scaling import Scaling
+from ros._solver.cones import FREE
 from ros._solver.design import Block
 
 # Terms keep their categories while the model's coefficients stay within this, and half the cases.
@@ -21,7 +24,9 @@ _CLEAR_JUMP = 16.0
 
 def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str]]:
     """The blocks that the tests use, and the names of those that are broken lines."""
-    blocks, pieces = list(sample.design.blocks), min(max(sample.nobs // 20, 6), 30)
+    outcome, *predictors = sample.design.blocks
+    blocks = [outcome, *map(_as_tested, predictors, sample.scalings[1:])]
+    pieces = min(max(sample.nobs // 20, 6), 30)
     many = [
         k
         for k, scaling in enumerate(sample.scalings)
@@ -40,6 +45,17 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     return blocks, smoothed
 
 
+def _as_tested(block: Block, scaling: Scaling) -> Block:
+    """A predictor keeps its order and its shape, but no price and no bound."""
+    if block.restriction is None:
+        return block
+    shaped = block.restriction._replace(sparse=0.0, soft=math.inf, bound=math.inf)
+    cone = block.cone if scaling.options.soft is None else FREE
+    return replace(
+        block, cone=cone, restriction=shaped if shaped.shape and block.ordered > 2 else None
+    )
+
+
 def _clear_jumps(fitted: Fitted, sample: Sample, k: int, pieces: int) -> Ints:
     """The categories after which the term jumps. Smoothed over, other terms would imitate that."""
     ordered = sample.design.blocks[k].ordered
@@ -54,8 +70,17 @@ def _broken_line(block: Block, pieces: int, jumps: Ints) -> Block:
     values = block.linear[: block.ordered]
     interior = np.union1d(quantile_knots(values, pieces - 1), values[np.append(jumps, jumps + 1)])
     knots = clamped(values, 1, interior[(interior > values[0]) & (interior < values[-1])])
+    restriction = block.restriction
+    if restriction:
+        fallback = [
+            np.append(np.interp(knots[1:-1], values, own[: block.ordered]), own[block.ordered :])
+            for own in restriction.fallback
+        ]
+        positions = np.interp(knots[1:-1], values, restriction.positions)
+        restriction = restriction._replace(positions=positions, fallback=np.array(fallback))
     return replace(
         block,
+        restriction=restriction,
         points=np.append(values, np.nan)[block.points],
         linear=np.append(knots[1:-1], block.linear[block.ordered :]),
         ordered=len(knots) - 2,

@@ -14,13 +14,33 @@ def generators(block: Block) -> list[Floats]:
 
     Each is a matrix. Its columns are coefficients, and the cone is their nonnegative combinations.
     """
-    if block.cone.kind != MONOTONE:
+    shape, monotone = (
+        block.restriction.shape if block.restriction else 0,
+        block.cone.kind == MONOTONE,
+    )
+    if not (shape or monotone):
         return []
-    positions = np.arange(len(block.linear))[:, None]
-    steps = 1.0 * (positions > np.arange(block.ordered - 1))
-    missing = 1.0 * (positions == np.arange(block.ordered, len(positions)))
+    index = np.arange(len(block.linear))[:, None]
+    missing = 1.0 * (index == np.arange(block.ordered, len(index)))
+
+    def ramps(sign: int) -> Floats:
+        """The functions that go this way and bend once."""
+        steps = np.arange(block.ordered - 1)
+        if block.restriction is None or not shape:
+            return np.asarray(sign * (index > steps), float)
+        positions = block.restriction.positions
+        at = positions[index.clip(max=block.ordered - 1)]
+        runs = (
+            (at - positions[steps]).clip(min=0)
+            if shape * sign > 0
+            else (at - positions[1:]).clip(max=0)
+        )
+        return np.asarray(sign * runs)
+
+    if not monotone:
+        return [np.hstack([ramps(1), ramps(-1), missing, -missing])]
     directions = [block.cone.direction] if block.cone.direction else [1, -1]
-    return [np.hstack([direction * steps, missing, -missing]) for direction in directions]
+    return [np.hstack([ramps(direction), missing, -missing]) for direction in directions]
 
 
 class Gain:

@@ -183,7 +183,8 @@ def estimate_effects(
         spread = draw_limits(
             fitted, effect.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(effect.size, -1),
             alpha, np.minimum(df, bootstrap._replicates.df).repeat(effect.shape[1]),
-            simultaneous=simultaneous, restricted=scaling.traits.order_restricted,
+            simultaneous=simultaneous,
+            restricted=scaling.traits.order_restricted or bool(scaling.options.shape),
         ).reshape(spread.shape)  # fmt: skip
         spread[:, same] = 0.0
         if margins.estimate.has_classes:

@@ -25,7 +25,7 @@ def _test_added(
 
     A transformed outcome stays as the null model would have it.
     """
-    blocks = [*null, *(replace(block, cone=FREE) for block in added)]
+    blocks = [*null, *(replace(block, cone=FREE, restriction=None) for block in added)]
     tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
     if transformed:
         design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
@@ -141,6 +141,9 @@ class NestedFits:
 
 
 def _restricts_more(larger: Block, smaller: Block) -> bool:
+    shapes = [block.restriction.shape if block.restriction else 0 for block in (larger, smaller)]
+    if shapes[0] not in (0, shapes[1]) and smaller.ordered > 2:
+        return True
     if larger.cone in (FREE, smaller.cone):
         return False
     return bool(larger.cone.direction) or (smaller.cone == FREE and smaller.ordered > 2)

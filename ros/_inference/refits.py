@@ -94,7 +94,9 @@ def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[
     opposed = np.add.reduceat(mass * shapes * shared.shapes, starts, axis=1) < 0
     turned = opposed & ~shared.monotone
     turned[:, 0] = False
-    within = np.arange(shapes.shape[1]) - starts.repeat(sizes)
-    on_curve = within < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
+    if within := shared.design.cones.within:
+        turned &= within.shape == 0  # turned over, it would have the opposite shape
+    offsets = np.arange(shapes.shape[1]) - starts.repeat(sizes)
+    on_curve = offsets < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
     signed = np.where(turned.repeat(sizes, axis=1), -shapes, shapes)
     return np.where((mass > 0) | on_curve, signed, np.nan), turned

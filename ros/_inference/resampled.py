@@ -64,7 +64,7 @@ class Resampled:
         if is_straight(fitted.scalings[0]):
             return kind(self.fits, np.empty((len(self.fits), 0)))
         parameters = [
-            kind.learn(LinkInputs(self._sample, *batch, fitted.settings, fitted.factor, False))
+            kind.learn(LinkInputs(self._sample, *batch, fitted.settings, fitted.factors, False))
             for batch in self.batches()
         ]
         return kind(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))

@@ -52,7 +52,7 @@ class TermTests:
 class _Shared:
     model: FreeModel
     labels: list[str]
-    lineless: list[bool]  # by block: whether its categories are labels with no order
+    exempt: list[bool]  # by block: shrunken or, against a line, labels with no order
     null: str
     samples: int
     seed: int
@@ -61,7 +61,7 @@ class _Shared:
 
 
 def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
-    if fitted.penalised:
+    if fitted.has_lasso_or_ridge:
         return (
             "A penalised fit has no valid p-values. Use bootstrap().selection_frequency, or test "
             "the terms of a fit without a penalty."
@@ -127,9 +127,13 @@ def _prepare(
     if allowance < 0:
         raise TooMuchWorkError
     model, maxiter = FreeModel(Cases.of(sample), blocks, visit.tolist()), fitted.settings.maxiter
-    lineless = [own.traits.unordered and own.labels is not None for own in fitted.scalings]
+    exempt = [
+        own.options.shrinks
+        or (null == "linear" and own.traits.unordered and own.labels is not None)
+        for own in fitted.scalings
+    ]
     labels = list(fitted.positions)
-    return _Shared(model, labels, lineless, null, samples, seed, maxiter, allowance), smoothed
+    return _Shared(model, labels, exempt, null, samples, seed, maxiter, allowance), smoothed
 
 
 def _test_each(
@@ -154,14 +158,15 @@ def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
     blocks, label = model.design.blocks, shared.labels[k]
     # Seeding by name keeps a p-value the same whatever the order of the terms.
     rng = np.random.default_rng([shared.seed, zlib.crc32(label.encode(errors="replace"))])
+    if shared.exempt[k]:
+        return UNTESTED, fit_counts
     if not (model.has_residuals and len(model.whole.contribution(k).scores)):
         return UNTESTED, fit_counts
     if shared.null == "linear":
-        verdict = UNTESTED if shared.lineless[k] else linearity_test(model, k, shared.samples, rng)
-        return verdict, fit_counts
+        return linearity_test(model, k, shared.samples, rng), fit_counts
     if cases.robust:
         return model.robust_test([k], cases.curved, shared.samples, rng), fit_counts
-    if blocks[0].cone == FIXED and blocks[k].cone == FREE:
+    if blocks[0].cone == FIXED and blocks[k].cone == FREE and not blocks[k].restriction:
         return model.f_test([k]), fit_counts
     test = RefitTest(model, k, shared.maxiter)
     return test.run(shared.samples, rng, shared.allowance), test.fit_counts

@@ -17,6 +17,7 @@ from ros._kernels.structures import (
     State,
     Weighting,
 )
+from ros._kernels.within import forget_multipliers
 
 
 @kernel
@@ -63,6 +64,7 @@ def descend_each(
         if len(linear) > 1:
             for j in range(len(scratch.factors)):
                 scratch.factors[j, 0] = -1.0
+            forget_multipliers(scratch.within)
         objectives[i], converged[i], sweeps[i], updates[i] = descend(
             own, data, cones, penalty, tol, maxiter, state, scratch, screen, history
         )

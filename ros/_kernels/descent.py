@@ -63,7 +63,8 @@ def _list_doubtful(
     for i in range(len(weights)):
         old += weights[i] * screen.anchor[i] * screen.anchor[i]
         cross += weights[i] * screen.anchor[i] * residual[i]
-    scale = cross / old if cross > 0.0 else 1.0
+    # With prices within a term, a score can grow faster than its target, though not shrink slower.
+    scale = min(cross / old, 1.0) if cross > 0.0 else 1.0
     for i in range(len(weights)):
         change = residual[i] - scale * screen.anchor[i]
         new += weights[i] * change * change

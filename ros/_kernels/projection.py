@@ -5,7 +5,6 @@ cross-products in band storage. A block may have lost rank; that is routine unde
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ros._kernels.structures import (
     OPEN,
     STRAIGHT,
     TRENDING,
+    Basis,
     Room,
 )
 
@@ -223,18 +223,6 @@ def _fit_reduced(inner: Floats, basis: Floats, out: Floats) -> None:
             amount += basis[first + j] * inner[j]
         for j in range(size):
             out[j] += amount * basis[first + j]
-
-
-class Basis(NamedTuple):
-    """What a projection needs of one block."""
-
-    band: Floats
-    mass: Floats
-    linear: Floats
-    factors: Floats
-    reduced: Floats  # empty if the block is well conditioned
-    width: int
-    ordered: int
 
 
 @subroutine

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.typing import Array, Floats, Ints
+from ros._common.typing import Array, Bools, Floats, Ints
 
 # The kinds of cone that a block is projected on.
 UNCONSTRAINED = 0
@@ -26,11 +26,25 @@ TRENDING = 4  # free, but for the sign of its correlation with the untransformed
 OPEN = 0
 
 
+class Within(NamedTuple):
+    """Prices, shapes and bounds within blocks. The solver's ``Restriction`` describes each."""
+
+    applies: Bools  # (K,)
+    sparse: Floats  # (K,)
+    soft: Floats  # (K,)
+    shape: Ints  # (K,)
+    bound: Floats  # (K,)
+    unordered: Bools  # (K,)
+    positions: Floats  # (M,)
+    fallback: Floats  # (2, M)
+
+
 class Cones(NamedTuple):
     """The functions that each block may take."""
 
     kind: Ints  # (K,)
     direction: Ints  # (K,) 1, -1 or OPEN, where the kind has one
+    within: Within | None
 
 
 class Penalty(NamedTuple):
@@ -113,6 +127,18 @@ class State(NamedTuple):
         return State(self.coef[i], self.norm[i], self.score[i], self.sign[i])
 
 
+class Basis(NamedTuple):
+    """What a projection needs of one block."""
+
+    band: Floats
+    mass: Floats
+    linear: Floats
+    factors: Floats
+    reduced: Floats  # empty if the block is well conditioned
+    width: int
+    ordered: int
+
+
 class Room(NamedTuple):
     """Working memory of one projection. L is the size of the largest block."""
 
@@ -120,6 +146,29 @@ class Room(NamedTuple):
     vectors: Floats  # (3, L)
     indices: Ints  # (2, L)
     factor: Floats  # (L, W)
+
+
+class Ramps(NamedTuple):
+    """Functions of slope ``sign`` from coefficient ``first`` to ``last``, and an amount of each."""
+
+    first: Ints
+    last: Ints
+    sign: Ints
+    amount: Floats
+
+
+class WithinRoom(NamedTuple):
+    """Working memory for a block with restrictions, of up to R ramps and B binding bounds."""
+
+    candidate: Floats  # (L,)
+    vectors: Floats  # (4, 2 L + 2)
+    ramps: Ramps  # (R,)
+    system: Floats  # (R, R)
+    functions: Floats  # (4, L)
+    multipliers: Floats  # (2, M) of the bounds in each direction, kept to start the next update
+    binding: Ints  # (B,) the coefficients on their bound
+    steps: Floats  # (4, B)
+    hessian: Floats  # (B, B)
 
 
 class Scratch(NamedTuple):
@@ -130,6 +179,7 @@ class Scratch(NamedTuple):
     inner: Floats  # (L,) the inner products that are being projected
     factors: Floats  # (M, W) each spline's factorised band; negative until it is first needed
     room: Room
+    within: WithinRoom | None
 
 
 class Screen(NamedTuple):

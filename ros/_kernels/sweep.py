@@ -6,11 +6,12 @@ from ros._common.typing import Floats, Ints
 from ros._kernels.banded import add_band_product, squared_norm
 from ros._kernels.jit import kernel, short_loops, subroutine
 from ros._kernels.products import inner_products, subtract
-from ros._kernels.projection import Basis, category_means, project
+from ros._kernels.projection import category_means, project
 from ros._kernels.structures import (
     HELD,
     UNCONSTRAINED,
     WELL_CONDITIONED,
+    Basis,
     Cones,
     Layout,
     Penalty,
@@ -18,6 +19,7 @@ from ros._kernels.structures import (
     State,
     Weighting,
 )
+from ros._kernels.within import has_rules, project_within
 
 # A projection with a smaller standard deviation is rounding error.
 VANISHED = 1e-11
@@ -57,8 +59,12 @@ def sweep(
     short_loops()
     start, widths, slots, ordered, linear, _, _ = layout
     gram, rows, weights, mass, band, reduced_at, reduced = data
-    residual, projected, products, factors, room = scratch
-    (kinds, directions), (lasso, ridge), (coef, norms, scores, signs) = cones, penalty, state
+    residual, projected, products, factors, room, within_room = scratch
+    (kinds, directions, within), (lasso, ridge), (coef, norms, scores, signs) = (
+        cones,
+        penalty,
+        state,
+    )
     largest_move = largest_norm = paid = 0.0
     leader, lead, cancelled = blocks[0], -math.inf, 1.0
     for k in blocks:
@@ -83,7 +89,8 @@ def sweep(
                 inner[j] = residual[low + j]
         else:
             inner_products(rows, k, width, slots[k], weights, residual, inner)
-        if width == 1 and kinds[k] == UNCONSTRAINED:
+        restricted, price = has_rules(within, k, kinds[k]), 0.0
+        if width == 1 and kinds[k] == UNCONSTRAINED and not restricted:
             # The commonest block of a wide model, for which the general call costs most.
             score, signs[k] = category_means(inner, mass[low:high], own, out), 1
         else:
@@ -98,7 +105,22 @@ def sweep(
                 width,
                 ordered[k],
             )
-            score, signs[k] = project(basis, kinds[k], directions[k], inner, own, out, room)
+            if restricted:
+                score, signs[k], price = project_within(
+                    within,
+                    k,
+                    low,
+                    basis,
+                    kinds[k],
+                    directions[k],
+                    inner,
+                    own,
+                    out,
+                    room,
+                    within_room,
+                )
+            else:
+                score, signs[k] = project(basis, kinds[k], directions[k], inner, own, out, room)
         scores[k], excess = score, score - lasso[k] / 2
         if k > 0 and excess > lead:
             leader, lead = k, excess
@@ -107,7 +129,7 @@ def sweep(
         norm = 1.0
         if k > 0:
             norm = excess / (1.0 + ridge[k]) if excess > VANISHED else 0.0
-            paid += norm * (lasso[k] + ridge[k] * norm)
+            paid += norm * (price + lasso[k] + ridge[k] * norm)
             largest_norm = max(largest_norm, norm)
         norms[k] = norm
         if _shrink(out, norm / score if norm > 0.0 else 0.0, own, inner):

@@ -17,13 +17,18 @@ _MOST_NAMED = 12
 _MOST_UNNAMED = 300
 _MOST_PANELS = 9
 _MOST_CURVES = 12
+_CONSTRAINTS = {"lasso": ("sum_abs", "Σ|β|"), "ridge": ("sum_squares", "Σβ²")}
 _SHORT = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def _roles(table: pd.DataFrame) -> tuple[str, str]:
     """The penalty along the axis, and the one that tells curves apart."""
-    along_ridge = table["lasso"].nunique() == 1 and table["ridge"].nunique() > 1
-    return ("ridge", "lasso") if along_ridge else ("lasso", "ridge")
+    varying = [
+        name for name in ("lasso", "sparse", "ridge") if name in table and table[name].nunique() > 1
+    ]
+    along = next(iter(varying), "lasso")
+    across = next(name for name in [*varying, "ridge", "lasso"] if name != along)
+    return along, across
 
 
 def _spread_out(values: Floats, most: int) -> Floats:
@@ -47,8 +52,12 @@ def _penalty_axis(ax: Axes, values: Floats, name: str) -> None:
     ax.set_xlabel(f"{name.capitalize()} penalty")
 
 
-def plot_path(params: pd.DataFrame, terms: Any, ax: Any) -> Figure:
-    grid, betas = params.index.to_frame(index=False), params.to_numpy()
+def plot_path(
+    params: pd.DataFrame, grid: pd.DataFrame, terms: Any, ax: Any, against: str
+) -> Figure:
+    """``grid`` is the path's table."""
+    constraint = check_choice("against", against, ("penalty", "constraint")) == "constraint"
+    betas = params.to_numpy()
     along, across = _roles(grid)
     sizes = np.abs(betas).max(axis=0)
     named, note = choose_terms(params.columns, sizes, terms, _MOST_NAMED)
@@ -67,7 +76,7 @@ def plot_path(params: pd.DataFrame, terms: Any, ax: Any) -> Figure:
     panels = Panels(ax, len(shown), (7.0, 3.8) if len(shown) == 1 else (3.8, 2.8), 3)
     for level, panel in zip(shown, panels.axes, strict=True):
         rows = grid[grid[across] == level].sort_values(along).index
-        x, own = grid[along].to_numpy()[rows], betas[rows]
+        x, own = grid[_CONSTRAINTS[along][0] if constraint else along].to_numpy()[rows], betas[rows]
         guide(panel, y=0.0)
         if others:
             panel.plot(x, own[:, others], color=ink(), alpha=0.15, linewidth=0.5)
@@ -77,7 +86,10 @@ def plot_path(params: pd.DataFrame, terms: Any, ax: Any) -> Figure:
             )[0]
             for i, j in enumerate(named)
         ]
-        _penalty_axis(panel, x, along)
+        if constraint:
+            panel.set_xlabel(_CONSTRAINTS[along][1])
+        else:
+            _penalty_axis(panel, x, along)
         if level or len(shown) > 1:
             panel.set_title(f"{across} = {level:.3g}", fontsize="medium")
     panels.label_y("Coefficient β")
@@ -90,12 +102,15 @@ def plot_selection(
     table: pd.DataFrame, rows: list[int], method: str, ax: Any, which: str | None
 ) -> Figure:
     along, across = _roles(table)
+    chosen = table.iloc[rows]
+    if "sparse" in table and (along, across) == ("lasso", "sparse"):
+        table = table[table["ridge"] == chosen["ridge"].iloc[0]]  # there is no room for a third
     levels = np.unique(table[across])
     if which is None:
         which = "both" if len(levels) == 1 else "epe"
     check_choice("which", which, ("epe", "ape", "both"))
     measures = ["epe", "ape"] if which == "both" else [which]
-    shown = np.union1d(_spread_out(levels, _MOST_CURVES), table[across].iloc[rows])
+    shown = np.union1d(_spread_out(levels, _MOST_CURVES), chosen[across])
     panels = Panels(ax, 1, (7.0, 3.9))
     panel = panels.axes[0]
     entries: list[tuple[Any, str]] = []
@@ -124,7 +139,7 @@ def plot_selection(
                     "± 1 standard error",
                 )
             )
-    entries += _mark_choices(panel, table.iloc[rows], along, measures[0])
+    entries += _mark_choices(panel, chosen, along, measures[0])
     _penalty_axis(panel, table[along].to_numpy(), along)
     if table[measures].max(axis=None) > 3 and table[measures].min(axis=None) > 0:
         panel.set_yscale("log")

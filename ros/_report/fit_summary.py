@@ -165,20 +165,42 @@ def _fit_notes(fitted: Fitted) -> list[str]:
             f"Corrected R-squared is adjusted for the df, and for {chosen}fitted directions."
         )
     if fitted.rescaled:
-        notes.append(f"The coefficients are multiplied by 1 + ridge = {fitted.factor:.4g}.")
-    notes += _merged_outcome_notes(fitted)
+        weighted = ", each term's ridge times its penalty" * bool(np.ptp(fitted.factors[1:]))
+        factor = 1 + fitted.settings.ridge
+        notes.append(f"The coefficients are multiplied by 1 + ridge = {factor:.4g}{weighted}.")
+    return notes + _option_notes(fitted) + _merged_outcome_notes(fitted) + _proof_notes(fitted)
+
+
+def _option_notes(fitted: Fitted) -> list[str]:
+    named = [
+        f"{scaling.label} ({', '.join(f'{name}={_short(value)}' for name, value in given.items())})"
+        for scaling in fitted.scalings
+        if (given := scaling.options.given())
+    ]
+    return [f"Options of terms: {', '.join(named[:10])}{', ...' if named[10:] else '.'}"] * bool(
+        named
+    )
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _proof_notes(fitted: Fitted) -> list[str]:
     # A caution gives its own reason for the lack of a proof.
-    explained = any("not proved" in caution for caution in fitted.cautions)
-    if fitted.converged and not fitted.proved and not explained:
-        if fitted.scalings[0].size > 2:
-            notes.append(
-                "With a transformed outcome no proof is possible; this is the best fit found."
-            )
-        elif any(scaling.traits.order_restricted for scaling in fitted.scalings[1:]):
-            notes.append(
-                "Not every choice of directions was ruled out; search='exhaustive' does that."
-            )
-    return notes
+    if fitted.proved or not fitted.converged or any("not proved" in c for c in fitted.cautions):
+        return []
+    exhaustive = fitted.settings.search == "exhaustive"
+    if any(scaling.options.bound and scaling.size > 2 for scaling in fitted.scalings):
+        return ["A bound= is not convex, so there is no proof; this is the best fit found."]
+    if fitted.gap > 0:
+        return [
+            f"This is the best fit found. No other has an objective lower by over {fitted.gap:.2g}"
+            + ("." if exhaustive else "; search='exhaustive' works longer on the proof.")
+        ]
+    return ["This is the best fit found; fit(search='exhaustive') looks for a proof."] * (
+        not exhaustive
+    )
 
 
 def _merged_outcome_notes(fitted: Fitted) -> list[str]:

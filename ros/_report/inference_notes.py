@@ -37,15 +37,24 @@ def bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
 def tests_note(analysis: Analysis, tests: TermTests) -> str:
     fitted, ways = analysis.fitted, []
     if "F" in tests.methods:
-        monotone = any(scaling.traits.order_restricted for scaling in fitted.scalings[1:])
+        monotone = any(
+            scaling.traits.order_restricted or scaling.options.shape
+            for scaling in fitted.scalings[1:]
+        )
         ways.append("the nested F test" + " for terms with no order restriction" * monotone)
     for method in sorted({"rotation", "permutation", SIGN_FLIP} & set(tests.methods)):
         ways.append(
             f"up to {tests.samples:,} random {method}s of the residuals (seed {tests.seed}), so "
             f"at least {1 / (tests.samples + 1):.2g}" + ", for the rest" * bool(ways)
         )
+    shrunken = (
+        f"There is no p for {listing(fitted.shrunken)}: sparse= or soft= shrinks the term, and a "
+        "test would not be of the effect shown. Fit it without that option for a test."
+    ) * bool(fitted.shrunken)
     if not ways:
-        return "No term can be tested: the fit leaves no residual variation, or the terms coincide."
+        return shrunken or (
+            "No term can be tested: the fit leaves no residual variation, or the terms coincide."
+        )
     note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
     if SIGN_FLIP in tests.methods:
         allowed = f", weights and the {analysis.sampling}" if analysis.sampling else " and weights"
@@ -56,7 +65,9 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
                 f" It takes {outcome.label!r} by its ranks, so it also finds an effect among "
                 "values that the fit has merged."
             )
-    if "none" in tests.methods:
+    if shrunken:
+        note += f" {shrunken}"
+    if tests.methods.count("none") > len(fitted.shrunken):
         note += " A term that adds no degree of freedom to the others has no test."
     if tests.smoothed:
         note += f" They are approximate: a broken line stood in for {listing(tests.smoothed)}."

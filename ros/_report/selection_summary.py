@@ -15,7 +15,7 @@ _MOST_TERMS_LISTED = 50
 def _table(frame: pd.DataFrame, title: str = "", decimals: int = 3) -> TextTable:
     columns = [[str(label) for label in frame.index]]
     for name, values in frame.items():
-        if name in ("lasso", "ridge"):
+        if name in ("lasso", "ridge", "sparse"):
             columns.append([f"{value:.4g}" for value in values])
         else:
             columns.append(

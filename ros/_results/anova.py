@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, listing
 from ros._common.options import check_seed
 from ros._inference.nested_tests import NestedFits
 from ros._inference.pvalues import warn_of_assumptions
@@ -65,6 +65,11 @@ def anova(
     for fit in fits:
         if reason := why_untestable(*fit):
             raise ROSError(reason)
+        if fit[0].shrunken:
+            raise ROSError(
+                f"sparse= or soft= shrinks {listing(fit[0].shrunken)}, so these fits have no valid "
+                "test. Fit them without that option, or use ros.compare()."
+            )
     verdicts = [UNTESTED]
     for nested, fit in [(NestedFits(*pair), pair[1]) for pair in pairwise(fits)]:
         if nested.adds_one_term:

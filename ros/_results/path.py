@@ -58,7 +58,11 @@ class PathResults:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each pair of penalties: the fit, the number of terms, and convergence."""
+        """A row for each pair of penalties: the fit, the number of terms, and convergence.
+
+        ``sum_abs`` and ``sum_squares`` add up the terms' absolute and squared β, each times its
+        ``penalty``. They are the bounds of the paper's constraint form, taken before any rescaling.
+        """
         return pd.DataFrame(self._solved.columns())
 
     @property
@@ -67,11 +71,13 @@ class PathResults:
         grid, labels = self._solved.grid, self._solved.sample.labels
         betas = np.zeros((len(self), len(labels)))
         for i, point in enumerate(self._solved.points):
-            betas[i, point.blocks[1:] - 1] = point.betas[1:] * grid.factor(i)
+            betas[i, point.blocks[1:] - 1] = point.betas[1:]
+            if grid.rescale:
+                betas[i] *= grid.factors(i, self._solved.sample.design.layout)[1:]
         index = pd.MultiIndex.from_arrays([grid.lasso, grid.ridge], names=["lasso", "ridge"])
         return pd.DataFrame(betas, index, labels, copy=False)
 
-    def plot(self, terms: Terms = None, ax: Any = None) -> "Figure":
+    def plot(self, terms: Terms = None, ax: Any = None, *, against: str = "penalty") -> "Figure":
         """Draw the coefficients against the penalty, with a panel for each ridge penalty of a grid.
 
         Parameters
@@ -80,6 +86,9 @@ class PathResults:
             What to draw. By default all, or the largest if there are many.
         ax : matplotlib.axes.Axes or sequence of them, optional
             Where to draw, one for each panel. By default, a new figure.
+        against : {"penalty", "constraint"}, default "penalty"
+            ``"constraint"`` puts ``sum_abs`` on the axis, as CATREG does, or ``sum_squares`` for a
+            ridge path.
 
         Returns
         -------
@@ -94,4 +103,4 @@ class PathResults:
         """
         from ros._plots.penalties import plot_path
 
-        return plot_path(self.params, terms, ax)
+        return plot_path(self.params, self.table, terms, ax, against)

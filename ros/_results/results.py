@@ -142,6 +142,11 @@ class ROSResults:
         return self._fitted.proved
 
     @property
+    def optimality_gap(self) -> float:
+        """How much lower ``objective`` might go: 0 if it is proved least, NaN with no bound."""
+        return self._fitted.gap
+
+    @property
     def lasso(self) -> float:
         """The lasso penalty."""
         return self._fitted.settings.lasso
@@ -382,14 +387,13 @@ class ROSResults:
         if settings.search == "local":
             settings = settings._replace(search="auto")
         problem = sample.problem()
-        solution = solve(problem, settings)
+        solution = solve(problem, settings, prove_outcome=True)
         FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
         fitted = record_fit(sample, problem, solution, settings, False)
         dropped = len(fitted.labels) < len(self._fitted.labels) and self._fitted.penalised
         if dropped or CHOSEN_BY_PENALTY in self._fitted.cautions:
             fitted.cautions.append(CHOSEN_BY_PENALTY)
-        model = copy.copy(self._model)
-        model._sample = sample
+        model = model_of(self._model, sample)
         return make_results(model, sample, fitted, problem, solution.state, [CHOSEN_BY_PENALTY])
 
     @property
@@ -1004,6 +1008,14 @@ def named_results(option: str, results: Any) -> dict[Any, ROSResults]:
             f"{option} must map names to fitted models, as in {{'linear': ros.fit(...)}}."
         )
     return dict(results)
+
+
+def model_of(model: Any, sample: Sample) -> Any:
+    """``model``, or a copy of it if ``sample`` has other terms."""
+    if sample is not model._sample:
+        model = copy.copy(model)
+        model._sample = sample
+    return model
 
 
 def make_results(

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import warn
-from ros._fit.sample import Sample
-from ros._results.results import ROSResults, make_results
+from ros._results.results import ROSResults, make_results, model_of
 from ros._validation.penalty_search import PenaltyChoice
 
 if TYPE_CHECKING:
@@ -32,8 +31,12 @@ class Selection:
 
     def __repr__(self) -> str:
         fit = self.selected
+        row = self._table.iloc[self._rows[1]]
+        amounts = (
+            f"{name} = {row[name]:.4g}" for name in ("lasso", "ridge", "sparse") if name in row
+        )
         return (
-            f"<Selection: lasso = {fit.lasso:.4g}, ridge = {fit.ridge:.4g}, "
+            f"<Selection: {', '.join(amounts)}, "
             f"{np.count_nonzero(fit.params)} of {len(fit.params):,} terms>"
         )
 
@@ -44,7 +47,7 @@ class Selection:
     def table(self) -> pd.DataFrame:
         """``lasso``, ``ridge``, ``epe``, ``se``, ``ape`` and ``n_terms`` for each model tried.
 
-        The criteria add ``df``, and ``aic`` or ``bic``.
+        There is ``sparse`` too if it was tried. The criteria add ``df``, and ``aic`` or ``bic``.
         """
         return self._table.copy()
 
@@ -57,6 +60,11 @@ class Selection:
     def selected(self) -> ROSResults:
         """The model that the rule chose."""
         return self._fits[1]
+
+    @property
+    def sparse(self) -> float:
+        """The common amount of ``sparse`` in the selected model; 0 if none was tried."""
+        return float(self._table.iloc[self._rows[1]].get("sparse", 0.0))
 
     @property
     def n_failed(self) -> int:
@@ -118,11 +126,12 @@ class Selection:
         return plot_selection(self._table, self._rows, self._method, ax, which)
 
 
-def make_selection(model: object, sample: Sample, choice: PenaltyChoice, maxiter: int) -> Selection:
+def make_selection(model: Any, choice: PenaltyChoice, maxiter: int) -> Selection:
     fits: dict[int, ROSResults] = {}
     warned: list[str] = []
-    for row, (fitted, problem, state) in choice.fits.items():
-        fits[row] = make_results(model, sample, fitted, problem, state, warned)
+    for row, (sample, fitted, problem, state) in choice.fits.items():
+        own = model_of(model, sample)
+        fits[row] = make_results(own, sample, fitted, problem, state, warned)
         warned += fitted.cautions
     choice.counts.report(maxiter)
     for caution in choice.cautions:

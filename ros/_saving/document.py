@@ -32,7 +32,7 @@ FORMAT_VERSION = 2
 _SETTINGS = {"lasso": float, "ridge": float, "search": str, "tol": float, "maxiter": int}
 _STATISTICS = {
     "rescaled": bool, "objective": float, "ape": float, "rsquared": float, "converged": bool,
-    "proved": bool, "nobs": int, "n_dropped": int, "weight_kinds": list, "cautions": list,
+    "nobs": int, "n_dropped": int, "weight_kinds": list, "cautions": list,
     "unidentified": list,
 }  # fmt: skip
 _REPLICATES = {"description": str, "seed": int, "clustered": bool, "n_unconverged": int}
@@ -68,7 +68,11 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "written_by": f"ros {__version__}",
         "variables": variables,
         "settings": _write_fields(fitted.settings, _SETTINGS),
-        "statistics": _write_fields(fitted, _STATISTICS),
+        "statistics": {
+            **_write_fields(fitted, _STATISTICS),
+            "proved": fitted.proved,
+            "gap": write_number(fitted.gap),
+        },
         "diagnostics": {
             "before": _write_collinearity(diagnostics.before),
             "after": _write_collinearity(diagnostics.after),
@@ -111,7 +115,7 @@ def read_document(document: Any) -> Analysis:
     fitted = Fitted(
         list(scalings), np.concatenate(coefs), np.array(betas),
         Settings(**_read_fields(document["settings"], _SETTINGS)),
-        **_read_fields(document["statistics"], _STATISTICS),
+        **_read_fields(document["statistics"], _STATISTICS), gap=_read_gap(document),
     )  # fmt: skip
     require(len(fitted.positions) == len(variables), "a repeated variable")
     require(set(fitted.unidentified) <= fitted.positions.keys(), "unidentified")
@@ -138,6 +142,16 @@ def read_document(document: Any) -> Analysis:
     if document["effects"] is not None:
         read_effects(document["effects"], analysis)
     return analysis
+
+
+def _read_gap(document: Any) -> float:
+    entry = document["statistics"]
+    proved = typed(entry["proved"], bool, "proved")
+    if document["version"] == 1:
+        return 0.0 if proved else np.nan
+    gap = read_number(entry["gap"], "gap", finite=False)
+    require(not gap < 0 and proved == (gap == 0), "gap")
+    return gap
 
 
 def _read_collinearity(entry: Any, n_terms: int) -> Collinearity:

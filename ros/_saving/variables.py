@@ -12,6 +12,7 @@ from ros._common.typing import Floats
 from ros._formula.expression import Expression
 from ros._formula.levels import TRAITS
 from ros._formula.source import Crossing, Source
+from ros._formula.term_options import TermOptions, check_options
 from ros._formula.terms import LEVELS, check_missing
 from ros._saving.values import (
     UnsavableLabel,
@@ -46,6 +47,7 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
         "source": _write_source(scaling.source),
         "level": scaling.level,
         "direction": scaling.direction,
+        "options": scaling.options.given(),
         "kind": scaling.kind,
         "timezone": scaling.timezone,
         "labels": labels,
@@ -105,6 +107,7 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
         has_missing_category=typed(entry["missing_category"], bool, "missing_category"),
         direction=entry["direction"],
         n_missing=read_count(entry["n_missing"], "n_missing"),
+        options=_read_options(entry.get("options", {}), level),  # format 1 has none
     )
     if labels is not None:
         basis = scaling.basis
@@ -122,6 +125,10 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
         )
     coef = read_numbers(entry["coefficients"], "coefficients", scaling.size)
     return scaling, coef, read_number(entry["beta"], "a beta")
+
+
+def _read_options(entry: Any, level: str) -> TermOptions:
+    return check_options(TermOptions(**typed(entry, dict, "options")), level, "a variable")
 
 
 def _read_source(entry: object) -> Source:

@@ -36,5 +36,9 @@ def as_outcome(block: Block, predictors: list[Block]) -> Block:
     elif block.cone != FREE:
         cone = INCREASING.negated()
     else:
-        cone = ORIENTED if any(other.cone.direction for other in predictors) else FREE
+        # A direction or a shape would mean nothing if the outcome could turn over.
+        signed = any(
+            b.cone.direction or (b.restriction and b.restriction.shape) for b in predictors
+        )
+        cone = ORIENTED if signed else FREE
     return replace(block, cone=cone)

@@ -9,6 +9,7 @@ import pandas as pd
 from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
+from ros._formula.term_options import PLAIN
 from ros._formula.terms import Discretize, SplineTerm, Term
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.blocks import make_block
@@ -16,6 +17,7 @@ from ros._scaling.categories import centred, count_categories, sum_by
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
+from ros._scaling.restrictions import restrict
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
@@ -40,7 +42,7 @@ def learn(
     column = _in_working_form(term, label, column, discretize)
     scaling = Scaling(
         source, term.level, _UNLEARNED, column.kind, column.timezone,
-        missing=missing, direction=getattr(term, "direction", None),
+        missing=missing, direction=getattr(term, "direction", None), options=term._own_options,
     )  # fmt: skip
     absent = column.missing() if missing in ("mode", "category") else None
     if absent is not None and absent.all():
@@ -60,14 +62,22 @@ def learn(
 
     curve = None if term._traits.by_category else _learn_curve(term, scaling, present)
     if curve is None:
-        return scaling, _learn_steps(scaling, column.labels, present, observed, absent, weights)
+        block = _learn_steps(scaling, column.labels, present, observed, absent, weights)
+    else:
+        block = _curve_block(scaling, curve, present, observed, absent)
+    return scaling, block if scaling.options is PLAIN else restrict(block, scaling, weights)
+
+
+def _curve_block(
+    scaling: Scaling, curve: Curve, present: Floats, observed: Floats, absent: Array | None
+) -> Block:
     scaling.basis = curve
-    if missing == "mode":
+    if scaling.missing == "mode":
         found = count_categories(present, observed)
         scaling.fill = float(found.values[_smallest_mode(found.shares)])
     points = _spread(present, absent, np.nan if scaling.fill is None else scaling.fill)
     linear = curve.identity() - _relative_mean(present, observed, curve)
-    return scaling, make_block(scaling, points, linear)
+    return make_block(scaling, points, linear)
 
 
 def _relative_mean(x: Floats, weights: Floats, curve: Curve) -> float:
@@ -96,7 +106,7 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
     ):
         raise ROSError(
             f"{label!r} holds labels ({listing(column.labels, 3)}), but "
-            f"{'discretize' if term.level in ('nom', 'ord') else term.level + '()'} needs numbers. "
+            f"{'discretize' if term._traits.by_category else term.level + '()'} needs numbers. "
             "Use ord(), or map the labels to the scores that you mean (.cat.codes numbers them)."
         )
     return as_numbers(label, column)

@@ -11,8 +11,10 @@ from ros._common.errors import ROSError, listing
 from ros._common.typing import Bools, Floats
 from ros._formula.levels import TRAITS, Traits
 from ros._formula.source import Source
+from ros._formula.term_options import PLAIN, SHAPES, TermOptions
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
+from ros._solver.within import ramps_of
 from ros._tables.column import Column, as_numbers, require_finite, restore_units
 from ros._tables.rounding import match_labels, match_levels
 
@@ -36,6 +38,7 @@ class Scaling:
     has_missing_category: bool = False
     direction: str | None = None
     n_missing: int = 0  # rows that were dropped, filled or given the missing category
+    options: TermOptions = PLAIN
 
     @property
     def label(self) -> str:
@@ -53,6 +56,29 @@ class Scaling:
         if self.traits.spline and not isinstance(self.basis, Steps):
             return f"{self.level}({self.basis.degree},{len(self.basis.interior)})"
         return self.level
+
+    def positions(self) -> Floats:
+        """Where the coefficients lie, from 0 to 1, if the term has a shape; otherwise 0, 1, 2..."""
+        if not self.options.shape:
+            return np.arange(float(self.basis.size))
+        if not isinstance(self.basis, Steps):
+            return self.basis.identity()
+        values = self.to_units(self.basis.values)
+        return np.asarray((values - values[0]) / (np.ptp(values) or 1.0))
+
+    def df(self, effect: Floats) -> int:
+        """The parameters that an effect βφ uses. What is tied or merged counts once."""
+        options, observed = self.options, effect[: self.basis.size]
+        merges = options.shrinks or options.bound is not None
+        if options.shape:
+            used = len(ramps_of(observed, self.positions(), SHAPES[options.shape]).amount)
+        elif merges and self.traits.unordered:
+            used = len(np.unique(observed)) - 1
+        elif merges or self.traits.order_restricted:
+            used = int(np.count_nonzero(np.diff(observed)))
+        else:
+            used = len(observed) - 1
+        return used + self.has_missing_category
 
     def locate(self, column: Column) -> tuple[Floats, Bools]:
         """New values as points, NaN where missing or unseen; and which are unseen."""

@@ -22,7 +22,7 @@ class Batch(Moments):
 
     def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
         super().__init__(layout, data, cones, n_rows)
-        self._layout, self._space = layout, Workspace(layout, 0)
+        self._layout, self._space = layout, Workspace(layout, cones, 0)
         self._linear = np.broadcast_to(self.layout.linear, data.mass.shape).copy()
         self.work, self._owns_gram = 0.0, False  # a patch writes to the cross-products
 
@@ -56,6 +56,8 @@ class Batch(Moments):
             layout, data = self._layout._replace(linear=self._linear[i]), self.data.at(i)
             own = State(state.coef[i], state.norm[i], scores[i], state.sign[i].copy())
             scratch.factors[:, 0] = -1.0
+            if scratch.within:
+                scratch.within.multipliers.fill(0.0)
             compute_residual(layout, data, layout.visit, own.coef, scratch.residual)
             sweep(layout, data, layout.visit, self.cones, penalty, False, own, scratch)
             projected[i] = scratch.projected

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ros._kernels.structures import Cones, Penalty, State
 from ros._solver.cones import FREE, directed, is_monotone, is_open, replaced
 from ros._solver.problem import GAP, Point, Problem, Settings, better
+from ros._solver.within import bounded_blocks
 
 # The squared distance from its cone below which a freed term counts as monotone.
 _MONOTONE = 1e-12
@@ -23,19 +24,24 @@ class _Node(NamedTuple):
 
 def branch_and_bound(
     problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
-) -> tuple[Point, bool]:
-    """A point at least as good as ``best``, and whether no choice of directions does better."""
+) -> tuple[Point, float]:
+    """A point at least as good as ``best``, and a lower bound on what any directions reach."""
     limit = math.inf if settings.search == "exhaustive" else problem.work + budget
     visit = problem.layout.visit
-    undecided = visit[is_open(problem.cones)[visit]]
-    waiting, proved = [_Node(replaced(problem.cones, undecided, FREE), best.state, 0.0)], True
+    undecided = visit[(is_open(problem.cones) & ~bounded_blocks(problem.cones))[visit]]
+    if not len(undecided):
+        return best, best.objective if best.converged else 0.0
+    waiting, left_open = (
+        [_Node(replaced(problem.cones, undecided, FREE), best.state, 0.0)],
+        math.inf,
+    )
     while waiting:
         cones, start, bound = waiting.pop()
         if bound >= best.objective - GAP:
             continue
         if problem.work > limit:
-            return best, False
-        node = problem.minimize(start.copy(), cones, penalty, problem.within(limit, settings))
+            return best, min(left_open, bound, *(node.bound for node in waiting))
+        node = problem.minimize(start.copy(), cones, penalty, problem.affordable(limit, settings))
         bound = node.objective if node.converged else bound
         if bound >= best.objective - GAP:
             continue
@@ -49,10 +55,10 @@ def branch_and_bound(
             if bound >= best.objective - 2 * GAP:
                 continue
         if not len(freed):
-            proved = False
+            left_open = min(left_open, bound)
             continue
         k = freed[violations.argmax()]
         # The nearer direction goes on top, to be tried first.
         for direction in (-nearest.sign[k], nearest.sign[k]):
             waiting.append(_Node(directed(cones, k, direction), node.state, bound))
-    return best, proved
+    return best, min(left_open, best.objective)

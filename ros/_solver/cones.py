@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._common.typing import Bools, Ints
-from ros._kernels.structures import HELD, MONOTONE, OPEN, STRAIGHT, TRENDING, UNCONSTRAINED, Cones
+from ros._kernels.structures import (
+    HELD,
+    MONOTONE,
+    OPEN,
+    STRAIGHT,
+    TRENDING,
+    UNCONSTRAINED,
+    Cones,
+    Within,
+)
 
 
 class Cone(NamedTuple):
@@ -28,20 +37,20 @@ FIXED = Cone(HELD)
 ORIENTED = Cone(TRENDING, -1)
 
 
-def collect(cones: Sequence[Cone]) -> Cones:
-    return Cones._make(np.array(part, np.int64) for part in zip(*cones, strict=True))
+def collect(cones: Sequence[Cone], within: Within | None = None) -> Cones:
+    kinds, directions = zip(*cones, strict=True)
+    return Cones(np.array(kinds, np.int64), np.array(directions, np.int64), within)
 
 
 def cone_of(cones: Cones, k: int) -> Cone:
-    return Cone._make(int(part[k]) for part in cones)
+    return Cone(int(cones.kind[k]), int(cones.direction[k]))
 
 
 def replaced(cones: Cones, blocks: int | list[int] | Ints | Bools, cone: Cone) -> Cones:
     """A copy in which ``blocks`` have another cone."""
-    copy = Cones._make(part.copy() for part in cones)
-    for part, value in zip(copy, cone, strict=True):
-        part[blocks] = value
-    return copy
+    kind, direction = cones.kind.copy(), cones.direction.copy()
+    kind[blocks], direction[blocks] = cone
+    return Cones(kind, direction, cones.within)
 
 
 def directed(cones: Cones, k: int, direction: int) -> Cones:

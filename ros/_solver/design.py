@@ -18,6 +18,7 @@ from ros._solver.cones import Cone, collect
 from ros._solver.cross_products import Packing
 from ros._solver.evaluation import sum_functions
 from ros._solver.problem import Problem
+from ros._solver.within import Restriction, collect_restrictions
 
 _CHUNK_ROWS = 4_000
 _MAX_GRAM_SIZE = 3_000
@@ -41,6 +42,7 @@ class Block:
     interpolates: bool = False  # an absent category takes a value between its neighbours'
     extrapolates: bool = False  # a spline continues beyond the range of the fitted rows
     penalty_factor: float = 1.0
+    restriction: Restriction | None = None
 
     @property
     def width(self) -> int:
@@ -53,7 +55,6 @@ class Design:
     def __init__(self, blocks: Sequence[Block], visit: Ints, use_gram: bool | None = None) -> None:
         self.blocks = blocks
         self.n_rows = len(blocks[0].points)
-        self.cones = collect([block.cone for block in blocks])
         width = np.array([block.width for block in blocks], np.int64)
         stored = np.where(width > 1, width, 0)
         self.layout = Layout(
@@ -65,6 +66,8 @@ class Design:
             visit=np.append(visit, 0),
             penalty_factor=np.array([block.penalty_factor for block in blocks], np.float64),
         )
+        within = collect_restrictions([block.restriction for block in blocks], self.layout.start)
+        self.cones = collect([block.cone for block in blocks], within)
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
         self.keeps_rows = self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES

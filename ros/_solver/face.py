@@ -18,6 +18,7 @@ from ros._solver.conditioning import reduced_basis
 from ros._solver.cones import is_monotone
 from ros._solver.cross_products import Packing
 from ros._solver.linalg import SINGULAR, dependent_variables, is_regular, whitener
+from ros._solver.within import parts_of
 
 # Dense algebra on more parameters than this takes too long to do unasked.
 MAX_FACE_SIZE = 2_500
@@ -27,7 +28,8 @@ class Face:
     """The listed blocks of ``coef``, with a parameter for each function in a basis of their face.
 
     Coefficients that an order ties are pooled, and the pools are the usual basis. A block whose
-    face has another, such as a spline's reduced basis, gives it as a matrix over its pools.
+    face has another, a spline's reduced basis or the parts of a restricted block, gives it as a
+    square matrix over its pools, with zero rows to spare.
     Without ``cones``, every coefficient is a parameter.
     """
 
@@ -41,35 +43,62 @@ class Face:
         self._members += np.arange(len(self._members))
         own, ordered = coef[self._members], layout.ordered[blocks]
         monotone = np.zeros(len(blocks), bool) if cones is None else is_monotone(cones)[blocks]
+        restricted = bounded = np.zeros(len(blocks), bool)
+        if cones is not None and cones.within is not None:
+            bounded = np.isfinite(cones.within.bound[blocks])
+            restricted = cones.within.applies[blocks]
+            monotone |= restricted & ~cones.within.unordered[blocks]
         bound = monotone.repeat(sizes)
         bound[self._offsets] = bound[(self._offsets + ordered)[ordered < sizes]] = False
         self._leads = ~bound
         self._leads[1:] |= own[1:] != own[:-1]
         self._firsts = np.flatnonzero(self._leads)
         self._pool_values = own[self._firsts]
-        self.bound = bound[self._firsts]  # whether an order binds a parameter to the one before
         self.size = len(self._firsts)
         edges = np.append(np.searchsorted(self._firsts, self._offsets), self.size).tolist()
         self.spans = [slice(*edges[i : i + 2]) for i in range(len(blocks))]
+        self.bound = bound[self._firsts]  # whether an order binds a parameter to the one before
+        self.positive = np.zeros(self.size, bool)  # whether a parameter must stay so
+        self.held = bounded.repeat(np.diff(edges))  # whether it is beyond a Newton step's reach
+        self.prices = np.zeros(self.size)
+        self.values = self._pool_values.copy()
+        self.constant = np.ones(self.size)  # the parameters of the function that is 1
         self._bases: list[tuple[slice, Floats]] = []
-        if cones is not None:
+        if cones is not None and self.size <= MAX_FACE_SIZE:
             reduced = (data.reduced_at != WELL_CONDITIONED) & (cones.kind == UNCONSTRAINED)
-            for i in np.flatnonzero(reduced[blocks]):
-                self._bases.append((self.spans[i], reduced_basis(layout, data, blocks[i])))
+            for i in np.flatnonzero(restricted).tolist():
+                self._use_parts(i, cones, coef)
+            for i in np.flatnonzero(reduced[blocks] & ~restricted).tolist():
+                self._use_reduced_basis(i)
+
+    def _use_reduced_basis(self, i: int) -> None:
+        span, basis = self.spans[i], reduced_basis(self._layout, self._data, self.blocks[i])
+        products = self._pool_products[span, span]
+        self.values[span], self.constant[span] = (
+            basis @ products @ self.values[span],
+            basis @ products.sum(axis=1),
+        )
+        self._bases.append((span, basis))
+
+    def _use_parts(self, i: int, cones: Cones, coef: Floats) -> None:
+        """The constant, then the parts of a restricted block, and last any missing category."""
+        k, span = int(self.blocks[i]), self.spans[i]
+        parts, pools = parts_of(self._layout, cones, k, coef), self._firsts[span] - self._offsets[i]
+        seen, count = pools < self._layout.ordered[k], len(parts.amounts)
+        basis, values = np.diag(~seen * 1.0), np.where(seen, 0.0, self.values[span])
+        basis[0], basis[1 : count + 1, seen] = seen, parts.at(pools[seen])
+        values[1 : count + 1] = parts.amounts
+        values[0] = self.values[span.start] - values[1:] @ basis[1:, 0]
+        own = slice(span.start + 1, span.start + 1 + count)
+        self.values[span], self.constant[span] = values, ~seen | (pools == 0)
+        self.bound[span], self.positive[own], self.prices[own] = False, True, parts.prices
+        self._bases.append((span, basis))
 
     def _in_basis(self, by_pool: Floats) -> Floats:
         """Inner products with the pools, along the first axis, as those with the basis."""
         for span, basis in self._bases:
             by_pool[span] = basis @ by_pool[span]
         return by_pool
-
-    @cached_property
-    def values(self) -> Floats:
-        """The parameters of ``coef``."""
-        values: Floats = self._pool_values.copy()
-        for span, basis in self._bases:
-            values[span] = basis @ (self._pool_products[span, span] @ values[span])
-        return values
 
     def move(self, coef: Floats, values: Floats) -> None:
         """Give ``coef`` these parameters."""
@@ -81,14 +110,6 @@ class Face:
     @cached_property
     def mass(self) -> Floats:
         return self._in_basis(np.add.reduceat(self._data.mass[self._members], self._firsts))
-
-    @cached_property
-    def constant(self) -> Floats:
-        """The parameters of the function that is 1, in each block."""
-        ones = np.ones(self.size)
-        for span, _ in self._bases:
-            ones[span] = self.mass[span]
-        return ones
 
     @cached_property
     def _pool_products(self) -> Floats:
@@ -126,7 +147,7 @@ class Face:
 
     def penalty_derivatives(self, penalty: Penalty) -> tuple[Floats, Floats]:
         """Half the gradient and half the Hessian of the penalty."""
-        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
+        gradient, hessian = self.prices / 2, np.zeros((self.size, self.size))
         for k, span in zip(self.blocks, self.spans, strict=True):
             own = self.covariance[span, span]
             product = own @ self.values[span]
@@ -134,7 +155,7 @@ class Face:
             if k == 0 or variance <= 0.0:
                 continue
             ridge, pull = penalty.ridge[k], penalty.lasso[k] / 2 / np.sqrt(variance)
-            gradient[span] = (ridge + pull) * product
+            gradient[span] += (ridge + pull) * product
             hessian[span, span] = (ridge + pull) * own - pull * np.outer(
                 product, product
             ) / variance
@@ -155,8 +176,8 @@ class Face:
     def aliased_blocks(self) -> Ints:
         """The blocks that share some function with the others."""
         # Nearly always there are none, which one Cholesky factorisation can show.
-        kept = self.scale > 0
-        kept[[span.start + np.argmax(np.abs(self.mass[span])) for span in self.spans]] = False
+        kept, carriers = self.scale > 0, np.abs(self.mass * self.constant)
+        kept[[span.start + np.argmax(carriers[span]) for span in self.spans]] = False
         scaled = self.covariance[np.ix_(kept, kept)] / np.outer(self.scale[kept], self.scale[kept])
         if is_regular(scaled):
             return self.blocks[:0]
@@ -175,8 +196,14 @@ class Face:
         values, vectors = np.linalg.eigh(correlation[np.ix_(owner > 0, owner > 0)])
         return float(np.linalg.norm(slopes @ vectors[:, values < SINGULAR]))
 
-    def effective_df(self, penalty: Penalty) -> float:
-        """The trace of the derivative of the fitted values with respect to the outcome."""
+    def effective_df(self, penalty: Penalty, factors: Floats) -> float:
+        """The trace of the derivative of the fitted values with respect to the outcome.
+
+        Each block is first multiplied by its one of ``factors``.
+        """
         hessian = self.covariance + self.penalty_derivatives(penalty)[1]
         basis = whitener(hessian, self.scale)
-        return float(np.sum(basis * (self.covariance @ basis)))
+        sizes = [span.stop - span.start for span in self.spans]
+        return float(
+            np.sum(basis * (self.covariance @ basis), axis=1) @ factors[self.blocks].repeat(sizes)
+        )

@@ -12,6 +12,7 @@ from ros._common.typing import Bools, Floats
 from ros._kernels.structures import Cones, Layout, State, Weighting
 from ros._kernels.sweep import VANISHED
 from ros._solver.cones import FIXED, INCREASING, cone_of, is_open
+from ros._solver.within import bounded_blocks
 
 
 class ConstantOutcomeError(ArithmeticError):
@@ -61,11 +62,16 @@ class Moments(ABC):
             squares[..., :-d] += 2 * band[..., :-d, d] * coef[..., :-d] * coef[..., d:]
         return squares
 
-    def standardize(self, coef: Floats, n_blocks: int | None = None) -> Floats:
-        """Centre and scale each of the first ``n_blocks`` blocks. Constant ones become zero."""
+    def centre(self, coef: Floats, n_blocks: int | None = None) -> Floats:
+        """Centre each of the first ``n_blocks`` blocks."""
         size, starts = coef.shape[-1], self.layout.start[:-1][:n_blocks]
         means = np.add.reduceat(self.data.mass[..., :size] * coef, starts, axis=-1)
-        centred = coef - self._by_coefficient(means)
+        return coef - self._by_coefficient(means)
+
+    def standardize(self, coef: Floats, n_blocks: int | None = None) -> Floats:
+        """Also scale them. Constant ones become zero."""
+        size, starts = coef.shape[-1], self.layout.start[:-1][:n_blocks]
+        centred = self.centre(coef, n_blocks)
         # Constant blocks leave only rounding error, relative to the squares before they cancel.
         gross = np.add.reduceat(self.data.band[..., :size, 0] * centred**2, starts, axis=-1)
         variances = np.add.reduceat(self.squares(centred), starts, axis=-1)
@@ -110,6 +116,14 @@ class Moments(ABC):
         state.coef[..., :size] = outcome
         return state
 
+    def _resting(self) -> Floats:
+        """The untransformed variables or, for one with a bound, a function that meets it."""
+        if self.cones.within is None:
+            return self.layout.linear
+        rising, falling = self.cones.within.fallback
+        within = np.where((self.cones.direction < 0).repeat(self.sizes), falling, rising)
+        return np.where(bounded_blocks(self.cones).repeat(self.sizes), within, self.layout.linear)
+
     def shapes(self, state: State) -> Floats:
         """Every block at unit variance, the outcome with its true sign.
 
@@ -123,6 +137,6 @@ class Moments(ABC):
             at_zero, vanished = (
                 marked.repeat(self.sizes, axis=-1) for marked in (idle, score <= VANISHED)
             )
-            raw = np.where(vanished, self.layout.linear, np.where(at_zero, projected, 0.0))
+            raw = np.where(vanished, self._resting(), np.where(at_zero, projected, 0.0))
             shapes = np.where(at_zero, self.standardize(raw), shapes)
         return np.asarray(shapes)

@@ -16,10 +16,13 @@ def newton_step(face: Face, penalty: Penalty, coef: Floats) -> bool:
     covariance, values, predictors = face.covariance, face.values, face.spans[1:]
     gradient, hessian = face.penalty_derivatives(penalty)
     gradient += covariance @ values
-    free = slice(face.spans[0].stop, None)
+    free = np.flatnonzero(~face.held)
+    free = free[free >= face.spans[0].stop]
+    if not len(free):
+        return False
     step = np.zeros(face.size)
     step[free] = -solve_semidefinite(
-        (covariance + hessian)[free, free], gradient[free], face.scale[free]
+        (covariance + hessian)[np.ix_(free, free)], gradient[free], face.scale[free]
     )
     for span in predictors:
         step[span] -= face.mass[span] @ step[span] * face.constant[span]
@@ -32,7 +35,7 @@ def newton_step(face: Face, penalty: Penalty, coef: Floats) -> bool:
         if at_edge and vanishing:
             moved[vanishing] = 0.0
         elif at_edge:
-            moved[tie] = moved[tie - 1]
+            moved[tie] = moved[tie - 1] * face.bound[tie]
         if _objective(face, moved, penalty) < current:
             face.move(coef, moved)
             return at_edge
@@ -43,10 +46,12 @@ def newton_step(face: Face, penalty: Penalty, coef: Floats) -> bool:
 def _distance_to_edge(
     face: Face, step: Floats, penalty: Penalty
 ) -> tuple[float, int, slice | None]:
-    """How much of ``step`` fits before two pools tie or, under the lasso, a block reaches zero."""
+    """How much of ``step`` fits before pools tie, or a part or a penalised block vanishes."""
     length, tie, vanishing = 1.0, 0, None
     gaps, closing = np.diff(face.values, prepend=0.0), -np.diff(step, prepend=0.0)
-    meeting = np.flatnonzero(face.bound & (gaps * closing > 0) & (np.abs(closing) > np.abs(gaps)))
+    gaps, closing = np.where(face.positive, [face.values, -step], [gaps, closing])
+    limited = face.bound | face.positive
+    meeting = np.flatnonzero(limited & (gaps * closing > 0) & (np.abs(closing) > np.abs(gaps)))
     if len(meeting):
         distances = gaps[meeting] / closing[meeting]
         length, tie = float(distances.min()), int(meeting[distances.argmin()])
@@ -64,4 +69,4 @@ def _objective(face: Face, values: Floats, penalty: Penalty) -> float:
     )
     blocks = face.blocks[1:]
     paid = penalty.lasso[blocks] @ np.sqrt(variances) + penalty.ridge[blocks] @ variances
-    return float(values @ face.covariance @ values + paid)
+    return float(values @ face.covariance @ values + face.prices @ values + paid)

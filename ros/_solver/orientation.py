@@ -48,6 +48,7 @@ def _signs(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Flo
     signs, blocks = np.ones(norm.shape), np.flatnonzero(monotone[1:]) + 1
     first = problem.layout.start[blocks]
     rise = coef[..., first + problem.layout.ordered[blocks] - 1] - coef[..., first]
-    falling = (rise < 0) | ((problem.cones.direction[blocks] < 0) & (norm[..., blocks] > 0))
+    direction = problem.cones.direction[blocks]
+    falling = np.where((direction != 0) & (norm[..., blocks] > 0), direction < 0, rise < 0)
     signs[..., blocks] = np.where(falling, -1.0, 1.0)
     return signs

@@ -8,7 +8,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._kernels.path_start import RecentSolutions, extrapolate_path
-from ros._kernels.structures import State
+from ros._kernels.structures import Layout, State
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import BUDGET, Solution, solve
 
@@ -23,8 +23,8 @@ class Grid(NamedTuple):
     ridge: Floats
     rescale: bool
 
-    def factor(self, i: int) -> float:
-        return 1.0 + float(self.ridge[i]) if self.rescale else 1.0
+    def factors(self, i: int, layout: Layout) -> Floats:
+        return self.settings(i, Settings()).rescaling(layout.penalty_factor, self.rescale)
 
     def settings(self, i: int, base: Settings) -> Settings:
         return Settings(float(self.lasso[i]), float(self.ridge[i]), *base[2:])

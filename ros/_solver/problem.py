@@ -46,6 +46,12 @@ class Settings(NamedTuple):
     def penalty(self, layout: Layout) -> Penalty:
         return Penalty(self.lasso * layout.penalty_factor, self.ridge * layout.penalty_factor)
 
+    def rescaling(self, penalty_factor: Floats, rescale: bool) -> Floats:
+        """What each block is multiplied by afterwards, the outcome first."""
+        factors = 1.0 + self.ridge * rescale * penalty_factor
+        factors[0] = 1.0
+        return factors
+
 
 class Point(NamedTuple):
     """Where a descent ended."""
@@ -71,6 +77,10 @@ class Points(NamedTuple):
             part[i] = own
         self.objective[i], self.converged[i] = point.objective, point.converged
 
+    def take(self, other: "Points", where: Bools) -> None:
+        for kept, found in zip((*self.state, *self[1:]), (*other.state, *other[1:]), strict=True):
+            kept[where] = found[where]
+
     def at(self, i: int) -> Point:
         return Point(self.state.at(i), float(self.objective[i]), bool(self.converged[i]))
 
@@ -90,7 +100,7 @@ class Problem(Moments):
 
     def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
         super().__init__(layout, data, cones, n_rows)
-        self.work, self.space = 0.0, Workspace(layout, len(data.weights))
+        self.work, self.space = 0.0, Workspace(layout, cones, len(data.weights))
         self._scratch, self._screened_cones = self.space.scratch, cones
         self._batch = self.layout.linear[None], data.batched(), NO_PATCH
         self._ends: tuple[Any, Any, Any, Any] = (
@@ -100,7 +110,7 @@ class Problem(Moments):
             np.empty(1, np.int64),
         )
 
-    def within(self, limit: float, settings: Settings) -> Settings:
+    def affordable(self, limit: float, settings: Settings) -> Settings:
         """``settings``, with no more sweeps than the work left before ``limit`` can pay for."""
         affordable = max((limit - self.work) / self.space.sweep_work, 100)
         return (
@@ -161,21 +171,23 @@ class Problem(Moments):
     def face(self, coef: Floats, blocks: Ints) -> Face:
         return Face(self.layout, self.data, self.cones, coef, blocks)
 
-    def _project(self, state: State, blocks: Ints, residual_of: Ints) -> State:
+    def _project(self, state: State, blocks: Ints, residual_of: Ints, cones: Cones) -> State:
         found = State(state.coef, state.norm, state.score.copy(), state.sign.copy())
         if len(blocks):
             layout, scratch = self.layout, self._scratch
             compute_residual(layout, self.data, residual_of, state.coef, scratch.residual)
             penalty = Penalty(found.score, found.score)  # any will do, as nothing moves
-            sweep(layout, self.data, blocks, self.cones, penalty, False, found, scratch)
+            sweep(layout, self.data, blocks, cones, penalty, False, found, scratch)
         return found
 
     def project_alone(self, state: State, blocks: Ints) -> State:
-        """The scores and signs of the listed blocks' own functions, projected on their cones."""
-        return self._project(state, blocks, blocks[:0])
+        """The scores and signs of the listed blocks' own functions, projected on their orders."""
+        within = self.cones.within
+        plain = within and within._replace(applies=np.zeros_like(within.applies))
+        return self._project(state, blocks, blocks[:0], self.cones._replace(within=plain))
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        found = self._project(state, np.flatnonzero(idle), self.layout.visit)
+        found = self._project(state, np.flatnonzero(idle), self.layout.visit, self.cones)
         return self._scratch.projected, found.score
 
     def explained(self, coefs: Floats) -> tuple[Floats, Floats]:

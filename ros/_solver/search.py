@@ -1,7 +1,9 @@
 """The search over the directions of monotone terms, and over the outcome's transformations."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +13,31 @@ from ros._kernels.structures import Penalty, State
 from ros._solver.batch import Batch
 from ros._solver.branching import branch_and_bound
 from ros._solver.cones import FIXED, LINEAR, directed, is_open, replaced
+from ros._solver.outcome_proof import OutcomeProof
 from ros._solver.problem import GAP, Point, Points, Problem, Settings, better, improves
 from ros._solver.soundness import EXACT, NO_BLOCKS, needs_repair, repair, rounding_error
 from ros._solver.starts import ROUGHLY, outcome_starts, single_term_starts
+from ros._solver.within import is_bounded
 
 SEARCHES = ("auto", "exhaustive", "local")
 
 # The work that search="auto" may spend on branching, and again on reversing single terms.
 BUDGET = 1_500_000_000
+_QUICK_PROOF = BUDGET / 10
 
 
 class Solution(NamedTuple):
-    """The best point found. ``proved`` says that no choice of directions does better."""
+    """The best point found."""
 
     state: State
     objective: float
     converged: bool
-    proved: bool
+    gap: float  # how much lower the objective might go: 0 if that is proved, NaN with no bound
     damped: Ints = NO_BLOCKS  # those that the last check gave a small ridge
+
+    @property
+    def proved(self) -> bool:
+        return self.gap == 0.0
 
 
 def solve(
@@ -37,25 +46,29 @@ def solve(
     warm: State | None = None,
     *,
     afresh: bool = False,
+    prove_outcome: bool = False,
     budget: float = BUDGET,
 ) -> Solution:
     """Minimise the objective, from ``warm`` (which is used up) if it is given.
 
-    ``afresh`` also tries the linear start, lest the warm one decide the directions.
+    ``afresh`` also tries the linear start and the outcome's, lest the warm one decide the optimum.
+    ``prove_outcome`` asks for a bound with a transformed outcome, which resamples do not need.
     """
     penalty = settings.penalty(problem.layout)
-    best, proved = _search(problem, penalty, settings, budget, warm, afresh)
+    best, bound = _search(problem, penalty, settings, budget, warm, afresh, prove_outcome)
     error = rounding_error(problem, best.state.coef)
-    proved = proved and error <= EXACT and not problem.short_of_rank
+    gap = best.objective - bound
+    exact = error <= EXACT and not (problem.short_of_rank or is_bounded(problem.cones))
+    gap = math.nan if not (exact and best.converged and gap < math.inf) else gap * (gap > 2 * GAP)
     if needs_repair(problem, best, error, penalty):
         again = partial(_afresh, problem, settings, budget)
         repaired, damped = repair(problem, best, settings, again)
-        return Solution(*repaired, proved and repaired.state is best.state, damped)
-    return Solution(*best, proved)
+        return Solution(*repaired, gap if repaired.state is best.state else math.nan, damped)
+    return Solution(*best, gap)
 
 
 def _afresh(problem: Problem, settings: Settings, budget: float, penalty: Penalty) -> Point:
-    return _search(problem, penalty, settings, budget, None, True)[0]
+    return _search(problem, penalty, settings, budget, None, True, False)[0]
 
 
 def _search(
@@ -65,7 +78,10 @@ def _search(
     budget: float,
     warm: State | None,
     afresh: bool,
-) -> tuple[Point, bool]:
+    prove_outcome: bool,
+) -> tuple[Point, float]:
+    """The best point, and a lower bound on the objective."""
+    begun = problem.work
     if warm is None:
         best = _from_linear_start(problem, problem.empty_state(), penalty, settings)
     else:
@@ -75,17 +91,57 @@ def _search(
             best = better(
                 best, _from_linear_start(problem, problem.empty_state(), penalty, settings)
             )
-    proved = not problem.has_open_directions
+    for start in outcome_starts(problem) if afresh and settings.search == "local" else ():
+        best = better(best, _from_linear_start(problem, start, penalty, settings))
+    bound = (
+        -math.inf if problem.has_open_directions or problem.transforms_outcome else best.objective
+    )
     if settings.search != "local":
-        if problem.transforms_outcome:
-            best = _try_outcome_starts(problem, best, penalty, settings, budget)
-        if not proved:
-            best, proved = branch_and_bound(problem, best, penalty, settings, budget)
-            if not proved or problem.transforms_outcome:
-                best = _try_reversals(problem, best, penalty, settings, budget)
-    if problem.transforms_outcome and not best.state.norm[1:].any():
+        if not problem.transforms_outcome:
+            best, bound = _try_directions(problem, best, penalty, settings, budget)
+        elif prove_outcome and not is_bounded(problem.cones):
+            best, bound = _prove_outcome(problem, best, penalty, settings, budget, begun)
+        else:
+            best = _try_outcomes(problem, best, penalty, settings, budget)
+    if problem.transforms_outcome and not (best.state.norm[1:].any() or is_bounded(problem.cones)):
         best = best._replace(state=problem.empty_state())
-    return best, proved and best.converged and not problem.transforms_outcome
+    return best, bound
+
+
+def _try_directions(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
+) -> tuple[Point, float]:
+    best, bound = branch_and_bound(problem, best, penalty, settings, budget)
+    settled = bound >= best.objective and not (
+        problem.transforms_outcome or is_bounded(problem.cones)
+    )
+    if problem.has_open_directions and not settled:
+        best = _try_reversals(problem, best, penalty, settings, budget)
+    return best, bound
+
+
+def _try_outcomes(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
+) -> Point:
+    best = _try_outcome_starts(problem, best, penalty, settings, budget)
+    return _try_directions(problem, best, penalty, settings, budget)[0]
+
+
+def _prove_outcome(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float, begun: float
+) -> tuple[Point, float]:
+    """A proof that comes at once spares the further starts. Otherwise it may double their work."""
+    proof = OutcomeProof(problem, penalty, settings, best)
+    proof.by_canonical_correlations(problem.work + min(_QUICK_PROOF, budget))
+    if not proof.is_complete:
+        proof.best = _try_outcomes(problem, proof.best, penalty, settings, budget)
+        spent = problem.work - begun
+        limit = problem.work + (budget if settings.search == "exhaustive" else min(spent, budget))
+        if not proof.is_complete:
+            proof.by_canonical_correlations(limit)
+        if not proof.is_complete:
+            proof.by_bisection(limit)
+    return proof.best, proof.best.objective if proof.is_complete else proof.bound
 
 
 def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
@@ -94,12 +150,12 @@ def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
     best = batch.minimize(warm, batch.cones, penalty, settings)
     if batch.transforms_outcome or batch.has_open_directions:
         empty = batch.empty_state()
-        linear = _fit_linearly(batch, empty.copy(), penalty)
-        fresh = batch.minimize(linear, batch.cones, penalty, settings)
-        wins = improves(best, fresh)
-        for kept, found in zip((*best.state, *best[1:]), (*fresh.state, *fresh[1:]), strict=True):
-            kept[wins] = found[wins]
-        if batch.transforms_outcome:
+        for start in chain([empty.copy()], outcome_starts(batch)):
+            fresh = batch.minimize(
+                _fit_linearly(batch, start, penalty), batch.cones, penalty, settings
+            )
+            best.take(fresh, improves(best, fresh))
+        if batch.transforms_outcome and not is_bounded(batch.cones):
             no_terms = ~best.state.norm[:, 1:].any(axis=1)
             for kept, found in zip(best.state, empty, strict=True):
                 kept[no_terms] = found[no_terms]
@@ -158,7 +214,7 @@ def _try_outcome_starts(
     for start in starts():
         if problem.work > limit:
             break
-        found = _from_linear_start(problem, start, penalty, problem.within(limit, settings))
+        found = _from_linear_start(problem, start, penalty, problem.affordable(limit, settings))
         scores = np.maximum(scores, found.state.score)
         if found.objective < best.objective - GAP and not found.converged:
             found = problem.minimize(found.state, problem.cones, penalty, settings)
@@ -179,8 +235,10 @@ def _try_reversals(
                 return best
             state = best.state.copy()
             reversed_cones = directed(problem.cones, k, -state.sign[k])
-            problem.minimize(state, reversed_cones, penalty, problem.within(limit, roughly))
-            found = problem.minimize(state, problem.cones, penalty, problem.within(limit, settings))
+            problem.minimize(state, reversed_cones, penalty, problem.affordable(limit, roughly))
+            found = problem.minimize(
+                state, problem.cones, penalty, problem.affordable(limit, settings)
+            )
             if found.converged:
                 best = better(best, found)
         if best is before:

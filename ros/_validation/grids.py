@@ -12,6 +12,7 @@ from ros._solver.search import largest_lasso
 
 PATH_POINTS = 100
 COARSE_POINTS = 20
+_SPARSE_POINTS = 16
 _ENET_RIDGES = np.array([0.0, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0])
 
 
@@ -22,6 +23,8 @@ def _has_room(sample: Sample) -> bool:
 
 def default_lassos(sample: Sample, settings: Settings, count: int) -> Floats:
     """Even on a log scale, down from the least penalty that zeroes every term."""
+    if not sample.design.layout.penalty_factor[1:].any():
+        raise ROSError("Every term has penalty=0, so no lasso would act. Let some be penalised.")
     largest = max(largest_lasso(sample.problem(), settings), 1e-8)
     return largest * np.geomspace(1.0, 1e-3 if _has_room(sample) else 1e-2, count)
 
@@ -35,6 +38,11 @@ def default_ridges(sample: Sample, with_lasso: bool, count: int) -> Floats:
     if with_lasso:
         return _ENET_RIDGES
     return np.append(np.geomspace(1e3, 1e-3, count), [0.0] * _has_room(sample))
+
+
+def coarse_sparse(sample: Sample) -> Floats:
+    """An amount of 1 flattens any term, and the least hardly moves a category of one case."""
+    return np.append(np.geomspace(1.0, 0.2 / sample.nobs, _SPARSE_POINTS), 0.0)
 
 
 def refine(coarse: Floats, around: list[float], steps: int) -> Floats:

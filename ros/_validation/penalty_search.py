@@ -1,5 +1,7 @@
 """Choosing the penalties by their estimated prediction error."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
-from ros._common.options import check_choice, check_flag, check_grid
+from ros._common.options import check_choice, check_flag, check_grid, check_seed
 from ros._common.typing import Array, Floats
+from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
 from ros._fit.sample import Sample
+from ros._fit.sparsity import open_to_sparse, with_sparse
 from ros._kernels.structures import State
 from ros._solver.path import Grid
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
+from ros._validation.shared_folds import share_folds
 
 # A gain in apparent error that marks another local optimum, not a small change of one.
 _MATERIAL_ERROR = 0.01
@@ -31,6 +36,7 @@ _Table = dict[str, Array]
 class ChosenFit(NamedTuple):
     """A model of the table, solved with the full search."""
 
+    sample: Sample
     fitted: Fitted
     problem: Problem
     state: State
@@ -49,46 +55,43 @@ class PenaltyChoice(NamedTuple):
 def choose_penalties(
     sample: Sample,
     penalty: str,
-    lasso: Any,
-    ridge: Any,
+    given: Mapping[str, Any],
     rule: str,
     rescale: bool | None,
     settings: Settings,
     options: ValidationOptions,
 ) -> PenaltyChoice:
-    check_choice("penalty", penalty, ("lasso", "ridge", "enet"))
+    """``given`` has the user's values, or None, for each of lasso, ridge and sparse."""
+    check_choice("penalty", penalty, ("lasso", "ridge", "enet", "sparse"))
     check_choice("rule", rule, ("1se", "min"))
-    lassos, ridges = _given(penalty, "lasso", lasso), _given(penalty, "ridge", ridge)
+    lassos, ridges = (_given(penalty, name, given[name]) for name in ("lasso", "ridge"))
     rescale = penalty == "enet" if check_flag("rescale", rescale) is None else bool(rescale)
-    with Assessment(sample, options) as assessment:
-        search = _GridSearch(sample, assessment, settings)
-        coarse = grids.cross(
-            grids.coarse_lassos(sample, settings) if lassos is None else lassos,
-            grids.default_ridges(sample, penalty == "enet", grids.COARSE_POINTS)
-            if ridges is None
-            else ridges,
-            rescale,
-        )
-        table = search.add(coarse)
-        if lassos is None or ridges is None:
-            chosen = _choose(table, rule)
-            around = table["lasso"][chosen], table["ridge"][chosen]
-            fine = _finer(coarse, *around, lassos is None, ridges is None)
-            table = search.add(fine) if len(fine.lasso) else table
-        rows, counts = _choose(table, rule), search.counts
-        thorough = "exhaustive" if settings.search == "exhaustive" else "auto"
-        grid = Grid(table["lasso"], table["ridge"], rescale)
-        finals = {
-            row: (sample.problem(), grid.settings(row, settings._replace(search=thorough)))
-            for row in rows
-        }
-        solutions = assessment.workers.here([partial(solve, *final) for final in finals.values()])
+    search = _GridSearch(sample, penalty, lassos, ridges, rescale, rule, settings, options)
+    if given["sparse"] is not None:
+        search.try_amounts(list(dict.fromkeys(check_grid("sparse", given["sparse"]))))
+    elif penalty == "sparse":
+        search.try_amounts(coarse := grids.coarse_sparse(sample))
+        around = search.table["sparse"][_choose(search.table, rule)]
+        search.try_amounts(grids.refine(coarse, around.tolist(), 3))
+    else:
+        search.try_penalties(sample, {})
+    table, assessment, counts = search.table, search.assessment, search.counts
+    rows = _choose(table, rule)
+    thorough = settings._replace(search="exhaustive" if settings.search == "exhaustive" else "auto")
+    grid = Grid(table["lasso"], table["ridge"], rescale)
+    samples = {
+        row: search.sample_with(table["sparse"][row]) if "sparse" in table else sample
+        for row in rows
+    }
+    finals = {row: (own.problem(), grid.settings(row, thorough)) for row, own in samples.items()}
+    with Workers(None, options.n_jobs, False) as workers:
+        solutions = workers.here([partial(solve, *f, prove_outcome=True) for f in finals.values()])
 
     fits, missed = {}, 0.0
     for (row, (problem, own)), solution in zip(finals.items(), solutions, strict=True):
         counts.count(solution.converged)
-        fitted = record_fit(sample, problem, solution, own, rescale)
-        fits[row] = ChosenFit(fitted, problem, solution.state)
+        fitted = record_fit(samples[row], problem, solution, own, rescale)
+        fits[row] = ChosenFit(samples[row], fitted, problem, solution.state)
         missed = max(missed, table["ape"][row] - fitted.ape)
         table["ape"][row], table["n_terms"][row] = fitted.ape, np.count_nonzero(fitted.betas[1:])
     cautions = []
@@ -117,39 +120,86 @@ def _given(penalty: str, name: str, values: Any) -> list[float] | None:
     if grid is not None and any(grid):
         raise ROSError(
             f"{name}= has no effect with penalty={penalty!r}. Use penalty='enet' for both."
+            + " sparse= can be given beside any penalty." * (penalty == "sparse")
         )
     return [0.0]
 
 
+@dataclass
 class _GridSearch:
-    """The models tried so far."""
+    """The models tried so far. ``lassos`` or ``ridges`` that are None are searched."""
 
-    def __init__(self, sample: Sample, assessment: Assessment, settings: Settings) -> None:
-        self._sample, self._assessment, self._settings = sample, assessment, settings
+    sample: Sample
+    penalty: str
+    lassos: list[float] | None
+    ridges: list[float] | None
+    rescale: bool
+    rule: str
+    settings: Settings
+    options: ValidationOptions
+
+    def __post_init__(self) -> None:
         self._tables: list[_Table] = []
         self.counts, self.unseen = FitCounts(), 0
 
-    def add(self, grid: Grid) -> _Table:
-        """Score a further grid, and return the table of all."""
-        assessment, settings = self._assessment, self._settings
-        solved = assessment.workers.start(partial(SolvedPath, self._sample, grid, settings))
-        found, extra = assessment.score(grid, settings, solved)
+    @property
+    def table(self) -> _Table:
+        return _joined(self._tables)
+
+    def sample_with(self, amount: float) -> Sample:
+        return with_sparse(self.sample, dict.fromkeys(open_to_sparse(self.sample), float(amount)))
+
+    def try_amounts(self, amounts: Iterable[float]) -> None:
+        """Each amount of sparse gets the whole search of the others, on the same splits."""
+        options = replace(self.options, seed=check_seed(self.options.seed))
+        self.options = share_folds(options, [self.sample])
+        for amount in amounts:
+            self.try_penalties(self.sample_with(amount), {"sparse": amount})
+
+    def try_penalties(self, sample: Sample, constants: dict[str, float]) -> None:
+        lassos, ridges, with_lasso = self.lassos, self.ridges, self.penalty == "enet"
+        with Assessment(sample, self.options) as self.assessment:
+            coarse = grids.cross(
+                grids.coarse_lassos(sample, self.settings) if lassos is None else lassos,
+                grids.default_ridges(sample, with_lasso, grids.COARSE_POINTS)
+                if ridges is None
+                else ridges,
+                self.rescale,
+            )
+            table = self._score(sample, coarse, constants)
+            self._tables.append(table)
+            if lassos is None or ridges is None:
+                chosen = _choose(table, self.rule)
+                around = table["lasso"][chosen], table["ridge"][chosen]
+                fine = _finer(coarse, *around, lassos is None, ridges is None)
+                if len(fine.lasso):
+                    self._tables.append(self._score(sample, fine, constants))
+
+    def _score(self, sample: Sample, grid: Grid, constants: dict[str, float]) -> _Table:
+        solved = self.assessment.workers.start(partial(SolvedPath, sample, grid, self.settings))
+        found, extra = self.assessment.score(grid, self.settings, solved)
         self.counts.add(solved().fit_counts)
         self.counts.add(found.fit_counts)
         # Every grid meets the same samples, which are counted once.
-        self.counts.samples, self.counts.failed, self.unseen = (
-            found.fit_counts.samples,
-            found.fit_counts.failed,
-            found.unseen,
-        )
+        self.counts.samples, self.counts.failed = found.fit_counts.samples, found.fit_counts.failed
+        self.unseen = found.unseen
         columns = solved().columns() | {"epe": found.epe, "se": found.se} | extra
-        names = ["lasso", "ridge", "epe", "se", "ape", "n_terms", *extra]
-        self._tables.append(columns)
-        table = {name: np.concatenate([own[name] for own in self._tables]) for name in names}
-        if len(self._tables) == 1:
-            return table
-        order = np.lexsort((-table["lasso"], table["ridge"]))
-        return {name: column[order] for name, column in table.items()}
+        columns |= {name: np.full(len(found.epe), value) for name, value in constants.items()}
+        names = ["lasso", "ridge", *constants, "epe", "se", "ape", "n_terms", *extra]
+        return {name: columns[name] for name in names}
+
+
+def _sparse(table: _Table) -> Floats:
+    return table.get("sparse", np.zeros(len(table["lasso"])))
+
+
+def _joined(tables: list[_Table]) -> _Table:
+    """A single grid keeps the order in which it was given."""
+    table = {name: np.concatenate([own[name] for own in tables]) for name in tables[0]}
+    if len(tables) == 1:
+        return table
+    order = np.lexsort((-table["lasso"], table["ridge"], -_sparse(table)))
+    return {name: column[order] for name, column in table.items()}
 
 
 def _choose(table: _Table, rule: str) -> list[int]:
@@ -160,7 +210,9 @@ def _choose(table: _Table, rule: str) -> list[int]:
             "Every model on the grid has as many degrees of freedom as there are rows, so the "
             "criterion is undefined. Give larger penalties, or use method='cv'."
         )
-    simplest_first = np.lexsort((-table["ridge"], -table["lasso"], table["n_terms"]))
+    simplest_first = np.lexsort(
+        (-table["ridge"], -_sparse(table), -table["lasso"], table["n_terms"])
+    )
     optimal = int(simplest_first[np.argmin(epe[simplest_first])])
     margin = np.nan_to_num(table["se"][optimal]) if rule == "1se" else 0.0
     return [optimal, int(simplest_first[np.argmax(epe[simplest_first] <= epe[optimal] + margin)])]

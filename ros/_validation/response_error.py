@@ -45,9 +45,10 @@ class ResponseScorer:
         sample, n_rows = self.sample, len(self.observed)
         kind, shares = link_type(sample.scalings[0]), self.weights[None] / self.weights.sum()
         for point, coef in solutions:
-            factor, settings = grid.factor(point), grid.settings(point, Settings())
-            fits = Fits.of_solution(sample, coef, factor, self.weights)
-            link = kind(fits, kind.learn(LinkInputs(sample, fits, shares, settings, factor, True)))
+            factors = grid.factors(point, sample.design.layout)
+            settings = grid.settings(point, Settings())
+            fits = Fits.of_solution(sample, coef, factors, self.weights)
+            link = kind(fits, kind.learn(LinkInputs(sample, fits, shares, settings, factors, True)))
             located = {k: self.located[k] for k in fits.active()}
             if isinstance(link, Straight | Smeared):
                 linear = total_scores(link, located, slice(0, n_rows))[:, 0, 0]

@@ -34,7 +34,9 @@ class Scorer(ABC):
         while batch := list(islice(remaining, size)):
             points = [point for point, _ in batch]
             coefs = np.array([coef for _, coef in batch]).T.copy()
-            coefs[start[1] :] *= [grid.factor(point) for point in points]
+            if grid.rescale:
+                factors = [grid.factors(point, self._design.layout) for point in points]
+                coefs *= np.transpose(factors).repeat(np.diff(start), axis=0)
             blocks = np.flatnonzero(np.add.reduceat(coefs.any(axis=1), start[:-1]))
             residuals = self._residuals(coefs, blocks)
             yield points, np.square(residuals, out=residuals).T

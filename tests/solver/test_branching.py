@@ -62,7 +62,8 @@ def test_nodes_that_do_not_converge_prove_nothing():
     problem, settings = problem_of(0), Settings()
     penalty = settings.penalty(problem.layout)
     best = problem.minimize(solve(problem, settings).state, problem.cones, penalty, settings)
-    assert not branching.branch_and_bound(problem, best, penalty, Settings(maxiter=1), 1e9)[1]
+    bound = branching.branch_and_bound(problem, best, penalty, Settings(maxiter=1), 1e9)[1]
+    assert bound < best.objective - 0.01
 
 
 def test_the_search_compiles_no_kernel_for_new_types():

@@ -98,7 +98,7 @@ def test_nominal_outcome_is_the_first_linear_discriminant(frame):
     res = ros.fit("nom(e) ~ a + b + c + d + y", frame)
     linear = standardize(res.predict(which="linear"))
     close(linear * np.sign(linear @ scores), standardize(scores), 1e-6)
-    assert not res.global_optimum
+    assert res.global_optimum
 
 
 def test_spline_outcome_is_the_first_canonical_pair(frame):

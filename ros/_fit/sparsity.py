@@ -1,0 +1,37 @@
+"""The same sample, with other amounts of the lasso within its terms."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ros._common.errors import ROSError
+from ros._fit.sample import Sample
+from ros._formula.term_options import takes
+from ros._scaling.restrictions import restrict
+from ros._solver.design import Design
+
+
+def open_to_sparse(sample: Sample) -> list[int]:
+    """The predictors that can take ``sparse``, and have no amount of their own."""
+    found = [
+        k
+        for k, scaling in enumerate(sample.scalings)
+        if k and takes(scaling.level, "sparse") and not scaling.options.sparse
+    ]
+    if not found:
+        raise ROSError(
+            "There is no term to choose sparse for: each is lin, or has an amount of its own. "
+            "Leave sparse= out of the terms, or select another penalty."
+        )
+    return found
+
+
+def with_sparse(sample: Sample, amounts: Mapping[int, float]) -> Sample:
+    if not amounts:
+        return sample
+    scalings, blocks, shares = list(sample.scalings), list(sample.design.blocks), sample.shares
+    for k, amount in amounts.items():
+        scalings[k] = replace(scalings[k], options=scalings[k].options._replace(sparse=amount))
+        blocks[k] = restrict(replace(blocks[k], restriction=None), scalings[k], shares)
+    return replace(
+        sample, scalings=scalings, design=Design(blocks, sample.design.layout.visit[:-1])
+    )

@@ -1,0 +1,79 @@
+"""The update of a block that has prices, a shape or a bound within it.
+
+A model with none has None in place of their arrays, so that none of this is compiled for it.
+"""
+
+import math
+
+from ros._common.typing import Floats
+from ros._kernels.bounds import best_bounded
+from ros._kernels.jit import short_loops, subroutine
+from ros._kernels.prices import Rules, assign, dot, fit_priced
+from ros._kernels.structures import MONOTONE, OPEN, STRAIGHT, Basis, Room, Within, WithinRoom
+
+
+@subroutine
+def has_rules(within: Within | None, k: int, kind: int) -> bool:
+    if within is None:
+        return False
+    return bool(within.applies[k] and kind != STRAIGHT)
+
+
+@subroutine
+def forget_multipliers(own: WithinRoom | None) -> None:
+    if own is None:
+        return
+    for row in own.multipliers:
+        for j in range(len(row)):
+            row[j] = 0.0
+
+
+@subroutine
+def project_within(
+    within: Within | None,
+    k: int,
+    low: int,
+    basis: Basis,
+    kind: int,
+    direction: int,
+    inner: Floats,
+    guess: Floats,
+    out: Floats,
+    room: Room,
+    own: WithinRoom | None,
+) -> tuple[float, int, float]:
+    """As ``project``. Also returns the price of the result, for each unit of its size."""
+    if within is None or own is None:
+        return 0.0, 1, 0.0
+    short_loops()
+    size, bound, half = len(out), within.bound[k], within.sparse[k] / 2
+    against = half + within.soft[k] / 2 if kind == MONOTONE else half
+    candidate, positions = own.candidate[:size], within.positions[low : low + basis.ordered]
+    best, best_sign, best_price = -1.0, 1, 0.0
+    for attempt in range(2 if kind == MONOTONE and direction == OPEN else 1):
+        sign = -1 if direction < 0 or attempt == 1 else 1
+        up, down = (half, against) if sign > 0 else (against, half)
+        rules = Rules(kind, sign, up, down, within.shape[k], within.unordered[k], positions)
+        if bound == math.inf:
+            score = fit_priced(basis, rules, inner, guess, candidate, room, own)
+            # At the optimum, a homogeneous price is what the covariance has over the variance.
+            price, factor = 2.0 * (dot(inner, candidate) / score - score) if score else 0.0, 1.0
+        else:
+            way = (1 - sign) // 2
+            if kind != MONOTONE:
+                one, other = (
+                    within.fallback[0, low : low + size],
+                    within.fallback[1, low : low + size],
+                )
+                way = int(dot(inner, other) > dot(inner, one))
+            fallback, multipliers = within.fallback[way, low:], own.multipliers[attempt, low:]
+            score, price = best_bounded(
+                basis, rules, bound, inner, guess, fallback[:size], multipliers[:size],
+                candidate, room, own,
+            )  # fmt: skip
+            # The outcome has to move within its bound, even to no gain.
+            score = factor = max(score, 1e-9 if k == 0 and score != 0.0 else 0.0)
+        if score > best:
+            best, best_sign, best_price = score, sign, price
+            assign(out, factor, candidate)
+    return best, best_sign, best_price
