@@ -59,7 +59,7 @@ def _with_bound(
         missing = np.zeros(len(block.linear) - block.ordered)
         found = [np.append(values - mass @ values / mass.sum(), missing) for values in functions]
         # A missing category can carry the variance that the others may not.
-        found += [np.eye(len(block.linear))[-1]] * len(missing)
+        found += [np.append(np.zeros(block.ordered), 1.0)] * len(missing)
         units = [unit for unit in map(moments.standardize, found) if unit.any()]
         extents = [np.abs(unit[: block.ordered]).max() for unit in units]
         fallback[row] = units[int(np.argmin(extents))]

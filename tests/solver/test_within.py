@@ -211,6 +211,12 @@ def test_bad_options_are_refused(frame, term, message):
         ros.fit(f"y ~ {term}", frame.assign(rare=frame.index < 15))
 
 
+def test_a_bound_on_a_long_ordered_column_needs_no_matrix_of_its_categories():
+    x, noise = np.random.default_rng(0).normal(size=(2, 100_000))
+    res = ros.fit("y ~ ord(x, bound=1.5)", {"x": x, "y": x + noise})
+    close(res.transform()["x"].agg(["min", "max"]), [-1.5, 1.5], 1e-12)
+
+
 def test_a_bound_that_leaves_one_direction_says_so():
     x = np.random.default_rng(0).exponential(size=200)
     with pytest.warns(ros.ROSWarning, match="'x' can meet bound=2 only by falling"):
