@@ -55,6 +55,8 @@ def bisect(
         return len(edges) - 1
 
     corners, pieces = _first_pieces(problem, axes)
+    if problem.work + len(corners) * _EDGE_WORK + len(pieces) * _PIECE_WORK > limit:
+        return 0.0
     for corner in corners:
         if problem.work > limit:
             return 0.0

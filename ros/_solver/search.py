@@ -24,6 +24,8 @@ SEARCHES = ("auto", "exhaustive", "local")
 # The work that search="auto" may spend on branching, and again on reversing single terms.
 BUDGET = 1_500_000_000
 _QUICK_PROOF = BUDGET / 10
+# Of the search's work. With it, a proof for a transformed outcome at most doubles a fit's time.
+_PROOF_SHARE = 0.7
 
 
 class Solution(NamedTuple):
@@ -130,14 +132,15 @@ def _try_outcomes(
 def _prove_outcome(
     problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float, begun: float
 ) -> tuple[Point, float]:
-    """A proof that comes at once spares the further starts. Otherwise it may double their work."""
-    proof = OutcomeProof(problem, penalty, settings, best)
+    """A proof that comes at once spares the further starts. Otherwise it shares their work."""
+    proof, first = OutcomeProof(problem, penalty, settings, best), problem.work - begun
     proof.by_canonical_correlations(problem.work + min(_QUICK_PROOF, budget))
     if not proof.is_complete:
-        proof.best = _try_outcomes(problem, proof.best, penalty, settings, budget)
-        spent = problem.work - begun
-        limit = problem.work + (budget if settings.search == "exhaustive" else min(spent, budget))
-        if not proof.is_complete:
+        before, found, exhaustive = problem.work, proof.best, settings.search == "exhaustive"
+        proof.best = _try_outcomes(problem, found, penalty, settings, budget)
+        share = _PROOF_SHARE * (first + problem.work - before)
+        limit = problem.work + (budget if exhaustive else min(share, budget))
+        if exhaustive or proof.best.objective < found.objective:
             proof.by_canonical_correlations(limit)
         if not proof.is_complete:
             proof.by_bisection(limit)
