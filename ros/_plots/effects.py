@@ -137,7 +137,8 @@ def _draw_term(
     request, fitted = found.request, analysis.fitted
     scaling, support = fitted.scalings[request.block], analysis.get_support(request.block)
     points, missing = request.points, np.isnan(request.points)
-    if scaling.traits.unordered:
+    # Groups of a number keep their order, or a falling effect would be drawn rising.
+    if scaling.traits.unordered and scaling.grouping is None:
         by_effect = np.argsort(found.effect[~missing, classes[-1]], kind="stable")
         axis.arrange(list(scaling.to_values(points[~missing][by_effect])))
     x = axis.place(scaling, points)

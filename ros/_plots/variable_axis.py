@@ -124,6 +124,9 @@ class VariableAxis:
             # Matplotlib does not read every name that pandas does.
             zone = pd.Timestamp(0, tz=self._first.timezone).tzinfo
             locator = dates.AutoDateLocator(zone, minticks=3, maxticks=6)
+            # Just under three of the next unit up, the usual steps give too many ticks.
+            locator.maxticks |= {dates.MONTHLY: 7, dates.DAILY: 8, dates.HOURLY: 7}
+            locator.maxticks |= {dates.MINUTELY: 7, dates.SECONDLY: 7}
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
         else:

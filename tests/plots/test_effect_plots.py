@@ -1,6 +1,7 @@
 """Figures show what the tables hold, and say which way the outcome goes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ros
@@ -51,3 +52,22 @@ def test_labels_that_differ_stay_different(frame):
         assert len({tick.get_text() for tick in figure.axes[0].get_xticklabels()}) == 4
     awkward = ["a b", "a  b", "x" * 50, "x" * 51, "x" * 52, *names.values()]
     assert len(set(shorten_apart(awkward, 20))) == len(awkward)
+
+
+def test_groups_of_a_number_keep_their_order():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.uniform(0, 5, 100)})
+    data["y"] = rng.normal(size=100) - 2 * data["x"]
+    [ax] = ros.fit("y ~ nom(x, discretize=4)", data).plot_effects(se=False).axes
+    shown = [float(label.get_text()) for label in ax.get_xticklabels()]
+    assert len(shown) == 4
+    assert shown == sorted(shown)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("span", ["950D", "80D", "62h", "160min", "160s"])
+def test_any_span_of_dates_has_ticks(span):
+    rng = np.random.default_rng(0)
+    when = pd.Timestamp("2020-01-01") + pd.Timedelta(span) * np.linspace(0, 1, 30)
+    res = ros.fit("y ~ when", pd.DataFrame({"when": when, "y": rng.normal(size=30)}))
+    assert 2 <= len(res.plot_effects(se=False).axes[0].get_xticks()) <= 8
