@@ -10,6 +10,7 @@ import pandas as pd
 from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_choice, check_flag, check_share
 from ros._common.typing import Floats
+from ros._fit.classes import Discriminant, is_plain_discriminant
 from ros._fit.fitted import Fitted
 from ros._formula.source import Crossing
 from ros._inference.analysis import Analysis
@@ -57,6 +58,28 @@ def check_scale(scale: object) -> str:
             "Use 'response' or 'linear'."
         )
     return str(scale or "response")
+
+
+def why_probabilities_mislead(analysis: Analysis) -> str | None:
+    """Plain discriminant analysis takes even a two-valued predictor to be normal."""
+    fitted, link = analysis.fitted, analysis.link
+    if not (isinstance(link, Discriminant) and is_plain_discriminant(fitted.scalings)):
+        return None
+    names = [
+        fitted.labels[k - 1] for k in link.fits.active() if analysis.get_support(k).by_category
+    ]
+    if not names:
+        return None
+    return (
+        "With only lin terms, the probabilities are those of discriminant analysis, which can be "
+        f"far too extreme for a two-valued predictor: {listing(names)}. "
+        "Enter each as nom(), which changes nothing else in the fit."
+    )
+
+
+def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
+    if scale == "response" and (reason := why_probabilities_mislead(analysis)):
+        warn(reason)
 
 
 def predictor_blocks(fitted: Fitted, terms: Any) -> list[int]:
@@ -232,6 +255,7 @@ def effects_table(
     )
     requests = [make_request(analysis, k, ats.get(k), references.get(k)) for k in blocks]
     analysis.get_link(scale)  # a refusal does not wait for the bootstrap
+    warn_of_probabilities(analysis, scale)
     bootstrap = analysis.bootstrap_for_intervals()
     margins, outcome = analysis.margins(scale, bootstrap), fitted.scalings[0]
     classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]

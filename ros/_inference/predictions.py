@@ -10,6 +10,7 @@ from ros._fit.links import Smeared, Straight
 from ros._fit.response import expected_values, locate, pieces, total_scores
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
+from ros._inference.effects import warn_of_probabilities
 from ros._inference.intervals import draw_limits, standard_errors
 from ros._inference.resampled import MOST_DRAWS_BY_ROW
 from ros._inference.support import own_cases
@@ -22,6 +23,7 @@ class PredictedRows:
     def __init__(self, analysis: Analysis, rows: Sample | Table, unseen: str) -> None:
         self.fitted = fitted = analysis.fitted
         self.link, self.index = analysis.get_link("response", "predict(which='linear')"), rows.index
+        warn_of_probabilities(analysis)
         self._located = locate(fitted, rows, self.link.fits.active(), unseen)
         self.mean = expected_values(self.link, self._located, len(rows.index))
         bootstrap = analysis.get_bootstrap()

@@ -53,7 +53,11 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
     fixed = DEFAULT_SAMPLES * (n_rows * per_row + design.use_gram * design.size**2)
     if outcome.size > 2:
         classes = outcome.size if outcome.traits.unordered else 1
-        fixed += MOST_DRAWS_BY_ROW * n_rows * (60 + 2 * nonzeros + len(design.blocks) * classes)
+        fixed += (
+            MOST_DRAWS_BY_ROW
+            * n_rows
+            * (60 + 2 * nonzeros + (len(design.blocks) + 60 * (classes > 1)) * classes)
+        )
     if fixed > limit:
         return fixed
     shared = bootstrap_inputs(fitted, sample, solution, DEFAULT_SAMPLES, None, "local", 0)

@@ -23,6 +23,7 @@ from ros._inference.effects import (
     name_points,
     name_rows,
     predictor_blocks,
+    warn_of_probabilities,
 )
 from ros._inference.margins import saved_points
 from ros._plots.canvas import DASHES, MARKERS, PLAIN, choose_terms, colour, guide, ink, shorten
@@ -70,6 +71,7 @@ def plot_effects(
     ats = by_block(fitted, "at", at, blocks)
     references = by_block(fitted, "reference", reference, blocks)
     tabulated = analysis.margins(scale, None).is_tabulated
+    warn_of_probabilities(analysis, scale)
     requests = [_request(analysis, k, ats.get(k), references.get(k), tabulated) for k in blocks]
     bootstrap = analysis.bootstrap_for(se)
     margins = analysis.margins(scale, bootstrap)

@@ -11,7 +11,14 @@ from ros._fit.prediction import value_text
 from ros._fit.response import has_classes, is_straight, shown_classes, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
-from ros._inference.effects import Request, estimate_effects, make_request, name_points, name_rows
+from ros._inference.effects import (
+    Request,
+    estimate_effects,
+    make_request,
+    name_points,
+    name_rows,
+    why_probabilities_mislead,
+)
 from ros._report.rendering import TextTable
 from ros._scaling.scaling import Scaling
 
@@ -117,7 +124,10 @@ def effect_table(
     numbers = ["effect"] + ["[0.025", "0.975]"] * (margins.draws is not None)
     aligns = "l" * len(headers) + "r" * len(numbers)
     table = TextTable(rows, aligns, headers + numbers, _title(outcome, names))
-    return [table], [_note(analysis, int(known.sum()) - len(requests), cut)]
+    notes = [_note(analysis, int(known.sum()) - len(requests), cut)]
+    if reason := why_probabilities_mislead(analysis):
+        notes.append(f"Warning: {reason}")
+    return [table], notes
 
 
 def _title(outcome: Scaling, classes: list[str]) -> str:

@@ -23,7 +23,7 @@ from ros._fit.response import has_classes
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis, Training
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, fvalues, run_bootstrap
-from ros._inference.effects import effects_table
+from ros._inference.effects import effects_table, warn_of_probabilities
 from ros._inference.importance import importance_table
 from ros._inference.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
@@ -252,6 +252,7 @@ class ROSResults:
             )
         if which in ("mean", "probability"):
             link = self._analysis.get_link(remedy="which='linear'")
+            warn_of_probabilities(self._analysis)
             expect = prediction.means if which == "mean" else prediction.probabilities
             return expect(fitted, link, rows, unseen)
         classes = None if which == "nearest" else self._classes()
