@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError, listing, warn
+from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.broken_lines import tested_blocks
@@ -40,14 +41,20 @@ def _test_added(
     return model.f_test(tested)
 
 
-def linearity_test(model: FreeModel, k: int, samples: int, rng: np.random.Generator) -> Verdict:
-    """Whether block ``k`` improves on a line in its variable. A missing category stays in both."""
+def linearity_test(
+    model: FreeModel, k: int, values: Floats | None, samples: int, rng: np.random.Generator
+) -> Verdict:
+    """Whether block ``k`` improves on a line in its variable. A missing category stays in both.
+
+    ``values`` are the variable's, row by row, if the block holds only their groups or ranks.
+    """
     blocks = list(model.design.blocks)
     if (block := blocks[k]).ordered <= 2:
         return UNTESTED
-    values = block.points
-    if block.knots is None:
-        values = np.append(block.linear[: block.ordered], np.nan)[values]
+    if values is None:
+        values = block.points
+        if block.knots is None:
+            values = np.append(block.linear[: block.ordered], np.nan)[block.points]
     ends = np.array([np.nanmin(values), np.nanmax(values)])
     blocks[k] = Block(
         values, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
@@ -124,6 +131,19 @@ class NestedFits:
             raise ROSError(
                 "The larger fit adds no function to the smaller, so there is nothing to test. To "
                 "judge an order restriction, use ros.compare()."
+            )
+        freed = [
+            large.scalings[k].label
+            for k in shared
+            if _restricts_more(
+                small.design.blocks[smaller[0].positions[large.scalings[k].label]],
+                large.design.blocks[k],
+            )
+        ]
+        if freed:
+            warn(
+                f"The larger fit also lifts the order or shape of {listing(freed)}, and p ignores "
+                "what that gains. To judge such a restriction, use ros.compare()."
             )
 
     @property

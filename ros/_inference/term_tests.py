@@ -58,6 +58,7 @@ class _Shared:
     seed: int
     maxiter: int
     allowance: float
+    lines: dict[int, Floats]  # against a line: each discretised block's rows, in its own units
 
 
 def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
@@ -133,7 +134,12 @@ def _prepare(
         for own in fitted.scalings
     ]
     labels = list(fitted.positions)
-    return _Shared(model, labels, exempt, null, samples, seed, maxiter, allowance), smoothed
+    lines = {
+        k: own.to_units(sample.points(k))
+        for k, own in enumerate(fitted.scalings)
+        if k and null == "linear" and own.grouping
+    }
+    return _Shared(model, labels, exempt, null, samples, seed, maxiter, allowance, lines), smoothed
 
 
 def _test_each(
@@ -163,7 +169,7 @@ def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
     if not (model.has_residuals and len(model.whole.contribution(k).scores)):
         return UNTESTED, fit_counts
     if shared.null == "linear":
-        return linearity_test(model, k, shared.samples, rng), fit_counts
+        return linearity_test(model, k, shared.lines.get(k), shared.samples, rng), fit_counts
     if cases.robust:
         return model.robust_test([k], cases.curved, shared.samples, rng), fit_counts
     if blocks[0].cone == FIXED and blocks[k].cone == FREE and not blocks[k].restriction:

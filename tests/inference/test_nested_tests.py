@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -112,3 +113,23 @@ def test_fits_that_cannot_be_compared_are_refused(smaller, larger, options, mess
     data = frame.assign(gappy=frame["b"].mask(frame.index < 3))
     with pytest.raises(ros.ROSError, match=message):
         ros.anova(ros.fit(smaller, data), ros.fit(larger, data, **options))
+
+
+def test_a_discretised_number_is_tested_against_a_line_in_its_own_units():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.lognormal(size=300)})
+    data["y"] = data["x"] + rng.normal(size=300)
+    res = ros.fit("y ~ nom(x, discretize=5)", data)
+    data["mean"] = data["x"].groupby(res.transform()["x"]).transform("mean")
+    expected = smf.ols("y ~ C(mean)", data).fit().compare_f_test(smf.ols("y ~ mean", data).fit())[1]
+    assert expected > 0.05
+    close(res.test_terms(null="linear")["pvalue"].item(), expected)
+    ranked = ros.fit("y ~ spl(x, discretize='rank')", data)
+    assert ranked.test_terms(null="linear")["pvalue"].item() > 0.05
+
+
+@pytest.mark.parametrize(("tight", "loose"), [("ord(d)", "nom(d)"), ("mono(b)", "spl(b)")])
+def test_anova_warns_that_it_does_not_test_a_lifted_order(tight, loose, frame):
+    smaller, larger = ros.fit(f"y ~ {tight}", frame), ros.fit(f"y ~ {loose} + a", frame)
+    with pytest.warns(ros.ROSWarning, match="lifts the order"):
+        ros.anova(smaller, larger)
