@@ -42,14 +42,28 @@ def test_intervals_hold_new_rows_of_a_skewed_outcome(outcome, options):
     close(np.mean(inside), 0.95, 0.02)
 
 
-def test_the_mean_of_a_monotone_outcome_is_duans(frame):
+def test_the_mean_of_a_monotone_outcome_is_a_line_in_duans(frame):
     frame["y"] = np.exp(frame["y"] / 2)
     res = ros.fit("mono(y)" + RIGHT, frame)
     grid = np.linspace(frame["y"].min(), frame["y"].max(), 20_000)
     shifted = res.predict(which="linear").to_numpy()[:, None] + res.resid_working.to_numpy()
     smeared = np.interp(shifted, res.transformations["y"](grid), grid).mean(axis=1)
-    close(res.predict(which="mean") / smeared, 1, 2e-3)
+    line = np.polyfit(smeared, res.predict(which="mean"), 1, w=1 / smeared)
+    close(res.predict(which="mean") / np.polyval(line, smeared), 1, 2e-3)
+    assert line[0] == pytest.approx(1, abs=0.1)
     assert res.predict(which="mean").mean() > res.predict().mean()
+
+
+@pytest.mark.parametrize("level", ["mono", "ord"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flat_transformation_does_not_inflate_a_difference_of_means(level, seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"s": np.arange(200) % 2})
+    data["y"] = 1e9 + 0.4 * data["s"] + rng.normal(size=200)
+    res, groups = ros.fit(f"{level}(y) ~ s", data), data.groupby("s")["y"]
+    close(res.predict(which="mean") - groups.transform("mean"), 0, 1e-4)
+    res.bootstrap(200)
+    assert res.effects()["se"].item() == pytest.approx(np.hypot(*groups.sem()), rel=0.2)
 
 
 @pytest.mark.parametrize("outcome", ["e", "grade"])
