@@ -19,6 +19,7 @@ from ros._inference.margins import Margins, SavedMargins
 from ros._inference.new_rows import Scatter, find_scatter
 from ros._inference.summary_policy import (
     PVALUES,
+    ROUGH,
     STANDARD_ERRORS,
     Allowance,
     omission,
@@ -65,6 +66,7 @@ class Analysis:
     saved_margins: list[SavedMargins] | None = None
     cov_type: str = "nonrobust"
     sampling: str = ""  # the clusters and strata, in words
+    rough_bootstrap: Bootstrap | None = None  # of fewer samples, for the summary alone
     allowance: Allowance = field(default_factory=Allowance)
 
     def __post_init__(self) -> None:
@@ -96,11 +98,12 @@ class Analysis:
 
     def get_bootstrap(self) -> Bootstrap:
         if self.bootstrap is None:
-            sample, state = self.rows("The bootstrap")
-            self.bootstrap = run_bootstrap(
-                self.fitted, sample, state, DEFAULT_SAMPLES, None, "local", 0, None, None
-            )
+            self.bootstrap = self._run_bootstrap(DEFAULT_SAMPLES)
         return self.bootstrap
+
+    def _run_bootstrap(self, samples: int) -> Bootstrap:
+        sample, state = self.rows("The bootstrap")
+        return run_bootstrap(self.fitted, sample, state, samples, None, "local", 0, None, None)
 
     def get_tests(self, allowance: float = np.inf) -> TermTests:
         if self.tests is None:
@@ -182,8 +185,12 @@ class Analysis:
             return self.get_bootstrap()
         if self.training is None or why_not_unasked(self.fitted, self.sample):
             return None
-        granted = self.allowance.grants_bootstrap(self.fitted, *self.training)
-        return self.get_bootstrap() if granted else None
+        if self.rough_bootstrap is None:
+            samples = self.allowance.bootstrap_samples(self.fitted, *self.training)
+            if samples == DEFAULT_SAMPLES:
+                return self.get_bootstrap()
+            self.rough_bootstrap = self._run_bootstrap(samples) if samples else None
+        return self.rough_bootstrap
 
     def _tests_for(self, se: bool | None) -> TermTests | None:
         if self.tests or self.sample is None:
@@ -206,6 +213,8 @@ class Analysis:
         tests = None if why_no_tests else self._tests_for(se)
         lacking = [STANDARD_ERRORS] * (not bootstrap) + [PVALUES] * (not (tests or why_no_tests))
         omissions = [why_no_tests] if why_no_tests else []
+        if bootstrap and bootstrap is self.rough_bootstrap:
+            omissions.append(ROUGH)
         if lacking:
             omissions.append(omission(lacking, why_not_unasked(self.fitted, self.sample)))
         return Inference(bootstrap, tests, omissions)

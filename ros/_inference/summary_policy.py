@@ -20,12 +20,18 @@ MOST_COLLINEARITY_WORK = 2_000_000_000
 # The bootstrap's work is foretold from its first samples. A few show if it is far too much.
 _TRIALS = (range(2), range(2, 20))
 _UNBATCHED_WORK = 300_000
+# So many give a standard error to within about 5%.
+FEW_SAMPLES = 200
 
 STANDARD_ERRORS, PVALUES = "standard errors", "p-values"
 _REMEDIES = {
     STANDARD_ERRORS: "bootstrap() first, perhaps with fewer samples",
     PVALUES: "test_terms() first, perhaps with fewer samples",
 }
+ROUGH = (
+    f"The full {DEFAULT_SAMPLES:,} bootstrap samples take a while for this model, so these errors "
+    "and intervals are rough. summary(se=True), bse, conf_int() and effects() use them all."
+)
 
 
 @dataclass
@@ -35,14 +41,18 @@ class Allowance:
     left: float = field(default_factory=lambda: MOST_WORK)
     refused: set[str] = field(default_factory=set)
 
-    def grants_bootstrap(self, fitted: Fitted, sample: Sample, solution: State) -> bool:
+    def bootstrap_samples(self, fitted: Fitted, sample: Sample, solution: State) -> int:
+        """The default number, or else a few if they leave half the work for the tests, or none."""
         if STANDARD_ERRORS not in self.refused:
-            work = _bootstrap_work(fitted, sample, solution, self.left)
-            if work <= self.left:
-                self.left -= work
-                return True
+            work = _bootstrap_work(
+                fitted, sample, solution, self.left * DEFAULT_SAMPLES / FEW_SAMPLES / 2
+            )
+            for samples, share in ((DEFAULT_SAMPLES, 1.0), (FEW_SAMPLES, 0.5)):
+                if (own := work * samples / DEFAULT_SAMPLES) <= share * self.left:
+                    self.left -= own
+                    return samples
             self.refused.add(STANDARD_ERRORS)
-        return False
+        return 0
 
 
 def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: float) -> float:
@@ -68,7 +78,7 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
             batch = range(low, min(low + step, trial.stop))
             spent += sum(found.work for found in refit(shared, batch))
         expected = fixed + spent * DEFAULT_SAMPLES / trial.stop
-        if expected > 5 * limit:
+        if expected > 2 * limit:
             break
     return expected
 

@@ -33,6 +33,14 @@ def test_too_much_work_is_left_out_with_the_way_to_get_it(frame, monkeypatch, tm
     assert shown(res, True) == {"std_err", "pvalue"}
 
 
+def test_fewer_samples_serve_the_summary_alone(frame, monkeypatch):
+    model = ros.ROS.from_formula("y ~ a + e", frame)
+    monkeypatch.setattr(summary_policy, "MOST_WORK", 0.9 * bootstrap_work(model.fit()))
+    res, fewer = model.fit(), model.fit().bootstrap(200).bse
+    assert res.summary_frame()["std_err"].tolist() == fewer.tolist() and "are rough" in notes(res)
+    assert res.bse.equals(model.fit().bootstrap(1000).bse) and "are rough" not in notes(res)
+
+
 def test_quick_tests_do_not_wait_for_a_slow_bootstrap(monkeypatch):
     monkeypatch.setattr(summary_policy, "MOST_WORK", 2e7)
     assert shown(ros.fit("y ~ a + e", simulate(5000))) == {"pvalue"}
