@@ -7,7 +7,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
-from ros._fit.sparsity import with_sparse
+from ros._fit.sparsity import with_options
 from ros._solver.design import Design
 
 CHOSEN_BY_PENALTY = (
@@ -23,7 +23,13 @@ def nonzero_terms(fitted: Fitted, sample: Sample) -> Sample:
         raise ROSError("Every term is zero, so there is nothing to refit. Use a smaller penalty.")
     position = {k: i for i, k in enumerate(kept)}
     visit = [position[k] for k in sample.design.layout.visit[:-1].tolist() if k in position]
-    sample = with_sparse(sample, {k: 0.0 for k in kept if sample.scalings[k].options.sparse})
+    options = {k: sample.scalings[k].options for k in kept}
+    unpriced = {
+        k: own._replace(sparse=None, soft=own.soft and 0.0)
+        for k, own in options.items()
+        if own.shrinks
+    }
+    sample = with_options(sample, unpriced)
     return replace(
         sample,
         scalings=[sample.scalings[k] for k in kept],

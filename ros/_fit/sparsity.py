@@ -1,11 +1,11 @@
-"""The same sample, with other amounts of the lasso within its terms."""
+"""The same sample, with other prices within its terms."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from ros._common.errors import ROSError
 from ros._fit.sample import Sample
-from ros._formula.term_options import takes
+from ros._formula.term_options import TermOptions, takes
 from ros._scaling.restrictions import restrict
 from ros._solver.design import Design
 
@@ -15,7 +15,7 @@ def open_to_sparse(sample: Sample) -> list[int]:
     found = [
         k
         for k, scaling in enumerate(sample.scalings)
-        if k and takes(scaling.level, "sparse") and not scaling.options.sparse
+        if k and takes(scaling.level, "sparse") and scaling.options.sparse is None
     ]
     if not found:
         raise ROSError(
@@ -25,12 +25,12 @@ def open_to_sparse(sample: Sample) -> list[int]:
     return found
 
 
-def with_sparse(sample: Sample, amounts: Mapping[int, float]) -> Sample:
-    if not amounts:
+def with_options(sample: Sample, changed: Mapping[int, TermOptions]) -> Sample:
+    if not changed:
         return sample
     scalings, blocks, shares = list(sample.scalings), list(sample.design.blocks), sample.shares
-    for k, amount in amounts.items():
-        scalings[k] = replace(scalings[k], options=scalings[k].options._replace(sparse=amount))
+    for k, options in changed.items():
+        scalings[k] = replace(scalings[k], options=options)
         blocks[k] = restrict(replace(blocks[k], restriction=None), scalings[k], shares)
     return replace(
         sample, scalings=scalings, design=Design(blocks, sample.design.layout.visit[:-1])

@@ -12,7 +12,7 @@ SHAPES = {"convex": 1, "concave": -1}
 
 class TermOptions(NamedTuple):
     penalty: float = 1.0
-    sparse: float = 0.0
+    sparse: float | None = None
     soft: float | None = None
     shape: str | None = None
     bound: float | None = None
@@ -46,7 +46,7 @@ def check_options(given: TermOptions, level: str, label: str) -> TermOptions:
     penalty, sparse, soft, shape, bound = given
     checked = TermOptions(
         check_number(f"penalty of {label!r}", penalty),
-        check_number(f"sparse of {label!r}", sparse),
+        sparse if sparse is None else check_number(f"sparse of {label!r}", sparse),
         soft if soft is None else check_number(f"soft of {label!r}", soft),
         shape if shape is None else check_choice(f"shape of {label!r}", shape, SHAPES),
         bound if bound is None else check_number(f"bound of {label!r}", bound, positive=True),

@@ -69,7 +69,7 @@ class Term:
         ``("width", w)``. By default, the model's option for ``lin``, ``spl`` and ``mono``.
     penalty : float, default 1.0
         Multiplies the model's lasso and ridge. 0 keeps the term in the model, unshrunken.
-    sparse : float, default 0.0
+    sparse : float, optional
         A lasso within the term, which merges categories or flattens steps. Not for ``lin``.
     soft : float, optional
         For ``ord`` and ``mono``: a price for going against the order, in place of a ban.
@@ -97,7 +97,7 @@ class Term:
     missing: str = INHERIT
     discretize: Discretize = INHERIT
     penalty: float = PLAIN.penalty
-    sparse: float = PLAIN.sparse
+    sparse: float | None = None
     soft: float | None = None
     shape: str | None = None
     bound: float | None = None

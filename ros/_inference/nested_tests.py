@@ -24,9 +24,10 @@ def _test_added(
 ) -> Verdict:
     """Whether ``added``, which give the ``null`` model's variables more freedom, improve on it.
 
-    A transformed outcome stays as the null model would have it.
+    A transformed outcome stays as the null model would have it. A single term keeps its shape.
     """
-    blocks = [*null, *(replace(block, cone=FREE, restriction=None) for block in added)]
+    shape = added[0].restriction if len(added) == 1 else None
+    blocks = [*null, *(replace(block, cone=FREE, restriction=shape) for block in added)]
     tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
     if transformed:
         design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
@@ -36,7 +37,7 @@ def _test_added(
         outcome = sum_functions(design.layout, rows, np.array([0]), -coef[:, None])
         blocks[0] = fixed_outcome(outcome[:, 0].copy())
     model = FreeModel(cases, blocks)
-    if cases.robust or transformed:
+    if cases.robust or transformed or shape:
         return model.robust_test(tested, False, samples, rng)
     return model.f_test(tested)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ros._common.typing import Bools, Floats
 from ros._kernels.structures import State
 from ros._solver.batch import Batch
+from ros._solver.cones import is_open
 from ros._solver.design import Design
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.orientation import orient
@@ -81,10 +82,25 @@ def _record(
 ) -> Refits:
     design, n = shared.design, len(samples)
     betas, shapes = orient(solved, state, shared.monotone, like=shared.shapes[design.span(0)])
+    betas, shapes = _orient_soft_terms(shared, solved, betas, shapes)
     kept = slice(max(shared.kept_shapes - samples.start, 0))
     shapes, mass = shapes.reshape(n, -1)[kept], solved.data.mass.reshape(n, -1)[kept]
     shapes, turned = _comparable(shared, mass, shapes)
     return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged, solved.work)
+
+
+def _orient_soft_terms(
+    shared: BootstrapInputs, solved: Problem | Batch, betas: Floats, shapes: Floats
+) -> tuple[Floats, Floats]:
+    """One end can reverse a soft term's direction while its curve hardly moves."""
+    cones = solved.cones
+    if cones.within is None:
+        return betas, shapes
+    starts = solved.layout.start[:-1]
+    products = solved.squares(shapes + shared.shapes) - solved.squares(shapes - shared.shapes)
+    opposed = np.add.reduceat(products, starts, axis=-1) < 0
+    signs = np.where(opposed & np.isfinite(cones.within.soft) & is_open(cones), -1.0, 1.0)
+    return betas * signs, shapes * signs.repeat(solved.sizes, axis=-1)
 
 
 def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[Floats, Bools]:

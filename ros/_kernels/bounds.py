@@ -18,6 +18,9 @@ from ros._kernels.structures import MONOTONE, Basis, Room, WithinRoom
 _ON_BOUND = 1e-12
 # Values this near the bound are put on it, so that categories which it merges are equal.
 _NEAR_BOUND = 1e-10
+# An ill-conditioned spline's coefficients may come no nearer to it than this.
+_ROUNDING = 1e-6
+_ROUGHNESS = 1e-8
 _MOST_STEPS, _MOST_HALVINGS = 100, 12
 _NUDGE = 1e-6
 
@@ -51,6 +54,7 @@ def _list_binding(
     """List the coefficients that are over the bound or held on it. Returns the worst miss, too."""
     short_loops()
     first, last, count, worst = 0, basis.ordered - 1, 0, 0.0
+    newest, furthest = -1, 0.0
     while first < last and basis.mass[first] == 0.0:
         first += 1
     while first < last and basis.mass[last] == 0.0:
@@ -58,10 +62,45 @@ def _list_binding(
     for j in range(first, last + 1, max(last - first, 1) if ends_only else 1):
         side = math.copysign(1.0, multipliers[j] if multipliers[j] else unit[j])
         over = side * unit[j] - bound
-        if basis.mass[j] > 0.0 and (over > 0.0 or multipliers[j]):
+        if basis.mass[j] > 0.0 and (multipliers[j] or (over > 0.0 and basis.width == 1)):
             own.binding[count], own.steps[0, count], own.steps[1, count] = j, side, over
             count, worst = count + 1, max(worst, abs(over))
-    return count, worst
+        elif basis.mass[j] > 0.0 and over > furthest:
+            newest, furthest = j, over
+    # A spline's coefficients pull on one another, so they join one by one, as the rest settle.
+    if furthest > 10.0 * worst or (newest >= 0 and worst < _ROUNDING):
+        own.binding[count], own.steps[1, count] = newest, furthest
+        own.steps[0, count] = math.copysign(1.0, unit[newest])
+        count += 1
+    return count, max(worst, furthest)
+
+
+@subroutine
+def well_conditioned(basis: Basis, own: WithinRoom) -> Basis:
+    """An ill-conditioned spline with a trace of roughness added, which a bound keeps negligible."""
+    short_loops()
+    if not len(basis.reduced):
+        return basis
+    size, largest = len(basis.mass), 0.0
+    band, factors = own.bands[0, :size], own.bands[1, :size]
+    for j in range(size):
+        largest = max(largest, basis.band[j, 0])
+        for d in range(basis.width):
+            band[j, d] = basis.band[j, d]
+    for j in range(basis.ordered - 1):
+        band[j, 0] += _ROUGHNESS * largest
+        band[j + 1, 0] += _ROUGHNESS * largest
+        band[j, 1] -= _ROUGHNESS * largest
+    factors[0, 0] = -1.0
+    return Basis(
+        band, basis.mass, basis.linear, factors, basis.reduced[:0], basis.width, basis.ordered
+    )
+
+
+@subroutine
+def _moved(multiplier: float, change: float) -> float:
+    moved = multiplier + change
+    return moved if moved > 1e-12 * multiplier else 0.0
 
 
 @inlined
@@ -87,13 +126,13 @@ def _fit_bounded(
     ends_only = rules.kind == MONOTONE and max(rules.up, rules.down) == math.inf
     scale = math.sqrt(_mean_square(basis, whole))
     count = halvings = int(np.int64(0))
-    least, length = math.inf, 0.0
-    for _ in range(_MOST_STEPS):
+    least, length, missed = math.inf, 0.0, math.inf
+    for _ in range(_MOST_STEPS + 20 * size * (basis.width > 1)):
         for a in range(count):
-            multipliers[binding[a]] = sides[a] * max(before[a] + length * step[a], 0.0)
+            multipliers[binding[a]] = sides[a] * _moved(before[a], length * step[a])
         total = _take_out(basis, whole, multipliers, target)
         deviation = fit_priced(basis, rules, target, guess, out, room, own)
-        if deviation + bound * total > least + 1e-14 * scale:
+        if deviation + bound * total > least + 1e-14 * scale and missed > _ROUNDING:
             length, halvings = length / 3, halvings + 1
             if halvings > _MOST_HALVINGS:
                 break
@@ -104,8 +143,9 @@ def _fit_bounded(
         assign(guess, 1.0, out)
         assign(out, 1.0 / deviation, guess)
         count, worst = _list_binding(basis, ends_only, bound, out, multipliers, own)
-        if worst <= _ON_BOUND * scale / deviation:
+        if worst <= _ON_BOUND * scale / deviation or missed / 2 < worst < _ROUNDING:
             return deviation
+        missed = worst
         # The fit is piecewise linear in the multipliers, so a nudge gives its derivative exactly.
         for a in range(count):
             j = binding[a]
@@ -124,6 +164,8 @@ def _fit_bounded(
         length = 1.0
         for a in range(count):
             length = min(length, 2 * scale * math.sqrt(basis.band[binding[a], 0]) / abs(step[a]))
+            if basis.width > 1 and 0.0 < before[a] < -length * step[a]:
+                length = before[a] / -step[a]
     return 0.0
 
 
@@ -168,8 +210,11 @@ def best_bounded(
             half_price = dot(own.functions[0, :size], out) - deviation
             score = dot(inner, out) - half_price
             for j in range(basis.ordered):
-                if abs(out[j]) > bound - _NEAR_BOUND:
+                if abs(abs(out[j]) - bound) < _NEAR_BOUND or (
+                    abs(out[j]) > bound and not basis.mass[j]
+                ):
                     out[j] = math.copysign(bound, out[j])
             return score, 2.0 * half_price
         assign(multipliers, 0.0, multipliers)
-    return 0.0, 0.0
+    # No number is better than a wrong one: the last check will report the failure.
+    return math.nan if spread > 1e-12 else 0.0, 0.0

@@ -132,6 +132,8 @@ def descend(
         move, paid, leader = sweep(layout, data, blocks, cones, penalty, moving, state, scratch)
         sweeps += 1
         updates += count
+        if math.isnan(paid):
+            return paid, False, sweeps, updates
         # No sweep raises the merit: the objective plus, for an empty model, how far its best
         # term is from entering.
         shortfall = max(lasso[leader] / 2 - state.score[leader], 0.0)

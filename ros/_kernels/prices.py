@@ -9,7 +9,7 @@ from ros._kernels.fusion import fuse_neighbours, merge_categories
 from ros._kernels.jit import short_loops, subroutine
 from ros._kernels.projection import project
 from ros._kernels.ramps import fit_ramps
-from ros._kernels.structures import MONOTONE, Basis, Room, WithinRoom
+from ros._kernels.structures import MONOTONE, UNCONSTRAINED, Basis, Room, WithinRoom
 
 
 class Rules(NamedTuple):
@@ -66,6 +66,8 @@ def fit_priced(
     short_loops()
     kind, sign, up, down, shape, unordered, positions = rules
     mass, ordered = basis.mass, basis.ordered
+    if kind == MONOTONE and max(up, down) == 0.0:
+        kind = UNCONSTRAINED
     if shape == 0 and min(up, down) == 0.0 and (kind != MONOTONE or max(up, down) == math.inf):
         return project(basis, kind, sign, inner, guess, out, room)[0]
     if unordered:

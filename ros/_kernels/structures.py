@@ -169,6 +169,7 @@ class WithinRoom(NamedTuple):
     binding: Ints  # (B,) the coefficients on their bound
     steps: Floats  # (4, B)
     hessian: Floats  # (B, B)
+    bands: Floats  # (2, R, W) a spline's, made well conditioned, and its factorisation
 
 
 class Scratch(NamedTuple):

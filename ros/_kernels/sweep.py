@@ -121,6 +121,8 @@ def sweep(
                 )
             else:
                 score, signs[k] = project(basis, kinds[k], directions[k], inner, own, out, room)
+        if math.isnan(score):
+            return math.inf, score, k
         scores[k], excess = score, score - lasso[k] / 2
         if k > 0 and excess > lead:
             leader, lead = k, excess

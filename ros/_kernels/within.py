@@ -6,7 +6,7 @@ A model with none has None in place of their arrays, so that none of this is com
 import math
 
 from ros._common.typing import Floats
-from ros._kernels.bounds import best_bounded
+from ros._kernels.bounds import best_bounded, well_conditioned
 from ros._kernels.jit import short_loops, subroutine
 from ros._kernels.prices import Rules, assign, dot, fit_priced
 from ros._kernels.structures import MONOTONE, OPEN, STRAIGHT, Basis, Room, Within, WithinRoom
@@ -68,9 +68,11 @@ def project_within(
                 way = int(dot(inner, other) > dot(inner, one))
             fallback, multipliers = within.fallback[way, low:], own.multipliers[attempt, low:]
             score, price = best_bounded(
-                basis, rules, bound, inner, guess, fallback[:size], multipliers[:size],
-                candidate, room, own,
+                well_conditioned(basis, own), rules, bound, inner, guess, fallback[:size],
+                multipliers[:size], candidate, room, own,
             )  # fmt: skip
+            if math.isnan(score):
+                return score, sign, price
             # The outcome has to move within its bound, even to no gain.
             score = factor = max(score, 1e-9 if k == 0 and score != 0.0 else 0.0)
         if score > best:

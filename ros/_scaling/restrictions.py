@@ -23,7 +23,8 @@ def restrict(block: Block, scaling: Scaling, weights: Floats) -> Block:
     """``block`` with the options of its term. ``weights`` are those of its rows."""
     options = scaling.options
     block = replace(block, penalty_factor=options.penalty)
-    if options.given().keys() <= {"penalty"} or block.ordered < 2:
+    restricted = options.sparse or options.soft is not None or options.shape
+    if len(block.linear) < 2 or not (options.bound or (restricted and block.ordered > 1)):
         return block
     ends_only = scaling.traits.order_restricted and options.soft is None
     limited = "shape" if options.shape else "bound" if options.bound and not ends_only else None
@@ -33,7 +34,7 @@ def restrict(block: Block, scaling: Scaling, weights: Floats) -> Block:
             f"{MAX_RESTRICTED_CATEGORIES:,} for {limited}=. Use a spline, or merge categories."
         )
     own = Restriction(
-        sparse=options.sparse,
+        sparse=options.sparse or 0.0,
         soft=math.inf if options.soft is None else options.soft,
         shape=SHAPES.get(options.shape or "", 0),
         bound=math.inf,

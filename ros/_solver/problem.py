@@ -88,7 +88,8 @@ class Points(NamedTuple):
 def improves(best: Point | Points, candidate: Point | Points) -> Any:
     """Between equals the earlier point stays, unless only the candidate converged."""
     margin = GAP * (best.converged * 1 - (candidate.converged > best.converged))
-    return candidate.objective < best.objective - margin
+    failed = best.objective != best.objective  # NaN
+    return (candidate.objective < best.objective - margin) | failed
 
 
 def better(best: Point, candidate: Point) -> Point:

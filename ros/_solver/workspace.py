@@ -100,4 +100,5 @@ def _within_room(layout: Layout, cones: Cones, within: Within) -> WithinRoom:
         binding=np.empty(n_binding, np.int64),
         steps=np.empty((4, n_binding)),
         hessian=np.empty((n_binding, n_binding)),
+        bands=np.empty((2, n_ramps, layout.width.max())),
     )

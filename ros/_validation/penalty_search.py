@@ -17,7 +17,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
 from ros._fit.sample import Sample
-from ros._fit.sparsity import open_to_sparse, with_sparse
+from ros._fit.sparsity import open_to_sparse, with_options
 from ros._kernels.structures import State
 from ros._solver.path import Grid
 from ros._solver.problem import Problem, Settings
@@ -147,7 +147,11 @@ class _GridSearch:
         return _joined(self._tables)
 
     def sample_with(self, amount: float) -> Sample:
-        return with_sparse(self.sample, dict.fromkeys(open_to_sparse(self.sample), float(amount)))
+        scalings, sparse = self.sample.scalings, float(amount) or None
+        changed = {
+            k: scalings[k].options._replace(sparse=sparse) for k in open_to_sparse(self.sample)
+        }
+        return with_options(self.sample, changed)
 
     def try_amounts(self, amounts: Iterable[float]) -> None:
         """Each amount of sparse gets the whole search of the others, on the same splits."""

@@ -156,9 +156,45 @@ def test_amounts_of_sparse_are_crossed_with_another_penalty(frame):
         ros.ROS.from_formula("y ~ lin(a, penalty=0)", frame).select()
 
 
-def test_refit_undoes_sparse(frame):
-    refitted = ros.fit("y ~ a + nom(e, sparse=0.05)", frame).refit()
-    close(refitted.fittedvalues, smf.ols("y ~ a + e", frame).fit().fittedvalues)
+def test_refit_takes_the_prices_away(frame):
+    refitted = ros.fit("y ~ ord(d, soft=0.05) + nom(e, sparse=0.05)", frame).refit()
+    close(refitted.fittedvalues, smf.ols("y ~ C(d) + e", frame).fit().fittedvalues)
+
+
+def test_a_sparse_of_zero_exempts_a_term_from_the_selection(frame):
+    choice = ros.ROS.from_formula("y ~ nom(e, sparse=0) + nom(d)", frame).select(
+        "sparse", sparse=1.0
+    )
+    close(choice.selected.fittedvalues, smf.ols("y ~ e", frame).fit().fittedvalues)
+
+
+def test_a_soft_term_does_not_turn_over_between_samples(frame):
+    data = frame.assign(x=frame["b"].round().clip(-2, 2))
+    soft, free = (ros.fit(f"y ~ a + {term}", data) for term in ("ord(x, soft=0)", "nom(x)"))
+    close(soft.bootstrap(200).params.abs(), free.bootstrap(200).params.abs(), 1e-6)
+    close(soft.bse, free.bse, 1e-6)
+
+
+def test_a_curve_of_the_other_shape_is_no_evidence_against_a_line():
+    x = np.linspace(0, 1, 200)
+    data = {"x": x, "y": np.exp(2 * x) + 0.3 * np.random.default_rng(0).normal(size=200)}
+    for shape, (least, most) in {"convex": (0, 0.002), "concave": (0.1, 1)}.items():
+        res = ros.fit(f"y ~ spl(x, shape={shape!r})", data)
+        assert least <= res.test_terms(null="linear")["pvalue"]["x"] <= most
+        assert least <= ros.anova(ros.fit("y ~ x", data), res)["pvalue"].iloc[-1] <= most
+
+
+@pytest.mark.filterwarnings("ignore:The rows do not determine")
+@pytest.mark.parametrize("size", ["3, 5", "3, 18"])
+def test_a_bounded_spline_on_few_skewed_rows_beats_the_monotone_one(size):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 3, 30)
+    data = {"x": x, "y": np.log(x) + rng.normal(size=30)}
+    free, monotone = (
+        ros.fit(f"y ~ {level}(x, {size}, bound=3)", data).bootstrap(60).params["x"]
+        for level in ("spl", "mono")
+    )
+    assert (free >= monotone - 1e-4).all() and monotone.min() > 0.5
 
 
 def test_the_estimators_take_the_options(frame):

@@ -203,12 +203,14 @@ def test_a_projection_of_two_values_is_split_to_meet_its_bound():
         ("spl(b, soft=0.1)", "'b' is spl, which cannot take soft=.*'ord', 'mono'"),
         ("nom(e, shape='convex')", "'e' is nom, which cannot take shape="),
         ("nom(rare, bound=2)", "bound of 'rare' is 2, .* needs 3.01"),
+        ("nom(seldom, bound=2, missing='category')", "bound of 'seldom' is 2, .* needs 3.01"),
         ("ord(d, bound=0.9)", "bound of 'd' is 0.9"),
     ],
 )
 def test_bad_options_are_refused(frame, term, message):
+    rare = frame.index < 15
     with pytest.raises(ros.ROSError, match=message):
-        ros.fit(f"y ~ {term}", frame.assign(rare=frame.index < 15))
+        ros.fit(f"y ~ {term}", frame.assign(rare=rare, seldom=np.where(rare, 1, np.nan)))
 
 
 def test_a_bound_on_a_long_ordered_column_needs_no_matrix_of_its_categories():
