@@ -138,7 +138,7 @@ def test_a_long_chain_of_categories_matches_cvxpy():
 
 @pytest.mark.parametrize("shape", ["convex", "concave"])
 @pytest.mark.parametrize("term", ["spl(b, 3, 6{})", "mono(c, 2, 4{})", "ord(a{})"])
-@pytest.mark.parametrize("bound", [None, 3.4])
+@pytest.mark.parametrize("bound", [None, 3.7])
 def test_shapes_and_bounds_hold_on_a_dense_grid(frame, term, shape, bound, data_path):
     res = ros.fit("y ~ e + " + term.format(f", shape={shape!r}, bound={bound}"), frame)
     name = res.params.index[1]
@@ -221,8 +221,8 @@ def test_a_bound_on_a_long_ordered_column_needs_no_matrix_of_its_categories():
 
 def test_a_bound_that_leaves_one_direction_says_so():
     x = np.random.default_rng(0).exponential(size=200)
-    with pytest.warns(ros.ROSWarning, match="'x' can meet bound=2 only by falling"):
-        assert ros.fit("y ~ mono(x, shape='convex', bound=2)", {"x": x, "y": -x}).params["x"] < 0
+    with pytest.warns(ros.ROSWarning, match="'x' can meet bound=2.3 only by falling"):
+        assert ros.fit("y ~ mono(x, shape='convex', bound=2.3)", {"x": x, "y": -x}).params["x"] < 0
 
 
 def test_too_many_categories_for_a_shape_are_refused():
