@@ -21,8 +21,9 @@ _NEAR_BOUND = 1e-10
 # An ill-conditioned spline's coefficients may come no nearer to it than this.
 _ROUNDING = 1e-6
 _ROUGHNESS = 1e-8
-_MOST_STEPS, _MOST_HALVINGS = 100, 12
-_NUDGE = 1e-6
+_MOST_STEPS, _MOST_HALVINGS, _MOST_VANISHINGS = 100, 12, 10
+# Between two ties, an ill-conditioned monotone spline can be far steeper than a larger nudge shows.
+_NUDGE, _FINE_NUDGE = 1e-6, 1e-9
 
 
 @subroutine
@@ -125,20 +126,24 @@ def _fit_bounded(
     # A monotone function has its extremes at its ends.
     ends_only = rules.kind == MONOTONE and max(rules.up, rules.down) == math.inf
     scale = math.sqrt(_mean_square(basis, whole))
-    count = halvings = int(np.int64(0))
+    share = _FINE_NUDGE if ends_only and basis.width > 1 else _NUDGE
+    count = halvings = vanishings = int(np.int64(0))
     least, length, missed = math.inf, 0.0, math.inf
     for _ in range(_MOST_STEPS + 20 * size * (basis.width > 1)):
         for a in range(count):
             multipliers[binding[a]] = sides[a] * _moved(before[a], length * step[a])
         total = _take_out(basis, whole, multipliers, target)
         deviation = fit_priced(basis, rules, target, guess, out, room, own)
-        if deviation + bound * total > least + 1e-14 * scale and missed > _ROUNDING:
-            length, halvings = length / 3, halvings + 1
-            if halvings > _MOST_HALVINGS:
-                break
-            continue
-        if deviation <= 1e-6 * scale:
+        vanished = deviation <= 1e-6 * scale
+        vanishings += vanished
+        if vanishings > _MOST_VANISHINGS or halvings > _MOST_HALVINGS or (vanished and not total):
             break
+        if vanished and least == math.inf:
+            assign(multipliers, 0.0, multipliers)  # the last update's were too large
+            continue
+        if vanished or (deviation + bound * total > least + 1e-14 * scale and missed > _ROUNDING):
+            length, halvings = length / 3, halvings + 1
+            continue
         least, halvings = deviation + bound * total, 0
         assign(guess, 1.0, out)
         assign(out, 1.0 / deviation, guess)
@@ -149,7 +154,7 @@ def _fit_bounded(
         # The fit is piecewise linear in the multipliers, so a nudge gives its derivative exactly.
         for a in range(count):
             j = binding[a]
-            before[a], nudge = abs(multipliers[j]), _NUDGE * deviation * math.sqrt(basis.band[j, 0])
+            before[a], nudge = abs(multipliers[j]), share * deviation * math.sqrt(basis.band[j, 0])
             multipliers[j] += sides[a] * nudge
             _take_out(basis, whole, multipliers, target)
             fit_priced(basis, rules, target, guess, nudged, room, own)

@@ -185,7 +185,7 @@ def test_a_curve_of_the_other_shape_is_no_evidence_against_a_line():
 
 
 @pytest.mark.filterwarnings("ignore:The rows do not determine")
-@pytest.mark.parametrize("size", ["3, 5", "3, 10"])
+@pytest.mark.parametrize("size", ["3, 5", "3, 10", "3, 18"])
 def test_a_bounded_spline_on_few_skewed_rows_beats_the_monotone_one(size):
     rng = np.random.default_rng(0)
     x = rng.lognormal(0, 3, 30)
