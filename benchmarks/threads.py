@@ -26,7 +26,6 @@ def threads():
     work = {
         "Mixed, 100,000 rows, 100 bootstrap samples": partial(large.bootstrap, 100),
         "Mixed, 10,000 rows, 1,000 bootstrap samples": small.bootstrap,
-        "Mixed, 10,000 rows, tests of the terms": small.test_terms,
         "Mixed, 100,000 rows, selection by .632": partial(large_model.select, method="632"),
     }
     for what, run in work.items():

@@ -541,8 +541,8 @@ class ROSResults:
             A column's name, or a label for each row. Whole clusters are drawn. By default,
             those of the model's ``cluster``, within its ``strata``.
         search : {"auto", "exhaustive", "local"}, default "local"
-            As in :meth:`ROS.fit`. ``"local"`` takes the better of two descents: from this fit, and
-            from the linear one.
+            As in :meth:`ROS.fit`. ``"local"`` takes the best of a few descents: from this fit,
+            from the linear one and, with a transformed outcome, from the edges of its cone.
         seed : int, numpy.random.Generator or None, default 0
             Decides the result, whatever ``n_jobs`` is. None takes a fresh seed.
         n_jobs : int, optional
