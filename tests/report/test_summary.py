@@ -35,7 +35,7 @@ def test_no_resampling_without_se_or_past_the_stated_work(frame, monkeypatch):
         patch.setattr(_analysis, "run_term_tests", None)
         res = ros.fit(ALL_LEVELS, frame)
         assert "std err" not in str(res.summary(se=False)) and "<table" in res._repr_html_()
-    large = str(ros.fit(ALL_LEVELS, simulate(120_000)).summary())
+    large = str(ros.fit(ALL_LEVELS, simulate(400_000)).summary())
     assert "std err" not in large and "summary(se=True)" in large
 
 

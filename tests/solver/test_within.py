@@ -112,7 +112,7 @@ def test_a_sparse_factor_is_the_lasso_on_its_dummies(levels, amount, data_path):
     res = ros.fit(f"y ~ nom(x, sparse={amount})", {"x": x, "y": y})
     close(res.predict(which="linear"), lasso.predict(dummies(x)), 1e-6)
     distinct = len(np.unique(lasso.coef_.round(8)))
-    assert res.df_model + 1 == res.quantifications["x"].nunique() == distinct
+    assert res.df_model + 1 == (res.params["x"] * res.quantifications["x"]).nunique() == distinct
 
 
 @pytest.mark.parametrize(
