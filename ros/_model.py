@@ -9,10 +9,9 @@ from ros._common.collector import collector_paused
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._common.signatures import explain_unknown_options
-from ros._fit.counts import FitCounts
 from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
-from ros._fit.recording import record_fit
+from ros._fit.single import fit_sample
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
 from ros._formula.terms import Discretize, Term
@@ -21,7 +20,7 @@ from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection, make_selection
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
-from ros._solver.search import SEARCHES, solve
+from ros._solver.search import SEARCHES
 from ros._tables.table import Table
 from ros._validation import grids
 from ros._validation.assessment import ValidationOptions
@@ -243,11 +242,8 @@ class ROS:
         )
         if check_flag("rescale", rescale) is None:
             rescale = settings.lasso > 0
-        problem = self._sample.problem()
-        solution = solve(problem, settings, prove_outcome=True)
-        FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
-        fitted = record_fit(self._sample, problem, solution, settings, bool(rescale))
-        return make_results(self, self._sample, fitted, problem, solution.state)
+        fitted, problem, state = fit_sample(self._sample, settings, bool(rescale))
+        return make_results(self, self._sample, fitted, problem, state)
 
     def fit_path(
         self,

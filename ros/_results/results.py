@@ -13,14 +13,13 @@ from ros._common.options import check_choice, check_share
 from ros._fit import prediction
 from ros._fit.cautions import add_cautions
 from ros._fit.corrected_rsquared import corrected_rsquared
-from ros._fit.counts import FitCounts
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
 from ros._fit.fitted import Fitted
 from ros._fit.links import Link
-from ros._fit.recording import record_fit
 from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
 from ros._fit.response import has_classes
 from ros._fit.sample import Sample
+from ros._fit.single import fit_sample
 from ros._inference.analysis import Analysis, Training
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, fvalues, run_bootstrap
 from ros._inference.effects import effects_table, warn_of_probabilities
@@ -36,7 +35,6 @@ from ros._saving.files import read_model, write_model
 from ros._scaling.scaling import UNSEEN_RULES
 from ros._scaling.transformation import Transformation, tabulate
 from ros._solver.problem import Problem
-from ros._solver.search import solve
 from ros._tables.table import Table
 from ros._validation.assessment import ValidationOptions
 from ros._validation.prediction_error import PredictionError, estimate_error
@@ -387,15 +385,12 @@ class ROSResults:
         settings = self._fitted.settings._replace(lasso=0.0, ridge=0.0)
         if settings.search == "local":
             settings = settings._replace(search="auto")
-        problem = sample.problem()
-        solution = solve(problem, settings, prove_outcome=True)
-        FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
-        fitted = record_fit(sample, problem, solution, settings, False)
+        fitted, problem, state = fit_sample(sample, settings, rescale=False)
         dropped = len(fitted.labels) < len(self._fitted.labels) and self._fitted.penalised
         if dropped or CHOSEN_BY_PENALTY in self._fitted.cautions:
             fitted.cautions.append(CHOSEN_BY_PENALTY)
         model = model_of(self._model, sample)
-        return make_results(model, sample, fitted, problem, solution.state, [CHOSEN_BY_PENALTY])
+        return make_results(model, sample, fitted, problem, state, [CHOSEN_BY_PENALTY])
 
     @property
     def fittedvalues(self) -> pd.Series:

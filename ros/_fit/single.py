@@ -1,0 +1,17 @@
+"""One fit to all the rows of a sample."""
+
+from ros._fit.counts import FitCounts
+from ros._fit.fitted import Fitted
+from ros._fit.recording import record_fit
+from ros._fit.sample import Sample
+from ros._kernels.structures import State
+from ros._solver.problem import Problem, Settings
+from ros._solver.search import solve
+
+
+def fit_sample(sample: Sample, settings: Settings, rescale: bool) -> tuple[Fitted, Problem, State]:
+    """Solve and record the fit, with a warning if it did not converge."""
+    problem = sample.problem()
+    solution = solve(problem, settings, prove_outcome=True)
+    FitCounts(fits=1, unconverged=not solution.converged).report(settings.maxiter)
+    return record_fit(sample, problem, solution, settings, rescale), problem, solution.state
