@@ -11,16 +11,19 @@ class FitCounts:
     unconverged: int = 0
     samples: int = 0
     failed: int = 0  # samples whose outcome was constant
+    separated: int = 0  # fits to resamples in which some effect has no finite estimate
 
-    def count(self, converged: bool) -> None:
+    def count(self, converged: bool, separated: bool = False) -> None:
         self.fits += 1
         self.unconverged += not converged
+        self.separated += bool(separated)
 
     def add(self, other: "FitCounts") -> None:
         self.fits += other.fits
         self.unconverged += other.unconverged
         self.samples += other.samples
         self.failed += other.failed
+        self.separated += other.separated
 
     def require(self, least: int, outcome: str) -> None:
         if self.samples - self.failed < least:
@@ -41,4 +44,10 @@ class FitCounts:
             warn(
                 f"{self.failed:,} of {self.samples:,} resamples failed because the outcome was "
                 "constant in them. The result rests on the others, and may be optimistic."
+            )
+        if self.separated:
+            warn(
+                f"There is separation in {self.separated:,} of {self.fits:,} fits to resamples: "
+                "some rows' outcomes are predicted with certainty, so an effect is infinite there. "
+                "Merge rare categories, use a stricter level, or add a small ridge penalty."
             )
