@@ -47,6 +47,9 @@ class ROS:
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.
+    na_values : list or dict, optional
+        Codes or labels that mean missing, here and in new rows: a list for every variable of
+        the model, or a dict of lists by column. See :doc:`data`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
     default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
@@ -82,6 +85,7 @@ class ROS:
         weights: Any = None,
         freq_weights: Any = None,
         missing: str = "drop",
+        na_values: Any = None,
         discretize: Discretize = None,
         default: str = "lin",
         cluster: Any = None,
@@ -92,6 +96,7 @@ class ROS:
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         table = data if isinstance(data, Table) else Table(data)
+        table = table.with_na_values(na_values, (weights, freq_weights, cluster, strata))
         with collector_paused():
             self._sample = prepare(
                 requests, table, weights, freq_weights, missing, discretize, default,
@@ -114,6 +119,7 @@ class ROS:
         weights: Any = None,
         freq_weights: Any = None,
         missing: str = "drop",
+        na_values: Any = None,
         discretize: Discretize = None,
         default: str = "lin",
         cluster: Any = None,
@@ -135,6 +141,9 @@ class ROS:
         missing : {"drop", "raise", "mode", "category"}, default "drop"
             What every term does with a missing value, unless it has its own rule: drop the row,
             raise an error, impute the mode, or make a category with its own value.
+        na_values : list or dict, optional
+            Codes or labels that mean missing, here and in new rows: a list for every variable of
+            the model, or a dict of lists by column. See :doc:`data`.
         discretize : str, int or tuple, optional
             The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
         default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
@@ -170,7 +179,7 @@ class ROS:
             )
             return cls(
                 outcome, predictors, table, weights=weights, freq_weights=freq_weights,
-                missing=missing, discretize=discretize, default=default,
+                missing=missing, na_values=na_values, discretize=discretize, default=default,
                 cluster=cluster, strata=strata, cov_type=cov_type,
             )  # fmt: skip
 
@@ -410,6 +419,7 @@ def fit(
     weights: Any = None,
     freq_weights: Any = None,
     missing: str = "drop",
+    na_values: Any = None,
     discretize: Discretize = None,
     default: str = "lin",
     cluster: Any = None,
@@ -437,6 +447,9 @@ def fit(
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.
+    na_values : list or dict, optional
+        Codes or labels that mean missing, here and in new rows: a list for every variable of
+        the model, or a dict of lists by column. See :doc:`data`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
     default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
@@ -482,5 +495,6 @@ def fit(
     model = ROS.from_formula(
         formula, data, weights=weights, freq_weights=freq_weights, missing=missing,
         discretize=discretize, default=default, cluster=cluster, strata=strata, cov_type=cov_type,
+        na_values=na_values,
     )  # fmt: skip
     return model.fit(lasso, ridge, rescale=rescale, search=search, tol=tol, maxiter=maxiter)

@@ -39,6 +39,7 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
     outcome: str | Term
     default: str
     missing: str
+    na_values: Any
     discretize: Discretize
     unseen: str
     cov_type: str | None
@@ -63,7 +64,7 @@ class _ROSEstimator(TransformerMixin, RegressorMixin, BaseEstimator):  # type: i
         return ROS(
             outcome, self._terms(list(frame.columns)), frame.assign(**{name: y}),
             weights=_by_position(sample_weight), cluster=_by_position(cluster),
-            strata=_by_position(strata), cov_type=self.cov_type,
+            strata=_by_position(strata), cov_type=self.cov_type, na_values=self.na_values,
             missing=self.missing, discretize=self.discretize, default=self.default,
         )  # fmt: skip
 
@@ -203,6 +204,9 @@ class ROSRegressor(_ROSEstimator):
         The level of a numeric predictor that is given none.
     missing : {"raise", "drop", "mode", "category"}, default "raise"
         As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
+    na_values : list or dict, optional
+        Codes or labels that mean missing, and so fall under ``missing``: a list for ``y`` and
+        every column, or a dict of lists by the names of :meth:`get_feature_names_out`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
     unseen : {"mean", "raise", "nan"}, default "mean"
@@ -250,6 +254,7 @@ class ROSRegressor(_ROSEstimator):
         outcome: str | Term = "lin",
         default: str = "lin",
         missing: str = "raise",
+        na_values: Any = None,
         discretize: Discretize = None,
         unseen: str = "mean",
         cov_type: str | None = None,
@@ -260,7 +265,7 @@ class ROSRegressor(_ROSEstimator):
     ) -> None:
         self.levels, self.outcome, self.default = levels, outcome, default
         self.missing, self.discretize, self.unseen = missing, discretize, unseen
-        self.cov_type = cov_type
+        self.cov_type, self.na_values = cov_type, na_values
         self.lasso, self.ridge, self.rescale = lasso, ridge, rescale
         self.search, self.tol, self.maxiter = search, tol, maxiter
 
@@ -333,6 +338,9 @@ class ROSRegressorCV(_ROSEstimator):
         The level of a numeric predictor that is given none.
     missing : {"raise", "drop", "mode", "category"}, default "raise"
         As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
+    na_values : list or dict, optional
+        Codes or labels that mean missing, and so fall under ``missing``: a list for ``y`` and
+        every column, or a dict of lists by the names of :meth:`get_feature_names_out`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
     unseen : {"mean", "raise", "nan"}, default "mean"
@@ -384,6 +392,7 @@ class ROSRegressorCV(_ROSEstimator):
         outcome: str | Term = "lin",
         default: str = "lin",
         missing: str = "raise",
+        na_values: Any = None,
         discretize: Discretize = None,
         unseen: str = "mean",
         cov_type: str | None = None,
@@ -395,7 +404,7 @@ class ROSRegressorCV(_ROSEstimator):
     ) -> None:
         self.levels, self.outcome, self.default = levels, outcome, default
         self.missing, self.discretize, self.unseen = missing, discretize, unseen
-        self.cov_type = cov_type
+        self.cov_type, self.na_values = cov_type, na_values
         self.penalty, self.lasso, self.ridge, self.sparse = penalty, lasso, ridge, sparse
         self.method, self.rule, self.cv, self.samples = method, rule, cv, samples
         self.search, self.tol, self.maxiter = search, tol, maxiter

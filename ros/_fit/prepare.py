@@ -11,12 +11,13 @@ from ros._common.typing import Bools, Floats
 from ros._fit.sample import Sample
 from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
 from ros._formula.expression import Expression
-from ros._formula.source import Crossing, Implied, Source, interpret, read_source
+from ros._formula.source import Crossing, Implied, Source, interpret, read_source, with_codebooks
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
 from ros._scaling.blocks import as_outcome
 from ros._scaling.inspection import check_row_numbers, infer_level
 from ros._scaling.learning import learn
+from ros._scaling.non_answers import report_non_answers
 from ros._scaling.scaling import Scaling, missing_refused
 from ros._solver.design import Block, Design
 from ros._tables.column import Column, as_numbers
@@ -81,6 +82,8 @@ def prepare(
         blocks.append(block)
         if scaling.grouping or (scaling.fill is not None and scaling.labels is None):
             raw[k] = as_numbers(scaling.label, column).values.copy()
+    scalings[0].is_outcome = True
+    report_non_answers(scalings, [variable.column for variable in variables], table, kept)
     _copy_arguments(blocks)
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
@@ -147,6 +150,7 @@ def _resolve(
     if isinstance(request, Term) and type(request) not in LEVELS.values():
         raise ROSError(f"{request!r} has no scaling level. Use ros.Linear, ros.Nominal and so on.")
     source = interpret(request.column if isinstance(request, Term) else request, table.positions)
+    source = with_codebooks(source, table)
     column = read_source(source, table, fitting=True)
     if isinstance(request, Term):
         if isinstance(source, Crossing) and not request._traits.unordered:

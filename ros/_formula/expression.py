@@ -10,13 +10,14 @@ import keyword
 import operator
 import re
 from collections.abc import Callable, Container, Mapping
-from types import ModuleType
+from types import MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ros._common.errors import ROSError
 from ros._common.options import MAX_EXPRESSION_LENGTH
+from ros._tables.codebook import Codebook
 
 _ONE_ARGUMENT = """abs absolute arccos arccosh arcsin arcsinh arctan arctanh cbrt ceil cos cosh exp
     exp2 expm1 floor log log10 log1p log2 negative reciprocal rint sign sin sinh sqrt square tan
@@ -105,6 +106,8 @@ def _function_name(node: ast.expr) -> str | None:
 
 class Expression:
     """A parsed expression. ``namespace`` supplies functions and modules, never variables."""
+
+    codebooks: Mapping[str, Codebook] = MappingProxyType({})  # of its columns, in the fit
 
     def __init__(
         self, text: str, columns: Container[str] = (), namespace: Mapping[str, Any] | None = None

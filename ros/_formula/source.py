@@ -1,15 +1,19 @@
 """Where a term's values come from: a column, an expression, or crossed columns."""
 
+import copy
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._formula.expression import Expression
+from ros._tables.codebook import Codebook
 from ros._tables.column import Column, as_numbers, read_column
+from ros._tables.na_values import conform
 from ros._tables.table import Table
 
 
@@ -18,6 +22,7 @@ class Crossing(str):
 
     parts: tuple[str, ...]
     declared: frozenset[str]
+    codebooks: Mapping[str, Codebook] = MappingProxyType({})  # of its columns, in the fit
 
     def __new__(cls, parts: Sequence[str], declared: Iterable[str] = ()) -> "Crossing":
         crossing = super().__new__(cls, ":".join(parts))
@@ -68,6 +73,23 @@ def interpret(source: Source, columns: Collection[str]) -> Source:
     return source
 
 
+def with_codebooks(source: Source, table: Table) -> Source:
+    """One that reads new rows as it does ``table``. A plain column leaves that to its scaling."""
+    if not isinstance(source, Expression | Crossing):
+        return source
+    source, books = (
+        copy.copy(source),
+        {name: table.read(name).codebook for name in columns_of(source)},
+    )
+    source.codebooks = {name: book for name, book in books.items() if book}
+    return source
+
+
+def _read_input(source: Expression | Crossing, name: str, table: Table, fitting: bool) -> Column:
+    column = table.read(name)
+    return column if fitting else conform(name, column, source.codebooks.get(name))
+
+
 def read_source(source: Source, table: Table, *, fitting: bool = False) -> Column:
     """When ``fitting``, more is checked, and the column has yet to be ``settled``."""
     if isinstance(source, Expression):
@@ -79,7 +101,7 @@ def read_source(source: Source, table: Table, *, fitting: bool = False) -> Colum
 
 def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
     label = expression.text
-    inputs = {name: table.read(name) for name in expression.columns}
+    inputs = {name: _read_input(expression, name, table, fitting) for name in expression.columns}
     if not inputs:
         raise ROSError(f"The expression {label!r} uses no column. Remove it, or name a column.")
     absent = np.any([column.missing() for column in inputs.values()], axis=0)
@@ -137,7 +159,7 @@ def _cross(crossing: Crossing, table: Table, fitting: bool) -> Column:
     codes, absent = np.zeros(len(table), np.int64), np.zeros(len(table), bool)
     cells: list[tuple[object, ...]] = [()]
     for name in crossing.parts:
-        column = table.read(name)
+        column = _read_input(crossing, name, table, fitting)
         numeric = column.labels is None and column.kind != "bool"
         if fitting and numeric and name not in crossing.declared:
             raise crossing_refused(crossing, name)

@@ -1,7 +1,6 @@
 """What a column's type and contents say about its level, and signs that it was misread."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -10,12 +9,10 @@ import numpy as np
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.typing import Array, Floats
 from ros._formula.levels import TRAITS
-from ros._tables.column import Column, look_like_dates, looks_numeric, text_for_numbers
+from ros._tables.column import Column, fold_text, look_like_dates, looks_numeric, text_for_numbers
 
 # What R and pandas call the row labels that they write to a file.
 _INDEX_NAME = re.compile(r"rownames|Unnamed: \d+")
-# Terminal colour codes, control characters other than spaces, and marks of no width.
-_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b-\u200f\u2060\ufeff]")
 
 
 def infer_level(label: str, column: Column, default: str, cases: Floats | None) -> str:
@@ -73,19 +70,14 @@ def check_row_numbers(label: str, column: Column) -> None:
         )
 
 
-def _fold(text: str) -> str:
-    text = text if text.isprintable() else _INVISIBLE.sub("", text)
-    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold().rstrip(".")
-
-
 def check_spelling(label: str, levels: list[Any]) -> None:
     """Warn of levels that are probably one level, or no level."""
     texts = [level for level in levels if isinstance(level, str)]
-    folded = set(map(_fold, texts))
+    folded = set(map(fold_text, texts))
     if len(folded) < len(texts):
         alike = defaultdict(list)
         for text in texts:
-            alike[_fold(text)].append(text)
+            alike[fold_text(text)].append(text)
         twins = [text for group in alike.values() if len(group) > 1 for text in group]
         warn(
             f"{label!r} has levels that differ only in case, spaces, encoding or a final dot: "

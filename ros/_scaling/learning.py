@@ -39,10 +39,12 @@ def learn(
     A spline's block may share the column's memory.
     """
     label = str(source)
+    codebook = column.codebook
     column = _in_working_form(term, label, column, discretize)
     scaling = Scaling(
         source, term.level, _UNLEARNED, column.kind, column.timezone,
         missing=missing, direction=getattr(term, "direction", None), options=term._own_options,
+        codebook=codebook,
     )  # fmt: skip
     absent = column.missing() if missing in ("mode", "category") else None
     if absent is not None and absent.all():

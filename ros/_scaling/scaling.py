@@ -15,7 +15,9 @@ from ros._formula.term_options import PLAIN, SHAPES, TermOptions
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
 from ros._solver.within import ramps_of
+from ros._tables.codebook import Codebook
 from ros._tables.column import Column, as_numbers, require_finite, restore_units
+from ros._tables.na_values import conform
 from ros._tables.rounding import match_labels, match_levels
 
 UNSEEN_RULES = ("raise", "mean", "nan")
@@ -39,6 +41,8 @@ class Scaling:
     direction: str | None = None
     n_missing: int = 0  # rows that were dropped, filled or given the missing category
     options: TermOptions = PLAIN
+    codebook: Codebook | None = None
+    is_outcome: bool = False
 
     @property
     def label(self) -> str:
@@ -82,6 +86,7 @@ class Scaling:
 
     def locate(self, column: Column) -> tuple[Floats, Bools]:
         """New values as points, NaN where missing or unseen; and which are unseen."""
+        column = conform(self.label, column, self.codebook)
         absent = column.missing()
         if self.labels is None:
             points = self._numbers(column, absent)

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
+from ros._tables.codebook import Codebook, is_number
 from ros._tables.rounding import merge_close
 from ros._tables.timezones import timezone_name
 
@@ -24,6 +26,8 @@ _SECOND = np.timedelta64(1, "s")
 _NUMBER_LIKE = re.compile(
     r"\s*[(<>]?[-+−]?\s*[$€£]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?\s*[%$€£]?[)-]?\s*"
 )
+# Terminal colour codes, control characters other than spaces, and marks of no width.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b-\u200f\u2060\ufeff]")
 _DATE_LIKE = re.compile(
     r"\s*\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1(\d{4}|\d\d)([ T]\d\d?:.*)?\s*"
 )
@@ -38,6 +42,7 @@ class Column:
     labels: list[Any] | None = None
     timezone: str | None = None
     whole: bool = False  # known to hold only whole numbers, with none missing
+    codebook: Codebook | None = None
 
     def missing(self) -> Bools:
         return np.isnan(self.values) if self.labels is None else self.values < 0
@@ -121,6 +126,17 @@ def _as_floats(name: str, numbers: Any) -> Floats:
         ) from None
 
 
+def fold_text(text: str) -> str:
+    """Without the differences that a reader would not notice."""
+    text = text if text.isprintable() else _INVISIBLE.sub("", text)
+    return (
+        " ".join(unicodedata.normalize("NFKC", text).split())
+        .casefold()
+        .rstrip(".")
+        .replace("’", "'")
+    )
+
+
 def looks_numeric(label: object) -> bool:
     return isinstance(label, Real) or bool(_NUMBER_LIKE.fullmatch(str(label)))
 
@@ -149,12 +165,20 @@ def text_for_numbers(name: str, labels: Iterable[Any]) -> ROSError:
 
 
 def as_numbers(name: str, column: Column) -> Column:
-    """``column`` as numbers, which categories give only if their labels are numbers or dates."""
+    """``column`` as numbers. Its labels must have codes, or be numbers or dates."""
     if column.labels is None:
         return column
     seen = np.unique(column.values[column.values >= 0])
     labels = [column.labels[code] for code in seen]
-    if all(isinstance(label, Real) and not isinstance(label, bool) for label in labels):
+    book = column.codebook
+    if book and (book.labels or book.holds_codes):
+        labels = book.numbers(labels)
+        if book.is_numbered and (unknown := [x for x in labels if isinstance(x, str)]):
+            raise ROSError(
+                f"{name!r} has labels that have no code: {listing(unknown)}. Give its codes, or "
+                f"its labels: {listing(book.codes, 10)}."
+            )
+    if all(map(is_number, labels)):
         numbers = Column(_as_floats(name, labels), "number")
     else:
         numbers = read_column(name, pd.Series(labels, dtype=object).array)
@@ -162,7 +186,7 @@ def as_numbers(name: str, column: Column) -> Column:
             raise text_for_numbers(name, labels)
     lookup = np.full(len(column.labels) + 1, np.nan)
     lookup[seen] = numbers.values
-    return replace(numbers, values=lookup[column.values])
+    return replace(numbers, values=lookup[column.values], codebook=book)
 
 
 def read_column(name: str, array: Any, *, defer: bool = False) -> Column:

@@ -1,5 +1,6 @@
 """Users' tables of every supported kind, read by column name."""
 
+import copy
 import re
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -10,6 +11,8 @@ import pandas as pd
 from ros._common.errors import ROSError, quoted, suggestion
 from ros._tables.column import Column, read_column
 from ros._tables.foreign import ForeignTable, as_foreign
+from ros._tables.metadata import find_codebook
+from ros._tables.na_values import check_na_values, declare_missing
 
 
 def as_frame(data: object) -> pd.DataFrame:
@@ -55,6 +58,16 @@ class Table:
         # The public route builds a Series, which is most of the time spent on thousands of columns.
         direct = getattr(type(self._frame), "_get_column_array", None)
         self._direct = ForeignTable.array if foreign else direct
+        self._attrs = {} if foreign else self._frame.attrs
+        self._na_values: dict[str | None, tuple[Any, ...]] = {}
+
+    def with_na_values(self, option: Any, design: Collection[Any]) -> "Table":
+        """A list is for the variables, and passes over the columns of the sampling ``design``."""
+        table = copy.copy(self)
+        table._na_values = check_na_values(option, self.positions)
+        if None in table._na_values:
+            table._na_values |= {name: () for name in design if isinstance(name, str)}
+        return table
 
     def __len__(self) -> int:
         return len(self.index)
@@ -101,4 +114,9 @@ class Table:
         self.require(name)
         position, direct = self.positions[name], self._direct
         array = direct(self._frame, position) if direct else self._frame.iloc[:, position].array
-        return read_column(name, array, defer=defer)
+        column = read_column(name, array, defer=defer)
+        if self._attrs or column.labels is not None:
+            column.codebook = find_codebook(name, array, column, self._attrs, self.index)
+        if values := self._na_values.get(name, self._na_values.get(None)):
+            return declare_missing(name, column, values, own=name in self._na_values)
+        return column
