@@ -9,6 +9,7 @@ from ros._common.collector import collector_paused
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._common.signatures import explain_unknown_options
+from ros._fit.model_options import ModelOptions
 from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
 from ros._fit.single import fit_sample
@@ -40,10 +41,15 @@ class ROS:
         Likewise. A bare name takes its level from the column's type.
     data : DataFrame or dict
         A pandas, polars or PyArrow table, or a dict of columns.
+    family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
+        Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
         How many cases each row stands for: a column's name, or whole numbers.
+    offset, exposure : str or array_like, optional
+        Under a family, what is added to the linear predictor; and, for counts, the time or size
+        whose logarithm is. A column is read again by ``predict``.
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.
@@ -62,7 +68,7 @@ class ROS:
         cluster's label may recur in other strata.
     cov_type : {"robust", "nonrobust"}, optional
         Whether p-values allow for unequal variances, sampling weights and clusters. By default
-        they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
+        they do with ``cluster``, ``strata``, a family, or a categorical outcome.
 
     See Also
     --------
@@ -82,8 +88,11 @@ class ROS:
         predictors: Sequence[Term | str | Expression],
         data: Any,
         *,
+        family: str = "gaussian",
         weights: Any = None,
         freq_weights: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
         missing: str = "drop",
         na_values: Any = None,
         discretize: Discretize = None,
@@ -96,14 +105,11 @@ class ROS:
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         table = data if isinstance(data, Table) else Table(data)
-        table = table.with_na_values(na_values, (weights, freq_weights, cluster, strata))
+        options = _model_options(locals())
         with collector_paused():
-            self._sample = prepare(
-                requests, table, weights, freq_weights, missing, discretize, default,
-                cluster, strata, cov_type,
-            )  # fmt: skip
+            self._sample = prepare(requests, table, options)
         try:
-            self._sample.problem().empty_state()
+            self._sample.design.problem(self._sample.data).empty_state()
         except ConstantOutcomeError:
             raise ROSError(
                 f"The outcome {self.endog_names!r} varies only in rows of negligible weight. "
@@ -116,8 +122,11 @@ class ROS:
         formula: str,
         data: Any,
         *,
+        family: str = "gaussian",
         weights: Any = None,
         freq_weights: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
         missing: str = "drop",
         na_values: Any = None,
         discretize: Discretize = None,
@@ -134,10 +143,16 @@ class ROS:
             The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
         data : DataFrame or dict
             A pandas, polars or PyArrow table, or a dict of columns.
+        family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
+            Least squares, or logistic, Poisson or proportional odds regression:
+            see :doc:`families`.
         weights : str or array_like, optional
             Relative weights, whose scale does not matter: a column's name, or one for each row.
         freq_weights : str or array_like, optional
             How many cases each row stands for: a column's name, or whole numbers.
+        offset, exposure : str or array_like, optional
+            Under a family, what is added to the linear predictor; and, for counts, the time or size
+            whose logarithm is. A column is read again by ``predict``.
         missing : {"drop", "raise", "mode", "category"}, default "drop"
             What every term does with a missing value, unless it has its own rule: drop the row,
             raise an error, impute the mode, or make a category with its own value.
@@ -156,8 +171,7 @@ class ROS:
             cluster's label may recur in other strata.
         cov_type : {"robust", "nonrobust"}, optional
             Whether p-values allow for unequal variances, sampling weights and clusters. By default
-            they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom``
-            outcome.
+            they do with ``cluster``, ``strata``, a family, or a categorical outcome.
 
         Returns
         -------
@@ -170,18 +184,12 @@ class ROS:
         <ROS: 'accel' on 2 terms, 405 cases>
         """
         table = Table(data) if isinstance(formula, str) else Table({})
-        reserved = [
-            name for name in (weights, freq_weights, cluster, strata) if isinstance(name, str)
-        ]
+        options = _model_options(locals())
         with collector_paused():
             outcome, predictors = parse_formula(
-                formula, table.positions, reserved, caller_namespace()
+                formula, table.positions, options.reserved, caller_namespace()
             )
-            return cls(
-                outcome, predictors, table, weights=weights, freq_weights=freq_weights,
-                missing=missing, na_values=na_values, discretize=discretize, default=default,
-                cluster=cluster, strata=strata, cov_type=cov_type,
-            )  # fmt: skip
+            return cls(outcome, predictors, table, **options._asdict())
 
     def __repr__(self) -> str:
         return f"<ROS: {self.endog_names!r} on {len(self.exog_names):,} terms, {self.nobs:,} cases>"
@@ -212,6 +220,8 @@ class ROS:
         maxiter: int = DEFAULT_MAXITER,
     ) -> ROSResults:
         """Minimise ``mean((ϑ(y) − Σβφ(x))²) + lasso · Σ|β| + ridge · Σβ²``.
+
+        Under a family, the mean deviance takes the place of the mean square.
 
         Parameters
         ----------
@@ -250,7 +260,7 @@ class ROS:
             lasso=check_number("lasso", lasso), ridge=check_number("ridge", ridge)
         )
         if check_flag("rescale", rescale) is None:
-            rescale = settings.lasso > 0
+            rescale = settings.lasso > 0 and not self._sample.family
         fitted, problem, state = fit_sample(self._sample, settings, bool(rescale))
         return make_results(self, self._sample, fitted, problem, state)
 
@@ -306,9 +316,9 @@ class ROS:
             if ridge is None
             else check_grid("ridge", ridge)
         )
-        grid = grids.cross(
-            lassos, ridges, has_lasso if check_flag("rescale", rescale) is None else bool(rescale)
-        )
+        if check_flag("rescale", rescale) is None:
+            rescale = has_lasso and not sample.family
+        grid = grids.cross(lassos, ridges, bool(rescale))
         solved = SolvedPath(sample, grid, settings)
         solved.fit_counts.report(settings.maxiter)
         return PathResults(self, solved)
@@ -403,6 +413,11 @@ class ROS:
         return make_selection(self, choice, settings.maxiter)
 
 
+def _model_options(arguments: dict[str, Any]) -> ModelOptions:
+    """From those of a public function, each of which spells them out for notebooks to complete."""
+    return ModelOptions._make(arguments[name] for name in ModelOptions._fields)
+
+
 def _settings(search: str, tol: float, maxiter: int) -> Settings:
     return Settings(
         search=check_choice("search", search, SEARCHES),
@@ -416,8 +431,11 @@ def fit(
     formula: str,
     data: Any,
     *,
+    family: str = "gaussian",
     weights: Any = None,
     freq_weights: Any = None,
+    offset: Any = None,
+    exposure: Any = None,
     missing: str = "drop",
     na_values: Any = None,
     discretize: Discretize = None,
@@ -440,10 +458,15 @@ def fit(
         The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
     data : DataFrame or dict
         A pandas, polars or PyArrow table, or a dict of columns.
+    family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
+        Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
         How many cases each row stands for: a column's name, or whole numbers.
+    offset, exposure : str or array_like, optional
+        Under a family, what is added to the linear predictor; and, for counts, the time or size
+        whose logarithm is. A column is read again by ``predict``.
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.
@@ -462,12 +485,12 @@ def fit(
         cluster's label may recur in other strata.
     cov_type : {"robust", "nonrobust"}, optional
         Whether p-values allow for unequal variances, sampling weights and clusters. By default
-        they do with ``cluster`` or ``strata``, and for a two-valued, ``ord`` or ``nom`` outcome.
+        they do with ``cluster``, ``strata``, a family, or a categorical outcome.
     lasso, ridge : float, default 0
         The penalties on ``Σ|β|`` and on ``Σβ²``.
     rescale : bool, optional
-        Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when both
-        penalties are positive.
+        Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only in least
+        squares with both penalties positive.
     search : {"auto", "exhaustive", "local"}, default "auto"
         How the directions of monotone terms are found. ``"auto"`` is branch and bound within a
         fixed amount of work, and then the best found. ``"exhaustive"`` has no such limit.
@@ -492,9 +515,5 @@ def fit(
     >>> res.params.round(2).to_dict()
     {'weight': -0.46, 'origin': 0.1}
     """
-    model = ROS.from_formula(
-        formula, data, weights=weights, freq_weights=freq_weights, missing=missing,
-        discretize=discretize, default=default, cluster=cluster, strata=strata, cov_type=cov_type,
-        na_values=na_values,
-    )  # fmt: skip
+    model = ROS.from_formula(formula, data, **_model_options(locals())._asdict())
     return model.fit(lasso, ridge, rescale=rescale, search=search, tol=tol, maxiter=maxiter)

@@ -10,6 +10,7 @@ from ros._kernels.structures import State
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.linalg import dependent_variables
 from ros._solver.problem import Problem
+from ros._solver.reweighting import LikelihoodProblem
 from ros._solver.soundness import EXACT, rounding_error
 
 # The outcome is degenerate if a few cases hold this much of its variance. Less is enough if the
@@ -45,6 +46,14 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             "degree."
         )
     _check_identification(fitted, sample, problem, state)
+    if fitted.separated:
+        fitted.cautions.append(
+            f"Separation: some values of {listing(fitted.separated)} predict "
+            f"{fitted.scalings[0].label!r} without error, so the likelihood has no maximum and "
+            f"some {fitted.family and fitted.family.ratio}s are infinite or zero. Predictions and "
+            "tests still hold. For finite estimates, merge those categories with their "
+            "neighbours, use fewer knots, or add a small penalty such as ridge=0.001."
+        )
     if problem.transforms_outcome and (apart := _cases_set_apart(fitted, sample, problem)):
         cases, share = apart
         fitted.cautions.append(
@@ -59,7 +68,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
 def is_resolved(problem: Problem, state: State) -> bool:
     """False if an unpenalised fit could improve along a direction that is all but singular."""
     blocks = np.flatnonzero(problem.sizes > 1)
-    if len(blocks) < 3:
+    if len(blocks) < 3 or isinstance(problem, LikelihoodProblem):
         return True
     face = problem.face(state.coef, blocks)
     return face.size > MAX_FACE_SIZE or face.unreached_slope() <= _ROUNDING * state.norm.sum()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats, Ints
+from ros._families.family import Family
 from ros._formula.source import read_source
 from ros._scaling.scaling import Scaling
 from ros._solver.problem import Settings
@@ -36,6 +37,20 @@ class Fitted:
     unidentified: list[str] = field(default_factory=list)
     # Kish's: how many equally weighted cases are worth as much, where the weights are for sampling.
     effective_nobs: float = np.inf
+    # Under a family. Then `ape` is the mean deviance, and the outcome's block holds the intercepts.
+    family: Family | None = None
+    offsets: dict[str, str | None] = field(default_factory=dict)  # each one's column, if it has one
+    null_deviance: float = np.nan
+    llf: float = np.nan
+    separated: list[str] = field(default_factory=list)
+
+    @property
+    def deviance(self) -> float:
+        return self.ape * self.nobs if self.family else np.nan
+
+    @property
+    def intercepts(self) -> Floats:
+        return self.coef(0)[: self.family.n_intercepts(self.scalings[0].size) if self.family else 0]
 
     @cached_property
     def _start(self) -> Ints:
@@ -95,6 +110,9 @@ class Fitted:
         """Each block's degrees of freedom; none for a term at zero."""
         df = np.zeros(len(self.scalings), np.int64)
         for k in np.flatnonzero(self.betas).tolist():
+            if k == 0 and self.family:
+                df[k] = len(self.intercepts)
+                continue
             df[k] = self.scalings[k].df(np.sign(self.betas[k]) * self.coef(k))
         return df
 
@@ -104,7 +122,7 @@ class Fitted:
 
     @property
     def df_resid(self) -> int:
-        return self.nobs - 1 - self.df_model
+        return self.nobs - max(len(self.intercepts), 1) - self.df_model
 
     @property
     def rsquared_adj(self) -> float:

@@ -31,6 +31,7 @@ class _Point(NamedTuple):
     converged: bool
     gap: float
     damped: Ints
+    separated: Ints
     objective: float
     ape: float
     rsquared: float
@@ -62,7 +63,14 @@ class SolvedPath:
                 kept = blocks, betas[j][blocks], members, coefs[j][members]
                 penalised = grid.lasso[i] or grid.ridge[i] or has_prices(problem.cones)
                 gap = solution.gap if penalised or is_resolved(problem, solution.state) else np.nan
-                points[i] = _Point(*kept, solution.converged, gap, solution.damped, *statistics[j])
+                points[i] = _Point(
+                    *kept,
+                    solution.converged,
+                    gap,
+                    solution.damped,
+                    solution.separated,
+                    *statistics[j],
+                )
         self.points = [points[i] for i in range(len(points))]
 
     def __iter__(self) -> Iterator[Floats]:
@@ -79,7 +87,9 @@ class SolvedPath:
             self._coef(point), np.zeros(n_blocks), np.zeros(n_blocks), np.ones(n_blocks, np.int64)
         )
         state.norm[point.blocks] = np.abs(point.betas)
-        return Solution(state, point.objective, point.converged, point.gap, point.damped)
+        return Solution(
+            state, point.objective, point.converged, point.gap, point.damped, point.separated
+        )
 
     def columns(self) -> dict[str, Array]:
         points = self.points

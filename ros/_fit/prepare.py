@@ -8,6 +8,9 @@ import numpy as np
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats
+from ros._fit.family_outcome import as_response, check_family, outcome_term
+from ros._fit.model_options import ModelOptions
+from ros._fit.offsets import check_offsets, read_values, total_offset
 from ros._fit.sample import Sample
 from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
 from ros._formula.expression import Expression
@@ -35,26 +38,20 @@ class _Variable(NamedTuple):
     discretize: Discretize
 
 
-def prepare(
-    requests: Sequence[Any],
-    table: Table,
-    weights: Any,
-    freq_weights: Any,
-    missing: str,
-    discretize: Discretize,
-    default: str,
-    cluster: Any = None,
-    strata: Any = None,
-    cov_type: str | None = None,
-) -> Sample:
+def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sample:
     """``requests`` are terms or bare variables, the outcome first."""
+    table, missing = table.with_na_values(options.na_values, options.reserved), options.missing
     check_missing(missing)
-    check_choice("default", default, LEVELS)
-    discretize = check_discretize(discretize)
+    default = check_choice("default", options.default, LEVELS)
+    discretize, family = check_discretize(options.discretize), check_family(options.family)
+    check_offsets(offsets := options.given("offset", "exposure"), family)
     if len(requests) < 2:
         raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
-    relative = read_weights("weights", weights, table, missing)
-    counts = read_weights("freq_weights", freq_weights, table, missing)
+    if family and isinstance(requests[0], Term | str | Expression | int | np.integer):
+        requests = [outcome_term(requests[0], family, missing), *requests[1:]]
+    relative = read_weights("weights", options.weights, table, missing)
+    counts = read_weights("freq_weights", options.freq_weights, table, missing)
+    added = {option: read_values(option, given, table) for option, given in offsets.items()}
     variables = [
         _Variable(term, source, column, *term._options(missing, discretize))
         for term, source, column in _resolve_all(requests, table, default, counts)
@@ -62,13 +59,22 @@ def prepare(
     _refuse_repeats([variable.source for variable in variables])
     check_outcome_options(variables[0].term._own_options, str(variables[0].source))
 
-    kept, lost = _usable_rows(variables, len(table), relative, counts)
-    sampling = read_sampling(table, cluster, strata, kept, counts)
+    needed = [(str(own.source), own.column, own.missing) for own in variables] + [
+        (given, Column(added[option], "number"), "raise" if missing == "raise" else "drop")
+        for option, given in offsets.items()
+        if isinstance(given, str)
+    ]
+    kept, lost = _usable_rows(needed, len(table), relative, counts)
+    offset = total_offset(offsets, added, kept)
+    sampling = read_sampling(table, options.cluster, options.strata, kept, counts)
     ones = np.broadcast_to(1.0, len(table) if kept is None else int(kept.sum()))
     relative, counts = (
         ones if w is None else w if kept is None else w[kept] for w in (relative, counts)
     )
-    relative = relative if relative is ones else relative / relative.max()
+    if relative is not ones:
+        # They average 1, so that any resample's weights add up to about its number of cases.
+        relative = relative / relative.max()
+        relative *= counts.sum() / (relative @ counts)
     shares = relative * counts
     shares = np.maximum(shares / shares.sum(), np.finfo(float).tiny)
 
@@ -87,21 +93,21 @@ def prepare(
     _copy_arguments(blocks)
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
-    blocks[0] = as_outcome(blocks[0], blocks[1:])
+    if family:
+        blocks[0] = as_response(blocks[0], scalings[0], family, offset)
+    else:
+        blocks[0] = as_outcome(blocks[0], blocks[1:])
 
     # Sweeping in the order of the names makes the fit independent of the order of the terms.
     labels = [scaling.label for scaling in scalings]
     visit = np.array(sorted(range(1, len(blocks)), key=labels.__getitem__), np.int64)
-    given = {"weights": weights, "freq_weights": freq_weights}
-    options = {
-        name: w if isinstance(w, str) else None for name, w in given.items() if w is not None
-    }
-    unused = table.without(set(labels))
-    cov_type = choose_cov_type(cov_type, sampling, scalings[0], is_two_valued(blocks[0]))
-    design = Design(blocks, visit)
+    categorical = bool(family) or is_two_valued(blocks[0])
     return Sample(
-        scalings, design, relative, counts, raw, kept, unused, options, sampling, cov_type
-    )
+        scalings, Design(blocks, visit), relative, counts, raw, kept, table.without(set(labels)),
+        options.columns("weights", "freq_weights"), sampling,
+        choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
+        options.columns("offset", "exposure"),
+    )  # fmt: skip
 
 
 def _copy_arguments(blocks: list[Block]) -> None:
@@ -176,7 +182,7 @@ def _refuse_repeats(sources: list[Source]) -> None:
 
 
 def _usable_rows(
-    variables: list[_Variable], n: int, *weights: Floats | None
+    needed: list[tuple[str, Column, str]], n: int, *weights: Floats | None
 ) -> tuple[Bools | None, dict[str, int]]:
     """The rows with weight and every value needed (None if all), and what each variable lacks."""
     if n == 0:
@@ -186,13 +192,13 @@ def _usable_rows(
         if given is not None:
             weighted &= given > 0
     kept, lost = weighted.copy(), {}
-    for variable in variables:
-        if variable.column.whole or variable.missing not in ("drop", "raise"):
+    for label, column, missing in needed:
+        if column.whole or missing not in ("drop", "raise"):
             continue
-        if (absent := variable.column.missing()).any():
-            count = lost[str(variable.source)] = int((absent & weighted).sum())
-            if variable.missing == "raise" and count:
-                raise missing_refused(str(variable.source), count)
+        if (absent := column.missing()).any():
+            count = lost[label] = int((absent & weighted).sum())
+            if missing == "raise" and count:
+                raise missing_refused(label, count)
             kept &= ~absent
     if not weighted.any():
         raise ROSError("No row has both weights and freq_weights above zero. Check the two.")

@@ -5,8 +5,10 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._solver.likelihood import Depth
 from ros._solver.orientation import orient
 from ros._solver.problem import Problem, Settings
+from ros._solver.reweighting import LikelihoodProblem
 from ros._solver.search import Solution
 from ros._solver.soundness import rounding_error
 from ros._solver.within import within_price
@@ -27,6 +29,9 @@ def fit_statistics(sample: Sample, problem: Problem, coefs: Floats, factors: Flo
 
 def _loss_and_rsquared(sample: Sample, problem: Problem, coefs: Floats) -> tuple[Floats, Floats]:
     """Where the terms cancel too far for the cross-products, these are worked from the rows."""
+    if isinstance(problem, LikelihoodProblem):
+        deviances = [problem.likelihood.sums(coef, Depth.DEVIANCE).deviance for coef in coefs]
+        return np.maximum(deviances, 0.0), np.full(len(coefs), np.nan)
     moments = np.array([np.ones(len(coefs)), *problem.explained(coefs)])
     for i in np.flatnonzero(rounding_error(problem, coefs) > _NEGLIGIBLE_ERROR):
         predictor, shares = sample.design.linear_predictor(coefs[i]), sample.shares
@@ -55,7 +60,7 @@ def record_fit(
     coefs, norms = solution.state.batched()[:2]
     [loss], [ape], [rsquared] = fit_statistics(sample, problem, coefs, factors[None])
     [paid] = penalty_paid(problem, coefs, norms, settings.lasso, settings.ridge)
-    return Fitted(
+    fitted = Fitted(
         scalings=sample.scalings,
         shapes=shapes,
         betas=betas,
@@ -70,4 +75,13 @@ def record_fit(
         n_dropped=len(sample.unused) - sample.design.n_rows,
         weight_kinds=list(sample.weight_options),
         unidentified=sample.labels[solution.damped - 1].tolist(),
+        separated=sample.labels[solution.separated - 1].tolist(),
     )
+    if sample.cov_type == "robust" and "weights" in sample.weight_options:
+        fitted.effective_nobs = 1.0 / float(np.sum(sample.shares**2 / sample.counts))
+    if response := sample.design.response:
+        fitted.family, fitted.offsets = response.family, sample.offsets
+        fitted.null_deviance = problem.null_deviance * sample.nobs
+        saturated = float(sample.shares @ response.family.saturated(response.y))
+        fitted.llf = (saturated - fitted.ape / 2) * sample.nobs
+    return fitted

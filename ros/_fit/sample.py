@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats, Ints
+from ros._families.family import Family
 from ros._fit.sampling import SamplingDesign
 from ros._kernels.structures import Weighting
 from ros._scaling.basis import Steps
@@ -38,6 +39,7 @@ class Sample:
     weight_options: dict[str, str | None]  # the kinds of weights given, each with its column
     sampling: SamplingDesign
     cov_type: str
+    offsets: dict[str, str | None]  # likewise, for an offset and an exposure
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}
@@ -70,7 +72,11 @@ class Sample:
         return self.design.weigh(self.weights * self.counts)
 
     def problem(self) -> Problem:
-        return self.design.problem(self.data)
+        return self.design.model_problem(self.weights * self.counts, self.data)
+
+    @property
+    def family(self) -> Family | None:
+        return self.design.response and self.design.response.family
 
     def has_rows_of(self, other: "Sample") -> bool:
         """Whether two samples of one table hold the same cases."""

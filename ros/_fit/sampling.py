@@ -187,10 +187,10 @@ def is_two_valued(block: Block) -> bool:
 
 
 def choose_cov_type(
-    cov_type: object, sampling: SamplingDesign, outcome: Scaling, two_valued: bool
+    cov_type: object, sampling: SamplingDesign, outcome: Scaling, discrete: bool
 ) -> str:
     """A categorical outcome's variance changes with its mean, so it is robust by default."""
     if cov_type is not None:
         return check_choice("cov_type", cov_type, COV_TYPES)
-    categorical = outcome.traits.by_category or two_valued
+    categorical = outcome.traits.by_category or discrete
     return "robust" if categorical or not sampling.independent else "nonrobust"

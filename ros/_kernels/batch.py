@@ -53,11 +53,11 @@ def descend_each(
     short_loops()
     coef, norm, score, sign = states
     start, width, slot, ordered, _, visit, penalty_factor = layout
-    gram, rows, weights, mass, band, reduced_at, reduced = batch
+    gram, rows, weights, mass, band, reduced_at, reduced, centring = batch
     for i in range(done, len(sweeps)):
         w = i % len(linear)
         own = Layout(start, width, slot, ordered, linear[w], visit, penalty_factor)
-        data = Weighting(gram[w], rows, weights, mass[w], band[w], reduced_at[w], reduced)
+        data = Weighting(gram[w], rows, weights, mass[w], band[w], reduced_at[w], reduced, centring)
         state = State(coef[i], norm[i], score[i], sign[i])
         if len(patch.products):
             apply_patch(patch, i, data.gram)

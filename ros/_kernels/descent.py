@@ -85,11 +85,14 @@ def _list_doubtful(
 
 
 @subroutine
-def _mean_square(weights: Floats, coef: Floats, residual: Floats) -> float:
-    total = 0.0
+def _mean_square(weights: Floats, centres: bool, coef: Floats, residual: Floats) -> float:
+    total = mean = weight = 0.0
     if len(weights):
         for i in range(len(residual)):
             total += weights[i] * residual[i] * residual[i]
+            mean += weights[i] * residual[i]
+            weight += weights[i]
+        total -= centres * mean * mean / weight
     else:
         for j in range(len(residual)):
             total -= coef[j] * residual[j]
@@ -141,7 +144,7 @@ def descend(
             compute_residual(layout, data, blocks, coef, residual)
             objective = 1.0
         else:
-            objective = _mean_square(data.weights, coef, residual) + paid
+            objective = _mean_square(data.weights, len(data.centring) > 0, coef, residual) + paid
         if remembered > 1 and not objective + shortfall <= accepted + _ROUNDING:
             retreat(coef, size, history)
             remembered, magnified = zero, math.inf

@@ -47,6 +47,32 @@ def inner_products(
             shifted[first[i]] += weights[i] * residual[i] * values[i]
 
 
+@kernel
+def add_basis_sums(
+    layout: Layout, rows: Rows, weights: Floats, values: Floats, groups: Ints, out: Floats
+) -> None:
+    """Add each predictor's inner products with ``values`` to the row of ``out`` for their group.
+
+    With no ``groups`` they go in the first row, and the last row is scratch.
+    """
+    for k in range(1, len(layout.width)):
+        low, high, width, slot = (
+            layout.start[k],
+            layout.start[k + 1],
+            layout.width[k],
+            layout.slot[k],
+        )
+        if not len(groups):
+            inner_products(rows, k, width, slot, weights, values, out[-1, low:high])
+            for j in range(low, high):
+                out[0, j] += out[-1, j]
+            continue
+        for j in range(width):
+            for i in range(len(values)):
+                basis = rows.values[slot + j, i] if width > 1 else 1.0
+                out[groups[i], low + rows.first[k, i] + j] += weights[i] * values[i] * basis
+
+
 @subroutine
 def subtract(
     gram: Floats,

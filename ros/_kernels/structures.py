@@ -93,6 +93,9 @@ class Weighting(NamedTuple):
     band: Floats  # (M, W) band[j, d] is the cross-product of j and j + d within a block
     reduced_at: Ints  # (K,) where a block's reduced basis starts, or WELL_CONDITIONED
     reduced: Floats  # those bases, flat and end to end; shared by a whole batch
+    # Where the loss weighs the rows otherwise than the band does: (M,) its own weighted sums of the
+    # basis functions, over the root of its total weight. They profile out its intercept.
+    centring: Floats = NO_VECTOR
 
     def at(self, i: int) -> "Weighting":
         """One of a batch of cross-products."""
@@ -104,7 +107,7 @@ class Weighting(NamedTuple):
 
     def _each(self, change: Callable[[Array], Array]) -> "Weighting":
         gram, mass, band, at = map(change, (self.gram, self.mass, self.band, self.reduced_at))
-        return Weighting(gram, self.rows, self.weights, mass, band, at, self.reduced)
+        return Weighting(gram, self.rows, self.weights, mass, band, at, self.reduced, self.centring)
 
 
 class State(NamedTuple):

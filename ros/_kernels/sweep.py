@@ -40,6 +40,18 @@ def _shrink(projected: Floats, factor: float, own: Floats, move: Floats) -> bool
     return moved
 
 
+@subroutine
+def _centre_target(centring: Floats, inner: Floats) -> None:
+    """A basis sums to one, so its inner products add up to the target's weighted sum."""
+    short_loops()
+    total = root = 0.0
+    for j in range(len(centring)):
+        total += inner[j]
+        root += centring[j]
+    for j in range(len(centring)):
+        inner[j] -= centring[j] * total / root
+
+
 @kernel
 def sweep(
     layout: Layout,
@@ -58,7 +70,7 @@ def sweep(
     """
     short_loops()
     start, widths, slots, ordered, linear, _, _ = layout
-    gram, rows, weights, mass, band, reduced_at, reduced = data
+    gram, rows, weights, mass, band, reduced_at, reduced, centring = data
     residual, projected, products, factors, room, within_room = scratch
     (kinds, directions, within), (lasso, ridge), (coef, norms, scores, signs) = (
         cones,
@@ -89,6 +101,7 @@ def sweep(
                 inner[j] = residual[low + j]
         else:
             inner_products(rows, k, width, slots[k], weights, residual, inner)
+            _centre_target(centring[low:high], inner)
         restricted, price = has_rules(within, k, kinds[k]), 0.0
         if width == 1 and kinds[k] == UNCONSTRAINED and not restricted:
             # The commonest block of a wide model, for which the general call costs most.

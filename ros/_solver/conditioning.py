@@ -30,7 +30,7 @@ def reduce_bases(layout: Layout, band: Floats) -> tuple[Ints, Floats]:
     used = 0
     for k, members in by_block.items():
         own = bands[members, layout.start[k] : layout.start[k + 1], : layout.width[k]]
-        found = _determined_functions(_dense(own), int(layout.ordered[k]))
+        found = _determined_functions(dense_blocks(own), int(layout.ordered[k]))
         reduced_at[members, k] = used + found[0].size * np.arange(len(members))
         bases.append(found.ravel())
         used += found.size
@@ -63,7 +63,8 @@ def _ill_conditioned(layout: Layout, bands: Floats) -> Iterator[tuple[int, int]]
         done = i * int(ends[-1]) + int(ends[which])
 
 
-def _dense(bands: Floats) -> Floats:
+def dense_blocks(bands: Floats) -> Floats:
+    """The matrices of several blocks of one size, from their bands."""
     count, size, width = bands.shape
     columns, lower = np.arange(size), np.zeros((count, size + width, size))
     lower[:, columns[:, None] + np.arange(width), columns[:, None]] = bands

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ros._common.typing import Array, Floats, Ints
+from ros._families.family import Response
 from ros._kernels.counting import sort_by_counting
 from ros._kernels.gram import read_band
 from ros._kernels.products import accumulate_band
@@ -17,10 +18,13 @@ from ros._solver.conditioning import reduce_bases
 from ros._solver.cones import Cone, collect
 from ros._solver.cross_products import Packing
 from ros._solver.evaluation import sum_functions
+from ros._solver.likelihood import Chunk, LocalLikelihood
 from ros._solver.problem import Problem
+from ros._solver.reweighting import LikelihoodProblem
 from ros._solver.within import Restriction, collect_restrictions
 
 _CHUNK_ROWS = 4_000
+_LIKELIHOOD_ROWS = 12_000
 _MAX_GRAM_SIZE = 3_000
 # Resampling keeps the basis values of all rows if they number no more than this.
 _MAX_KEPT_VALUES = 8_000_000
@@ -43,6 +47,7 @@ class Block:
     extrapolates: bool = False  # a spline continues beyond the range of the fitted rows
     penalty_factor: float = 1.0
     restriction: Restriction | None = None
+    response: Response | None = None  # of the outcome, under a family
 
     @property
     def width(self) -> int:
@@ -54,7 +59,7 @@ class Design:
 
     def __init__(self, blocks: Sequence[Block], visit: Ints, use_gram: bool | None = None) -> None:
         self.blocks = blocks
-        self.n_rows = len(blocks[0].points)
+        self.n_rows, self.response = len(blocks[0].points), blocks[0].response
         width = np.array([block.width for block in blocks], np.int64)
         stored = np.where(width > 1, width, 0)
         self.layout = Layout(
@@ -83,6 +88,11 @@ class Design:
     def __reduce__(self) -> tuple[Any, ...]:
         # Only the blocks travel. The rest is quickly made again, and then is not read-only.
         return Design, (self.blocks, self.layout.visit[:-1], self.use_gram)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the model is least squares on the cross-products as they stand."""
+        return self.response is None
 
     def span(self, k: int) -> slice:
         """Where block ``k``'s coefficients lie."""
@@ -161,11 +171,14 @@ class Design:
         if self.n_rows <= _CHUNK_ROWS or (keep and self.keeps_rows):
             yield self._all_rows, weights
             return
+        for rows in self._row_chunks(weights, _CHUNK_ROWS):
+            yield self.expand(rows), weights[rows]
+
+    def _row_chunks(self, weights: Floats, step: int) -> Iterator[slice | Ints]:
+        """The rows that have weight."""
         used = None if weights.all() else np.flatnonzero(weights)
-        for low in range(0, self.n_rows if used is None else len(used), _CHUNK_ROWS):
-            span = slice(low, low + _CHUNK_ROWS)
-            chunk = span if used is None else used[span]
-            yield self.expand(chunk), weights[chunk]
+        for low in range(0, self.n_rows if used is None else len(used), step):
+            yield slice(low, low + step) if used is None else used[low : low + step]
 
     def empty_products(self, count: int) -> Floats:
         """Room for ``count`` results of ``cross_products``."""
@@ -207,4 +220,38 @@ class Design:
         return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band, *reduce_bases(self.layout, band))
 
     def problem(self, data: Weighting, cones: Cones | None = None) -> Problem:
+        """Plain least squares, which for any model gives the moments of its functions."""
         return Problem(self.layout, data, self.cones if cones is None else cones, self.n_rows)
+
+    def model_problem(
+        self, weights: Floats, data: Weighting | None = None, cones: Cones | None = None
+    ) -> Problem:
+        """The model's own problem. ``weights`` add up to the cases, and ``data`` is theirs."""
+        data = self.weigh(weights, resampling=True) if data is None else data
+        if self.response is None:
+            return self.problem(data, cones)
+        cases = float(weights.sum())
+        chunks = self._likelihood_chunks(self.response, weights / cases)
+        likelihood = LocalLikelihood(
+            self.layout, chunks, self._packing if self.use_gram else None, cases
+        )
+        return LikelihoodProblem(
+            self.layout, data, self.cones if cones is None else cones, self.n_rows, likelihood
+        )
+
+    def _likelihood_chunks(self, response: Response, shares: Floats) -> Iterator[Chunk]:
+        """Each is passed over many times, so its basis values are kept if there is room."""
+        if not self.use_gram:
+            yield Chunk(
+                response.take(self._row_order), shares[self._row_order], lambda: self._all_rows
+            )
+            return
+        for rows in self._row_chunks(shares, _LIKELIHOOD_ROWS):
+            basis = (
+                partial(self.pick, rows)
+                if isinstance(rows, np.ndarray)
+                else partial(self.expand, rows)
+            )
+            yield Chunk(
+                response.take(rows), shares[rows], cache(basis) if self.keeps_rows else basis
+            )

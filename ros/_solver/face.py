@@ -14,7 +14,7 @@ from ros._kernels.structures import (
     Rows,
     Weighting,
 )
-from ros._solver.conditioning import reduced_basis
+from ros._solver.conditioning import dense_blocks, reduced_basis
 from ros._solver.cones import is_monotone
 from ros._solver.cross_products import Packing
 from ros._solver.linalg import SINGULAR, dependent_variables, is_regular, whitener
@@ -100,6 +100,18 @@ class Face:
             by_pool[span] = basis @ by_pool[span]
         return by_pool
 
+    def inner(self, by_coefficient: Floats) -> Floats:
+        """Inner products with all functions, along the first axis, as those with the face's."""
+        return self._in_basis(np.add.reduceat(by_coefficient[self._members], self._firsts))
+
+    def coefficients(self, steps: Floats) -> Floats:
+        """The changes to all coefficients that the columns of ``steps`` stand for."""
+        by_pool, coefs = steps.copy(), np.zeros((len(self._data.mass), steps.shape[1]))
+        for span, basis in self._bases:
+            by_pool[span] = basis.T @ steps[span]
+        coefs[self._members] = by_pool[np.cumsum(self._leads) - 1]
+        return coefs
+
     def move(self, coef: Floats, values: Floats) -> None:
         """Give ``coef`` these parameters."""
         by_pool = values.copy()
@@ -109,28 +121,40 @@ class Face:
 
     @cached_property
     def mass(self) -> Floats:
-        return self._in_basis(np.add.reduceat(self._data.mass[self._members], self._firsts))
+        return self.inner(self._data.mass)
 
     @cached_property
     def _pool_products(self) -> Floats:
-        if len(self._data.gram):
-            gram, leads = self._data.gram[np.ix_(self._members, self._members)], self._leads
+        return self._pooled(self._data)
+
+    def _pooled(self, data: Weighting) -> Floats:
+        if len(data.gram):
+            gram, leads = data.gram[np.ix_(self._members, self._members)], self._leads
         else:
-            gram, leads = self._gram_from_rows()
+            gram, leads = self._gram_from_rows(data.weights)
         starts = np.flatnonzero(leads)
         return np.asarray(np.add.reduceat(np.add.reduceat(gram, starts, axis=0), starts, axis=1))
+
+    def products(self, data: Weighting | None = None) -> Floats:
+        """The mean products of the basis functions, perhaps under other weights for the rows."""
+        pooled = self._pool_products.copy() if data is None else self._pooled(data)
+        return self._in_basis(self._in_basis(pooled).T)
 
     @cached_property
     def covariance(self) -> Floats:
         """The covariance matrix of the basis functions."""
-        products = self._in_basis(self._in_basis(self._pool_products.copy()).T)
-        return np.asarray(products - np.outer(self.mass, self.mass))
+        return np.asarray(self.products() - np.outer(self.mass, self.mass))
+
+    @cached_property
+    def metrics(self) -> list[Floats]:
+        """For each block, the matrix that gives its β²."""
+        return [self.covariance[span, span] for span in self.spans]
 
     @cached_property
     def scale(self) -> Floats:
         return np.sqrt(np.maximum(np.diag(self.covariance) + self.mass**2, 0.0))
 
-    def _gram_from_rows(self) -> tuple[Floats, np.ndarray]:
+    def _gram_from_rows(self, weights: Floats) -> tuple[Floats, np.ndarray]:
         """Cross-products with categories pooled beforehand, since they may be very many."""
         layout, rows = self._layout, self._data.rows
         width = layout.width[self.blocks]
@@ -142,14 +166,13 @@ class Face:
             pools = np.arange(len(own), dtype=first.dtype)
             first[i] = pools.repeat(np.diff(own, append=self._sizes[i]))[first[i]]
         packing = Packing(start, width, layout.slot[self.blocks])
-        packed = packing.accumulate([(Rows(first, rows.values), self._data.weights)])
+        packed = packing.accumulate([(Rows(first, rows.values), weights)])
         return packing.unpack(packed, 1.0), self._leads[kept]
 
     def penalty_derivatives(self, penalty: Penalty) -> tuple[Floats, Floats]:
         """Half the gradient and half the Hessian of the penalty."""
         gradient, hessian = self.prices / 2, np.zeros((self.size, self.size))
-        for k, span in zip(self.blocks, self.spans, strict=True):
-            own = self.covariance[span, span]
+        for k, span, own in zip(self.blocks, self.spans, self.metrics, strict=True):
             product = own @ self.values[span]
             variance = float(product @ self.values[span])
             if k == 0 or variance <= 0.0:
@@ -196,14 +219,39 @@ class Face:
         values, vectors = np.linalg.eigh(correlation[np.ix_(owner > 0, owner > 0)])
         return float(np.linalg.norm(slopes @ vectors[:, values < SINGULAR]))
 
-    def effective_df(self, penalty: Penalty, factors: Floats) -> float:
+    def effective_df(self, penalty: Penalty, factors: Floats, curvature: Floats) -> float:
         """The trace of the derivative of the fitted values with respect to the outcome.
 
-        Each block is first multiplied by its one of ``factors``.
+        Each block is first multiplied by its one of ``factors``. ``curvature`` is the loss's.
         """
-        hessian = self.covariance + self.penalty_derivatives(penalty)[1]
+        hessian = curvature + self.penalty_derivatives(penalty)[1]
         basis = whitener(hessian, self.scale)
         sizes = [span.stop - span.start for span in self.spans]
         return float(
-            np.sum(basis * (self.covariance @ basis), axis=1) @ factors[self.blocks].repeat(sizes)
+            np.sum(basis * (curvature @ basis), axis=1) @ factors[self.blocks].repeat(sizes)
         )
+
+
+class FaceInBandMetric(Face):
+    """For a loss that is a likelihood's curvature, while the band still measures β."""
+
+    @cached_property
+    def covariance(self) -> Floats:
+        centring = self.inner(self._data.centring)
+        return np.asarray(self.products() - np.outer(centring, centring))
+
+    @cached_property
+    def metrics(self) -> list[Floats]:
+        found, bases = [], {span.start: basis for span, basis in self._bases}
+        for low, size, span in zip(self._offsets, self._sizes, self.spans, strict=True):
+            band, pools = self._data.band[self._members[low : low + size]], self._firsts[span] - low
+            if band[:, 1:].any():
+                own = np.add.reduceat(
+                    np.add.reduceat(dense_blocks(band[None])[0], pools), pools, axis=1
+                )
+            else:
+                own = np.diag(np.add.reduceat(band[:, 0], pools))
+            if span.start in bases:
+                own = bases[span.start] @ own @ bases[span.start].T
+            found.append(own - np.outer(self.mass[span], self.mass[span]))
+        return found

@@ -17,12 +17,12 @@ def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:
     penalty = grid.settings(i, Settings()).penalty(problem.layout)
     face, factors = problem.face(coef, active), grid.factors(i, problem.layout)
     if face.size <= MAX_FACE_SIZE:
-        predictors = face.effective_df(penalty, factors)
+        predictors = face.effective_df(penalty, factors, problem.loss_curvature(face, coef))
     else:
         # The same trace, as it would be if the terms were uncorrelated.
         norms = np.sqrt(np.add.reduceat(problem.squares(coef), starts)[active])
         others = np.array([span.stop - span.start - 2 for span in face.spans])
-        lasso, ridge = penalty.lasso[active], penalty.ridge[active]
+        lasso, ridge = (each[active] / problem.null_curvature for each in penalty)
         each = 1 / (1 + ridge) + others / (1 + ridge + lasso / 2 / norms)
         predictors = float(each @ factors[active])
     outcome = problem.face(coef, starts[:1]).size - 2

@@ -55,8 +55,8 @@ def _distance_to_edge(
     if len(meeting):
         distances = gaps[meeting] / closing[meeting]
         length, tie = float(distances.min()), int(meeting[distances.argmin()])
-    for k, span in zip(face.blocks[1:], face.spans[1:], strict=True):
-        product = face.covariance[span, span] @ face.values[span]
+    for k, span, metric in zip(face.blocks[1:], face.spans[1:], face.metrics[1:], strict=True):
+        product = metric @ face.values[span]
         variance, approach = product @ face.values[span], -(product @ step[span])
         if penalty.lasso[k] > 0 and 0 < variance < length * approach:
             length, vanishing = float(variance / approach), span
@@ -64,9 +64,8 @@ def _distance_to_edge(
 
 
 def _objective(face: Face, values: Floats, penalty: Penalty) -> float:
-    variances = np.maximum(
-        [values[span] @ face.covariance[span, span] @ values[span] for span in face.spans[1:]], 0.0
-    )
+    each = zip(face.spans[1:], face.metrics[1:], strict=True)
+    variances = np.maximum([values[span] @ metric @ values[span] for span, metric in each], 0.0)
     blocks = face.blocks[1:]
     paid = penalty.lasso[blocks] @ np.sqrt(variances) + penalty.ridge[blocks] @ variances
     return float(values @ face.covariance @ values + face.prices @ values + paid)

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -99,6 +99,13 @@ def better(best: Point, candidate: Point) -> Point:
 class Problem(Moments):
     """Not shared between threads: it owns scratch arrays."""
 
+    face_type: ClassVar[type[Face]] = Face
+    # These are otherwise only for a likelihood.
+    unit = 1.0  # of a point's objective; the empty model's is no more than 1 of them
+    null_deviance = null_curvature = 1.0
+    least_budget = 0.0
+    may_separate = False
+
     def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
         super().__init__(layout, data, cones, n_rows)
         self.work, self.space = 0.0, Workspace(layout, cones, len(data.weights))
@@ -155,7 +162,7 @@ class Problem(Moments):
     def _take_newton_steps(self, state: State, cones: Cones, penalty: Penalty) -> None:
         for _ in range(30):
             alive = np.add.reduceat(state.coef != 0, self.layout.start[:-1]) > 0
-            face = Face(self.layout, self.data, cones, state.coef, np.flatnonzero(alive))
+            face = self.face_type(self.layout, self.data, cones, state.coef, np.flatnonzero(alive))
             if face.size > MAX_FACE_SIZE or len(face.blocks) < 2:
                 return
             self.work += self.space.newton_work(face.size)
@@ -171,6 +178,19 @@ class Problem(Moments):
 
     def face(self, coef: Floats, blocks: Ints) -> Face:
         return Face(self.layout, self.data, self.cones, coef, blocks)
+
+    def loss_curvature(self, face: Face, coef: Floats) -> Floats:
+        """Half the loss's Hessian at ``coef``, in the basis of its ``face``."""
+        return face.covariance
+
+    def unbounded(self, state: State, penalty: Penalty | None = None) -> Floats:
+        """As rows, the directions in which the coefficients would go on growing without end."""
+        return np.empty((0, len(state.coef)))
+
+    def blocks_of(self, directions: Floats) -> Ints:
+        """Those that take part in some functions of about unit size."""
+        squares = np.add.reduceat(self.squares(directions), self.layout.start[:-1], axis=1)
+        return np.flatnonzero((squares > 1e-6).any(axis=0))
 
     def _project(self, state: State, blocks: Ints, residual_of: Ints, cones: Cones) -> State:
         found = State(state.coef, state.norm, state.score.copy(), state.sign.copy())

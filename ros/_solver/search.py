@@ -36,6 +36,7 @@ class Solution(NamedTuple):
     converged: bool
     gap: float  # how much lower the objective might go: 0 if that is proved, NaN with no bound
     damped: Ints = NO_BLOCKS  # those that the last check gave a small ridge
+    separated: Ints = NO_BLOCKS  # those whose coefficients grow without end
 
     @property
     def proved(self) -> bool:
@@ -57,16 +58,25 @@ def solve(
     ``prove_outcome`` asks for a bound with a transformed outcome, which resamples do not need.
     """
     penalty = settings.penalty(problem.layout)
+    budget *= max(problem.least_budget / BUDGET, 1.0)
     best, bound = _search(problem, penalty, settings, budget, warm, afresh, prove_outcome)
     error = rounding_error(problem, best.state.coef)
     gap = best.objective - bound
     exact = error <= EXACT and not (problem.short_of_rank or is_bounded(problem.cones))
     gap = math.nan if not (exact and best.converged and gap < math.inf) else gap * (gap > 2 * GAP)
-    if needs_repair(problem, best, error, penalty):
-        again = partial(_afresh, problem, settings, budget)
-        repaired, damped = repair(problem, best, settings, again)
-        return Solution(*repaired, gap if repaired.state is best.state else math.nan, damped)
-    return Solution(*best, gap)
+    damped = separated = NO_BLOCKS
+    if problem.may_separate:
+        # Some rows are predicted with certainty, so a large β need not cancel another.
+        separated = problem.blocks_of(problem.unbounded(best.state, penalty))
+    elif needs_repair(problem, best, error, penalty):
+        repaired, damped = repair(
+            problem, best, settings, partial(_afresh, problem, settings, budget)
+        )
+        best, gap = repaired, gap if repaired.state is best.state else math.nan
+    state, objective, converged = best
+    return Solution(
+        state, objective * problem.unit, converged, gap * problem.unit, damped, separated
+    )
 
 
 def _afresh(problem: Problem, settings: Settings, budget: float, penalty: Penalty) -> Point:
@@ -175,11 +185,15 @@ def largest_lasso(problem: Problem, settings: Settings) -> float:
     """The least lasso penalty that keeps every penalised term at zero, beside the others' fit."""
     factor = problem.layout.penalty_factor
     penalised = np.flatnonzero(factor[1:]) + 1
-    # No projection is longer than the outcome.
-    beyond = Penalty(2.0 * (factor > 0), np.zeros(len(factor)))
 
     def scores(start: State) -> Floats:
-        return problem.minimize(start, problem.cones, beyond, settings).state.score
+        # In least squares, no projection is longer than the outcome.
+        for beyond in np.geomspace(2.0, 2e30, 16):
+            penalty = Penalty(beyond * (factor > 0), np.zeros(len(factor)))
+            state = problem.minimize(start.copy(), problem.cones, penalty, settings).state
+            if not state.norm[penalised].any():
+                break
+        return state.score
 
     found = np.max([scores(s) for s in (problem.empty_state(), *outcome_starts(problem))], axis=0)
     if problem.transforms_outcome:

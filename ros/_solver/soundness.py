@@ -30,7 +30,7 @@ _CLEAR_SIGNAL = 100.0
 # Such a β means a loss so flat that small moves no longer show that the optimum is near.
 _FLAT = 100.0
 
-NO_BLOCKS = np.empty(0, np.intp)
+NO_BLOCKS: Ints = np.empty(0, np.intp)
 
 
 def rounding_error(problem: Moments, coef: Floats) -> Any:
@@ -82,17 +82,22 @@ def repair(
     if (large := _cancelling(problem, point.state, penalty)).any():
         trial = solve_afresh(stronger := _with_ridge(penalty, large, _DAMPING))
         before, after = (np.square(each.state.norm[large]).sum() for each in (point, trial))
-        lost = _without_ridge(trial, stronger, asked) - _without_ridge(point, penalty, asked)
+        lost = _without_ridge(problem, trial, stronger, asked) - _without_ridge(
+            problem, point, penalty, asked
+        )
         noise = _CLEAR_SIGNAL * point.objective / problem.n_rows
         if after < before / 4 and lost <= max(noise, EXACT):
             point, penalty, damped = trial, stronger, damped | large
-    return point._replace(objective=_without_ridge(point, penalty, asked)), np.flatnonzero(damped)
+    return point._replace(objective=_without_ridge(problem, point, penalty, asked)), np.flatnonzero(
+        damped
+    )
 
 
 def _with_ridge(penalty: Penalty, blocks: Bools, ridge: float) -> Penalty:
     return penalty._replace(ridge=np.maximum(penalty.ridge, ridge * blocks))
 
 
-def _without_ridge(point: Point, used: Penalty, asked: Penalty) -> float:
+def _without_ridge(problem: Problem, point: Point, used: Penalty, asked: Penalty) -> float:
     """The objective that was asked for, at a point that minimises another."""
-    return point.objective - float((used.ridge - asked.ridge)[1:] @ point.state.norm[1:] ** 2)
+    added = float((used.ridge - asked.ridge)[1:] @ point.state.norm[1:] ** 2)
+    return point.objective - added / problem.unit

@@ -1,0 +1,33 @@
+"""The options that describe a model and its rows, as the user gave them."""
+
+from typing import Any, NamedTuple
+
+from ros._formula.terms import Discretize
+
+
+class ModelOptions(NamedTuple):
+    family: str
+    weights: Any
+    freq_weights: Any
+    offset: Any
+    exposure: Any
+    missing: str
+    na_values: Any
+    discretize: Discretize
+    default: str
+    cluster: Any
+    strata: Any
+    cov_type: str | None
+
+    def given(self, *names: str) -> dict[str, Any]:
+        return {name: own for name in names if (own := getattr(self, name)) is not None}
+
+    def columns(self, *names: str) -> dict[str, str | None]:
+        """For each of these options that was given: its column, or None for an array."""
+        return {n: own if isinstance(own, str) else None for n, own in self.given(*names).items()}
+
+    @property
+    def reserved(self) -> list[str]:
+        """The columns that options name, which ``.`` leaves out."""
+        by_row = self.columns("weights", "freq_weights", "offset", "exposure", "cluster", "strata")
+        return [name for name in by_row.values() if name is not None]

@@ -1,0 +1,82 @@
+"""Separation: directions in which a likelihood rises for ever, and how far back the data allow."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ros._common.typing import Floats, Ints
+from ros._kernels.structures import State
+from ros._solver.face import MAX_FACE_SIZE
+from ros._solver.likelihood import Depth, Likelihood, Sums
+from ros._solver.linalg import whitener
+from ros._solver.problem import Point, Problem
+from ros._solver.quadratic import Quadratic
+
+# The curvature along a function of variance 1 that has all but vanished, or is rounding error.
+_FLAT, _NONE = 1e-6, 1e-13
+# At a finite optimum a further Newton step is negligible. Under separation it is about 1.
+_STILL_MOVING = 0.1
+_MOST_TRIALS = 40
+# The profile is followed until the rise is right to within this share.
+_CLOSE = 1e-4
+
+
+def flat_directions(
+    problem: Problem, model: Quadratic, score: Floats, coef: Floats, blocks: Ints
+) -> Floats:
+    """As rows of coefficients: the functions of ``blocks`` that the rows do not hold finite."""
+    face, flat = problem.face(coef, blocks), _FLAT * math.sqrt(max(problem.unit, 1.0))
+    if face.size > MAX_FACE_SIZE:
+        # Only single categories are looked at. One uneven mix of them stands for them all.
+        own = np.isin(np.arange(len(problem.sizes)), blocks).repeat(problem.sizes)
+        apart = own & (problem.data.mass > 0) & (model.category_curvature() < flat)
+        mix = apart * np.random.default_rng(0).uniform(1, 2, len(coef))
+        return np.asarray(mix[None][: int(apart.any())])
+    axes = whitener(face.covariance, face.scale)
+    values, vectors = np.linalg.eigh(axes.T @ model.on_face(face) @ axes)
+    values, directions = (
+        values[values < flat],
+        face.coefficients(axes @ vectors[:, values < flat]).T,
+    )
+    steps = np.abs(directions @ score) * np.abs(directions).max(axis=1, initial=0.0)
+    separates = ((values < _NONE) | (steps > _STILL_MOVING * values)).any()
+    return np.asarray(directions if separates else directions[:0])
+
+
+class Tilted(Likelihood):
+    """A likelihood whose mean deviance has ``tilt @ coef`` added. It needs cross-products."""
+
+    def __init__(self, likelihood: Likelihood, tilt: Floats) -> None:
+        self._likelihood, self._tilt = likelihood, tilt
+        self.family, self.cases = likelihood.family, likelihood.cases
+
+    def sums(self, coef: Floats, depth: Depth) -> Sums:
+        found = self._likelihood.sums(coef, depth)
+        deviance = found.deviance + float(self._tilt @ coef)
+        return found._replace(deviance=deviance, score=found.score - self._tilt / 2)
+
+
+def profile_limit(
+    solve_tilted: Callable[[State, float], Point], state: State, contrast: Floats, rise: float
+) -> float:
+    """Each tilt gives a point of the profile likelihood. This finds the one that has risen enough.
+
+    It is minus infinity if the data do not bound the contrast on this side either.
+    """
+    least, reached = solve_tilted(state, 0.0).objective, float(contrast @ state.coef)
+    low, high, amount = 0.0, math.inf, rise / float(np.abs(contrast).max()) / 4
+    for _ in range(_MOST_TRIALS):
+        point = solve_tilted(state, amount)
+        share = (point.objective - least) / rise if point.converged else math.inf
+        if share < 1 + _CLOSE:
+            # Between two close points the profile has the slope of the tilt.
+            low, state, reached = amount, point.state, float(contrast @ point.state.coef)
+            if share > 1 - _CLOSE:
+                return reached - (1 - share) * rise / amount
+        else:
+            high = amount
+        guess = amount / min(max(share, 0.1), 10.0) ** 0.7
+        amount = guess if low < guess < high else math.sqrt(low * high)
+    # No tilt moves it further: an order stops it, or every tilt carries it off.
+    return reached if low else -math.inf
