@@ -14,7 +14,7 @@ from ros._results.path import PathResults
 from ros._results.prediction import Prediction
 from ros._results.results import ROSResults, load
 from ros._results.selection import Selection
-from ros._tables.spss import read_spss
+from ros._tables.survey_files import read_spss, read_stata
 from ros._validation.prediction_error import PredictionError
 from ros._version import __version__
 
@@ -43,6 +43,7 @@ __all__ = [
     "fit",
     "load",
     "read_spss",
+    "read_stata",
 ]
 
 

@@ -106,7 +106,8 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
         raise ROSError(f"The expression {label!r} uses no column. Remove it, or name a column.")
     absent = np.any([column.missing() for column in inputs.values()], axis=0)
     if expression.portable:
-        arrays = {name: as_numbers(name, column).values for name, column in inputs.items()}
+        advice = f"In {label!r}, a label can only be compared with quoted text."
+        arrays = {name: as_numbers(name, column, advice).values for name, column in inputs.items()}
         result = Column(expression.evaluate(arrays), "number")
     else:
         result = _execute(expression, inputs, len(table), fitting)

@@ -29,11 +29,12 @@ from ros._inference.margins import saved_points
 from ros._plots.canvas import DASHES, MARKERS, PLAIN, choose_terms, colour, guide, ink, shorten
 from ros._plots.transformations import MOST_PANELS, draw_rug, panels_for, thin
 from ros._plots.variable_axis import VariableAxis
-from ros._scaling.scaling import Scaling
+from ros._scaling.scaling import Scaling, titles
 
 _CURVE_POINTS = 60
 _MOST_CLASSES = 7
 _MOST_COUNTS = 60
+_LONGEST_TITLE = 50
 
 
 def _request(analysis: Analysis, k: int, at: Any, reference: Any, tabulated: bool) -> Request:
@@ -44,7 +45,7 @@ def _request(analysis: Analysis, k: int, at: Any, reference: Any, tabulated: boo
     scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
     points = saved_points(scaling, support)
     if not (support.by_category or tabulated):
-        grid = scaling.grid()
+        grid = scaling.basis.grid() if scaling.is_rating else scaling.grid()
         points = np.union1d(points, grid[thin(len(grid), _CURVE_POINTS)])
         if request.reference is not None:
             points = np.union1d(points, [request.reference])
@@ -85,12 +86,13 @@ def plot_effects(
         _draw_term(panel, axis, analysis, effects, classes)
         panel.set_ylim(limits)
 
-    label, entries = f"Effect on {outcome.label}", list[tuple[Any, object]]()
+    [title] = titles([outcome], _LONGEST_TITLE)
+    label, entries = f"Effect on {title}", list[tuple[Any, object]]()
     if scale == "linear":
-        label = f"Effect on transformed {outcome.label}"
+        label = f"Effect on transformed {title}"
     elif margins.estimate.has_classes:
         names = [value_text(name) for name in name_points(outcome, outcome.grid()[classes])]
-        label = f"Effect on P({outcome.label}{f' = {names[0]}' if len(names) == 1 else ''})"
+        label = f"Effect on P({title}{f' = {names[0]}' if len(names) == 1 else ''})"
         for i, name in enumerate(names if len(names) > 1 else []):
             style: dict[str, Any] = {"marker": MARKERS[i], "linestyle": DASHES[i % 4]}
             entries.append((Line2D([], [], color=colour(i), markersize=4, **style), name))
@@ -178,7 +180,7 @@ def _draw_term(
         ax.set_xlim(x.min() - 0.6 * gap, x.max() + 0.6 * gap)
     ax.set_title(_title(scaling, request, analysis), fontsize="medium", **PLAIN)
     axis.decorate(ax)
-    if support.by_category and scaling.traits.straight and not scaling.has_missing_category:
+    if support.by_category and scaling.traits.straight and not (axis.has_missing or axis.ticks):
         ax.set_xticks(x, [value_text(name) for name in name_points(scaling, points)], **PLAIN)
 
 

@@ -37,11 +37,11 @@ _KNOT: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8, "linestyle": ":"}
 def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
     """A grid that is wide enough for the variable with the most categories."""
     most = max(len(axis.categories) for axis in axes)
-    longest = max(
-        (len(str(name)) for axis in axes for name in list(axis.categories)[:60]), default=0
-    )
+    names = [name for axis in axes for name in list(axis.categories or axis.ticks)[:60]]
+    longest = max((len(str(name)) for name in names), default=0)
     height = 2.7 + 0.035 * min(longest, 20) * (longest > 6)
     VariableAxis.name_apart(axes, 34 if most <= 16 else 80)
+    height += 0.15 * max(axis.name.count("\n") for axis in axes)
     if most <= 16:
         return Panels(ax, len(axes), (3.2, height), 4 if len(axes) != 9 else 3)
     return Panels(ax, len(axes), (6.4, height), 2)
@@ -144,7 +144,7 @@ def draw_transformation(
     ax: Axes, axis: VariableAxis, scaling: Scaling, coef: Floats, i: int = 0, *, faint: bool = False
 ) -> None:
     """A curve, or points and steps, in the style of the ``i``-th fit."""
-    points = scaling.grid()
+    points = scaling.basis.grid() if scaling.is_rating else scaling.grid()
     points = points[~np.isnan(points)]
     x, y = axis.place(scaling, points), scaling.evaluate(points, coef)
     order = np.argsort(x)
@@ -153,6 +153,11 @@ def draw_transformation(
     marks: dict[str, Any] = {"marker": MARKERS[i % 9], "markersize": 4.5, "linestyle": "none"}
     if isinstance(scaling.basis, Curve):
         ax.plot(x, y, linestyle=DASHES[i % 4], **style)
+        if (
+            scaling.is_rating
+            and len(codes := np.array(list(scaling.value_labels))) <= _MOST_MARKERS
+        ):
+            ax.plot(axis.place(scaling, codes), scaling.evaluate(codes, coef), **marks, **style)
     elif scaling.traits.unordered and len(x) > _MOST_MARKERS:
         ax.plot(x, y, **{**marks, **style, "markersize": 1.5, "rasterized": True})
     elif len(x) > _MOST_MARKERS:
@@ -174,7 +179,9 @@ def draw_transformation(
 def _draw_band(ax: Axes, axis: VariableAxis, scaling: Scaling, band: Floats) -> None:
     points, lower, upper = band[:, thin(band.shape[1], _MOST_BAND_POINTS)]
     x = axis.place(scaling, points)
-    few = isinstance(scaling.basis, Steps) and (len(x) <= _MOST_MARKERS or scaling.traits.unordered)
+    few = (isinstance(scaling.basis, Steps) or scaling.is_rating) and (
+        len(x) <= _MOST_MARKERS or scaling.traits.unordered
+    )
     bars = np.isnan(points) | few
     width = 5 if len(x) <= 16 or not few else 2.5
     ax.vlines(x[bars], lower[bars], upper[bars], color=colour(0), alpha=0.25, linewidth=width)
@@ -193,7 +200,7 @@ def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> b
     knots = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
     for knot in axis.place(scaling, knots):
         ax.axvline(knot, color=ink(), zorder=1, **_KNOT)
-    if isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS:
+    if (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS) and not scaling.is_rating:
         draw_rug(ax, axis, analysis, k)
     return bool(len(knots))
 

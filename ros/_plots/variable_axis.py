@@ -1,7 +1,7 @@
 """A horizontal axis for one variable: its categories or its own units, the missing set apart."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -14,9 +14,10 @@ from ros._common.typing import Floats
 from ros._fit.prediction import value_text
 from ros._plots.canvas import PLAIN, guide, shorten_apart
 from ros._scaling.basis import Steps
-from ros._scaling.scaling import Scaling
+from ros._scaling.scaling import Scaling, titles
 
 _MOST_LABELS = 60
+_SHORT_SCALE = 12
 _DAY = 86_400.0
 _DURATIONS = ((_DAY, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
 
@@ -34,7 +35,7 @@ class VariableAxis:
         self._first = first = scalings[0]
         numbers = [s.to_numbers(s.to_units(s.basis.grid())) for s in scalings]
         by_name = all(s.traits.unordered or s.labels is not None or s.size == 1 for s in scalings)
-        [self.name] = shorten_apart([first.label], 34, lines=3)
+        [self.name] = shorten_apart([first.description or first.label], 34, lines=3)
         self.categories: dict[Any, int] = {}
         self._unit, self._unit_name, self._origin = 1.0, "", 0.0
         if by_name or any(values is None for values in numbers):
@@ -57,12 +58,28 @@ class VariableAxis:
         self._low, self._high = self._known[0], self._known[-1]
         span = self._high - self._low
         self._gap = max(0.2 * span, 1.2) if self.categories else 0.2 * span or 1.0
+        self.ticks: dict[Any, float] = {} if self.categories else self._labelled_ticks(scalings)
         self.has_missing = with_missing or any(s.has_missing_category for s in scalings)
+
+    def _labelled_ticks(self, scalings: Sequence[Scaling]) -> dict[Any, float]:
+        """The labels of codes, with the whole numbers between them if the scale is short."""
+        labels: dict[float, Any] = {}
+        for scaling in scalings:
+            if named := scaling.value_labels:
+                places = self.place(scaling, np.array(list(named))).tolist()
+                labels |= zip(places, named.values(), strict=True)
+        short = self._high - self._low <= _SHORT_SCALE
+        if labels and short and not any(scaling.is_rating for scaling in scalings):
+            between = range(math.ceil(self._low), math.floor(self._high) + 1)
+            labels = {code: code for code in between} | labels
+        elif not any(scaling.is_rating for scaling in scalings):
+            return {}
+        return {labels[place]: place for place in sorted(labels)}
 
     @staticmethod
     def name_apart(axes: Sequence["VariableAxis"], width: int) -> None:
         """Give the axes of one figure names that differ."""
-        names = shorten_apart([axis._first.label for axis in axes], width, lines=3)
+        names = shorten_apart(titles([axis._first for axis in axes]), width, lines=3)
         for axis, name in zip(axes, names, strict=True):
             axis.name = name
 
@@ -88,7 +105,10 @@ class VariableAxis:
         """Call once everything is drawn."""
         label = self.name
         if self.categories:
-            label += self._label_categories(ax)
+            label += self._label_categories(ax, self.categories)
+            ax.set_xlim(-0.6, self._high + 0.6)
+        elif self.ticks:
+            label += self._label_categories(ax, self.ticks)
         else:
             self._label_numbers(ax)
         ax.set_xlabel(label + (f" ({self._unit_name})" if self._unit_name else ""), **PLAIN)
@@ -99,12 +119,12 @@ class VariableAxis:
                 [self._high + self._gap], ["missing"], minor=True, rotation=90, fontsize="small"
             )
 
-    def _label_categories(self, ax: Axes) -> str:
+    def _label_categories(self, ax: Axes, places: Mapping[Any, float]) -> str:
         # The layout has not run yet, and will widen the panel by about this much.
         width = 1.15 * ax.get_position().width * ax.figure.figure.get_figwidth()
-        step = math.ceil(len(self.categories) / min(_MOST_LABELS, max(10 * width, 16)))
-        lines = 2 if len(self.categories) <= 3 * width else 1
-        names = shorten_apart(_names(list(self.categories)[::step]), 20, lines)
+        step = math.ceil(len(places) / min(_MOST_LABELS, max(10 * width, 16)))
+        lines = 2 if len(places) <= 3 * width else 1
+        names = shorten_apart(_names(list(places)[::step]), 20, lines)
         longest = max(len(line) for name in names for line in name.split("\n"))
         style: dict[str, Any] = {"fontsize": "x-small" if len(names) > 30 else "small"}
         if len(names) * (longest + 0.8) > 15 * width * (0.8 if self.has_missing else 1):
@@ -114,9 +134,8 @@ class VariableAxis:
                 if slanted
                 else {"rotation": 90}
             )
-        ax.set_xticks(self._known[::step], names, **style, **PLAIN)
-        ax.set_xlim(-0.6, self._high + 0.6)
-        return f" (1 in {step:,} of {len(self.categories):,} labelled)" if step > 1 else ""
+        ax.set_xticks(list(places.values())[::step], names, **style, **PLAIN)
+        return f" (1 in {step:,} of {len(places):,} labelled)" if step > 1 else ""
 
     def _label_numbers(self, ax: Axes) -> None:
         if self._first.kind == "date":

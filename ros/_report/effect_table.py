@@ -20,11 +20,12 @@ from ros._inference.effects import (
     why_probabilities_mislead,
 )
 from ros._report.rendering import TextTable
-from ros._scaling.scaling import Scaling
+from ros._scaling.scaling import Scaling, titles
 
 _MOST_ROWS = 20
 _MOST_CONTRASTS = 4
 _MOST_CLASSES = 4
+_LONGEST_TITLE = 32
 # Past this many, finding the probabilities of unordered classes takes a noticeable time.
 _MOST_DISCRIMINANT_TERMS = 200
 
@@ -112,32 +113,31 @@ def effect_table(
         requests.append(request)
         cut += [fitted.scalings[k].label] * is_cut
     margins, rows = analysis.margins("response", bootstrap), []
+    shown_as = titles(fitted.scalings, _LONGEST_TITLE)
     for request in sorted(requests, key=lambda request: request.block):
         scaling = fitted.scalings[request.block]
         found = estimate_effects(analysis, margins, bootstrap, request, 0.05, False)
         shown = [found.effect] + ([] if margins.draws is None else [found.lower, found.upper])
         for i, pair in enumerate(zip(*name_rows(scaling, request), strict=True)):
             for j, name in zip(classes, names, strict=True):
-                labels = [scaling.label, _contrast(*pair)] + [name] * (len(classes) > 1)
+                labels = [shown_as[request.block], _contrast(*pair)] + [name] * (len(classes) > 1)
                 rows.append(labels + _figures([float(values[i, j]) for values in shown]))
     headers = ["", "contrast"] + ["class"] * (len(classes) > 1)
     numbers = ["effect"] + ["[0.025", "0.975]"] * (margins.draws is not None)
     aligns = "l" * len(headers) + "r" * len(numbers)
-    table = TextTable(rows, aligns, headers + numbers, _title(outcome, names))
+    table = TextTable(rows, aligns, headers + numbers, _title(outcome, shown_as[0], names))
     notes = [_note(analysis, int(known.sum()) - len(requests), cut)]
     if reason := why_probabilities_mislead(analysis):
         notes.append(f"Warning: {reason}")
     return [table], notes
 
 
-def _title(outcome: Scaling, classes: list[str]) -> str:
+def _title(outcome: Scaling, name: str, classes: list[str]) -> str:
     if not has_classes(outcome):
-        return f"Effects on {outcome.label}" + ", in seconds" * (
-            outcome.kind in ("date", "duration")
-        )
+        return f"Effects on {name}" + ", in seconds" * (outcome.kind in ("date", "duration"))
     if len(classes) == 1:
-        return f"Effects on the probability that {outcome.label} is {classes[0]}"
-    return f"Effects on the probabilities of {outcome.label}"
+        return f"Effects on the probability that {name} is {classes[0]}"
+    return f"Effects on the probabilities of {name}"
 
 
 def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:

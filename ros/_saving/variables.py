@@ -1,6 +1,7 @@
 """One variable of a saved model: its source, scaling and coefficients."""
 
 import zoneinfo
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from ros._saving.values import (
 from ros._scaling.basis import Basis, Curve, Steps
 from ros._scaling.grouping import Grouping
 from ros._scaling.scaling import Scaling
+from ros._tables.codebook import Codebook, is_number
 
 _NUMERIC_KINDS = ("number", "bool", "date", "duration")
 _LABELLED_KINDS = ("text", "integer", "category", "ordered")
@@ -51,6 +53,8 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
         "kind": scaling.kind,
         "timezone": scaling.timezone,
         "labels": labels,
+        "codebook": scaling.codebook and _write_codebook(scaling.codebook),
+        "outcome": scaling.is_outcome,
         "grouping": grouping
         and {
             "method": grouping.method,
@@ -70,18 +74,46 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
     }
 
 
+def _write_codebook(book: Codebook) -> dict[str, Any]:
+    return {
+        "codes": [write_label(code) for code in book.labels],
+        "labels": list(book.labels.values()),
+        "na_values": [write_label(value) for value in book.na_values],
+        "description": book.description,
+        "holds_codes": book.holds_codes,
+    }
+
+
+def _read_codebook(entry: Any) -> Codebook:
+    codes, na_values = (
+        [read_label(value) for value in typed(entry[key], list, key)]
+        for key in ("codes", "na_values")
+    )
+    require(all(isinstance(x, str) or is_number(x) for x in codes + na_values), "a code")
+    labels = read_texts(entry["labels"], "value labels")
+    require(len(set(labels)) == len(labels) == len(codes), "the length of value labels")
+    require(all(one < other for one, other in pairwise(codes)), "the order of codes")
+    description = entry["description"]
+    return Codebook(
+        dict(zip(codes, labels, strict=True)), tuple(na_values),
+        None if description is None else typed(description, str, "a description"),
+        typed(entry["holds_codes"], bool, "holds_codes"),
+    )  # fmt: skip
+
+
 def _write_source(source: Source) -> dict[str, Any]:
-    if isinstance(source, Crossing):
-        return {"crossed": list(source.parts)}
-    if not isinstance(source, Expression):
+    if not isinstance(source, Crossing | Expression):
         return {"column": source}
+    books = {"codebooks": {name: _write_codebook(book) for name, book in source.codebooks.items()}}
+    if isinstance(source, Crossing):
+        return {"crossed": list(source.parts), **books}
     if not source.portable:
         raise ROSError(
             f"The expression {source.text!r} cannot be saved: a saved model may use only numeric "
             "columns, arithmetic and the NumPy functions that the manual lists. Compute it as a "
             "column of the data and refit, or use pickle."
         )
-    return {"expression": source.text}
+    return {"expression": source.text, **books}
 
 
 def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
@@ -108,7 +140,12 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
         direction=entry["direction"],
         n_missing=read_count(entry["n_missing"], "n_missing"),
         options=_read_options(entry.get("options", {}), level),  # format 1 has none
+        codebook=None if entry.get("codebook") is None else _read_codebook(entry["codebook"]),
+        is_outcome=typed(entry.get("outcome", False), bool, "outcome"),
     )
+    if isinstance(scaling.source, Crossing | Expression):
+        books = typed(entry["source"].get("codebooks", {}), dict, "codebooks")
+        scaling.source.codebooks = {name: _read_codebook(book) for name, book in books.items()}
     if labels is not None:
         basis = scaling.basis
         require(

@@ -5,10 +5,12 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.typing import Array, Floats
 from ros._formula.levels import TRAITS
+from ros._scaling.label_order import is_merely_alphabetical
 from ros._tables.column import Column, fold_text, look_like_dates, looks_numeric, text_for_numbers
 
 # What R and pandas call the row labels that they write to a file.
@@ -18,10 +20,19 @@ _INDEX_NAME = re.compile(r"rownames|Unnamed: \d+")
 def infer_level(label: str, column: Column, default: str, cases: Floats | None) -> str:
     """The level of a column that was given none. ``cases`` are the frequency weights."""
     if column.kind == "ordered":
+        if is_merely_alphabetical(column.labels or []):
+            warn(
+                f"{label!r} enters as ord, but its order is only alphabetical "
+                f"({listing(column.labels or [], 4)}). pd.read_stata orders every labelled column; "
+                f"ros.read_stata does not. Write nom({in_formula(label)}), or "
+                f"ord({in_formula(label)}) if the order is meant."
+            )
         return "ord"
     if column.labels is None or column.kind == "integer":
         if column.kind == "bool":
             return "nom"
+        if column.codebook and column.codebook.labels and not TRAITS[default].unordered:
+            _check_fully_labelled(label, column, column.codebook.labels, default)
         return "lin" if TRAITS[default].spline and _is_binary(column.values) else default
     n_rows, n_levels = len(column.values), len(column.labels)
     if column.kind == "category" and 2 * n_levels <= n_rows:
@@ -45,6 +56,17 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
             "nom() round it if it really is a factor."
         )
     return "nom"
+
+
+def _check_fully_labelled(label: str, column: Column, labels: dict[Any, str], level: str) -> None:
+    values = pd.unique(column.values[~column.missing()])
+    if len(values) > 2 and np.isin(values, list(labels)).all():
+        warn(
+            f"{label!r} enters as a number, but each of its values has a label "
+            f"({listing((labels[code] for code in np.sort(values)), 3)}). Write "
+            f"nom({in_formula(label)}) if they are categories, or {level}({in_formula(label)}) if "
+            "the codes are meant as numbers."
+        )
 
 
 def _is_binary(values: Array) -> bool:
@@ -87,5 +109,5 @@ def check_spelling(label: str, levels: list[Any]) -> None:
     if "" in folded:
         warn(
             f"{label!r} has a blank level, which was kept as a category. If it means 'no answer', "
-            "replace it with a missing value."
+            f"pass na_values={ {label: [text for text in texts if not fold_text(text)]} }."
         )

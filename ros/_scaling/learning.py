@@ -1,12 +1,13 @@
 """Learning a term's scaling from its column, and the block that the solver gets for it."""
 
+import re
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, in_formula, listing
+from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
@@ -17,6 +18,7 @@ from ros._scaling.categories import centred, count_categories, sum_by
 from ros._scaling.grouping import learn_grouping
 from ros._scaling.inspection import check_spelling
 from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_values
+from ros._scaling.label_order import stated_order
 from ros._scaling.restrictions import restrict
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
@@ -93,31 +95,49 @@ def _relative_mean(x: Floats, weights: Floats, curve: Curve) -> float:
 
 def _in_working_form(term: Term, label: str, column: Column, discretize: Discretize) -> Column:
     """``column`` as numbers or, where the level takes them, as labels in their order."""
-    order = getattr(term, "order", None)
+    order, book = getattr(term, "order", None), column.codebook
+    if book and book.unconfirmed and term._traits.by_category:
+        warn(
+            f"The rows of {label!r} cannot be traced to those of its file, as happens after "
+            "reset_index, so its value labels were not checked against it. If it has been "
+            f"recoded, they are wrong: remove them with del data.attrs['codebook'][{label!r}]."
+        )
     if order is not None:
+        if book and book.labels:
+            order = book.numbers(order) if book.holds_codes else map(book.label, order)
         column = _in_given_order(label, column, list(order))
     if column.labels is None:
         return column
     if term._traits.by_category and discretize is None:
         if term._traits.unordered or column.kind in ("ordered", "integer"):
             return column
-        if any(isinstance(level, str) for level in column.observed_labels()):
-            raise _order_needed(label, column.observed_labels())
-    if column.kind == "ordered" and 2 * sum(map(looks_numeric, column.labels)) <= len(
-        column.labels
-    ):
+        levels = column.observed_labels()
+        if book and book.is_numbered:
+            return _in_given_order(label, column, sorted(column.labels, key=book.number))
+        if any(isinstance(level, str) for level in levels):
+            if (stated := stated_order(levels)) is None:
+                raise _order_needed(label, levels)
+            return _in_given_order(label, column, stated)
+    if order is not None and book and book.is_numbered:
         raise ROSError(
-            f"{label!r} holds labels ({listing(column.labels, 3)}), but "
-            f"{'discretize' if term._traits.by_category else term.level + '()'} needs numbers. "
-            "Use ord(), or map the labels to the scores that you mean (.cat.codes numbers them)."
+            f"{label!r} has both order= and discretize=, which goes by its codes. Drop one."
         )
+    if term._traits.by_category:
+        return as_numbers(label, column, "If these are categories, leave out discretize.")
     return as_numbers(label, column)
 
 
 def _order_needed(label: str, levels: list[Any]) -> ROSError:
-    numbers = "Convert numbers with pd.to_numeric. " if any(map(looks_numeric, levels)) else ""
+    odd = [level for level in levels if not re.search(r"\d", str(level))]
+    others = [level for level in levels if level not in odd]
+    numbers = ""
+    if odd and len(others) > len(odd) and stated_order(others):
+        numbers = f"The numbers give one if you pass na_values={ {label: odd} }. "
+    elif any(map(looks_numeric, levels)):
+        numbers = "If they are numbers, convert them with pd.to_numeric, or read_csv's decimal=. "
     return ROSError(
-        f"{label!r} holds text with no order: {listing(levels)}. {numbers}List the levels from "
+        f"{label!r} holds text with no order: {listing(levels)}. {numbers}"
+        f"{'Otherwise list' if numbers else 'List'} the levels from "
         f"lowest to highest, as in ord({in_formula(label)}, order=['low', 'medium', 'high']), or "
         "make the column an ordered pd.Categorical."
     )
@@ -132,7 +152,7 @@ def _in_given_order(label: str, column: Column, order: list[Any]) -> Column:
     if unlisted:
         raise ROSError(
             f"{label!r} has levels that its order does not list: {listing(unlisted)}. "
-            "Add them to order=, or set them to missing."
+            "Add them to order= or, if they mean missing, to na_values=."
         )
     return Column(positions, "ordered", order)
 

@@ -1,5 +1,7 @@
 """A variable's scaling: everything needed to place new values in its basis, and to get back."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,11 +18,12 @@ from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
 from ros._solver.within import ramps_of
 from ros._tables.codebook import Codebook
-from ros._tables.column import Column, as_numbers, require_finite, restore_units
+from ros._tables.column import AS_IN_FIT, Column, as_numbers, require_finite, restore_units
 from ros._tables.na_values import conform
 from ros._tables.rounding import match_labels, match_levels
 
 UNSEEN_RULES = ("raise", "mean", "nan")
+_MOST_PARTLY_LABELLED = 20
 _KIND_NAMES = {"number": "numbers", "bool": "numbers", "date": "dates", "duration": "durations"}
 
 
@@ -42,11 +45,36 @@ class Scaling:
     n_missing: int = 0  # rows that were dropped, filled or given the missing category
     options: TermOptions = PLAIN
     codebook: Codebook | None = None
-    is_outcome: bool = False
+    is_outcome: bool = False  # if so, numbers are predicted as numbers, though they have labels
 
     @property
     def label(self) -> str:
         return str(self.source)
+
+    @property
+    def description(self) -> str | None:
+        return self.codebook.description if self.codebook else None
+
+    @property
+    def value_labels(self) -> dict[float, str]:
+        """Where the term works on codes: the labels of those in its range, by their points."""
+        book, grouping = self.codebook, self.grouping
+        if not (book and book.answers) or (grouping and grouping.method == "groups"):
+            return {}
+        if self.labels is not None:
+            codes = enumerate(self.labels if book.holds_codes else ())
+            return {float(i): book.answers[code] for i, code in codes if code in book.answers}
+        known = list(book.answers)
+        if grouping and grouping.method == "rank":
+            known = [code for code in known if code in grouping.originals]
+        points, (low, high) = np.array(known, np.float64), self.basis.grid()[[0, -1]]
+        pairs = zip((grouping.apply(points) if grouping else points).tolist(), known, strict=True)
+        return {point: book.answers[code] for point, code in pairs if low <= point <= high}
+
+    @property
+    def is_rating(self) -> bool:
+        """Whether it is a line or curve through the codes of a categorical."""
+        return bool(self.codebook and not self.codebook.holds_codes and self.value_labels)
 
     @property
     def size(self) -> int:
@@ -68,6 +96,9 @@ class Scaling:
         if not isinstance(self.basis, Steps):
             return self.basis.identity()
         values = self.to_units(self.basis.values)
+        if self.codebook and not self.codebook.holds_codes:
+            codes = self.to_numbers(values)
+            values = codes if codes is not None and (np.diff(codes) > 0).all() else values
         return np.asarray((values - values[0]) / (np.ptp(values) or 1.0))
 
     def df(self, effect: Floats) -> int:
@@ -107,7 +138,7 @@ class Scaling:
     def _numbers(self, column: Column, absent: Bools) -> Floats:
         if absent.all():
             return np.full(len(absent), np.nan)
-        numbers = as_numbers(self.label, column)
+        numbers = as_numbers(self.label, column, AS_IN_FIT)
         if _KIND_NAMES[numbers.kind] != _KIND_NAMES[self.kind]:
             raise ROSError(
                 f"{self.label!r} held {_KIND_NAMES[self.kind]} in the fit, but holds "
@@ -153,15 +184,32 @@ class Scaling:
         return self.grouping.to_originals(points) if self.grouping else points
 
     def to_numbers(self, units: Floats) -> Floats | None:
-        """Labels' positions as the numbers that the labels are; None unless all are numbers."""
+        """Labels' positions as the numbers that they are, or their codes; None if any has none."""
         if self.labels is None:
             return units
-        if not all(isinstance(label, Real) for label in self.labels):
+        numbers = self.labels
+        if self.codebook and self.codebook.is_numbered and not self.traits.unordered:
+            numbers = self.codebook.numbers(numbers)
+        if not all(isinstance(number, Real) for number in numbers):
             return None
-        return np.array([*self.labels, np.nan], float)[np.nan_to_num(units, nan=-1).astype(np.intp)]
+        return np.array([*numbers, np.nan], float)[np.nan_to_num(units, nan=-1).astype(np.intp)]
 
-    def to_values(self, points: Floats) -> pd.Index:
-        """Points as the user knows them: labels, numbers or dates."""
+    def to_values(self, points: Floats, *, labelled: bool | None = None) -> pd.Index:
+        """Points as the user knows them: labels, numbers or dates.
+
+        Codes are ``labelled`` by default, but for the outcome's.
+        """
+        values = self._unlabelled(points)
+        labels = (
+            self.value_labels if (not self.is_outcome if labelled is None else labelled) else {}
+        )
+        few = self.basis.size <= max(len(labels), _MOST_PARTLY_LABELLED)
+        if not labels or not (self.is_rating or (isinstance(self.basis, Steps) and few)):
+            return values
+        pairs = zip(points.tolist(), values.tolist(), strict=True)
+        return pd.Index([labels.get(point, value) for point, value in pairs])
+
+    def _unlabelled(self, points: Floats) -> pd.Index:
         absent = np.isnan(points)
         if self.labels is not None:
             labels = pd.Index([*self.labels, np.nan], dtype=object, tupleize_cols=False)
@@ -177,10 +225,23 @@ class Scaling:
     def grid(self) -> Floats:
         """The points at which the transformation is tabulated, the missing category last."""
         points = self.basis.grid()
-        if self.grouping and not isinstance(self.basis, Steps):
+        if self.is_rating and not isinstance(self.basis, Steps):
+            points = np.array(list(self.value_labels), np.float64)
+        elif self.grouping and not isinstance(self.basis, Steps):
             reachable = self.grouping.apply(self.grouping.to_originals(points))
             points = np.unique(reachable)
         return np.append(points, [np.nan] * self.has_missing_category)
+
+
+def titles(scalings: Sequence[Scaling], longest: float = np.inf) -> list[str]:
+    """What to call variables in print: by a description that is theirs alone, or else by name."""
+    uses = Counter(scaling.description for scaling in scalings)
+    return [
+        text
+        if (text := own.description) and uses[text] == 1 and len(text) <= longest
+        else own.label
+        for own in scalings
+    ]
 
 
 def missing_refused(label: str, count: int) -> ROSError:

@@ -26,6 +26,13 @@ class Codebook:
     def is_numbered(self) -> bool:
         return bool(self.labels) and all(map(is_number, self.labels))
 
+    @cached_property
+    def answers(self) -> dict[Any, str]:
+        """The labels of numeric codes, but for those that mean missing."""
+        missing = set(self.numbers(self.na_values))
+        labels = self.labels.items() if self.is_numbered else ()
+        return {code: label for code, label in labels if code not in missing}
+
     def numbers(self, values: Sequence[Any]) -> list[Any]:
         """The numbers that labels or numerals stand for; any other value as it is."""
         texts = [value for value in values if isinstance(value, str) and value not in self.codes]

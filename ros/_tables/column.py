@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -17,6 +17,8 @@ from ros._tables.codebook import Codebook, is_number
 from ros._tables.rounding import merge_close
 from ros._tables.timezones import timezone_name
 
+AS_CATEGORIES = "If these are categories, use nom() or ord()."
+AS_IN_FIT = "The fit had no categories here."
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _EXACT_IN_FLOAT = 2**53
 _SQUARE_OF_EXACT = 2.0**106
@@ -145,26 +147,34 @@ def look_like_dates(labels: Collection[object]) -> bool:
     return 2 * sum(bool(_DATE_LIKE.fullmatch(str(label))) for label in labels) > len(labels)
 
 
-def text_for_numbers(name: str, labels: Iterable[Any]) -> ROSError:
-    """The error for text where numbers are needed, showing the values that are in the way."""
+def text_for_numbers(name: str, labels: Sequence[Any], advice: str = AS_CATEGORIES) -> ROSError:
+    """The error for text where numbers are needed. ``advice`` is for text that is meant as such."""
     texts = [label for label in labels if not isinstance(label, Real)]
     if look_like_dates(texts):
         return ROSError(
-            f"{name!r} holds dates as text: {listing(texts, 3)}. Convert it with pd.to_datetime, "
-            "or use nom() if each date is a category."
+            f"{name!r} holds dates as text: {listing(texts, 3)}. Convert it with pd.to_datetime. "
+            + advice
         )
-    unreadable = pd.to_numeric(
-        pd.Series(list(map(str, texts)), dtype=object), errors="coerce"
-    ).isna()
-    offending = [text for text, bad in zip(texts, unreadable, strict=True) if bad] or texts
+    offending = [text for text in Codebook().numbers(texts) if not is_number(text)]
+    words = [text for text in offending if not looks_numeric(text)]
+    if len(words) == len(labels):
+        return ROSError(
+            f"{name!r} holds labels ({listing(labels, 3)}) with no codes, where numbers are "
+            f"needed. Map them to the numbers that you mean. {advice} A column from ros.read_spss "
+            "or ros.read_stata loses its codes if its labels are changed or reordered."
+        )
+    remedy = "Convert it with pd.to_numeric"
+    if len(words) < len(offending):
+        remedy = "Read the file with read_csv's decimal= or thousands=, or strip any units"
+    elif 0 < len(words) <= 10 and all(isinstance(word, str) for word in words):
+        remedy = f"If that means missing, fit with na_values={ {name: words} }; or correct it"
     return ROSError(
-        f"{name!r} holds text where numbers are needed: {listing(offending)}. Convert it with "
-        "pd.to_numeric, or read the file with read_csv's decimal=, thousands= or na_values=. "
-        "If these are categories, use nom() or ord()."
+        f"{name!r} holds text where numbers are needed: {listing(offending or texts)}. {remedy}. "
+        + advice
     )
 
 
-def as_numbers(name: str, column: Column) -> Column:
+def as_numbers(name: str, column: Column, advice: str = AS_CATEGORIES) -> Column:
     """``column`` as numbers. Its labels must have codes, or be numbers or dates."""
     if column.labels is None:
         return column
@@ -183,7 +193,7 @@ def as_numbers(name: str, column: Column) -> Column:
     else:
         numbers = read_column(name, pd.Series(labels, dtype=object).array)
         if numbers.labels is not None:
-            raise text_for_numbers(name, labels)
+            raise text_for_numbers(name, labels, advice)
     lookup = np.full(len(column.labels) + 1, np.nan)
     lookup[seen] = numbers.values
     return replace(numbers, values=lookup[column.values], codebook=book)

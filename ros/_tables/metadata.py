@@ -22,7 +22,7 @@ _SAMPLED_ROWS = 200
 
 
 def record(values: Any, labels: Mapping[Any, str], declared_missing: Iterable[Any]) -> str:
-    """The entry of ``attrs["codebook"]`` for a categorical of labels, or an array of codes."""
+    """The entry of ``attrs["codebook"]`` for a categorical of labels, or a Series of codes."""
     entry: dict[str, Any] = {"labels": [[plain_code(code), own] for code, own in labels.items()]}
     if isinstance(values, pd.Categorical):
         entry["missing"] = [plain_code(code) for code in declared_missing]
@@ -31,7 +31,7 @@ def record(values: Any, labels: Mapping[Any, str], declared_missing: Iterable[An
         return text
     # Recoded numbers look like any others, so some rows are kept to check them against.
     step = max(len(values) // _SAMPLED_ROWS, 1)
-    sample = [None if np.isnan(value) else plain_code(value) for value in values[::step]]
+    sample = [None if np.isnan(value) else plain_code(value) for value in values.to_numpy()[::step]]
     return json.dumps(entry | {"step": step, "sample": sample})
 
 

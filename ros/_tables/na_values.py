@@ -9,7 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing, quoted, suggestion, warn
 from ros._tables.codebook import Codebook, is_number, plain_code
-from ros._tables.column import Column, as_numbers, fold_text
+from ros._tables.column import AS_IN_FIT, Column, as_numbers, fold_text
 from ros._tables.rounding import match_labels, match_levels
 
 
@@ -107,7 +107,7 @@ def conform(name: str, column: Column, book: Codebook | None) -> Column:
         return replace(column, codebook=None)
     column = _without_missing(column, book)
     if book.holds_codes:
-        return as_numbers(name, column)
+        return as_numbers(name, column, AS_IN_FIT)
     if not book.labels:
         return column
     column = column.as_labels()

@@ -69,6 +69,25 @@ class Table:
             table._na_values |= {name: () for name in design if isinstance(name, str)}
         return table
 
+    def has_no_na_values(self, name: str) -> bool:
+        """Whether the user gave the column an empty list, to say that its values are all real."""
+        return self._na_values.get(name) == ()
+
+    def na_values_by_column(self, names: Collection[str]) -> dict[str, list[Any]]:
+        """The option as a dict. Of a list, each of ``names`` gets the values that it holds."""
+        if None not in self._na_values:
+            return {str(name): list(values) for name, values in self._na_values.items()}
+        plain, found = self.with_na_values(None, ()), {}
+        for name in names:
+            column = plain.read(name)
+            found[name] = [
+                value
+                for value in self._na_values[None]
+                if declare_missing(name, column, (value,), own=False).missing().sum()
+                > column.missing().sum()
+            ]
+        return {name: values for name, values in found.items() if values}
+
     def __len__(self) -> int:
         return len(self.index)
 
@@ -115,8 +134,20 @@ class Table:
         position, direct = self.positions[name], self._direct
         array = direct(self._frame, position) if direct else self._frame.iloc[:, position].array
         column = read_column(name, array, defer=defer)
+        if column.labels is not None:
+            _refuse_header_rows(name, column)
         if self._attrs or column.labels is not None:
             column.codebook = find_codebook(name, array, column, self._attrs, self.index)
         if values := self._na_values.get(name, self._na_values.get(None)):
             return declare_missing(name, column, values, own=name in self._na_values)
         return column
+
+
+def _refuse_header_rows(name: str, column: Column) -> None:
+    """Qualtrics puts each question's text, and then its identifier, below the names."""
+    for code in column.values[:2].tolist():
+        if code >= 0 and re.match(r"""\{["']ImportId["']""", str((column.labels or [])[code])):
+            raise ROSError(
+                f"{name!r} starts with the further header rows of a Qualtrics export, which are "
+                "not answers. Read the file with skiprows=[1, 2]."
+            )

@@ -43,7 +43,9 @@ def read_weights(option: str, weights: Any, table: Table, missing: str) -> Float
         name, column = f"{option} ({weights!r})", table.read(weights)
     else:
         name, column = option, read_per_row(option, weights, table.index)
-    values = as_numbers(weights if isinstance(weights, str) else option, column).values
+    values = as_numbers(
+        weights if isinstance(weights, str) else option, column, f"{option} takes only numbers."
+    ).values
     if np.isnan(values).any():
         if missing != "drop" or not isinstance(weights, str):
             raise ROSError(

@@ -95,5 +95,6 @@ def test_dates_declared_missing(roundtrip, form):
     data = roundtrip({"t": days * 86_400}, variable_format={"t": form}, missing_ranges=ranges)
     assert data["t"].isna().tolist() == [False, False, True, True, True]
     assert [str(day)[:10] for day in data["t"][:2]] == ["1970-01-01", "1970-01-02"]
-    with pytest.raises(ros.ROSError, match="'t' has values that are no date"):
-        roundtrip({"t": days * 86_400}, variable_format={"t": form})
+    with pytest.warns(ros.ROSWarning, match="'t' has values that are no date"):
+        data = roundtrip({"t": days * 86_400, "x": days}, variable_format={"t": form})
+    close(data, np.column_stack([days * 86_400, days]))

@@ -1,0 +1,79 @@
+"""What pyreadstat does not tell of a file: its weight variable, and whether its end is missing."""
+
+import re
+import struct
+from pathlib import Path
+from typing import Any, BinaryIO
+
+# Stata's names for what svyset declares, with the options that they become.
+_SVYSET = {b"_svy_wvar": "weights", b"_svy_su1": "cluster", b"_svy_strata1": "strata"}
+_STATA_END = b"</stata_dta>"
+_OLD_STATA_WIDTHS = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8}
+
+
+def file_kind(source: Path) -> str | None:
+    with source.open("rb") as file:
+        start = file.read(11)
+    if start.startswith((b"$FL2", b"$FL3")):
+        return "SPSS"
+    return "Stata" if re.match(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", start) else None
+
+
+def _unpack(file: BinaryIO, layout: str) -> tuple[Any, ...]:
+    return struct.unpack(layout, file.read(struct.calcsize(layout)))
+
+
+def spss_weight(source: Path, numeric: list[str]) -> str | None:
+    """The variable of WEIGHT BY, among the file's ``numeric`` ones."""
+    with source.open("rb") as file:
+        header = file.read(176)
+        order = "<" if header[64] else ">"
+        # The index counts records, of which a text variable has one for every eight bytes.
+        n_numeric, width = 0, -1
+        for _ in range(struct.unpack_from(order + "i", header, 76)[0]):
+            record, width, described, n_missing = _unpack(file, order + "4i16x")
+            if record != 2:
+                return None
+            length = _unpack(file, order + "I")[0] if described else 0
+            file.seek(length + -length % 4 + 8 * abs(n_missing), 1)
+            n_numeric += width == 0
+    return numeric[n_numeric - 1] if width == 0 and n_numeric <= len(numeric) else None
+
+
+def stata_design(source: Path, names: list[str]) -> dict[str, str]:
+    """The variables of svyset, by the option that each is for."""
+    with source.open("rb") as file:
+        head = file.read(2**21 + 1000 * len(names))  # its characteristics come before its rows
+    width = 129 if re.search(rb"<release>1(18|19|2\d)", head[:40]) else 33
+    design = {}
+    for key, option in _SVYSET.items():
+        pattern = rb"_dta\0.{%d}%s\0.{%d}([^\0]+)" % (width - 5, key, width - len(key) - 1)
+        found = re.search(pattern, head, re.DOTALL)
+        if found and (name := found[1].decode(errors="replace")) in names:
+            design[option] = name
+    return design
+
+
+def is_whole_stata(source: Path) -> bool:
+    """Value labels come last, and pyreadstat passes over any that are cut short."""
+    size = source.stat().st_size
+    with source.open("rb") as file:
+        version, byte_order = file.read(2)
+        if version == ord("<"):
+            file.seek(max(size - 4096, 0))
+            return _STATA_END in file.read()
+        if version < 113:
+            return True
+        order = ">" if byte_order == 1 else "<"
+        try:
+            n_columns, n_rows = _unpack(file, order + "2xHI99x")
+            row = sum(_OLD_STATA_WIDTHS.get(kind, kind) for kind in file.read(n_columns))
+            file.seek(n_columns * (161 if version == 113 else 198) + 2, 1)
+            while (field := _unpack(file, order + "BI"))[0]:
+                file.seek(field[1], 1)
+            file.seek(n_rows * row, 1)
+            while file.tell() < size:
+                file.seek(_unpack(file, order + "I")[0] + 36, 1)
+        except struct.error:
+            return False
+        return file.tell() == size
