@@ -38,6 +38,7 @@ _MAX_DEPTH = 200
 
 # Functions and methods by which an expression deals with missing values itself.
 _MISSING_HANDLERS = {"isna", "isnan", "isnat", "isnull", "notna", "notnull", "fillna", "nan_to_num"}
+_COMPARISONS = {"isin", "between", "eq", "ne", "lt", "le", "gt", "ge"}
 
 # An unclosed string runs to the end, so that no text is scanned twice.
 STRING = r""" "(?:[^"\\]|\\.)*+"? | '(?:[^'\\]|\\.)*+'? """
@@ -167,6 +168,26 @@ class Expression:
                     tested |= self._columns_in(node)
         # Arithmetic passes a missing value on by itself, but a comparison or a method may not.
         return sorted(tested - handled) if handled else self.columns
+
+    def compared_with(self, name: str) -> set[type]:
+        """Whether a column meets text (str) or numbers (float), in comparisons and arithmetic."""
+        found: set[type] = set()
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.Compare(left, _, others):
+                    operands = [left, *others]
+                case ast.BinOp(left, _, right):
+                    operands = [left, right]
+                case ast.Call(ast.Attribute(owner, method), arguments) if method in _COMPARISONS:
+                    operands = [owner, *arguments]
+                case _:
+                    continue
+            if any(isinstance(x, ast.Name) and self._variables.get(x.id) == name for x in operands):
+                parts = [part for own in operands for part in getattr(own, "elts", [own])]
+                parts = [getattr(part, "operand", part) for part in parts]  # past a minus sign
+                values = [part.value for part in parts if isinstance(part, ast.Constant)]
+                found |= {str if isinstance(value, str) else float for value in values}
+        return found
 
     def _columns_in(self, tree: ast.expr) -> set[str]:
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}

@@ -110,6 +110,7 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
         arrays = {name: as_numbers(name, column, advice).values for name, column in inputs.items()}
         result = Column(expression.evaluate(arrays), "number")
     else:
+        inputs = {name: _as_compared(expression, name, own) for name, own in inputs.items()}
         result = _execute(expression, inputs, len(table), fitting)
         # Such code may turn a missing value into an ordinary one, as `x == "a"` does.
         for name in expression.required_columns():
@@ -118,13 +119,28 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
                 result = replace(result, values=values, whole=False)
     undefined = result.missing() & ~absent
     if result.labels is None and undefined.any():
-        name, column = next(iter(inputs.items()))
+        causes = [
+            f"{name!r} is {listing(column.take(undefined).to_series().unique())}"
+            for name, column in inputs.items()
+        ]
         raise ROSError(
-            f"{label!r} is undefined in {undefined.sum():,} rows, where {name!r} is "
-            f"{listing(column.take(undefined).to_series().unique())}. Change the expression, or "
-            "set those values to missing."
+            f"{label!r} is undefined in {undefined.sum():,} rows, where {' and '.join(causes[:4])}"
+            ". Change the expression or, if those values mean missing, fit with na_values=."
         )
     return result
+
+
+def _as_compared(expression: Expression, name: str, column: Column) -> Column:
+    """A labelled variable as its codes or its labels, whichever the expression speaks of."""
+    book = column.codebook
+    if not (book and book.is_numbered and (kinds := expression.compared_with(name))):
+        return column
+    if len(kinds) > 1:
+        raise ROSError(
+            f"The expression {expression.text!r} takes {name!r} both as codes and as labels. Use "
+            "one or the other."
+        )
+    return conform(name, column, replace(book, holds_codes=float in kinds))
 
 
 def _execute(expression: Expression, inputs: dict[str, Column], n: int, fitting: bool) -> Column:

@@ -45,6 +45,10 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
             f"{scaling.label!r} has a category of type {type(error.args[0]).__name__}, "
             "which cannot be saved. Convert the column to text and refit, or use pickle."
         ) from None
+    book = {
+        "codebook": _write_codebook(scaling.codebook or Codebook()),
+        "outcome": scaling.is_outcome,
+    }
     return {
         "source": _write_source(scaling.source),
         "level": scaling.level,
@@ -53,8 +57,7 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
         "kind": scaling.kind,
         "timezone": scaling.timezone,
         "labels": labels,
-        "codebook": scaling.codebook and _write_codebook(scaling.codebook),
-        "outcome": scaling.is_outcome,
+        **(book if scaling.codebook else {}),
         "grouping": grouping
         and {
             "method": grouping.method,
@@ -104,7 +107,8 @@ def _read_codebook(entry: Any) -> Codebook:
 def _write_source(source: Source) -> dict[str, Any]:
     if not isinstance(source, Crossing | Expression):
         return {"column": source}
-    books = {"codebooks": {name: _write_codebook(book) for name, book in source.codebooks.items()}}
+    written = {name: _write_codebook(book) for name, book in source.codebooks.items()}
+    books = {"codebooks": written} if written else {}
     if isinstance(source, Crossing):
         return {"crossed": list(source.parts), **books}
     if not source.portable:

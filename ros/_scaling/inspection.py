@@ -52,8 +52,8 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
         raise ROSError(
             f"{label!r} has {n_levels:,} different values in {n_rows:,} rows "
             f"({listing(column.observed_labels(), 3)}), so it looks like an identifier. Leave it "
-            f"out with '- {in_formula(label)}', convert it if it holds numbers or dates, or write "
-            "nom() round it if it really is a factor."
+            f"out (after a '.', with '- {in_formula(label)}'), convert it if it holds numbers or "
+            "dates, or give it the level nom if it really is a factor."
         )
     return "nom"
 

@@ -50,7 +50,9 @@ def learn(
     )  # fmt: skip
     absent = column.missing() if missing in ("mode", "category") else None
     if absent is not None and absent.all():
-        raise ROSError(f"{label!r} is missing in every row of the fit. Leave it out.")
+        raise ROSError(
+            f"{label!r} is missing in every row of the fit. Check its values, or leave it out."
+        )
     if absent is not None and not absent.any():
         absent = None
     present = column.values if absent is None else column.values[~absent]
@@ -119,9 +121,7 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
                 raise _order_needed(label, levels)
             return _in_given_order(label, column, stated)
     if order is not None and book and book.is_numbered:
-        raise ROSError(
-            f"{label!r} has both order= and discretize=, which goes by its codes. Drop one."
-        )
+        raise ROSError(f"{label!r} has order=, but discretize= goes by its codes. Leave one out.")
     if term._traits.by_category:
         return as_numbers(label, column, "If these are categories, leave out discretize.")
     return as_numbers(label, column)

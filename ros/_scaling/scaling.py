@@ -172,9 +172,12 @@ class Scaling:
         if unknown.any():
             if unseen == "raise":
                 levels = column.take(unknown).to_series().unique()
+                known = listing(self.to_values(self.basis.grid()), 10)
                 raise ROSError(
-                    f"{self.label!r} has levels that the fit never saw: {listing(levels)}. Recode "
-                    "them, or pass unseen='mean' to give them no effect or unseen='nan'."
+                    f"{self.label!r} has levels that the fit never saw: {listing(levels)}. "
+                    + (f"It saw {known}. " if self.traits.by_category else "")
+                    + f"{'Fill them in' if pd.isna(levels).all() else 'Recode them'}, or pass "
+                    "unseen='mean' to give them no effect or unseen='nan'."
                 )
             result[unknown] = 0.0 if unseen == "mean" else np.nan
         return result
@@ -246,6 +249,6 @@ def titles(scalings: Sequence[Scaling], longest: float = np.inf) -> list[str]:
 
 def missing_refused(label: str, count: int) -> ROSError:
     return ROSError(
-        f"{label!r} is missing in {count:,} rows, and missing='raise'. Fill them in, or choose "
+        f"{label!r} is missing in {count:,} rows, and missing='raise'. Fill them in, or fit with "
         "missing='drop', 'mode' or 'category'."
     )

@@ -101,6 +101,8 @@ def require_finite(name: str, values: Floats) -> None:
         raise ROSError(
             f"{name!r} is infinite in {np.isinf(values).sum():,} rows. Correct those values, or "
             "replace them with NaN to treat them as missing."
+            + " The logarithm of 0 is infinite, and so is a division by 0."
+            * ("(" in name)
         )
 
 

@@ -54,7 +54,14 @@ def read_weights(option: str, weights: Any, table: Table, missing: str) -> Float
             )
         values = np.where(np.isnan(values), 0.0, values)
     if (values < 0).any() or np.isinf(values).any():
-        raise ROSError(f"{name} has negative or infinite values. Give finite weights of 0 or more.")
+        codes = (
+            f" If they mean missing, pass na_values={{{weights!r}: [...]}}."
+            if isinstance(weights, str)
+            else ""
+        )
+        raise ROSError(
+            f"{name} has negative or infinite values. Give finite weights of 0 or more.{codes}"
+        )
     if len(values) and not (values > 0).any():
         raise ROSError(f"{name} is zero or missing in every row. Give some rows a positive weight.")
     if option == "freq_weights" and (values.max(initial=0) > MAX_CASES or values.sum() > MAX_CASES):

@@ -153,3 +153,15 @@ def test_a_damaged_codebook_is_refused(codes, labelled, tmp_path, damage):
     path.write_text(json.dumps(document))
     with pytest.raises(ros.ROSError):
         ros.load(path)
+
+
+@pytest.mark.parametrize("measure", ["ordinal", "scale"])
+def test_an_expression_gets_codes_or_labels_as_it_asks(codes, labelled, measure):
+    data, expected = (
+        labelled(codes, measure),
+        ros.fit("y ~ I((k == 1) | (g == 2))", codes).predict(),
+    )
+    for text in ("(k == 1) | (g == 2)", "(k == 'Never') | g.isin([2])", "(k < 2) | (g == 'East')"):
+        close(ros.fit(f"y ~ I({text})", data).predict(codes), expected)
+    with pytest.raises(ros.ROSError, match="both as codes and as labels"):
+        ros.fit("y ~ I((k == 1) | (k == 'Often'))", data)
