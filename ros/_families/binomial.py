@@ -16,7 +16,9 @@ def log_logistic(x: Floats) -> tuple[Floats, Floats, Floats]:
     tail = np.exp(-np.abs(x))
     larger = 1.0 / (1.0 + tail)
     smaller = tail * larger
-    return np.minimum(x, 0.0) - np.log1p(tail), np.where(x > 0, smaller, larger), smaller * larger
+    # The maximum picks by the sign of x, several times faster than np.where.
+    slope = np.maximum(smaller, np.copysign(larger, -x))
+    return np.minimum(x, 0.0) + np.log(larger), slope, smaller * larger
 
 
 class Binomial(Family):

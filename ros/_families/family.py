@@ -59,6 +59,13 @@ class Family(ABC):
         """Each row's log-likelihood under a perfect fit."""
         return np.zeros(len(y))
 
+    def fastest_decay(self, intercepts: Floats, shift: Floats) -> float:
+        """The most that ``shift`` lowers the logarithm of any curvature between the intercepts.
+
+        That of a part falls by no more than its argument moves.
+        """
+        return 0.0
+
     def between_intercepts(
         self, y: Array, weights: Floats, intercepts: Floats
     ) -> tuple[Floats, Floats]:

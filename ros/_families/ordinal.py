@@ -42,6 +42,9 @@ class ProportionalOdds(Family):
         chances[..., 1:-1] *= -np.expm1(-_gaps(intercepts))
         return chances
 
+    def fastest_decay(self, intercepts: Floats, shift: Floats) -> float:
+        return float(np.max(np.abs(np.diff(shift)) / np.tanh(_gaps(intercepts) / 2), initial=0.0))
+
     def between_intercepts(
         self, y: Array, weights: Floats, intercepts: Floats
     ) -> tuple[Floats, Floats]:

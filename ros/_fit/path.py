@@ -51,8 +51,10 @@ class SolvedPath:
             norms = np.array([solution.state.norm for solution in batch.values()])
             betas = signed_betas(problem, coefs, norms, sample.monotone)
             factors, at = np.array([grid.factors(i, problem.layout) for i in batch]), list(batch)
-            loss, ape, rsquared = fit_statistics(sample, problem, coefs, factors)
-            objective = loss + penalty_paid(problem, coefs, norms, grid.lasso[at], grid.ridge[at])
+            paid = penalty_paid(problem, coefs, norms, grid.lasso[at], grid.ridge[at])
+            losses = np.array([solution.objective for solution in batch.values()]) - paid
+            loss, ape, rsquared = fit_statistics(sample, problem, coefs, factors, losses)
+            objective = loss + paid
             sizes, weights = norms[:, 1:], problem.layout.penalty_factor[1:]
             sums = sizes @ weights, sizes**2 @ weights
             statistics = np.column_stack([objective, ape, rsquared, *sums]).tolist()

@@ -16,9 +16,14 @@ from ros._solver.within import within_price
 _NEGLIGIBLE_ERROR = 1e-11
 
 
-def fit_statistics(sample: Sample, problem: Problem, coefs: Floats, factors: Floats) -> Floats:
+def fit_statistics(
+    sample: Sample, problem: Problem, coefs: Floats, factors: Floats, solver_losses: Floats
+) -> Floats:
     """Three rows: each fit's loss and, once its blocks are rescaled, its apparent error and r²."""
-    loss, rsquared = _loss_and_rsquared(sample, problem, coefs)
+    if sample.family and np.isfinite(solver_losses).all():
+        loss, rsquared = solver_losses.clip(0.0), np.full(len(coefs), np.nan)
+    else:
+        loss, rsquared = _loss_and_rsquared(sample, problem, coefs)
     ape = loss
     if (factors != 1.0).any():
         ape, rsquared = _loss_and_rsquared(
@@ -58,15 +63,17 @@ def record_fit(
     factors = settings.rescaling(problem.layout.penalty_factor, rescale)
     betas *= factors
     coefs, norms = solution.state.batched()[:2]
-    [loss], [ape], [rsquared] = fit_statistics(sample, problem, coefs, factors[None])
-    [paid] = penalty_paid(problem, coefs, norms, settings.lasso, settings.ridge)
+    paid = penalty_paid(problem, coefs, norms, settings.lasso, settings.ridge)
+    [loss], [ape], [rsquared] = fit_statistics(
+        sample, problem, coefs, factors[None], solution.objective - paid
+    )
     fitted = Fitted(
         scalings=sample.scalings,
         shapes=shapes,
         betas=betas,
         settings=settings,
         rescaled=bool((factors != 1.0).any()),
-        objective=float(loss + paid),
+        objective=float(loss + paid[0]),
         ape=float(ape),
         rsquared=float(rsquared),
         converged=bool(solution.converged),

@@ -7,10 +7,13 @@ terms are not monotone, the worst is tried each way, depth first.
 import math
 from typing import NamedTuple
 
+from ros._common.typing import Ints
 from ros._kernels.structures import Cones, Penalty, State
 from ros._solver.cones import FREE, directed, is_monotone, is_open, replaced
+from ros._solver.dual_bounds import DualBounds
 from ros._solver.problem import GAP, Point, Problem, Settings, better
-from ros._solver.within import bounded_blocks
+from ros._solver.reweighting import LikelihoodProblem
+from ros._solver.within import bounded_blocks, is_bounded
 
 # The squared distance from its cone below which a freed term counts as monotone.
 _MONOTONE = 1e-12
@@ -22,6 +25,12 @@ class _Node(NamedTuple):
     bound: float  # no choice of directions below the node has a lower objective
 
 
+def _lies_in(best: Point, cones: Cones, blocks: Ints) -> bool:
+    """If so, it is the optimum of these convex cones."""
+    agrees = (best.state.sign == cones.direction) | (best.state.norm == 0)
+    return best.converged and bool(agrees[blocks].all())
+
+
 def branch_and_bound(
     problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
 ) -> tuple[Point, float]:
@@ -31,27 +40,39 @@ def branch_and_bound(
     undecided = visit[(is_open(problem.cones) & ~bounded_blocks(problem.cones))[visit]]
     if not len(undecided):
         return best, best.objective if best.converged else 0.0
-    waiting, left_open = (
-        [_Node(replaced(problem.cones, undecided, FREE), best.state, 0.0)],
-        math.inf,
-    )
+    widest, left_open = replaced(problem.cones, undecided, FREE), math.inf
+    waiting, duals = [_Node(widest, best.state, 0.0)], None
+    if isinstance(problem, LikelihoodProblem) and len(problem.data.gram) and not is_bounded(widest):
+        duals = DualBounds(problem, best.state, widest, penalty, settings)
     while waiting:
         cones, start, bound = waiting.pop()
         if bound >= best.objective - GAP:
             continue
         if problem.work > limit:
             return best, min(left_open, bound, *(node.bound for node in waiting))
-        node = problem.minimize(start.copy(), cones, penalty, problem.affordable(limit, settings))
-        bound = node.objective if node.converged else bound
+        affordable = problem.affordable(limit, settings)
+        freed = undecided[~is_monotone(cones)[undecided]]
+        guess = duals and duals.estimate(cones, affordable)
+        if guess and not len(freed) and _lies_in(best, cones, undecided):
+            continue
+        # A guess will do if it closes the node, or if solving the node would not close it either.
+        if guess and (
+            guess.bound >= best.objective - GAP or (len(freed) and guess.objective < best.objective)
+        ):
+            state, bound = guess.state, max(guess.bound, bound)
+        else:
+            node = problem.minimize(
+                (guess.state if guess else start).copy(), cones, penalty, affordable
+            )
+            state, bound = node.state, node.objective if node.converged else bound
         if bound >= best.objective - GAP:
             continue
-        freed = undecided[~is_monotone(cones)[undecided]]
-        nearest = problem.project_alone(node.state, freed)
-        violations = (node.state.norm**2 - nearest.score**2)[freed]
-        if not len(freed) or violations.max() <= _MONOTONE:
-            best = better(
-                best, problem.minimize(node.state.copy(), problem.cones, penalty, settings)
-            )
+        nearest = problem.project_alone(state, freed)
+        violations = (state.norm**2 - nearest.score**2)[freed]
+        if not len(freed) or (
+            violations.max() <= _MONOTONE and not (guess and state is guess.state)
+        ):
+            best = better(best, problem.minimize(state.copy(), problem.cones, penalty, settings))
             if bound >= best.objective - 2 * GAP:
                 continue
         if not len(freed):
@@ -60,5 +81,5 @@ def branch_and_bound(
         k = freed[violations.argmax()]
         # The nearer direction goes on top, to be tried first.
         for direction in (-nearest.sign[k], nearest.sign[k]):
-            waiting.append(_Node(directed(cones, k, direction), node.state, bound))
+            waiting.append(_Node(directed(cones, k, direction), state, bound))
     return best, min(left_open, best.objective)

@@ -90,15 +90,19 @@ def sum_chunk(
     sums = sums._replace(score=scores[0], by_row=None if packing else found)
     if depth == Depth.SCORES:
         return sums
+    if packing is not None:
+        packed = packing.accumulate([(rows, shares * found.curvature)])
+        sums = sums._replace(curvature=packing.unpack(packed, 1.0))
+        if count == 1:
+            # Any one block's basis adds up to the constant.
+            mixed = sums.curvature[: layout.start[1]].sum(axis=0, keepdims=True)
+            mixed[:, : layout.start[1]] = 0.0
+            return sums._replace(mixed_curvature=mixed)
     mixed = np.zeros((count + 1, len(coef)))
     for part in found.parts:
         groups = _NO_GROUPS if part.intercept is None else part.intercept
         add_basis_sums(layout, rows, shares, part.curvature, groups, mixed)
-    sums = sums._replace(mixed_curvature=mixed[:-1])
-    if packing is None:
-        return sums
-    packed = packing.accumulate([(rows, shares * found.curvature)])
-    return sums._replace(curvature=packing.unpack(packed, 1.0))
+    return sums._replace(mixed_curvature=mixed[:-1])
 
 
 class Likelihood(ABC):

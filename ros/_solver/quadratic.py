@@ -136,12 +136,12 @@ class Quadratic:
             return max(float(coef @ self._products @ coef), 0.0)
         return float(self._prior.data.weights * self._by_row @ self._values(coef) ** 2)
 
-    def start(self, state: State, sums: Sums) -> State:
+    def start(self, state: State, sums: Sums, share: float = 1.0) -> State:
         """Give ``problem`` the working outcome at ``state``, and return that state in its units."""
         data, coef = self.problem.data, self.problem.centre(state.coef)
         coef[: self._size], shift = 0.0, self._inverse @ sums.intercept_score
         if sums.by_row is None:
-            products = self._profiled @ coef + sums.score - shift @ self._mixed
+            products = self._profiled @ coef + (sums.score - shift @ self._mixed) / share
             data.gram[0] = data.gram[:, 0] = products / (self._roots * self._unit)
             data.gram[0, 0] = 1.0
         else:
@@ -159,8 +159,8 @@ class Quadratic:
         """By block, what a score, a lasso or a price of 1 in ``problem`` stands for."""
         return np.asarray(self._unit * np.sqrt(self._ratios))
 
-    def restated(self, cones: Cones) -> Cones:
-        within, unit = cones.within, self.price_unit
+    def restated(self, cones: Cones, share: float = 1.0) -> Cones:
+        within, unit = cones.within, self.price_unit * share
         if within is None:
             return cones
         return cones._replace(
@@ -168,16 +168,25 @@ class Quadratic:
         )
 
     def step(
-        self, state: State, sums: Sums, cones: Cones, penalty: Penalty, settings: Settings
+        self,
+        state: State,
+        sums: Sums,
+        cones: Cones,
+        penalty: Penalty,
+        settings: Settings,
+        share: float = 1.0,
     ) -> Step:
+        """On cross-products, the model may have only a ``share`` of the curvature."""
         prior, size, count = self._prior, self._size, self._intercepts.count
-        own = Penalty(penalty.lasso / self.price_unit, penalty.ridge / self._ratios)
-        found = self.problem.minimize(self.start(state, sums), self.restated(cones), own, settings)
+        own = Penalty(penalty.lasso / self.price_unit / share, penalty.ridge / self._ratios / share)
+        start, cones = self.start(state, sums, share), self.restated(cones, share)
+        found = self.problem.minimize(start, cones, own, settings)
+        prior.work, self.problem.work = prior.work + self.problem.work, 0.0
         coef = prior.centre(found.state.coef * (self._unit / self._roots))
         coef[:size] = state.coef[:size]
         change = coef - state.coef
         pull = self._mixed @ change
-        shift = self._inverse @ (sums.intercept_score - pull)
+        shift = self._inverse @ (sums.intercept_score / share - pull)
         coef[:count] = -self._intercepts.complete(shift - coef[:count])
         norm = np.sqrt(
             np.maximum(np.add.reduceat(prior.squares(coef), prior.layout.start[:-1]), 0.0)

@@ -17,6 +17,7 @@ from ros._solver.intercepts import Intercepts
 from ros._solver.likelihood import Depth, Likelihood, LocalLikelihood, Sums
 from ros._solver.problem import Point, Problem, Settings
 from ros._solver.quadratic import Quadratic
+from ros._solver.starts import ROUGHLY
 from ros._solver.within import bounded_blocks, within_price
 
 _MOST_STEPS = 300
@@ -32,6 +33,11 @@ _PASS_WORK, _MODEL_WORK = 150_000, 200_000
 _PASSES_IN_BUDGET = 300
 
 
+def in_prior_metric(cones: Cones, penalty: Penalty) -> Bools:
+    """The blocks whose part in the objective depends on their variance under the prior weights."""
+    return np.asarray((penalty.lasso > 0) | (penalty.ridge > 0) | bounded_blocks(cones))
+
+
 class LikelihoodProblem(Problem):
     """``data`` has the prior weights. The outcome's block holds the intercepts, negated."""
 
@@ -40,8 +46,8 @@ class LikelihoodProblem(Problem):
     ) -> None:
         super().__init__(layout, data, cones, n_rows)
         self.likelihood = likelihood
-        self._intercepts = Intercepts(likelihood, data.mass[: self.sizes[0]])
-        self._null, null = self._intercepts.fit_alone()
+        self.intercepts = Intercepts(likelihood, data.mass[: self.sizes[0]])
+        self._null, null = self.intercepts.fit_alone()
         self.null_deviance = null.deviance
         self.null_curvature = float(null.intercept_curvature.sum())
         # Large counts leave rounding error in the deviance, however well they are fitted.
@@ -50,6 +56,12 @@ class LikelihoodProblem(Problem):
         self._pass_work = _PASS_WORK + n_rows * (30 + 2.5 * self._nonzeros)
         self.least_budget = _PASSES_IN_BUDGET * self._pass_work
         self._curved: tuple[Floats, Sums] | None = None  # where the curvature was last summed
+        if len(data.gram):
+            # Without an offset, the empty model's curvature is all but that of least squares.
+            mixed = np.outer(null.intercept_curvature.sum(axis=1), data.mass)
+            mixed[:, : self.sizes[0]] = 0.0
+            guess = null._replace(mixed_curvature=mixed, curvature=self.null_curvature * data.gram)
+            self._curved = self.empty_state().coef, guess
         self._model: tuple[Quadratic, float] | None = None  # made from that, and its damping
 
     def empty_state(self, outcome: Floats | None = None) -> State:
@@ -85,31 +97,31 @@ class LikelihoodProblem(Problem):
         kept = self._model
         if kept is None or kept[1] != damping or (kept[0].by_prior != by_prior).any():
             scaled = damping * self.null_curvature
-            kept = Quadratic(self, self._intercepts, *self._curved, by_prior, scaled), damping
+            kept = Quadratic(self, self.intercepts, *self._curved, by_prior, scaled), damping
             self._model, self.work = kept, self.work + _MODEL_WORK + 10 * self.data.gram.size
         return kept[0]
 
     def _start(self, state: State) -> State:
         """Centred, and with intercepts that suit these rows' classes."""
-        count, size = self._intercepts.count, self.sizes[0]
+        count, size = self.intercepts.count, self.sizes[0]
         coef = self.centre(state.coef)
         intercepts: Floats = (
             -state.coef[:count] + (state.coef - coef)[size:] @ self.data.mass[size:]
         )
-        if not self._intercepts.are_ordered(intercepts):
+        if not self.intercepts.are_ordered(intercepts):
             intercepts = self._null
         coef[:size] = 0.0
-        coef[:count] = -self._intercepts.complete(intercepts)
+        coef[:count] = -self.intercepts.complete(intercepts)
         return state._replace(coef=coef)
 
-    def _paid(self, state: State, cones: Cones, penalty: Penalty) -> float:
+    def paid(self, state: State, cones: Cones, penalty: Penalty) -> float:
         norms = state.norm[1:]
         paid = float(norms @ (penalty.lasso[1:] + penalty.ridge[1:] * norms))
         return paid + within_price(self.layout, cones, state.coef)
 
     def minimize(self, state: State, cones: Cones, penalty: Penalty, settings: Settings) -> Point:
         """A step that fails is damped, not shortened, which keeps every point within the cones."""
-        by_prior = (penalty.lasso > 0) | (penalty.ridge > 0) | bounded_blocks(cones)
+        by_prior = in_prior_metric(cones, penalty)
         inner, tol, slack = (
             settings._replace(tol=settings.tol / 10),
             settings.tol,
@@ -123,20 +135,20 @@ class LikelihoodProblem(Problem):
         for _ in range(min(_MOST_STEPS, settings.maxiter)):
             model, is_fresh = self._quadratic(by_prior, damping), len(sums.mixed_curvature) > 0
             step = model.step(at, sums, cones, penalty, inner)
-            self.work, model.problem.work = self.work + model.problem.work, 0.0
             paid, length = (
-                self._paid(step.state, cones, penalty),
+                self.paid(step.state, cones, penalty),
                 math.sqrt(step.curvature / self.unit),
             )
             rate = min(length / last, 1.0) if last else 1.0
             # Under separation the steps shrink slowly, towards a deviance that is never reached.
             spent = is_fresh and rate > _SLOW and length**2 <= 1e-4 * tol
-            if length <= tol or length * rate <= tol * (1 - rate) or spent:
+            # A rough fit only suggests directions, for which the first step is enough.
+            if length <= tol or settings is ROUGHLY or length * rate <= tol * (1 - rate) or spent:
                 at, converged = step.state, step.converged
                 objective = sums.deviance - step.gain + step.curvature + paid
                 break
             found = None
-            if math.isfinite(length) and self._intercepts.are_ordered(-step.state.coef):
+            if math.isfinite(length) and self.intercepts.are_ordered(-step.state.coef):
                 stale = (last and rate > _SLOW) or self._drift(step.state.coef) > _MOST_DRIFT
                 found = self.sums(step.state.coef, Depth.CURVATURE if stale else Depth.SCORES)
             most = objective - paid
@@ -160,21 +172,23 @@ class LikelihoodProblem(Problem):
     ) -> Point:
         return self.minimize(point.state, cones, penalty, settings)
 
-    def _quadratic_at(self, coef: Floats, by_prior: bool) -> tuple[Quadratic, Sums]:
-        if self._curved is None or not np.array_equal(self._curved[0], coef):
+    def quadratic_at(self, coef: Floats, by_prior: Bools | bool) -> tuple[Quadratic, Sums]:
+        if not (
+            self._curved and len(self._curved[1].score) and np.array_equal(self._curved[0], coef)
+        ):
             self._keep_curvature(coef, self.sums(coef, Depth.CURVATURE))
         assert self._curved is not None
         return self._quadratic(np.full(len(self.sizes), by_prior)), self._curved[1]
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        model, sums = self._quadratic_at(state.coef, True)
+        model, sums = self.quadratic_at(state.coef, True)
         model.problem.cones = model.restated(self.cones)
         return model.problem._projections(model.start(state, sums), idle)
 
     def loss_curvature(self, face: Face, coef: Floats) -> Floats:
         # A direction in which the fit separates is still a parameter.
         floor = 1e-9 * face.covariance
-        return np.asarray(self._quadratic_at(coef, True)[0].on_face(face) + floor)
+        return np.asarray(self.quadratic_at(coef, True)[0].on_face(face) + floor)
 
     def unbounded(self, state: State, penalty: Penalty | None = None) -> Floats:
         free = state.norm > 0
@@ -182,8 +196,8 @@ class LikelihoodProblem(Problem):
             free &= (penalty.lasso == 0) & (penalty.ridge == 0)
         if not free[1:].any():
             return super().unbounded(state)
-        model, sums = self._quadratic_at(state.coef, True)
-        shift = self._intercepts.inverse(sums.intercept_curvature) @ sums.intercept_score
+        model, sums = self.quadratic_at(state.coef, True)
+        shift = self.intercepts.inverse(sums.intercept_curvature) @ sums.intercept_score
         score, blocks = sums.score - shift @ sums.mixed_curvature, np.flatnonzero(free[1:]) + 1
         return separation.flat_directions(self, model, score, state.coef, blocks)
 
