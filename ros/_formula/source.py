@@ -140,6 +140,8 @@ def _as_compared(expression: Expression, name: str, column: Column) -> Column:
             f"The expression {expression.text!r} takes {name!r} both as codes and as labels. Use "
             "one or the other."
         )
+    if str in kinds:
+        book.warn_if_unconfirmed(name)
     return conform(name, column, replace(book, holds_codes=float in kinds))
 
 

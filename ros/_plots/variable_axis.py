@@ -18,6 +18,7 @@ from ros._scaling.scaling import Scaling, titles
 
 _MOST_LABELS = 60
 _SHORT_SCALE = 12
+_LONGEST_TITLE = 90
 _DAY = 86_400.0
 _DURATIONS = ((_DAY, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
 
@@ -35,7 +36,7 @@ class VariableAxis:
         self._first = first = scalings[0]
         numbers = [s.to_numbers(s.to_units(s.basis.grid())) for s in scalings]
         by_name = all(s.traits.unordered or s.labels is not None or s.size == 1 for s in scalings)
-        [self.name] = shorten_apart([first.description or first.label], 34, lines=3)
+        [self.name] = shorten_apart(titles([first], _LONGEST_TITLE), 34, lines=3)
         self.categories: dict[Any, int] = {}
         self._unit, self._unit_name, self._origin = 1.0, "", 0.0
         if by_name or any(values is None for values in numbers):
@@ -79,7 +80,8 @@ class VariableAxis:
     @staticmethod
     def name_apart(axes: Sequence["VariableAxis"], width: int) -> None:
         """Give the axes of one figure names that differ."""
-        names = shorten_apart(titles([axis._first for axis in axes]), width, lines=3)
+        names = titles([axis._first for axis in axes], _LONGEST_TITLE)
+        names = shorten_apart(names, width, lines=3)
         for axis, name in zip(axes, names, strict=True):
             axis.name = name
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, in_formula, listing, warn
+from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
@@ -42,6 +42,12 @@ def learn(
     """
     label = str(source)
     codebook = column.codebook
+    if codebook and codebook.unconfirmed:
+        # Labels that may be out of date are worth a warning only where they name categories.
+        if term._traits.by_category and np.isin(column.values, list(codebook.answers)).any():
+            codebook.warn_if_unconfirmed(label)
+        else:
+            codebook = codebook.without_labels()
     column = _in_working_form(term, label, column, discretize)
     scaling = Scaling(
         source, term.level, _UNLEARNED, column.kind, column.timezone,
@@ -98,12 +104,6 @@ def _relative_mean(x: Floats, weights: Floats, curve: Curve) -> float:
 def _in_working_form(term: Term, label: str, column: Column, discretize: Discretize) -> Column:
     """``column`` as numbers or, where the level takes them, as labels in their order."""
     order, book = getattr(term, "order", None), column.codebook
-    if book and book.unconfirmed and term._traits.by_category:
-        warn(
-            f"The rows of {label!r} cannot be traced to those of its file, as happens after "
-            "reset_index, so its value labels were not checked against it. If it has been "
-            f"recoded, they are wrong: remove them with del data.attrs['codebook'][{label!r}]."
-        )
     if order is not None:
         if book and book.labels:
             order = book.numbers(order) if book.holds_codes else map(book.label, order)

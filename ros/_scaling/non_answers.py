@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ros._common.errors import listing, warn
 from ros._common.typing import Bools, Floats, Ints
@@ -60,7 +59,11 @@ def report_non_answers(
         if scaling.label not in table.positions:
             for name in columns_of(source):
                 found[name] = find_non_answers(table.read(name).take(kept), on_scale)
-        elif column.labels is not None or column.codebook or _ends_in_code(scaling):
+        elif (
+            column.labels is not None
+            or (column.codebook and column.codebook.labels)
+            or _ends_in_code(scaling)
+        ):
             found[scaling.label] = find_non_answers(column.take(kept), on_scale)
     found = {name: own for name, own in found.items() if own and not table.has_no_na_values(name)}
     if not found:
@@ -87,28 +90,32 @@ def find_non_answers(column: Column, on_scale: bool) -> dict[Any, str]:
     """The suspect codes or labels, each with its wording. ``on_scale`` is whether order counts."""
     book = column.codebook or Codebook()
     if column.labels is None and column.kind == "number":
-        counts = pd.Series(column.values).value_counts(sort=False).sort_index()
-        words = {code: label for code, label in book.labels.items() if code in counts.index}
+        numbers, rows = np.unique(column.values[~column.missing()], return_counts=True)
+        counts = dict(zip(numbers.tolist(), rows.tolist(), strict=True))
+        words = {code: label for code, label in book.labels.items() if code in counts}
     elif column.labels is not None and len(column.labels) <= _MOST_LEVELS:
         rows = np.bincount(column.values[column.values >= 0], minlength=len(column.labels))
         values = book.numbers(column.labels) if book.is_numbered else column.labels
-        counts = pd.Series(rows, pd.Index(values, dtype=object, tupleize_cols=False))[rows > 0]
+        counts = {value: n for value, n in zip(values, rows.tolist(), strict=True) if n}
         words = {
             value: label
-            for value, label, n in zip(values, column.labels, rows, strict=True)
-            if n and isinstance(label, str) and not (is_number(value) and label == str(value))
+            for value, label in zip(values, column.labels, strict=True)
+            if value in counts
+            and isinstance(label, str)
+            and (value == label or label != str(value))
         }
     else:
         return {}
-    suspects = []
-    if len(counts) > 2:  # "Refused" beside "Granted" is an answer
-        suspects = _suspect_words(words, counts.index[[0, -1]].tolist() if on_scale else [])
-    if column.labels is None or all(map(is_number, counts.index)):
-        rest = counts[~counts.index.isin(suspects)].sort_index()
-        suspects += [code for code in _stray_codes(rest) if code not in words]
+    suspects, levels = [], list(counts)
+    if len(levels) > 2:  # "Refused" beside "Granted" is an answer
+        suspects = _suspect_words(words, [levels[0], levels[-1]] if on_scale else [])
+    if column.labels is None or (column.kind != "integer" and all(map(is_number, levels))):
+        rest = sorted(counts.keys() - suspects)
+        stray = _stray_codes(np.array(rest, np.float64), np.array([counts[x] for x in rest]))
+        suspects += [code for code in stray if code not in words]
     found = {}
     for value in suspects:
-        code, n = plain_code(value), int(counts.loc[value])
+        code, n = plain_code(value), counts[value]
         name = listing([words.get(value, code)]) + f" ({code})" * (words.get(value, code) != code)
         found[code] = f"{name} in {n:,} row{'s' * (n > 1)}"
     return found
@@ -127,15 +134,17 @@ def _suspect_words(words: dict[Any, str], ends: list[Any]) -> list[Any]:
     ]
 
 
-def _stray_codes(counts: pd.Series) -> list[float]:
-    """Customary codes that stand apart from the other values. ``counts`` are by rising value."""
-    values, rows = counts.index.to_numpy(np.float64), counts.to_numpy()
-    is_code, size = np.isin(values, list(_CODES)), len(values)
+def _stray_codes(values: Floats, rows: Ints) -> list[float]:
+    """Customary codes that stand apart from the other increasing ``values``, held by ``rows``."""
+    size = len(values)
+    if size < 3 or _CODES.isdisjoint(values[[0, -1]]) or (values[1:] < values[:-1] + 2).all():
+        return []
+    is_code = np.isin(values, list(_CODES))
     # Negative codes lie below values that are otherwise never negative.
     n_negative = int(np.searchsorted(values, 0))
     low = n_negative if is_code[:n_negative].all() else 0
     high = size
-    if size and values[-1] in _OUTERMOST:
+    if values[-1] in _OUTERMOST:
         # A scale may itself end in 7, 8 or 9, so the codes start at the first wide gap.
         for i in range(max(size - int(is_code[::-1].cumprod().sum()), low + 2), size):
             if _is_apart(values[low:i], rows[low:i], values[i], rows[i:].sum()):

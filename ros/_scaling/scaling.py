@@ -236,7 +236,7 @@ class Scaling:
         return np.append(points, [np.nan] * self.has_missing_category)
 
 
-def titles(scalings: Sequence[Scaling], longest: float = np.inf) -> list[str]:
+def titles(scalings: Sequence[Scaling], longest: int = 256) -> list[str]:
     """What to call variables in print: by a description that is theirs alone, or else by name."""
     uses = Counter(scaling.description for scaling in scalings)
     return [

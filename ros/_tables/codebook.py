@@ -1,13 +1,15 @@
 """What is known of a variable beside its values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ros._common.errors import warn
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,18 @@ class Codebook:
         missing = set(self.numbers(self.na_values))
         labels = self.labels.items() if self.is_numbered else ()
         return {code: label for code, label in labels if code not in missing}
+
+    def warn_if_unconfirmed(self, name: str) -> None:
+        """For whatever is about to rely on the labels."""
+        if self.unconfirmed:
+            warn(
+                f"The rows of {name!r} cannot be traced to those of its file, as happens after "
+                "reset_index, so its value labels were not checked against it. If it has been "
+                f"recoded, they are wrong: remove them with del data.attrs['codebook'][{name!r}]."
+            )
+
+    def without_labels(self) -> "Codebook":
+        return replace(self, labels={}, na_values=tuple(self.numbers(self.na_values)))
 
     def numbers(self, values: Sequence[Any]) -> list[Any]:
         """The numbers that labels or numerals stand for; any other value as it is."""

@@ -167,7 +167,7 @@ def text_for_numbers(name: str, labels: Sequence[Any], advice: str = AS_CATEGORI
         )
     remedy = "Convert it with pd.to_numeric"
     if len(words) < len(offending):
-        remedy = "Read the file with read_csv's decimal= or thousands=, or strip any units"
+        remedy = "Read the file with read_csv's decimal= or thousands=, or mend signs and units"
     elif 0 < len(words) <= 10 and all(isinstance(word, str) for word in words):
         remedy = f"If that means missing, fit with na_values={ {name: words} }; or correct it"
     return ROSError(

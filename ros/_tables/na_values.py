@@ -43,6 +43,8 @@ def declare_missing(name: str, column: Column, values: tuple[Any, ...], *, own: 
     if own:
         _report_unmatched(name, column, values)
     book = column.codebook or Codebook(holds_codes=column.labels is None)
+    if not book.codes.keys().isdisjoint(values):
+        book.warn_if_unconfirmed(name)
     book = replace(book, na_values=tuple(dict.fromkeys(book.na_values + values)))
     cleaned = _without_missing(column, book)
     # A word among numbers made text of them all.

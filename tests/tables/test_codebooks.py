@@ -110,8 +110,13 @@ def test_recoded_numbers_have_no_labels(codes, labelled):
     assert shown(data) == shown(data[data.g == "East"].sort_values("y")) == NAMES
     assert shown(data.assign(k=data.k.map(swapped))) == list(OFTEN)
     assert shown(labelled(codes).assign(k=lambda d: d.k.cat.codes)) == [0, 1, 2, 3, 4]
+    renumbered = data[data.g == "East"].reset_index(drop=True)
     with pytest.warns(ros.ROSWarning, match="cannot be traced"):
-        assert shown(data[data.g == "East"].reset_index(drop=True)) == NAMES
+        assert shown(renumbered) == NAMES
+    with pytest.warns(ros.ROSWarning, match="cannot be traced"):
+        ros.fit("y ~ lin(k)", renumbered, na_values=["Never"])
+    with pytest.raises(ros.ROSError, match="no codes"):
+        ros.fit("y ~ lin(k)", renumbered).predict({"k": "Never"})
 
 
 def test_a_fully_labelled_number_warns_if_bare(codes, labelled):
