@@ -37,7 +37,7 @@ def read_values(option: str, given: Any, table: Table) -> Floats:
     """A column, which may have missing values, or an array, which may not."""
     named = isinstance(given, str)
     column = table.read(given) if named else read_per_row(option, given, table.index)
-    column = as_numbers(given if named else option, column)
+    column = as_numbers(given if named else option, column, f"{option} takes only numbers.")
     if column.kind not in ("number", "bool"):
         raise ROSError(
             f"{_named(option, given)} holds {column.kind}s, whose unit is not known. Give numbers, "

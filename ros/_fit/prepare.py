@@ -213,7 +213,7 @@ def _report_lost_rows(left: int, n: int, lost: dict[str, int]) -> None:
     message = (
         f"{count} left of {n:,} after dropping missing values "
         f"({', '.join(f'{label!r} lacks {lost[label]:,}' for label in worst)}). Leave out such "
-        "columns, or use missing='mode' or missing='category'."
+        "columns or, if they have some values, use missing='mode' or missing='category'."
     )
     if left < 2:
         raise ROSError(message)

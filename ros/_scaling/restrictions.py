@@ -31,7 +31,8 @@ def restrict(block: Block, scaling: Scaling, weights: Floats) -> Block:
     if limited and block.knots is None and block.ordered > MAX_RESTRICTED_CATEGORIES:
         raise ROSError(
             f"{scaling.label!r} has {block.ordered:,} categories, above the limit of "
-            f"{MAX_RESTRICTED_CATEGORIES:,} for {limited}=. Use a spline, or merge categories."
+            f"{MAX_RESTRICTED_CATEGORIES:,} for {limited}=. Merge categories or, "
+            "if they are numbers, use a spline."
         )
     own = Restriction(
         sparse=options.sparse or 0.0,

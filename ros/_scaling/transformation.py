@@ -90,7 +90,7 @@ class Transformation:
 
 
 def label_points(scaling: Scaling, points: Floats) -> pd.Index:
-    values = scaling.to_values(points)
+    values = scaling.to_values(points, labelled=True)
     if isinstance(scaling.source, Crossing):
         parts = scaling.source.parts
         cells = [cell if isinstance(cell, tuple) else (np.nan,) * len(parts) for cell in values]

@@ -73,7 +73,7 @@ class Face:
 
     def _use_reduced_basis(self, i: int) -> None:
         span, basis = self.spans[i], reduced_basis(self._layout, self._data, self.blocks[i])
-        products = self._pool_products[span, span]
+        [products] = dense_blocks(self._data.band[None, self._members[self._firsts[span]]])
         self.values[span], self.constant[span] = (
             basis @ products @ self.values[span],
             basis @ products.sum(axis=1),

@@ -13,7 +13,7 @@ def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:
     starts = problem.layout.start[:-1]
     active = np.flatnonzero(np.add.reduceat(coef != 0, starts))[1:]
     if not len(active):
-        return 1.0
+        return float(problem.n_intercepts)
     penalty = grid.settings(i, Settings()).penalty(problem.layout)
     face, factors = problem.face(coef, active), grid.factors(i, problem.layout)
     if face.size <= MAX_FACE_SIZE:

@@ -103,6 +103,7 @@ class Problem(Moments):
     # These are otherwise only for a likelihood.
     unit = 1.0  # of a point's objective; the empty model's is no more than 1 of them
     null_deviance = null_curvature = 1.0
+    n_intercepts = 1
     least_budget = 0.0
     may_separate = False
 

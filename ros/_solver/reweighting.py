@@ -48,7 +48,7 @@ class LikelihoodProblem(Problem):
         self.likelihood = likelihood
         self.intercepts = Intercepts(likelihood, data.mass[: self.sizes[0]])
         self._null, null = self.intercepts.fit_alone()
-        self.null_deviance = null.deviance
+        self.null_deviance, self.n_intercepts = null.deviance, self.intercepts.count
         self.null_curvature = float(null.intercept_curvature.sum())
         # Large counts leave rounding error in the deviance, however well they are fitted.
         self.unit = max(null.deviance, 1e-2 * self.null_curvature, 0.1)

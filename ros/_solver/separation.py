@@ -54,7 +54,10 @@ class Tilted(Likelihood):
     def sums(self, coef: Floats, depth: Depth) -> Sums:
         found = self._likelihood.sums(coef, depth)
         deviance = found.deviance + float(self._tilt @ coef)
-        return found._replace(deviance=deviance, score=found.score - self._tilt / 2)
+        own = found.intercept_score + self._tilt[: len(found.intercept_score)] / 2
+        return found._replace(
+            deviance=deviance, score=found.score - self._tilt / 2, intercept_score=own
+        )
 
 
 def profile_limit(
