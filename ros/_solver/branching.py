@@ -27,8 +27,7 @@ class _Node(NamedTuple):
 
 def _lies_in(best: Point, cones: Cones, blocks: Ints) -> bool:
     """If so, it is the optimum of these convex cones."""
-    agrees = (best.state.sign == cones.direction) | (best.state.norm == 0)
-    return best.converged and bool(agrees[blocks].all())
+    return best.converged and bool((best.state.sign == cones.direction)[blocks].all())
 
 
 def branch_and_bound(

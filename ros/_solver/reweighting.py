@@ -11,6 +11,7 @@ import numpy as np
 from ros._common.typing import Bools, Floats
 from ros._kernels.structures import NO_ROWS, NO_VECTOR, Cones, Layout, Penalty, State, Weighting
 from ros._solver import separation
+from ros._solver.cones import is_open
 from ros._solver.cross_products import Packing
 from ros._solver.face import MAX_FACE_SIZE, Face
 from ros._solver.intercepts import Intercepts
@@ -36,6 +37,10 @@ _PASSES_IN_BUDGET = 300
 def in_prior_metric(cones: Cones, penalty: Penalty) -> Bools:
     """The blocks whose part in the objective depends on their variance under the prior weights."""
     return np.asarray((penalty.lasso > 0) | (penalty.ridge > 0) | bounded_blocks(cones))
+
+
+def _turned(cones: Cones, before: State, after: State) -> Bools:
+    return np.asarray(is_open(cones) & (before.sign != after.sign) & (before.norm > 0))
 
 
 class LikelihoodProblem(Problem):
@@ -158,6 +163,9 @@ class LikelihoodProblem(Problem):
                 at, sums = step.state, self._keep_curvature(step.state.coef, found)
                 objective, last = found.deviance + paid, length
                 damping = damping / 10 if damping > _LEAST_DAMPING**2 else 0.0
+            elif last and (turned := _turned(cones, at, step.state)).any():
+                # The model prefers the other direction, and the likelihood does not.
+                cones = cones._replace(direction=np.where(turned, at.sign, cones.direction))
             elif is_fresh:
                 damping = max(10 * damping, _LEAST_DAMPING)
             else:
