@@ -99,7 +99,7 @@ def plot_path(
 
 
 def plot_selection(
-    table: pd.DataFrame, rows: list[int], method: str, ax: Any, which: str | None
+    table: pd.DataFrame, rows: list[int], method: str, error: str, ax: Any, which: str | None
 ) -> Figure:
     along, across = _roles(table)
     chosen = table.iloc[rows]
@@ -146,11 +146,8 @@ def plot_selection(
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.yaxis.set_major_formatter(_SHORT)
         panel.yaxis.set_minor_formatter(NullFormatter())
-    panel.set_ylabel(
-        {"epe": "Expected prediction error", "ape": "Apparent prediction error"}.get(
-            which, "Prediction error"
-        )
-    )
+    kind = {"epe": "expected ", "ape": "apparent ", "both": ""}[which]
+    panel.set_ylabel((kind + error).capitalize())
     if "epe" in measures:
         panel.set_title(shorten(f"By {method}", 60, lines=2), fontsize="medium")
     panels.legend(entries, beside=True)

@@ -7,7 +7,8 @@ from ros._report.rendering import TextSummary, TextTable, number
 _HEADINGS = {
     "rsquared": "R-squared", "ape": "APE", "epe": "EPE", "se": "s.e.", "n_terms": "terms",
     "smev": "SMEV", "dld": "DLD", "mean_vif": "mean VIF", "df_model": "df", "aic": "AIC",
-    "bic": "BIC", "test_epe": "test EPE", "test_se": "test s.e.",
+    "bic": "BIC", "test_epe": "test EPE", "test_se": "test s.e.", "auc": "AUC",
+    "test_auc": "test AUC", "test_accuracy": "test accuracy", "n_separated": "separated",
 }  # fmt: skip
 _MOST_TERMS_LISTED = 50
 

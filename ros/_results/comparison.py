@@ -15,6 +15,7 @@ from ros._fit.response import has_classes, is_straight
 from ros._results.results import ROSResults, named_results
 from ros._scaling.transformation import Transformation, tabulate
 from ros._validation.assessment import ValidationOptions
+from ros._validation.deviance import measures_of
 from ros._validation.prediction_error import estimate_error
 from ros._validation.shared_folds import share_folds
 
@@ -29,7 +30,8 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
     """A data frame with a row for each model, from :func:`compare`.
 
     Its columns are ``rsquared``, ``ape``, ``epe``, ``se``, ``smev``, ``dld``, ``mean_vif``,
-    ``df_model`` and ``n_terms``. What is derived from it is a plain data frame.
+    ``df_model`` and ``n_terms``. Under a family there is no ``rsquared``, and classes have ``auc``
+    and ``accuracy`` as in :class:`PredictionError`. What is derived from it is a plain data frame.
 
     Examples
     --------
@@ -182,12 +184,17 @@ def compare(
 
     table, by_split, counts, tested = [], {}, FitCounts(), set()
     for name, fit in fits.items():
-        row: dict[str, float] = {"rsquared": fit.rsquared, "ape": fit.ape}
+        family = fit._fitted.family
+        row: dict[str, float] = {} if family else {"rsquared": fit.rsquared}
+        row["ape"] = fit.ape
         sample, state = training[name]
         for prefix, own in by_prefix.items():
             error, counted = estimate_error(fit._fitted, sample, state.coef, own, search)
             counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
+            for measure in measures_of(family):
+                if (rate := getattr(error, measure)) is not None:
+                    row[prefix + measure] = rate
             if own.test is not None:
                 tested.add(error.nobs)
             if not prefix:
@@ -213,14 +220,17 @@ def compare(
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
     comparison._measure = ""
-    if scale == "response":
-        measures = (_measure(fitted) for fitted in models)
+    if scale == "response" or any(fitted.family for fitted in models):
+        measures = (_measure(fitted, scale) for fitted in models)
         comparison._measure = " or ".join(dict.fromkeys(measures))
     return comparison
 
 
-def _measure(fitted: Fitted) -> str:
-    classes = has_classes(fitted.scalings[0])
+def _measure(fitted: Fitted, scale: str) -> str:
+    family = fitted.family
+    if scale != "response":
+        return f"mean {family.name} deviance" if family else "standardised squared error"
+    classes = family.has_classes if family else has_classes(fitted.scalings[0])
     return "share misclassified" if classes else "mean squared error in the outcome's units"
 
 
@@ -246,7 +256,13 @@ def _why_incomparable(models: list[Fitted], scale: str) -> str | None:
             "different scales. To judge a transformation, fit the outcome itself with mono() and "
             "compare with scale='response'."
         )
-    if scale == "response" and len({_measure(fitted) for fitted in models}) > 1:
+    measures = list(dict.fromkeys(_measure(fitted, scale) for fitted in models))
+    if scale != "response" and any(fitted.family for fitted in models):
+        return None if len(measures) == 1 else (
+            f"The models are of different families, so their errors are on different scales: the "
+            f"{' and the '.join(measures)}. Compare them with scale='response'."
+        )  # fmt: skip
+    if scale == "response" and len(measures) > 1:
         return (
             f"Some models take {outcomes[0]!r} as classes and others as a number, so their errors "
             "are on different scales: a share misclassified, and a squared error."

@@ -48,6 +48,8 @@ class Selection:
         """``lasso``, ``ridge``, ``epe``, ``se``, ``ape`` and ``n_terms`` for each model tried.
 
         There is ``sparse`` too if it was tried. The criteria add ``df``, and ``aic`` or ``bic``.
+        Under a family the other methods add ``auc``, ``accuracy`` and ``n_separated``, as in
+        :class:`PredictionError`.
         """
         return self._table.copy()
 
@@ -95,7 +97,8 @@ class Selection:
 
         names = ["optimal", "selected"]
         chosen = self._table.iloc[self._rows].set_axis(names)
-        chosen["rsquared"] = [fit.rsquared for fit in self._fits]
+        if not self.selected._fitted.family:
+            chosen["rsquared"] = [fit.rsquared for fit in self._fits]
         params = pd.concat([fit.params for fit in self._fits], axis=1, keys=names)
         return summarize_selection(chosen, params, self._notes)
 
@@ -123,7 +126,8 @@ class Selection:
         """
         from ros._plots.penalties import plot_selection
 
-        return plot_selection(self._table, self._rows, self._method, ax, which)
+        measure = "mean deviance" if self.selected._fitted.family else "prediction error"
+        return plot_selection(self._table, self._rows, self._method, measure, ax, which)
 
 
 def make_selection(model: Any, choice: PenaltyChoice, maxiter: int) -> Selection:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_seed
-from ros._common.typing import Floats
+from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.response import is_straight, link_type
@@ -19,10 +19,11 @@ from ros._solver.freedom import effective_df
 from ros._solver.path import Grid
 from ros._solver.problem import Settings
 from ros._validation.averaging import ErrorSums
+from ros._validation.deviance import DevianceScorer, hit_rates
 from ros._validation.response_error import ResponseScorer
 from ros._validation.scoring import HeldOut
 from ros._validation.split_cache import SplitCache
-from ros._validation.splits import Draws, Splits, make_folds
+from ros._validation.splits import Draws, Splits, classes_of, make_folds
 from ros._validation.test_set import TestSet
 from ros._validation.validation import Validated, gather, validate
 
@@ -46,6 +47,7 @@ class ValidationOptions:
     n_jobs: int | None
     progress: bool | None
     scale: str = "transformed"
+    classes: Ints | None = None  # to stratify random folds by, if not by the model's own
 
     def checked_method(self) -> str:
         if self.method is None:
@@ -72,6 +74,19 @@ class ValidationOptions:
         return method
 
 
+def _check_criterion(method: str, in_units: bool, family: str) -> None:
+    if method == "gcv":
+        raise ROSError(
+            f"method='gcv' is for least squares, and has no meaning with family={family!r}. Use "
+            "method='aic' or 'cv'."
+        )
+    if method in CRITERIA and in_units:
+        raise ROSError(
+            f"With family={family!r}, method={method!r} estimates only the deviance. Use "
+            "method='cv' with scale='response'."
+        )
+
+
 class Assessment:
     """A context that scores penalty grids. Every grid meets the same splits.
 
@@ -84,7 +99,9 @@ class Assessment:
         self._sample, self._exits = sample, ExitStack()
         self.method, self.seed = options.checked_method(), check_seed(options.seed)
         self.in_units = check_choice("scale", options.scale, SCALES) == "response"
-        if self.in_units:
+        if response := sample.design.response:
+            _check_criterion(self.method, self.in_units, response.family.name)
+        elif self.in_units:
             link_type(sample.scalings[0], "scale='transformed'")
             if self.method in CRITERIA and not is_straight(sample.scalings[0]):
                 raise ROSError(
@@ -101,7 +118,10 @@ class Assessment:
             self.method, self.method.upper()
         )
         if self.method == "cv":
-            splits = make_folds(sample, options.folds, options.repeats, options.groups, self.seed)
+            classes = classes_of(sample) if options.classes is None else options.classes
+            splits = make_folds(
+                sample, options.folds, options.repeats, options.groups, self.seed, classes
+            )
             clustered = ", clusters kept together" if splits.clusters is not None else ""
             self.description = splits.description + clustered
         elif self.method == "632":
@@ -123,7 +143,11 @@ class Assessment:
         self._exits.__exit__(*error)
 
     def score(
-        self, grid: Grid, settings: Settings, solutions: Callable[[], Iterable[Floats]]
+        self,
+        grid: Grid,
+        settings: Settings,
+        solutions: Callable[[], Iterable[Floats]],
+        is_separated: Callable[[int], bool],
     ) -> tuple[Validated, dict[str, Floats]]:
         """The errors at each point, and a criterion's further columns.
 
@@ -141,24 +165,45 @@ class Assessment:
             ), {}
         coefs = solutions()
         if self.method == "test":
-            test = self._test
-            scorer = test.in_units() if self.in_units else test
-            sums = ErrorSums.of_batches(
-                scorer.errors(grid, enumerate(coefs)), test.weights, test.counts
-            )
-            return _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen)), {}
+            return self._score_test_set(grid, coefs, is_separated), {}
         return self._apply_criterion(grid, coefs)
+
+    def _score_test_set(
+        self, grid: Grid, coefs: Iterable[Floats], is_separated: Callable[[int], bool]
+    ) -> Validated:
+        sample, test = self._sample, self._test
+        scorer: TestSet | ResponseScorer | DevianceScorer = test
+        if test.response and (response := sample.design.response):
+            scorer = DevianceScorer(
+                test, test.response, test.weights * test.counts, response,
+                sample.weights * sample.counts, self.in_units, is_separated,
+            )  # fmt: skip
+        elif self.in_units:
+            scorer = test.in_units()
+        batches = scorer.errors(grid, enumerate(coefs))
+        sums = ErrorSums.of_batches(batches, test.weights, test.counts)
+        found = _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen))
+        if isinstance(scorer, DevianceScorer):
+            found.separated[:] = [is_separated(point) for point in range(len(grid.lasso))]
+            found.rates = hit_rates(scorer.held.family, scorer.hits)
+        return found
 
     def _own_errors(
         self, grid: Grid, coefs: Iterable[Floats]
     ) -> Iterable[tuple[list[int], Floats]]:
         sample, rows = self._sample, np.arange(self._sample.design.n_rows)
-        if self.in_units:
+        response, weights = sample.design.response, sample.weights * sample.counts
+        if self.in_units and not response:
             return ResponseScorer.of_rows(sample, sample.shares, rows).errors(
                 grid, enumerate(coefs)
             )
         scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
-        return scorer.errors(grid, enumerate(coefs))
+        if not response:
+            return scorer.errors(grid, enumerate(coefs))
+        # Separation does no harm to the fitted rows themselves.
+        return DevianceScorer(
+            scorer, response, weights, response, weights, self.in_units, lambda _: False
+        ).errors(grid, enumerate(coefs))
 
     def apparent_error(self, grid: Grid, coef: Floats) -> float:
         """Of the one point of ``grid``."""
@@ -171,17 +216,18 @@ class Assessment:
     def _apply_criterion(
         self, grid: Grid, coefs: Iterable[Floats]
     ) -> tuple[Validated, dict[str, Floats]]:
-        """Each criterion is put on the scale of an error: the apparent one, times a factor."""
+        """Each criterion is put on the scale of an error: the apparent one, with a charge."""
         sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
         sums = ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
         df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
-        columns = {"df": df}
-        if self.method == "gcv":
-            inflation = 1.0 / (1.0 - share) ** 2
-        else:
-            inflation = np.exp(share * (2.0 if self.method == "aic" else np.log(n)))
+        columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)
+        if response := sample.design.response:
+            epe = sums.mean + charge * df / n
+            perfect = sample.shares @ response.family.saturated(response.y)
+            return _unsplit(epe, sums.se, sums, 0), columns | {self.method: n * (epe - 2 * perfect)}
+        inflation = 1.0 / (1.0 - share) ** 2 if self.method == "gcv" else np.exp(share * charge)
         epe = np.where(usable, sums.mean * inflation, np.inf)
         if self.method != "gcv":
             columns[self.method] = n * np.log(np.maximum(epe, np.finfo(float).tiny))
@@ -189,4 +235,5 @@ class Assessment:
 
 
 def _unsplit(epe: Floats, se: Floats, sums: ErrorSums, unseen: int) -> Validated:
-    return Validated(epe, se, np.empty((0, len(epe))), int(sums.units), unseen, FitCounts())
+    by_split, separated = np.empty((0, len(epe))), np.zeros(len(epe), np.intp)
+    return Validated(epe, se, by_split, int(sums.units), unseen, FitCounts(), separated)

@@ -24,6 +24,7 @@ from ros._solver.problem import Problem, Settings
 from ros._solver.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
+from ros._validation.deviance import separation_warning
 from ros._validation.shared_folds import share_folds
 
 # A gain in apparent error that marks another local optimum, not a small change of one.
@@ -65,7 +66,9 @@ def choose_penalties(
     check_choice("penalty", penalty, ("lasso", "ridge", "enet", "sparse"))
     check_choice("rule", rule, ("1se", "min"))
     lassos, ridges = (_given(penalty, name, given[name]) for name in ("lasso", "ridge"))
-    rescale = penalty == "enet" if check_flag("rescale", rescale) is None else bool(rescale)
+    if check_flag("rescale", rescale) is None:
+        rescale = penalty == "enet" and not sample.family
+    rescale = bool(rescale)
     search = _GridSearch(sample, penalty, lassos, ridges, rescale, rule, settings, options)
     if given["sparse"] is not None:
         search.try_amounts(list(dict.fromkeys(check_grid("sparse", given["sparse"]))))
@@ -106,6 +109,8 @@ def choose_penalties(
             f"{assessment.method.upper()} is least for a model with {table['df'][rows[0]]:.0f} "
             f"degrees of freedom in {sample.nobs:,} rows, where it is unreliable. Use method='cv'."
         )
+    if "n_separated" in table and (count := table["n_separated"][rows].max()):
+        cautions.append(separation_warning(count, counts.samples))
     notes = _notes(assessment, table, rule, search)
     return PenaltyChoice(
         pd.DataFrame(table), rows, fits, assessment.description, notes, cautions, counts
@@ -181,8 +186,13 @@ class _GridSearch:
 
     def _score(self, sample: Sample, grid: Grid, constants: dict[str, float]) -> _Table:
         solved = self.assessment.workers.start(partial(SolvedPath, sample, grid, self.settings))
-        found, extra = self.assessment.score(grid, self.settings, solved)
-        self.counts.add(solved().fit_counts)
+        found, criteria = self.assessment.score(
+            grid, self.settings, solved, lambda i: len(solved().solution(i).separated) > 0
+        )
+        extra: _Table = criteria | found.rates
+        if sample.family and self.assessment.method not in CRITERIA:
+            extra["n_separated"] = found.separated
+        self.counts.add(replace(solved().fit_counts, separated=0))
         self.counts.add(found.fit_counts)
         # Every grid meets the same samples, which are counted once.
         self.counts.samples, self.counts.failed = found.fit_counts.samples, found.fit_counts.failed
@@ -240,9 +250,10 @@ def _finer(
 
 def _notes(assessment: Assessment, table: _Table, rule: str, search: _GridSearch) -> list[str]:
     seed = f" (seed {assessment.seed})" if assessment.method in ("cv", "632") else ""
+    measure = "the mean deviance, " if search.sample.family else ""
     notes = [
-        f"EPE is by {assessment.description}{seed}, for {len(table['epe']):,} models. The least of "
-        "many estimates is optimistic; only new data give a fair one.",
+        f"EPE is {measure}by {assessment.description}{seed}, for {len(table['epe']):,} models. The "
+        "least of many estimates is optimistic; only new data give a fair one.",
         "The selected model is the optimal one." if rule == "min" else
         "The selected model has the fewest terms, and then the largest penalties, within one "
         "standard error of the optimal one.",

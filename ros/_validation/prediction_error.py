@@ -1,10 +1,11 @@
 """The expected prediction error of one fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
+from ros._common.errors import warn
 from ros._common.options import check_choice
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
@@ -13,15 +14,16 @@ from ros._fit.sample import Sample
 from ros._solver.path import Grid
 from ros._solver.search import SEARCHES
 from ros._validation.assessment import Assessment, ValidationOptions
+from ros._validation.deviance import separation_warning
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PredictionError:
     """The error to expect of a new row, from :meth:`ROSResults.prediction_error`.
 
     By default it is the mean squared error of the standardised, transformed outcome, where 1 is no
-    better than its mean. With ``scale="response"`` it is the mean squared error in the outcome's
-    units, or the share of classes that are wrong.
+    better than its mean; under a family, the mean deviance. With ``scale="response"`` it is the
+    mean squared error in the outcome's units, or the share of classes that are wrong.
 
     Examples
     --------
@@ -48,9 +50,20 @@ class PredictionError:
     #: Resamples that stopped at ``maxiter``.
     n_unconverged: int
     #: The mean held-out error in each fold or bootstrap sample.
-    by_split: pd.Series = field(repr=False)
+    by_split: pd.Series
     #: ``"transformed"`` or ``"response"``.
     scale: str = "transformed"
+    #: Under a family, the fits that were scored in which some effect is infinite.
+    n_separated: int | None = None
+    #: For a binomial fit, the share of held-out pairs, within splits, that rank the event higher.
+    auc: float | None = None
+    #: For a binomial or ordinal fit, the share of held-out cases in their most probable class.
+    accuracy: float | None = None
+
+    def __repr__(self) -> str:
+        values = {own.name: getattr(self, own.name) for own in fields(self)} | {"by_split": None}
+        shown = (f"{name}={value!r}" for name, value in values.items() if value is not None)
+        return f"PredictionError({', '.join(shown)})"
 
 
 def estimate_error(
@@ -63,7 +76,9 @@ def estimate_error(
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
-        found, _ = assessment.score(grid, settings, lambda: [coef])
+        found, _ = assessment.score(
+            grid, settings, lambda: [coef], lambda _: bool(fitted.separated)
+        )
         ape = assessment.apparent_error(grid, coef) if assessment.in_units else fitted.ape
     error = PredictionError(
         epe=float(found.epe[0]),
@@ -76,5 +91,9 @@ def estimate_error(
         n_unconverged=found.fit_counts.unconverged,
         by_split=pd.Series(found.by_split[:, 0], name="error").rename_axis("split"),
         scale=options.scale,
+        n_separated=int(found.separated[0]) if fitted.family else None,
+        **{name: float(rates[0]) for name, rates in found.rates.items()},
     )
+    if error.n_separated:
+        warn(separation_warning(error.n_separated, len(found.by_split)))
     return error, found.fit_counts

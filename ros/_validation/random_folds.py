@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ros._common.typing import Ints
+from ros._common.typing import Floats, Ints
 
 # The latest rounds are kept while they hold no more labels than this.
 _MAX_KEPT_LABELS = 8_000_000
+# NumPy's limit. Chance alone spreads so many cases evenly.
+_MOST_DEALT_EVENLY = 10**9
 
 
 def deal(units: int, folds: int, rng: np.random.Generator) -> Ints:
@@ -21,17 +23,44 @@ def deal_clusters(clusters: Ints, folds: int, rng: np.random.Generator) -> Ints:
     return deal(int(clusters.max()) + 1, folds, rng)[clusters]
 
 
-def deal_strata(strata: Ints, clusters: Ints | None, folds: int, rng: np.random.Generator) -> Ints:
-    """For each row, its unit's fold. Each stratum's units are spread evenly over the folds."""
-    order = np.lexsort((rng.random(len(strata)), rng.permutation(strata.max() + 1)[strata]))
+def deal_strata(
+    strata: Ints, classes: Ints | None, clusters: Ints | None, folds: int, rng: np.random.Generator
+) -> Ints:
+    """For each row, its unit's fold. Each class is spread evenly, and each stratum within it."""
+    keys = [rng.random(len(strata)), rng.permutation(strata.max() + 1)[strata]]
+    order = np.lexsort(keys if classes is None else [*keys, classes])
     labels = np.empty(len(strata), np.int32)
     labels[order] = np.arange(len(strata)) % folds
     return labels if clusters is None else labels[clusters]
 
 
-def deal_cases(counts: Ints, folds: int, rng: np.random.Generator) -> Ints:
-    """How many of each row's cases fall in each fold."""
-    return rng.multinomial(counts, np.full(folds, 1 / folds))
+def cluster_classes(classes: Ints, counts: Floats, clusters: Ints, folds: int | None) -> Ints:
+    """Clusters that are alike in their cases of the rarest class, ``folds`` of them at a time.
+
+    Without ``folds`` they are only those that have such cases and those that have none, which
+    leaves room to spread the strata.
+    """
+    totals = np.bincount(classes, counts)
+    rarest = np.argmin(np.where(totals > 0, totals, np.inf))
+    cases = np.bincount(clusters, counts * (classes == rarest))
+    if folds is None:
+        return np.asarray(cases == 0, np.intp)
+    return np.argsort(np.argsort(-cases, kind="stable")) // folds
+
+
+def deal_cases(counts: Ints, classes: Ints | None, folds: int, rng: np.random.Generator) -> Ints:
+    """How many of each row's cases fall in each fold. Each class is spread evenly."""
+    dealt, done = rng.multinomial(counts, np.full(folds, 1 / folds)), 0
+    for label in [] if classes is None else np.unique(classes):
+        left = counts[rows := np.flatnonzero(classes == label)]
+        if (total := int(left.sum())) >= _MOST_DEALT_EVENLY:
+            continue
+        for fold in range(folds):
+            size = total // folds + ((fold - done) % folds < total % folds)
+            dealt[rows, fold] = rng.multivariate_hypergeometric(left, size)
+            left -= dealt[rows, fold]
+        done += total
+    return dealt
 
 
 class RandomRounds:

@@ -22,13 +22,18 @@ class Scorer(ABC):
         self._design, self._n_rows = design, n_rows
 
     @abstractmethod
-    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
-        """Rows by fits. ``coefs`` has a column for each fit, and only ``blocks`` are not zero."""
+    def _sum(self, coefs: Floats, blocks: Ints) -> Floats:
+        """Rows by fits. ``coefs`` has a column for each fit, and only ``blocks`` are added."""
 
-    def errors(
+    def add_up(self, coefs: Floats, first: int = 0) -> Floats:
+        """The blocks' sum from ``first`` on: the residual, or without the outcome the predictor."""
+        used = np.add.reduceat(coefs.any(axis=1), self._design.layout.start[:-1])
+        return self._sum(coefs, np.flatnonzero(used[first:]) + first)
+
+    def batches(
         self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
     ) -> Iterator[tuple[list[int], Floats]]:
-        """A batch of solutions at a time: their grid points, and errors (points by rows)."""
+        """Some solutions' grid points, and their coefficients as columns, after any rescaling."""
         start, remaining = self._design.layout.start, iter(solutions)
         size = min(max(BATCH_VALUES // max(self._design.size, self._n_rows), 1), 128)
         while batch := list(islice(remaining, size)):
@@ -37,8 +42,14 @@ class Scorer(ABC):
             if grid.rescale:
                 factors = [grid.factors(point, self._design.layout) for point in points]
                 coefs *= np.transpose(factors).repeat(np.diff(start), axis=0)
-            blocks = np.flatnonzero(np.add.reduceat(coefs.any(axis=1), start[:-1]))
-            residuals = self._residuals(coefs, blocks)
+            yield points, coefs
+
+    def errors(
+        self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
+    ) -> Iterator[tuple[list[int], Floats]]:
+        """A batch of solutions at a time: their grid points, and errors (points by rows)."""
+        for points, coefs in self.batches(grid, solutions):
+            residuals = self.add_up(coefs)
             yield points, np.square(residuals, out=residuals).T
 
 
@@ -83,7 +94,7 @@ class HeldOut(Scorer):
                 self.unseen |= np.where(np.isnan(points), absent[-1], absent[0])
         self._between = [np.concatenate(part) for part in zip(*between, strict=True)]
 
-    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
+    def _sum(self, coefs: Floats, blocks: Ints) -> Floats:
         coefs[self._zeroed] = 0.0
         if self._between:
             gaps, left, right, share = self._between

@@ -9,7 +9,8 @@ from ros._common.errors import ROSError, warn
 from ros._common.options import check_count
 from ros._fit.sample import Sample
 from ros._validation.assessment import ValidationOptions
-from ros._validation.random_folds import deal
+from ros._validation.random_folds import deal, deal_strata
+from ros._validation.splits import classes_of
 from ros._validation.splitters import read_folds
 
 
@@ -33,8 +34,10 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
         )
     # A splitter that shuffles would give each model other folds, and a generator the first only.
     options = replace(options, folds=read_folds(options.folds, samples, options.groups))
+    stratified = next((sample for sample in samples if classes_of(sample) is not None), first)
+    classes = classes_of(stratified)
     if len(same_rows) == len(samples):
-        return options
+        return replace(options, classes=classes)
     warn(
         f"The models use different rows (from {min(s.nobs for s in samples):,} to "
         f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
@@ -48,5 +51,9 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
     )
     if method == "cv" and isinstance(options.folds, Integral) and plain:
         count, rng = check_count("folds", options.folds, 2), np.random.default_rng(options.seed)
-        return replace(options, folds=deal(len(first.unused), count, rng))
+        if classes is None:
+            return replace(options, folds=deal(len(first.unused), count, rng))
+        in_table = np.full(len(first.unused), -1)
+        in_table[slice(None) if stratified.kept is None else stratified.kept] = classes
+        return replace(options, folds=deal_strata(0 * in_table, in_table, None, count, rng))
     return options

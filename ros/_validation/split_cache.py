@@ -23,7 +23,8 @@ _FEW_PRODUCTS = 2_000_000
 class Split(NamedTuple):
     """One split, ready to be fitted and scored."""
 
-    data: Weighting  # of the cases that it fits
+    weights: Floats  # of each row, times the cases that it fits
+    data: Weighting
     rows: Ints  # those that it holds out
     cases: Floats  # held out of each of these
     scorer: HeldOut
@@ -75,7 +76,8 @@ class SplitCache:
         data, basis = self._weigh(i, fitted), self._bases.get(i)
         if basis is None:
             basis = hold_within_range(design, fitted > 0, rows, design.pick(rows))
-        split = Split(data, rows, held[rows], HeldOut(design, data, rows, basis))
+        scorer = HeldOut(design, data, rows, basis)
+        split = Split(fitted * self.weights, data, rows, held[rows], scorer)
         if i in self._bases and self.splits.size * data.gram.size <= _FEW_PRODUCTS:
             self._ready[i] = split
         return split

@@ -17,7 +17,14 @@ from ros._fit.sample import Sample
 from ros._fit.sampling import SamplingDesign
 from ros._kernels.counting import count_picks
 from ros._validation.design_draws import DesignDraws
-from ros._validation.random_folds import RandomRounds, deal, deal_cases, deal_clusters, deal_strata
+from ros._validation.random_folds import (
+    RandomRounds,
+    cluster_classes,
+    deal,
+    deal_cases,
+    deal_clusters,
+    deal_strata,
+)
 from ros._validation.splitters import Positions, read_folds
 
 
@@ -161,12 +168,21 @@ def _sampling(sample: Sample, groups: Any) -> SamplingDesign:
     return sample.sampling.grouped(codes)
 
 
-def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int) -> Splits:
+def classes_of(sample: Sample) -> Ints | None:
+    """Each row's class, if random folds are to be stratified by it."""
+    response = sample.design.response
+    return response.y.astype(np.intp) if response and response.family.has_classes else None
+
+
+def make_folds(
+    sample: Sample, folds: Any, repeats: int, groups: Any, seed: int, classes: Ints | None = None
+) -> Splits:
     sampling = _sampling(sample, groups)
     clusters = sampling.clusters
     check_count("repeats", repeats, 1, MAX_REPEATS)
     if folds is None or isinstance(folds, Real):
-        return _random_folds(sample, check_count("folds", folds, 2), repeats, sampling, seed)
+        count = check_count("folds", folds, 2)
+        return _random_folds(sample, count, repeats, sampling, seed, classes)
     if repeats > 1:
         raise ROSError("repeats draws new random folds, so it needs folds to be a number.")
     splits: Splits
@@ -188,7 +204,12 @@ def make_folds(sample: Sample, folds: Any, repeats: int, groups: Any, seed: int)
 
 
 def _random_folds(
-    sample: Sample, folds: int, repeats: int, sampling: SamplingDesign, seed: int
+    sample: Sample,
+    folds: int,
+    repeats: int,
+    sampling: SamplingDesign,
+    seed: int,
+    classes: Ints | None,
 ) -> Folds:
     counts, clusters = sample.counts, sampling.clusters
     units = sampling.n_clusters or sample.nobs
@@ -198,10 +219,12 @@ def _random_folds(
             f"{'rows' if clusters is None else 'clusters'}. Give fewer folds."
         )
     if clusters is None and units > len(counts):
-        draw = partial(deal_cases, counts.astype(np.int64), folds)
+        draw = partial(deal_cases, counts.astype(np.int64), classes, folds)
         return CaseFolds(counts, None, RandomRounds(draw, repeats, seed), folds)
-    if sampling.strata is not None:
-        draw = partial(deal_strata, sampling.unit_strata(len(counts)), clusters, folds)
+    if classes is not None and clusters is not None:
+        classes = cluster_classes(classes, counts, clusters, None if sampling.n_strata else folds)
+    if sampling.strata is not None or classes is not None:
+        draw = partial(deal_strata, sampling.unit_strata(len(counts)), classes, clusters, folds)
     elif clusters is not None:
         draw = partial(deal_clusters, clusters, folds)
     else:

@@ -1,14 +1,17 @@
-"""The squared errors of the rows of another table."""
+"""The errors of the rows of another table."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
-from ros._common.typing import Floats, Ints
+from ros._common.errors import ROSError, listing, warn
+from ros._common.typing import Array, Bools, Floats, Ints
+from ros._fit.offsets import read_offset
 from ros._fit.sample import Sample
 from ros._formula.source import read_source
 from ros._tables.column import as_numbers
+from ros._tables.na_values import conform
+from ros._tables.rounding import match_levels
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
 from ros._validation.response_error import ResponseScorer, observed_outcome
@@ -40,28 +43,56 @@ class TestSet(Scorer):
         for k, (points, unseen) in located.items():
             if not scalings[k].has_missing_category:
                 kept &= ~np.isnan(points) | unseen
+        if (offset := read_offset(sample.offsets, table)) is not None:
+            kept &= ~np.isnan(offset)
         if not kept.any():
-            raise ROSError("test has no complete row to score. Check it for missing values.")
+            raise ROSError(
+                "test has no complete row to score. Check it for missing values, for the model's "
+                "na_values, and for weights of 0."
+            )
         self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
         self.weights /= self.weights.max()
         self._located = {k: (points[kept], unseen[kept]) for k, (points, unseen) in located.items()}
         self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
         self._table, self._kept = table, kept
+        self.response = sample.design.response and sample.design.response._replace(
+            y=self._outcome(kept), offset=None if offset is None else offset[kept]
+        )
         super().__init__(sample.design, len(self.weights))
+
+    def _outcome(self, kept: Bools) -> Array:
+        """Under a family: the counts, or the classes' codes."""
+        outcome, family = self._sample.scalings[0], self._sample.family
+        y: Array = self._located[0][0]
+        wrong, allowed = y < 0, "a count"
+        if family and family.has_classes:
+            classes = outcome.grid()
+            y = match_levels(y, classes)
+            wrong, allowed = np.isnan(y), f"one of the fit's {listing(outcome.to_values(classes))}"
+            y = np.searchsorted(classes, y)
+        if wrong.any():
+            values = read_source(outcome.source, self._table).take(kept).take(wrong)
+            raise ROSError(
+                f"{outcome.label!r} in test has values that the model gives no chance: "
+                f"{listing(values.to_series().unique())}. Recode each as {allowed}, or drop "
+                "those rows."
+            )
+        return y
 
     def in_units(self) -> ResponseScorer:
         sample, outcome = self._sample, self._sample.scalings[0]
         units = points = self._located[0][0]
         if outcome.grouping:
-            column = as_numbers(outcome.label, read_source(outcome.source, self._table))
+            column = read_source(outcome.source, self._table)
+            column = as_numbers(outcome.label, conform(outcome.label, column, outcome.codebook))
             units = column.values[self._kept]
         observed = observed_outcome(outcome, points, units)
         return ResponseScorer(sample, sample.shares, self._located, observed)
 
-    def _residuals(self, coefs: Floats, blocks: Ints) -> Floats:
-        residuals = np.zeros((self._n_rows, coefs.shape[1]))
+    def _sum(self, coefs: Floats, blocks: Ints) -> Floats:
+        total = np.zeros((self._n_rows, coefs.shape[1]))
         for k in blocks.tolist():
             points, unseen = self._located[k]
             values = self._sample.scalings[k].evaluate(points, coefs[self._design.span(k)])
-            residuals += np.where(unseen[:, None], 0.0, values)
-        return residuals
+            total += np.where(unseen[:, None], 0.0, values)
+        return total

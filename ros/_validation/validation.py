@@ -1,7 +1,7 @@
 """Refitting a penalty grid on each split, and scoring the cases that the split held out."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ros._solver.moments import ConstantOutcomeError
 from ros._solver.path import Grid, walk
 from ros._solver.problem import Problem, Settings
 from ros._validation.averaging import ErrorSums
+from ros._validation.deviance import DevianceScorer, hit_rates
 from ros._validation.response_error import ResponseScorer
 from ros._validation.scoring import BATCH_VALUES, Scorer
 from ros._validation.split_cache import SplitCache
@@ -27,6 +28,8 @@ class _Scored(NamedTuple):
     cases: Floats
     unseen: float
     errors: Floats | None  # points by rows, if a row's errors in other splits are to follow
+    separated: list[int]  # points of the grid
+    hits: Floats | None
 
 
 def _score_split(
@@ -38,21 +41,29 @@ def _score_split(
     in_units: Sample | None,
 ) -> tuple[FitCounts, _Scored | None]:
     design, clusters, fit_counts = shared.design, shared.splits.clusters, FitCounts(samples=1)
+    separated: set[int] = set()
 
     def solutions(problem: Problem) -> Iterator[tuple[int, Floats]]:
         for point, solution in walk(problem, grid, settings):
             fit_counts.count(solution.converged)
+            if len(solution.separated):
+                separated.add(point)
             yield point, solution.state.coef
 
     errors = None
     try:
         if (split := shared.split(i)) is None:
             return fit_counts, None
-        data, rows, cases, scorer = split
-        problem = design.problem(data)
-        judge: Scorer | ResponseScorer = scorer
-        if in_units:
-            weights = shared.splits.split(i)[0] * shared.weights
+        weights, data, rows, cases, scorer = split
+        problem, unseen = design.model_problem(weights, data), scorer.unseen
+        judge: Scorer | ResponseScorer | DevianceScorer = scorer
+        if response := design.response:
+            judge = DevianceScorer(
+                scorer, response.take(rows), shared.weights[rows] * cases, response, weights,
+                bool(in_units), separated.__contains__,
+            )  # fmt: skip
+            unseen = unseen | judge.unseen
+        elif in_units:
             judge = ResponseScorer.of_rows(in_units, weights, rows)
         batches: Iterable[tuple[list[int], Floats]] = judge.errors(grid, solutions(problem))
         if by_row:
@@ -62,7 +73,9 @@ def _score_split(
         sums = ErrorSums.of_batches(batches, shared.weights[rows], cases, own_clusters)
     except ConstantOutcomeError:
         return FitCounts(samples=1, failed=1), None
-    return fit_counts, _Scored(sums, rows, cases, float(cases @ scorer.unseen), errors)
+    hits = judge.hits if isinstance(judge, DevianceScorer) else None
+    scored = _Scored(sums, rows, cases, float(cases @ unseen), errors, list(separated), hits)
+    return fit_counts, scored
 
 
 def gather(batches: Iterable[tuple[list[int], Floats]], n_points: int, n_rows: int) -> Floats:
@@ -94,6 +107,8 @@ class Validated:
     nobs: int
     unseen: int
     fit_counts: FitCounts
+    separated: Ints  # how many of the fits that were scored have an infinite effect
+    rates: dict[str, Floats] = field(default_factory=dict)  # the AUC and the accuracy
 
 
 def validate(
@@ -115,6 +130,7 @@ def validate(
         0.0,
         [],
     )
+    separated, hits = np.zeros(n_points, np.intp), None
     scored: _Scored | None
     for i, (counted, scored) in enumerate(
         workers.map(
@@ -133,6 +149,8 @@ def validate(
         by_split[i] = scored.sums.mean
         unseen += scored.unseen
         parts.append(scored.sums)
+        separated[scored.separated] += 1
+        hits = scored.hits if hits is None else hits + scored.hits
         times[scored.rows] += scored.cases
         if scored.errors is not None:
             add_by_row(scored.errors, scored.rows, scored.cases, totals)
@@ -151,6 +169,6 @@ def validate(
         shares = sample.shares
         scored_shares = np.where(times > 0, shares, 0.0)
         epe = epe + 0.368 * (apparent @ (shares - scored_shares / scored_shares.sum()))
-    return Validated(
-        epe, sums.se, by_split, int(sample.counts[rows].sum()), round(unseen), fit_counts
-    )
+    nobs = int(sample.counts[rows].sum())
+    rates = {} if hits is None else hit_rates(sample.family, hits)
+    return Validated(epe, sums.se, by_split, nobs, round(unseen), fit_counts, separated, rates)

@@ -170,3 +170,9 @@ def test_an_expression_gets_codes_or_labels_as_it_asks(codes, labelled, measure)
         close(ros.fit(f"y ~ I({text})", data).predict(codes), expected)
     with pytest.raises(ros.ROSError, match="both as codes and as labels"):
         ros.fit("y ~ I((k == 1) | (k == 'Often'))", data)
+
+
+def test_a_test_set_is_read_by_the_fits_codes(codes, labelled):
+    res = ros.fit("lin(k, discretize='rank') ~ y", labelled(codes))
+    tests = (codes, codes.assign(k=codes.k.map(OFTEN)))
+    close(*(res.prediction_error(test=test, scale="response").epe for test in tests))
