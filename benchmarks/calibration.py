@@ -1,6 +1,7 @@
 """How often the tests reject, and the intervals cover, on simulated data.
 
-python -m benchmarks.calibration [data sets per case] prints the tables of docs/inference.rst.
+python -m benchmarks.calibration [data sets per case] [parts] prints the tables of
+docs/inference.rst. The parts are designs, levels, intervals and families; by default all.
 """
 
 import sys
@@ -27,6 +28,19 @@ DESIGNS = {
     "weights": ("y", {"weights": "w", "cov_type": "robust"}),
     "clusters": ("y", {"cluster": "cluster"}),
     "strata": ("y", {"cluster": "cluster", "strata": "stratum"}),
+}
+# Each is the family, its intercepts, the rows, and the model's options.
+FAMILY_DESIGNS = {
+    "half events": ("binomial", [0.0], 300, {}),
+    "10% events": ("binomial", [-2.55], 300, {}),
+    "3% events": ("binomial", [-3.95], 1000, {}),
+    "events, weights": ("binomial", [-1.0], 300, {"weights": "w"}),
+    "events, clusters": ("binomial", [-1.0], 600, {"cluster": "cluster", "strata": "stratum"}),
+    "counts": ("poisson", [0.5], 300, {"exposure": "time"}),
+    "rare counts": ("poisson", [-2.0], 300, {}),
+    "overdispersed counts": ("poisson", [0.5], 300, {"exposure": "time"}),
+    "five grades": ("ordinal", [1.7, 0.5, -0.5, -1.7], 300, {}),
+    "70% at the floor": ("ordinal", [-1.0, -2.1, -3.0, -4.3], 300, {}),
 }
 # Each case is the outcome's term, the level of the strong predictor u, and the errors.
 CASES = {
@@ -146,6 +160,33 @@ def rejects_in_design(design, seed):
     return pd.concat(res.test_terms(DRAWS, seed=seed)["pvalue"][own] for res, own in fits) <= 0.05
 
 
+def simulate_family(design, effect, seed):
+    """One strong predictor, and five that correlate with it at 0.7 and each have ``effect``."""
+    (family, intercepts, n, options), rng = FAMILY_DESIGNS[design], np.random.default_rng(seed)
+    u, latent, cluster = rng.normal(size=n), rng.normal(size=(5, n)), np.arange(n) // 10
+    eta, time = u / 2 if family == "poisson" else u, rng.uniform(0.5, 1.5, n)
+    if "cluster" in options:
+        latent = np.sqrt(0.3) * latent[:, cluster] + np.sqrt(0.7) * rng.normal(size=(5, n))
+        eta = eta + 0.7 * rng.normal(size=n)[cluster]
+    columns, shapes = tested_terms(*(0.7 * u + np.sqrt(0.51) * latent))
+    eta = eta + effect * sum(shapes)
+    if family == "poisson":
+        mean = np.exp(eta + intercepts[0]) * (time if "exposure" in options else 1)
+        y = rng.poisson(mean * (rng.exponential(size=n) if "overdispersed" in design else 1))
+    else:
+        y = np.sum(eta + rng.logistic(size=n) + np.array(intercepts)[:, None] > 0, axis=0)
+    sampling = {"w": rng.lognormal(size=n), "cluster": cluster, "stratum": cluster // 4}
+    return pd.DataFrame({"u": u, **columns, "y": y, "time": time, **sampling})
+
+
+def rejects_in_family(design, effect, cov_type, seed):
+    (family, *_, options), data = FAMILY_DESIGNS[design], simulate_family(design, effect, seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ros.ROSWarning)  # fits that separate count too
+        res = ros.fit(f"y ~ u + {TERMS}", data, family=family, cov_type=cov_type, **options)
+        return res.test_terms(DRAWS, seed=seed)["pvalue"][list(TESTED)] <= 0.05
+
+
 def covers_in_design(design, effect, truth, seed):
     """The five terms' β, and then the lin term's effect (on the last class, if there are any)."""
     fits = fit_design(design, effect, seed)
@@ -220,11 +261,21 @@ def intervals(data_sets):
         yield f"Covered at 95%, 3, 5, 10 and 20 rows a category, β = {beta}", covered
 
 
+def families(data_sets):
+    trials = [(design, 0.0, "robust") for design in FAMILY_DESIGNS]
+    trials += product(("half events", "counts", "five grades"), [0.0], ["nonrobust"])
+    trials += product(["half events"], [0.4], ("robust", "nonrobust"))
+    for design, effect, cov_type in trials:
+        rejected = percent(data_sets, rejects_in_family, design, effect, cov_type)
+        yield f"Rejected at 5%, effect {effect}; {design}, {cov_type}", rejected
+
+
 def main():
     data_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     print(f"Percent of {data_sets:,} simulated data sets: {', '.join(TESTED.values())}")
-    for part in (designs, levels, intervals):
-        for title, percents in part(data_sets):
+    parts = {part.__name__: part for part in (designs, levels, intervals, families)}
+    for name in sys.argv[2:] or parts:
+        for title, percents in parts[name](data_sets):
             print(f"{title}: {percents}", flush=True)
 
 

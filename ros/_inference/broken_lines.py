@@ -11,6 +11,8 @@ import numpy as np
 from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._inference.cases import minority
+from ros._inference.working import working_variance
 from ros._scaling.knots import clamped, quantile_knots
 from ros._scaling.scaling import Scaling
 from ros._solver.cones import FREE
@@ -26,13 +28,18 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     """The blocks that the tests use, and the names of those that are broken lines."""
     outcome, *predictors = sample.design.blocks
     blocks = [outcome, *map(_as_tested, predictors, sample.scalings[1:])]
-    pieces = min(max(sample.nobs // 20, 6), 30)
+    # Under a family it is the rarer outcomes that run out, and several are needed per coefficient.
+    cases = minority(sample) // 2 if fitted.family else sample.nobs
+    pieces = min(max(cases // 20, 6), 30)
     many = [
         k
         for k, scaling in enumerate(sample.scalings)
-        if scaling.traits.by_category and scaling.traits.signed and blocks[k].ordered > 2 * pieces
+        if scaling.traits.by_category
+        and scaling.traits.signed
+        and blocks[k].ordered > 2 * pieces
+        and (k or not fitted.family)
     ]
-    room = min(sample.nobs // 2, _MOST_COEFFICIENTS) - sample.design.size
+    room = min(cases // 2, _MOST_COEFFICIENTS) - sample.design.size
     room += sum(blocks[k].ordered - pieces for k in many)
     smoothed = []
     for k in sorted(many, key=lambda k: (blocks[k].ordered, sample.scalings[k].label)):
@@ -63,7 +70,7 @@ def _clear_jumps(fitted: Fitted, sample: Sample, k: int, pieces: int) -> Ints:
     nearby = np.minimum(np.minimum(below, below[-1] - below)[:-1], 0.5 / pieces) * sample.nobs
     squared_z: Floats = np.diff(fitted.betas[k] * fitted.coef(k)[:ordered]) ** 2 * nearby
     largest = np.argsort(-squared_z, kind="stable")[: pieces // 2]
-    return largest[squared_z[largest] > _CLEAR_JUMP * fitted.ape]
+    return largest[squared_z[largest] > _CLEAR_JUMP * working_variance(fitted, sample)]
 
 
 def _broken_line(block: Block, pieces: int, jumps: Ints) -> Block:

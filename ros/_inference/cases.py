@@ -9,6 +9,12 @@ from ros._fit.sample import Sample
 from ros._fit.sampling import SamplingDesign, is_two_valued
 
 
+def minority(sample: Sample) -> int:
+    """The cases that do not have the outcome's commonest value."""
+    codes = np.unique(sample.design.blocks[0].points, return_inverse=True)[1]
+    return sample.nobs - int(np.bincount(codes, sample.counts).max())
+
+
 class Cases(NamedTuple):
     weights: Floats
     counts: Floats
@@ -18,14 +24,17 @@ class Cases(NamedTuple):
     # Whether the outcome's mean may be curved in a linear predictor that the model has right.
     curved: bool
     mostly_one_value: bool  # of the outcome
+    curvature: Floats | float = 1.0  # of a family's log-likelihood, under a null model
+
+    @property
+    def working_weights(self) -> Floats:
+        """Of one case in each row."""
+        return self.weights * self.curvature
 
     @classmethod
     def of(cls, sample: Sample) -> "Cases":
         outcome, nobs = sample.design.blocks[0], sample.nobs
-        commonest = np.bincount(
-            np.unique(outcome.points, return_inverse=True)[1], sample.counts
-        ).max()
         return cls(
             sample.weights, sample.counts, nobs, sample.sampling, sample.cov_type == "robust",
-            len(outcome.linear) > 2 or is_two_valued(outcome), bool(commonest > nobs / 2),
+            len(outcome.linear) > 2 or is_two_valued(outcome), minority(sample) < nobs / 2,
         )  # fmt: skip

@@ -27,6 +27,8 @@ from ros._solver.search import solve
 METHOD = "sign flip"
 _FOR_CURVE = Settings(search="local", tol=1e-7, maxiter=2_000)
 _CALL_WORK = 1_500_000
+# The chance that a group has no events is under this share of the pooled draws' p, near 0.05.
+_NO_EVENTS = 2 / 3
 
 
 def fixed_outcome(values: Floats) -> Block:
@@ -60,7 +62,7 @@ class FreeModel:
     def __init__(self, cases: Cases, blocks: Sequence[Block], visit: Sequence[int] = ()) -> None:
         order = [*visit, *range(len(visit) + 1, len(blocks))]
         self.cases, self.design = cases, Design(blocks, np.array(order), use_gram=True)
-        self.data = self.design.weigh(cases.weights * cases.counts)
+        self.data = self.design.weigh(cases.working_weights * cases.counts)
         self.whole = Partialling(self.design.problem(self.data))
         self.rows = OrthonormalRows(cases, self.design, self.whole)
         self.df_resid = cases.nobs - 1 - self.whole.rank
@@ -87,14 +89,23 @@ class FreeModel:
         return self.design.linear_predictor(coef).round(10), problem.work
 
     def robust_test(
-        self, tested: Sequence[int], curved: bool, samples: int, rng: np.random.Generator
+        self,
+        tested: Sequence[int],
+        curved: bool,
+        samples: int,
+        rng: np.random.Generator,
+        linear: Floats | None = None,
     ) -> Verdict:
-        """If ``curved``, the null model also has a spline in the other terms' linear predictor."""
+        """If ``curved``, the null model also has a spline in its own linear predictor.
+
+        Under a family that predictor is given as ``linear``, and the outcome is working residuals.
+        """
         cases, model, work = self.cases, self, float(_CALL_WORK)
-        if curved or cases.mostly_one_value:
+        family, independent = linear is not None, cases.sampling.clusters is None
+        if linear is None and (curved or cases.mostly_one_value):
             linear, spent = self._linear_predictor(tested)
             work += spent + 5 * self.design.n_rows * self.design.nonzeros
-        if curved:
+        if curved and linear is not None:
             room = int(min(self.df_resid, cases.sampling.df(cases.nobs)))
             if curve := curve_block(linear, cases.nobs, room):
                 model = FreeModel(
@@ -120,11 +131,14 @@ class FreeModel:
         few = self.design.n_rows * (q + m) <= 10_000_000
         rows = cache(lambda: list(chunks())) if few else chunks
         ways = [flipped_scores(cases, rows, self.rows.strata, axes, samples, rng)]
-        if cases.mostly_one_value:
+        if linear is not None and (cases.mostly_one_value or (family and independent)):
             ways.append(pooled_scores(cases, rows, linear, axes, samples, rng))
-        pvalue, draws = max(
+        found = [
             sequential_pvalue((gain.matches(s.reshape(-1, q, m), observed) for s in way), samples)
             for way in ways
+        ]
+        pvalue, draws = max(
+            found[:1] + [(p * (_NO_EVENTS if family else 1), used) for p, used in found[1:]]
         )
         units = cases.sampling.n_clusters or cases.nobs
         work += gain.work + len(ways) * model.rows.work_of_a_term(q, m) + 3 * (q * m) ** 3

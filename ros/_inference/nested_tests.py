@@ -10,6 +10,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.broken_lines import tested_blocks
 from ros._inference.cases import Cases
+from ros._inference.family_tests import family_test
 from ros._inference.free_model import FreeModel, fixed_outcome, ranked_outcome
 from ros._inference.verdicts import UNTESTED, Verdict
 from ros._solver.cones import FIXED, FREE, replaced
@@ -29,6 +30,8 @@ def _test_added(
     shape = added[0].restriction if len(added) == 1 else None
     blocks = [*null, *(replace(block, cone=FREE, restriction=shape) for block in added)]
     tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
+    if null[0].response:
+        return family_test(FreeModel(cases, blocks), tested, samples, rng)
     if transformed:
         design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
         data = design.weigh(cases.weights * cases.counts)
@@ -77,7 +80,14 @@ def check_comparable(smaller: Sample, larger: Sample) -> None:
             "to one table, having dropped the rows that either lacks a value in."
         )
     one, other = smaller.design.blocks[0], larger.design.blocks[0]
+    families = [block.response and block.response.family.name for block in (one, other)]
+    offsets = [
+        0.0 if not block.response or block.response.offset is None else block.response.offset
+        for block in (one, other)
+    ]
     differences = {
+        "family": families[0] != families[1],
+        "offset or exposure": not np.allclose(offsets[0], offsets[1], rtol=0, atol=1e-9),
         "outcome, or its level": not _same_basis(one, other)
         or (one.cone != other.cone and larger.scalings[0].traits.order_restricted)
         or smaller.scalings[0].traits.order_restricted
@@ -154,7 +164,8 @@ class NestedFits:
     def test(self, samples: int, rng: np.random.Generator) -> Verdict:
         """Of all that the larger adds, left free of any order."""
         sample, cases, blocks = self._sample, self._cases, self._blocks
-        if not self._replaced and (cases.robust or blocks[0].cone != FIXED):
+        by_flips = not blocks[0].response and (cases.robust or blocks[0].cone != FIXED)
+        if by_flips and not self._replaced:
             model = FreeModel(cases, [ranked_outcome(sample, blocks[0]), *blocks[1:]])
             return model.robust_test(self.added, cases.curved, samples, rng)
         null = [*(blocks[k] for k in self._shared), *self._replaced.values()]

@@ -6,6 +6,7 @@ import pandas as pd
 from ros._common.errors import warn
 from ros._inference.analysis import CLUSTERED, Analysis
 from ros._inference.term_tests import TermTests
+from ros._inference.working import clear_overdispersion
 
 
 def pvalues(analysis: Analysis) -> pd.Series:
@@ -37,6 +38,11 @@ def broken_assumptions(analysis: Analysis) -> list[str]:
         found.append(
             "The p-values read weights as precisions, and do not hold for sampling weights. With "
             "those, fit with cov_type='robust'."
+        )
+    if sample and (dispersion := clear_overdispersion(analysis.fitted, sample)):
+        found.append(
+            f"The counts vary {dispersion:.3g} times as much as Poisson counts, so the likelihood "
+            "ratio's p-values are too small. Leave cov_type out for tests that allow for it."
         )
     return found
 

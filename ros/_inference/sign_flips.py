@@ -27,7 +27,7 @@ def flipped_scores(
     parts = _within_strata(cases, chunks, strata)
     if (cases.sampling.n_clusters or cases.nobs) > MOST_FLIPPED_UNITS:
         covariance = sum(scores.T * times @ scores for scores, times in parts)
-        yield from _normal_scores(np.asarray(covariance), axes, count, rng)
+        yield from normal_scores(np.asarray(covariance), axes, count, rng)
         return
     units = np.vstack([scores.repeat(times.astype(np.intp), axis=0) for scores, times in parts])
     for done in range(0, count, _BATCH):
@@ -93,10 +93,10 @@ def pooled_scores(
             residuals[b] = residuals.get(b, 0.0) + left.T * times @ left
     mass = np.bincount(bins, cases.counts * cases.weights)
     covariance = sum(np.kron(functions[b], residuals[b] / mass[b]) for b in functions)
-    return _normal_scores(np.asarray(covariance), axes, count, rng)
+    return normal_scores(np.asarray(covariance), axes, count, rng)
 
 
-def _normal_scores(
+def normal_scores(
     covariance: Floats, axes: Floats, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The symmetric root, on fixed ``axes``, keeps a seed's draws free of rounding error."""

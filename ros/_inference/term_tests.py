@@ -22,6 +22,7 @@ from ros._fit.sample import Sample
 from ros._fit.sampling import too_few_clusters
 from ros._inference.broken_lines import tested_blocks
 from ros._inference.cases import Cases
+from ros._inference.family_tests import family_test
 from ros._inference.free_model import FreeModel, model_work, ranked_outcome
 from ros._inference.nested_tests import linearity_test
 from ros._inference.refit_tests import RefitTest
@@ -40,7 +41,7 @@ class TermTests:
     """One value for each term. A saved model holds this."""
 
     pvalues: Floats
-    methods: list[str]  # F, rotation, permutation, sign flip, or none
+    methods: list[str]  # F, rotation, permutation, sign flip, likelihood ratio, or none
     draws: list[int]
     smoothed: list[str]  # the variables for which a broken line stood in
     samples: int
@@ -103,7 +104,7 @@ def run_term_tests(
     verdicts = _test_each(shared, terms, n_jobs, progress)
     pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
     tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
-    if sample.cov_type != "robust" and shared.model.has_residuals:
+    if sample.cov_type != "robust" and not fitted.family and shared.model.has_residuals:
         tests.unequal = unequal_variances(fitted, sample, shared.model)
     return tests
 
@@ -120,7 +121,7 @@ def _prepare(
     if reason := why_untestable(fitted, sample):
         raise ROSError(reason)
     (blocks, smoothed), visit = tested_blocks(fitted, sample), sample.design.layout.visit[:-1]
-    if sample.cov_type == "robust" and null == "absent":
+    if sample.cov_type == "robust" and null == "absent" and not fitted.family:
         outcome, blocks[0] = blocks[0], ranked_outcome(sample, blocks[0])
         if blocks[0] is not outcome:
             smoothed = [label for label in smoothed if label != sample.scalings[0].label]
@@ -166,10 +167,13 @@ def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
     rng = np.random.default_rng([shared.seed, zlib.crc32(label.encode(errors="replace"))])
     if shared.exempt[k]:
         return UNTESTED, fit_counts
-    if not (model.has_residuals and len(model.whole.contribution(k).scores)):
+    family = model.design.response is not None
+    if not ((family or model.has_residuals) and len(model.whole.contribution(k).scores)):
         return UNTESTED, fit_counts
     if shared.null == "linear":
         return linearity_test(model, k, shared.lines.get(k), shared.samples, rng), fit_counts
+    if family:
+        return family_test(model, [k], shared.samples, rng), fit_counts
     if cases.robust:
         return model.robust_test([k], cases.curved, shared.samples, rng), fit_counts
     if blocks[0].cone == FIXED and blocks[k].cone == FREE and not blocks[k].restriction:

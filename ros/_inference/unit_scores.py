@@ -52,7 +52,7 @@ class OrthonormalRows:
         self._clusters = clusters = cases.sampling.clusters
         self._weights = cases.weights
         self._mean_weight = np.average(cases.weights, weights=cases.weights * cases.counts)
-        self._roots = np.sqrt(cases.weights / (cases.weights @ cases.counts))
+        self._roots = np.sqrt(cases.working_weights / (cases.working_weights @ cases.counts))
         n, step = design.n_rows, max(_CHUNK_VALUES // design.size, 100)
         order, cuts = np.arange(n), np.arange(step, n, step)
         if clusters is not None:

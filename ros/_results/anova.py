@@ -30,7 +30,7 @@ def anova(
     Parameters
     ----------
     smaller, larger : ROSResults
-        Fits with no penalty, to the same rows, outcome, weights and sampling design.
+        Fits with no penalty, to the same rows, outcome, family, weights and sampling design.
     more : ROSResults
         Any further fits, each larger than the last.
     samples : int, default 999
@@ -41,9 +41,9 @@ def anova(
     Returns
     -------
     pandas.DataFrame
-        A row for each fit, with its ``rsquared`` and ``df_model``. From the second row on,
-        ``df_diff`` counts the functions tested, and ``method``, ``draws`` and ``pvalue`` are as in
-        :meth:`ROSResults.test_terms`.
+        A row for each fit, with its ``rsquared`` (under a family, its ``deviance``) and
+        ``df_model``. From the second row on, ``df_diff`` counts the functions tested, and
+        ``method``, ``draws`` and ``pvalue`` are as in :meth:`ROSResults.test_terms`.
 
     See Also
     --------
@@ -77,8 +77,9 @@ def anova(
         else:
             verdicts.append(nested.test(samples, np.random.default_rng(seed)))
     warn_of_assumptions(results[-1]._analysis)
+    measure = "deviance" if fits[0][0].family else "rsquared"
     columns = {
-        "rsquared": [result.rsquared for result in results],
+        measure: [getattr(fitted, measure) for fitted, _ in fits],
         "df_model": [result.df_model for result in results],
         "df_diff": [np.nan, *(verdict.df for verdict in verdicts[1:])],
         "method": [verdict.method for verdict in verdicts],

@@ -1,0 +1,69 @@
+"""Tests of terms under a family. The null model leaves the other terms free, as in a GLM.
+
+The robust test is a score test: that of least squares, on the null model's working residuals.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ros._inference.cone_gain import Gain, generators
+from ros._inference.free_model import FreeModel, fixed_outcome
+from ros._inference.null_draws import standard_axes
+from ros._inference.sign_flips import normal_scores
+from ros._inference.verdicts import UNTESTED, Verdict, sequential_pvalue
+from ros._inference.working import working_rows
+from ros._solver.cones import FIXED, FREE, replaced
+from ros._solver.design import Design
+from ros._solver.problem import Settings
+from ros._solver.search import solve
+
+LIKELIHOOD_RATIO = "likelihood ratio"
+
+
+def family_test(
+    model: FreeModel, tested: Sequence[int], samples: int, rng: np.random.Generator
+) -> Verdict:
+    """Of the ``tested`` blocks of a model whose outcome has a family. One alone keeps its order."""
+    from scipy.special import chdtrc
+
+    cases, visit, response = model.cases, model.design.layout.visit[:-1], model.design.response
+    assert response is not None
+    if not (df := len(model.whole.contribution(*tested).scores)):
+        return UNTESTED
+    blocks = [
+        block if k == 0 or [k] == list(tested) else replace(block, cone=FREE, restriction=None)
+        for k, block in enumerate(model.design.blocks)
+    ]
+    design, weights = Design(blocks, visit, use_gram=True), cases.weights * cases.counts
+    reduced = design.model_problem(weights, model.data, replaced(design.cones, list(tested), FIXED))
+    null, work = solve(reduced, Settings()), reduced.work
+    cones = generators(blocks[tested[0]]) if len(tested) == 1 else []
+    if not cases.robust:
+        problem = design.model_problem(weights, model.data)
+        ratio = cases.nobs * max(null.objective - solve(problem, Settings()).objective, 0.0)
+        work += problem.work
+        if not cones:
+            return Verdict(float(chdtrc(df, ratio)), LIKELIHOOD_RATIO, 0, df, work)
+    coef = null.state.coef
+    linear, residuals, curvature = working_rows(design, response, coef, response.intercepts(coef))
+    if not np.ptp(residuals):
+        return UNTESTED._replace(work=work)
+    working = FreeModel(
+        cases._replace(curvature=curvature), [fixed_outcome(residuals), *blocks[1:]], visit.tolist()
+    )
+    work += working.work
+    if cases.robust:
+        verdict = working.robust_test(tested, False, samples, rng, linear.round(6))
+        return verdict._replace(work=verdict.work + work)
+    # Within an order, the ratio is distributed as the projection of normal scores on its cones.
+    loadings = working.whole.contribution(*tested).loadings
+    if not (df := loadings.shape[1]):
+        return UNTESTED._replace(work=work)
+    gain = Gain([loadings.T @ cone for cone in cones], np.zeros((1, 1)), np.ones(1))
+    draws = normal_scores(np.eye(df), standard_axes(loadings), samples, rng)
+    pvalue, used = sequential_pvalue(
+        (gain.matches(scores[..., None], ratio - 1e-7) for scores in draws), samples
+    )
+    return Verdict(pvalue, LIKELIHOOD_RATIO, used, df, work + gain.work)

@@ -1,0 +1,59 @@
+"""The working residuals of a fit under a family, and how much they vary."""
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._families.family import Response
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._solver.design import Design
+
+# A row of less curvature is fitted with certainty, as under separation, and tells nothing more.
+_CERTAIN = 1e-8
+_LEAST_OVERDISPERSION = 1.2
+
+
+def working_rows(
+    design: Design, response: Response, coef: Floats, intercepts: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's linear predictor, its working residual and its expected curvature."""
+    linear = design.linear_predictor(coef)
+    if response.offset is not None:
+        linear += response.offset
+    family, expected = response.family, response.family.expected(linear, intercepts)
+    # Under a logit link, this is the variance of the score whatever the number of classes.
+    curvature = (1.0 - np.sum(expected**3, axis=1)) / 3 if family.has_classes else expected[:, 0]
+    score = family.derivatives(response.y, linear, intercepts).score
+    curvature = np.where(
+        np.maximum(curvature, np.abs(score)) > _CERTAIN, curvature.clip(_CERTAIN), 0.0
+    )
+    return linear, score / np.where(curvature > 0, curvature, np.inf), curvature
+
+
+def _of_fit(fitted: Fitted, sample: Sample, response: Response) -> tuple[Floats, Floats]:
+    coef = fitted.shapes * fitted.betas.repeat(np.diff(sample.design.layout.start))
+    return working_rows(sample.design, response, coef, fitted.intercepts)[1:]
+
+
+def working_variance(fitted: Fitted, sample: Sample) -> float:
+    """The variance of one case's evidence on the scale of Σβφ."""
+    if not (response := sample.design.response):
+        return fitted.ape
+    residuals, curvature = _of_fit(fitted, sample, response)
+    if not curvature.any():
+        return 0.0
+    return float(sample.shares @ (residuals * curvature) ** 2 / (sample.shares @ curvature) ** 2)
+
+
+def clear_overdispersion(fitted: Fitted, sample: Sample) -> float | None:
+    """Pearson's estimate of the dispersion of counts, if it is beyond doubt and would matter."""
+    from scipy.special import chdtrc
+
+    response = sample.design.response
+    if not response or response.family.has_classes or fitted.df_resid < 1:
+        return None
+    residuals, curvature = _of_fit(fitted, sample, response)
+    pearson = sample.nobs * sample.shares @ (curvature * residuals**2)
+    dispersion = float(pearson / fitted.df_resid)
+    clear = dispersion > _LEAST_OVERDISPERSION and chdtrc(fitted.df_resid, pearson) < 0.005
+    return dispersion if clear else None
