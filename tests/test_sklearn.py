@@ -2,14 +2,17 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ros
-from ros.sklearn import ROSRegressor, ROSRegressorCV
+from ros.sklearn import ROSClassifier, ROSClassifierCV, ROSRegressor, ROSRegressorCV
+from tests.family_support import model, outcomes, peer
 from tests.support import ALL_LEVELS, close
 
 COLUMNS = list("abcde")
@@ -17,7 +20,9 @@ LEVELS = ["lin", "spl(3, 2)", "mono", "ord", None]
 
 
 @pytest.mark.filterwarnings("ignore::ros.ROSWarning")  # some checks use constant or twin columns
-@parametrize_with_checks([ROSRegressor(), ROSRegressorCV()])
+@parametrize_with_checks(
+    [ROSRegressor(), ROSRegressorCV(), ROSClassifier(), ROSClassifierCV(cv=3, lasso=[0.1, 0.01])]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -91,3 +96,48 @@ def test_the_values_of_a_column_at_zero_do_not_matter(frame):
     assert fitted.coef_[2] == 0
     for values in (np.nan, "new"):
         close(fitted.predict(x.assign(d=values)), expected)
+
+
+@pytest.mark.parametrize("labels", [["no", "yes"], ["low", "mid", "top"]])
+def test_classes_equal_logistic_regression(labels):
+    data = outcomes()
+    x, y = data[["a", "c"]], np.array(labels)[data["grade"] % len(labels)]
+    expected = OneVsRestClassifier(LogisticRegression(C=1e12, tol=1e-10)).fit(x, y)
+    fitted = ROSClassifier().fit(x, y)
+    close(fitted.predict_proba(x), expected.predict_proba(x), 1e-6)
+    assert (fitted.predict(x) == expected.predict(x)).all()
+    names = ["a", "c"] if len(labels) == 2 else [f"{own}_{c}" for own in labels for c in "ac"]
+    assert list(fitted.set_output(transform="pandas").transform(x)) == names
+
+
+def test_ordered_labels_keep_their_order_and_their_columns():
+    data, labels = outcomes(), ["poor", "fair", "good", "best"]
+    y = pd.Series(pd.Categorical.from_codes(data["grade"], labels, ordered=True))
+    fitted = ROSClassifier(family="ordinal").fit(data[["a", "e"]], y)
+    expected = peer("ordinal", "a + e", data).predict(data).set_axis(labels, axis=1)
+    close(fitted.predict_proba(data[["a", "e"]]), expected[sorted(labels)], 1e-6)
+    with pytest.raises(ros.ROSError, match="order"):
+        ROSClassifier(family="ordinal").fit(data[["a", "e"]], y.astype(str))
+
+
+def test_the_classifier_selects_as_the_model_does():
+    data = outcomes()
+    fitted = ROSClassifierCV({"c": "mono"}).fit(data[["a", "c"]], data["event"])
+    close(fitted.coef_[0], model("binomial", "a + mono(c)", data).select().selected.params)
+
+
+def test_a_code_for_missing_is_no_class():
+    data = outcomes()
+    fitted = ROSClassifier(missing="drop", na_values=[3]).fit(data[["a"]], data["grade"])
+    assert list(fitted.results_) == [0, 1, 2]
+    assert fitted.results_[0].nobs == (data["grade"] < 3).sum()
+    with pytest.raises(ros.ROSError, match="1 rows of X"):
+        fitted.predict(pd.DataFrame({"a": [0.0, np.nan]}))
+
+
+def test_counts_with_their_exposure_in_a_column():
+    data = outcomes()
+    x = data[["a", "time", "c"]].to_numpy()
+    fitted = ROSRegressor("lin", family="poisson", exposure=1).fit(x, data["count"])
+    close(fitted.predict(x), peer("poisson", "a + c", data).mu, 1e-6)
+    assert list(fitted.get_feature_names_out(["a", "time", "c"])) == ["a", "c"]
