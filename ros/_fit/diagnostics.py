@@ -30,7 +30,7 @@ class Diagnostics:
 
 
 def diagnose(fitted: Fitted, sample: Sample) -> Diagnostics:
-    problem = sample.problem()
+    problem = sample.design.problem(sample.data)
     after = _collinearity(sample, fitted.shapes)
     return Diagnostics(
         before=_collinearity(sample, problem.standardize(problem.layout.linear)),
@@ -49,6 +49,8 @@ def collinearity_work(sample: Sample) -> int:
 def zero_order(fitted: Fitted, sample: Sample) -> Floats:
     """Each transformed predictor's correlation with the transformed outcome."""
     predictors = np.arange(1, len(fitted.scalings))
+    if fitted.family:
+        return np.full(len(predictors), np.nan)
     if sample.design.use_gram:
         products = sample.products(fitted.shapes, predictors, np.array([0]))[:, 0]
     else:
@@ -61,7 +63,7 @@ def zero_order(fitted: Fitted, sample: Sample) -> Floats:
 
 def _part(fitted: Fitted, sample: Sample, tolerance: Floats) -> Floats:
     """The part correlations follow from β and the tolerance, in a least squares fit."""
-    if fitted.penalised:
+    if fitted.penalised or fitted.family:
         return np.full(len(tolerance), np.nan)
     idle = fitted.betas == 0
     if idle.any():

@@ -17,6 +17,8 @@ from ros._scaling.scaling import Scaling
 class Fits:
     """``given`` has a row for each fit: the coefficients of ϑ and of every βφ, end to end.
 
+    Under a family the intercepts, and a zero, stand in place of ϑ.
+
     A category that a fit's rows lacked is NaN there. ``ranges`` is fits by blocks by 2: the least
     and greatest point that a curve was fitted to. The rules for new values apply to the rest.
     """
@@ -29,14 +31,20 @@ class Fits:
     @classmethod
     def of_estimate(cls, fitted: Fitted) -> "Fits":
         coefs = fitted.shapes * fitted.betas.repeat([scaling.size for scaling in fitted.scalings])
-        return cls(fitted.scalings, coefs[None], _whole_ranges(1, len(fitted.scalings)))
+        return cls.unrestricted(fitted.scalings, coefs[None])
+
+    @classmethod
+    def unrestricted(cls, scalings: Sequence[Scaling], given: Floats) -> "Fits":
+        """Fits whose curves hold over their whole range."""
+        return cls(scalings, given, _whole_ranges(len(given), len(scalings)))
 
     @classmethod
     def of_solution(cls, sample: Sample, coef: Floats, factors: Floats, weights: Floats) -> "Fits":
         """From the solver's coefficients for the rows that have ``weights``."""
         coefs = coef * factors.repeat(np.diff(sample.design.layout.start))
         coefs[sample.design.span(0)] = -coef[sample.design.span(0)]
-        for k, scaling in enumerate(sample.scalings):
+        for k in range(sample.design.response is not None, len(sample.scalings)):
+            scaling = sample.scalings[k]
             own, points = coefs[sample.design.span(k)], sample.design.blocks[k].points[weights > 0]
             if isinstance(scaling.basis, Steps):
                 own[np.bincount(points, minlength=len(own)) == 0] = np.nan

@@ -3,6 +3,8 @@
 ``rows`` is the sample of the fit, or a table of new rows.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -20,14 +22,26 @@ from ros._tables.table import Table
 PREDICTIONS = ("response", "linear", "mean", "probability", "terms", "nearest")
 
 
+def transformed_block(fitted: Fitted, label: object) -> int:
+    """The position of a variable that has a transformation."""
+    k = fitted.position(label)
+    if k == 0 and fitted.family:
+        raise ROSError(
+            f"Under family={fitted.family.name!r} the outcome {label!r} has no transformation. "
+            "Name a predictor."
+        )
+    return k
+
+
 def transform(fitted: Fitted, rows: Sample | Table, unseen: str = "raise") -> pd.DataFrame:
-    """Every transformed predictor and, last, the outcome if the rows have it."""
-    blocks = [*range(1, len(fitted.scalings)), 0]
+    """Every transformed predictor and, last, the outcome if it is scaled and the rows have it."""
+    blocks = list(range(1, len(fitted.scalings)))
+    needed = columns_of(fitted.scalings[0].source)
+    if not fitted.family and (isinstance(rows, Sample) or all(c in rows.positions for c in needed)):
+        blocks.append(0)
     if isinstance(rows, Sample):
         columns = [rows.evaluate(k, fitted.shapes) for k in blocks]
     else:
-        if not all(name in rows.positions for name in columns_of(fitted.scalings[0].source)):
-            blocks.pop()
         columns = list(fitted.transform(rows, blocks, unseen))
     return pd.DataFrame(np.array(columns).T, rows.index, [fitted.scalings[k].label for k in blocks])
 
@@ -71,6 +85,16 @@ def class_names(outcome: Scaling) -> pd.Index:
     return outcome.to_values(outcome.grid()).rename(outcome.label)
 
 
+def class_texts(outcome: Scaling) -> list[str]:
+    names = class_names(outcome).tolist()
+    texts = [value_text(name) for name in names]
+    return texts if len(set(texts)) == len(texts) else [value_text(name, 17) for name in names]
+
+
+def threshold_names(outcome: Scaling) -> pd.Index:
+    return pd.Index([f"{low}/{high}" for low, high in pairwise(class_texts(outcome))])
+
+
 def in_units(outcome: Scaling, values: Floats, *, difference: bool = False) -> pd.Index | Floats:
     """Numbers as dates or durations, if the outcome is one."""
     if outcome.kind not in ("date", "duration"):
@@ -88,18 +112,19 @@ def probabilities(fitted: Fitted, link: Link, rows: Sample | Table, unseen: str)
     )
 
 
+def class_means(outcome: Scaling, chances: Floats) -> pd.Index | Floats:
+    numbers = outcome.to_numbers(outcome.to_units(outcome.grid()))
+    if numbers is None or outcome.has_missing_category:
+        raise ROSError(
+            f"The classes of {outcome.label!r} are not all numbers, so they have no mean. Use "
+            "which='probability'."
+        )
+    return in_units(outcome, chances @ numbers)
+
+
 def means(fitted: Fitted, link: Link, rows: Sample | Table, unseen: str) -> pd.Series:
-    outcome = link.outcome
-    worth: Floats = np.ones(1)
-    if link.has_classes:
-        numbers = outcome.to_numbers(outcome.to_units(outcome.grid()))
-        if numbers is None or outcome.has_missing_category:
-            raise ROSError(
-                f"The classes of {outcome.label!r} are not all numbers, so they have no mean. Use "
-                "which='probability'."
-            )
-        worth = numbers
-    values = in_units(outcome, _expected(fitted, link, rows, unseen) @ worth)
+    outcome, found = link.outcome, _expected(fitted, link, rows, unseen)
+    values = class_means(outcome, found) if link.has_classes else in_units(outcome, found[:, 0])
     return pd.Series(values, rows.index, name=outcome.label)
 
 
@@ -137,8 +162,3 @@ def working_residuals(fitted: Fitted, sample: Sample) -> pd.Series:
     """On the transformed outcome's scale."""
     resid = sample.evaluate(0, fitted.shapes) - linear_predictor(fitted, sample)
     return pd.Series(resid, sample.index, name="resid_working")
-
-
-def partial_residuals(fitted: Fitted, sample: Sample) -> pd.DataFrame:
-    terms = transform(fitted, sample).iloc[:, :-1] * fitted.betas[1:]
-    return terms + working_residuals(fitted, sample).to_numpy()[:, None]

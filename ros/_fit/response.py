@@ -7,6 +7,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats, Ints
 from ros._fit.classes import Discriminant, Stereotype
+from ros._fit.family_links import FAMILY_LINKS
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.links import Link, LinkInputs, Smeared, Straight
@@ -55,7 +56,7 @@ def why_no_units(outcome: Scaling) -> str | None:
 
 
 def link_type(outcome: Scaling, remedy: str = "") -> type[Link]:
-    """``remedy`` names the option that stays on the transformed scale."""
+    """Under least squares. ``remedy`` names the option that stays on the transformed scale."""
     if reason := why_no_units(outcome):
         raise ROSError(reason + (f", or use {remedy}." if remedy else "."))
     if has_classes(outcome):
@@ -65,9 +66,20 @@ def link_type(outcome: Scaling, remedy: str = "") -> type[Link]:
     return Straight if outcome.traits.straight and even else Smeared
 
 
+def model_link(fitted: Fitted, remedy: str = "") -> type[Link]:
+    if fitted.family:
+        return FAMILY_LINKS[fitted.family.name]
+    return link_type(fitted.scalings[0], remedy)
+
+
 def is_straight(outcome: Scaling) -> bool:
-    """Whether effects in the outcome's units simply add up, so that they need no rows."""
+    """Whether least squares effects in the outcome's units add up, so that they need no rows."""
     return not why_no_units(outcome) and link_type(outcome) is Straight
+
+
+def is_learned(fitted: Fitted) -> bool:
+    """Whether the link has parameters of its own, which come from the rows."""
+    return not (fitted.family or is_straight(fitted.scalings[0]))
 
 
 def learn_link(fitted: Fitted, sample: Sample) -> Link:

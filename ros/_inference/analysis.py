@@ -1,7 +1,7 @@
 """What is known of a fit beyond the fit itself, computed from its rows when first needed."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._fit.links import Identity, Link, Straight
-from ros._fit.response import is_straight, learn_link, link_type
+from ros._fit.links import Identity, Link
+from ros._fit.response import is_learned, learn_link, model_link
 from ros._fit.sample import Sample
+from ros._fit.sampling import is_two_valued
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.margins import Margins, SavedMargins
-from ros._inference.new_rows import Scatter, find_scatter
+from ros._inference.new_rows import Scatter, find_overdispersion, find_scatter, used_df
+from ros._inference.separation import Separation
 from ros._inference.summary_policy import (
     PVALUES,
     ROUGH,
@@ -68,10 +70,45 @@ class Analysis:
     sampling: str = ""  # the clusters and strata, in words
     rough_bootstrap: Bootstrap | None = None  # of fewer samples, for the summary alone
     allowance: Allowance = field(default_factory=Allowance)
+    separation: Separation | None = None
+    overdispersion: float | None = None  # of counts
+    n_parameters: float | None = None  # that a likelihood is charged for
+    two_valued: bool = False  # the outcome
 
     def __post_init__(self) -> None:
         if sample := self.sample:
             self.cov_type, self.sampling = sample.cov_type, sample.sampling.describe()
+
+    def outcome_is_two_valued(self) -> bool:
+        return is_two_valued(self.sample.design.blocks[0]) if self.sample else self.two_valued
+
+    def get_separation(self) -> Separation | None:
+        if self.separation is None and self.fitted.separated:
+            self.separation = Separation.find(self.fitted, *self.rows("Separation"))
+        return self.separation
+
+    def intercepts(self) -> Floats:
+        separation = self.get_separation()
+        return separation.intercepts() if separation else self.fitted.intercepts.copy()
+
+    def get_n_parameters(self) -> float:
+        """Under a penalty, the effective number."""
+        fitted = self.fitted
+        if self.n_parameters is None:
+            self.n_parameters = float(fitted.df.sum())
+            if fitted.has_lasso_or_ridge:
+                sample, state = self.rows("AIC")
+                self.n_parameters = used_df(fitted, sample, state.coef)
+        return self.n_parameters
+
+    def criterion(self, name: str) -> float:
+        price = 2.0 if name == "aic" else np.log(self.fitted.nobs)
+        return float(price * self.get_n_parameters() - 2 * self.fitted.llf)
+
+    def get_overdispersion(self) -> float:
+        if self.overdispersion is None:
+            self.overdispersion = find_overdispersion(self.fitted, self.rows("A count").sample)
+        return self.overdispersion
 
     @property
     def sample(self) -> Sample | None:
@@ -98,12 +135,24 @@ class Analysis:
 
     def get_bootstrap(self) -> Bootstrap:
         if self.bootstrap is None:
-            self.bootstrap = self._run_bootstrap(DEFAULT_SAMPLES)
+            self.bootstrap = self.run_bootstrap(DEFAULT_SAMPLES)
         return self.bootstrap
 
-    def _run_bootstrap(self, samples: int) -> Bootstrap:
+    def run_bootstrap(
+        self,
+        samples: int,
+        groups: Any = None,
+        search: str = "local",
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
         sample, state = self.rows("The bootstrap")
-        return run_bootstrap(self.fitted, sample, state, samples, None, "local", 0, None, None)
+        found = run_bootstrap(
+            self.fitted, sample, state, samples, groups, search, seed, n_jobs, progress
+        )
+        found._separation = self.get_separation()
+        return found
 
     def get_tests(self, allowance: float = np.inf) -> TermTests:
         if self.tests is None:
@@ -127,12 +176,12 @@ class Analysis:
 
     def get_link(self, scale: str = "response", remedy: str = "scale='linear'") -> Link:
         """The estimate's. ``remedy`` is offered if the outcome has no units to answer in."""
-        if scale == "linear":
+        if scale != "response":
             return Identity(Fits.of_estimate(self.fitted), np.empty((1, 0)))
         if self.link is None:
-            link_type(self.fitted.scalings[0], remedy)
-            if is_straight(self.fitted.scalings[0]):
-                self.link = Straight(Fits.of_estimate(self.fitted), np.empty((1, 0)))
+            kind = model_link(self.fitted, remedy)
+            if not is_learned(self.fitted):
+                self.link = kind(Fits.of_estimate(self.fitted), np.empty((1, 0)))
             else:
                 self._require_format_2()
                 self.link = learn_link(self.fitted, self.rows("The outcome's link").sample)
@@ -164,11 +213,11 @@ class Analysis:
         estimate, draws = self.get_link(scale), None
         if bootstrap and bootstrap._has_draws():
             source = bootstrap._draws()
-            linear = scale == "linear"
+            linear = scale != "response"
             draws = (
                 Identity(source.fits, np.empty((len(source.fits), 0))) if linear else source.link
             )
-        return Margins(estimate, draws, self.sample, self.saved_margins)
+        return Margins(estimate, draws, self.sample, self.saved_margins, ratios=scale == "ratio")
 
     @property
     def clustered(self) -> bool:
@@ -189,7 +238,7 @@ class Analysis:
             samples = self.allowance.bootstrap_samples(self.fitted, *self.training)
             if samples == DEFAULT_SAMPLES:
                 return self.get_bootstrap()
-            self.rough_bootstrap = self._run_bootstrap(samples) if samples else None
+            self.rough_bootstrap = self.run_bootstrap(samples) if samples else None
         return self.rough_bootstrap
 
     def _tests_for(self, se: bool | None) -> TermTests | None:

@@ -1,6 +1,6 @@
 """The bootstrap: the whole model, transformations included, refitted to resampled rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -9,14 +9,16 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_seed, check_share
-from ros._common.typing import Floats
+from ros._common.typing import Bools, Floats
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
+from ros._fit.prediction import transformed_block
 from ros._fit.sample import Sample
-from ros._inference.intervals import INTERVALS, limits
+from ros._inference.intervals import INTERVALS, limits, standard_errors, tamed
 from ros._inference.refits import BootstrapInputs, refit
 from ros._inference.resampled import Resampled, SavedDraws
+from ros._inference.separation import Separation
 from ros._kernels.structures import State
 from ros._scaling.transformation import label_points
 from ros._solver.search import SEARCHES
@@ -37,6 +39,8 @@ class Replicates:
     clustered: bool  # by groups= that the model, and so its tests, do not know of
     n_unconverged: int
     df: float = np.inf  # of the t distribution that intervals take their width from
+    n_separated: int = 0
+    intercept_errors: Floats = field(default_factory=lambda: np.empty(0))  # under a family
 
 
 class Bootstrap:
@@ -61,9 +65,17 @@ class Bootstrap:
         self._betas = replicates.betas[~np.isnan(replicates.betas[:, 0])]
         # A coefficient that the data do not determine has no sampling distribution.
         self._known = np.where(fitted.labels.isin(fitted.unidentified), np.nan, 1.0)
+        self._separation: Separation | None = None
 
     def __repr__(self) -> str:
         return f"<Bootstrap: {self._replicates.description}, seed {self._replicates.seed}>"
+
+    @property
+    def _infinite(self) -> Bools:
+        return np.asarray(self._fitted.labels.isin(self._fitted.separated))
+
+    def _tamed(self) -> Floats:
+        return tamed(self._fitted, self._betas.T)
 
     def _has_draws(self) -> bool:
         return isinstance(self._source, Resampled) or self._source.saved_fits is not None
@@ -79,8 +91,9 @@ class Bootstrap:
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients, samples by terms. A sample that failed is a row of NaN."""
-        frame = pd.DataFrame(self._replicates.betas, columns=self._fitted.labels, copy=True)
-        return frame.rename_axis("sample")
+        betas = self._replicates.betas
+        betas = np.where(self._infinite & (np.abs(betas) > 0), np.copysign(np.inf, betas), betas)
+        return pd.DataFrame(betas, columns=self._fitted.labels).rename_axis("sample")
 
     @property
     def n_failed(self) -> int:
@@ -93,9 +106,15 @@ class Bootstrap:
         return self._replicates.n_unconverged
 
     @property
+    def n_separated(self) -> int:
+        """Samples with separation. The rows that they lack and contradict get a fifth of a case."""
+        return self._replicates.n_separated
+
+    @property
     def bse(self) -> pd.Series:
-        """The standard deviation of each coefficient."""
-        return self._fitted.by_term(self._betas.std(axis=0, ddof=1) * self._known, "bse")
+        """The standard deviation of each coefficient. A family's far outliers are drawn in."""
+        spread = np.where(self._infinite, np.inf, self._tamed().std(axis=1, ddof=1))
+        return self._fitted.by_term(spread * self._known, "bse")
 
     @property
     def selection_frequency(self) -> pd.Series:
@@ -117,7 +136,9 @@ class Bootstrap:
         >>> np.allclose(np.diag(boot.cov_params()), boot.bse**2)
         True
         """
-        covariance = np.cov(self._betas, rowvar=False) * np.outer(self._known, self._known)
+        known = np.where(self._infinite, np.nan, self._known)
+        covariance = np.cov(self._tamed()) * np.outer(known, known)
+        covariance[self._infinite, self._infinite] = np.inf
         return pd.DataFrame(covariance, self._fitted.labels, self._fitted.labels)
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
@@ -131,7 +152,8 @@ class Bootstrap:
             ``"normal"`` is β ± z · bse, cut off where β cannot change sign. ``"corrected"``, the
             default without a penalty, also allows for the degrees of freedom used, and for the
             upward bias of a ``nom`` or ``spl`` term's β. ``"percentile"`` takes quantiles of the
-            samples, and is the default with one.
+            samples, and is the default with one. A term that separates has the one-sided interval
+            of the profile likelihood.
 
         Returns
         -------
@@ -154,6 +176,9 @@ class Bootstrap:
         lower, upper = (
             limits(self._fitted, self._betas, alpha, method, self._replicates.df) * self._known
         )
+        for i in np.flatnonzero(self._infinite).tolist():
+            assert self._separation
+            lower[i], upper[i] = self._separation.beta_limits(i + 1, float(alpha))
         return pd.DataFrame({0: lower, 1: upper}, self._fitted.labels)
 
     def bands(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
@@ -178,16 +203,17 @@ class Bootstrap:
         >>> boot.bands("origin").shape
         (3, 2)
         """
-        k = self._fitted.position(term)
+        k = transformed_block(self._fitted, term)
         points, lower, upper = self._band(k, check_share("alpha", alpha))
         return pd.DataFrame(
             {"lower": lower, "upper": upper}, label_points(self._fitted.scalings[k], points)
         )
 
 
-def fvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
+def tvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
     bse = bootstrap.bse.to_numpy()
-    return fitted.by_term((fitted.betas[1:] / np.where(bse > 0, bse, np.nan)) ** 2, "fvalues")
+    usable = (bse > 0) & (bse < np.inf)
+    return fitted.by_term(fitted.betas[1:] / np.where(usable, bse, np.nan), "tvalues")
 
 
 def bootstrap_inputs(
@@ -232,11 +258,16 @@ def run_bootstrap(
             shapes[low : low + len(found.shapes)] = found.shapes
             turned[low : low + len(found.shapes)] = found.turned
             counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
+            counts.separated += found.n_separated
     counts.failed = samples - counts.fits
     counts.require(2, fitted.scalings[0].label)
-    counts.report(settings.maxiter)
+    # If the fit itself separates, it has said so, and so does every sample.
+    replace(counts, separated=0 if fitted.separated else counts.separated).report(settings.maxiter)
     regrouped = draws.sampling is not sample.sampling
     replicates = Replicates(betas, draws.description, seed, regrouped, counts.unconverged, draws.df)
+    if fitted.family:
+        replicates.n_separated = counts.separated
+        replicates.intercept_errors = standard_errors(fitted, shapes[:, : len(fitted.intercepts)].T)
     by_block = np.column_stack([np.where(np.isnan(betas[:n_kept, 0]), np.nan, 1.0), betas[:n_kept]])
     signed = np.where(turned, -by_block, by_block)
     return Bootstrap(fitted, replicates, Resampled(fitted, sample, draws, shapes, signed))

@@ -11,14 +11,16 @@ from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_choice, check_flag, check_share
 from ros._common.typing import Floats
 from ros._fit.classes import Discriminant, is_plain_discriminant
+from ros._fit.family_links import Log, Logit
 from ros._fit.fitted import Fitted
 from ros._formula.source import Crossing
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
+from ros._inference.infinite_effects import open_intervals
 from ros._inference.intervals import draw_limits
 from ros._inference.margins import Margins
 from ros._inference.support import Support, has_slope, own_cases
-from ros._scaling.scaling import Scaling
+from ros._scaling.scaling import Scaling, titles
 from ros._tables.column import read_column
 
 SCALES = ("response", "linear", "ratio")
@@ -26,6 +28,8 @@ MEAN = "mean"
 # Where its order flattens a spline, the estimate is biased and its standard error is erratic,
 # however many rows there are. A t distribution with these degrees of freedom covers in simulation.
 _DF_WHEN_FLAT = 7
+# Times the largest count.
+_ENDLESS = 1e5
 
 
 class Request(NamedTuple):
@@ -51,13 +55,15 @@ class TermEffects:
     cases: Floats
 
 
-def check_scale(scale: object) -> str:
-    if check_choice("scale", "response" if scale is None else scale, SCALES) == "ratio":
+def check_scale(fitted: Fitted, scale: object) -> str:
+    if scale is None:
+        return "ratio" if fitted.family else "response"
+    if check_choice("scale", scale, SCALES) == "ratio" and not fitted.family:
         raise ROSError(
             "scale='ratio' gives odds or rate ratios, which a least squares fit does not have. "
-            "Use 'response' or 'linear'."
+            "Use 'response' or 'linear', or fit with family=."
         )
-    return str(scale or "response")
+    return str(scale)
 
 
 def why_probabilities_mislead(analysis: Analysis) -> str | None:
@@ -125,10 +131,11 @@ def _as_points(scaling: Scaling, option: str, values: list[Any]) -> Floats:
     unseen |= np.isnan(points) & (not scaling.has_missing_category)
     if unseen.any():
         known = scaling.to_values(scaling.grid())
+        listed = scaling.traits.by_category or scaling.is_rating
         raise ROSError(
             f"{option} has values of {scaling.label!r} that the fit never saw: "
             f"{listing(values[i] for i in np.flatnonzero(unseen))}. "
-            + (f"Choose from {listing(known, 10)}." if scaling.traits.by_category else "Drop them.")
+            + (f"Choose from {listing(known, 10)}." if listed else "Drop them.")
         )
     ends = scaling.basis.grid()[[0, -1]]
     if not scaling.traits.straight and ((points < ends[0]) | (points > ends[1])).any():
@@ -139,14 +146,23 @@ def _as_points(scaling: Scaling, option: str, values: list[Any]) -> Floats:
     return points
 
 
+def is_mean(scaling: Scaling, reference: Any) -> bool:
+    return reference is _EVERY_MEAN or (
+        isinstance(reference, str) and reference == MEAN and MEAN not in (scaling.labels or ())
+    )
+
+
 def make_request(analysis: Analysis, k: int, at: Any = None, reference: Any = None) -> Request:
     """``at`` and ``reference`` are the user's for this term, or None."""
     scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
-    is_mean = reference is _EVERY_MEAN or (
-        isinstance(reference, str) and reference == MEAN and MEAN not in (scaling.labels or ())
-    )
-    chosen = reference is not None and not is_mean
-    base = None if is_mean else support.reference
+    at_mean = is_mean(scaling, reference)
+    if at_mean and scaling.label in analysis.fitted.separated:
+        raise ROSError(
+            f"{scaling.label!r} separates the outcome, so its mean is infinite and it has no "
+            "part-worths. Give it one of its values as the reference."
+        )
+    chosen = reference is not None and not at_mean
+    base = None if at_mean else support.reference
     if chosen:
         if pd.api.types.is_list_like(reference) and not isinstance(reference, tuple):
             raise ROSError(f"reference has several values of {scaling.label!r}. Give one.")
@@ -161,17 +177,17 @@ def make_request(analysis: Analysis, k: int, at: Any = None, reference: Any = No
     if has_slope(scaling) and not chosen:
         if not support.by_category:
             return Request(k, np.array(missing), base, slope=True)
-        if not is_mean:
+        if not at_mean:
             return Request(k, np.append(support.points[1:], missing), base)
     return Request(k, np.append(np.unique(support.points), missing), base, False, None, named)
 
 
-def _degrees_of_freedom(scaling: Scaling, support: Support, request: Request) -> Floats:
+def _degrees_of_freedom(fitted: Fitted, support: Support, request: Request) -> Floats:
     """Welch's, as for a difference of two categories' means. A single case leaves none."""
-    own = own_cases(scaling, support, request.points)
+    own = own_cases(fitted, request.block, support, request.points)
     other = np.full(len(own), np.inf)
     if request.reference is not None:
-        other[:] = own_cases(scaling, support, np.array([request.reference]))
+        other[:] = own_cases(fitted, request.block, support, np.array([request.reference]))
     cases = np.array([own, other])
     with np.errstate(divide="ignore", invalid="ignore"):
         df = (1 / cases).sum(axis=0) ** 2 / (1 / (cases**2 * (cases - 1))).sum(axis=0)
@@ -199,7 +215,7 @@ def estimate_effects(
     same = np.append(np.zeros(int(slope), bool), same)
     effect, spread = found[:, 0], np.full((3, len(found), found.shape[2]), np.nan)
     if margins.draws is not None and bootstrap is not None:
-        df = np.where(same, np.inf, _degrees_of_freedom(scaling, support, request))
+        df = np.where(same, np.inf, _degrees_of_freedom(fitted, support, request))
         if scaling.traits.order_restricted and scaling.traits.spline and not fitted.penalised:
             steps = np.diff(margins.draws.fits.coef(k)[: scaling.basis.size], axis=0)
             df = np.minimum(df, _DF_WHEN_FLAT / max((steps == 0).any(axis=0).mean(), 1e-12))
@@ -210,12 +226,33 @@ def estimate_effects(
             restricted=scaling.traits.order_restricted or bool(scaling.options.shape),
         ).reshape(spread.shape)  # fmt: skip
         spread[:, same] = 0.0
-        if margins.estimate.has_classes:
+        if margins.estimate.has_classes or isinstance(margins.estimate, Logit):
             spread[1:, int(slope) :] = spread[1:, int(slope) :].clip(-1.0, 1.0)
+    table = np.concatenate([effect[None], spread])
+    if separation := analysis.get_separation():
+        if scaling.label in fitted.separated:
+            pairs = [scaling.basis.grid()[[-1, 0]]] * slope + [(own, reference) for own in points]
+            each = alpha / max(int((~same).sum()), 1) if simultaneous else alpha
+            level = None if margins.draws is None else each
+            open_intervals(separation, margins, k, np.array(pairs), slope, table, level)
+        if isinstance(margins.estimate, Log):
+            # Terms that run off against each other give a combination with no rows an endless rate.
+            huge = np.abs(table) > _ENDLESS * np.abs(fitted.scalings[0].basis.grid()).max()
+            table[huge] = np.copysign(np.inf, table[huge])
     if scaling.label in fitted.unidentified:
-        effect[~same], spread[:, ~same] = np.nan, np.nan
+        table[:, ~same] = np.nan
+    if margins.ratios:
+        table = _as_ratios(table)
     cases = np.append([support.counts[0]] * slope, support.cases(points))
-    return TermEffects(request, effect, spread[0], spread[1], spread[2], cases)
+    return TermEffects(request, table[0], table[1], table[2], table[3], cases)
+
+
+def _as_ratios(table: Floats) -> Floats:
+    """The standard error is the ratio's own, by the delta method."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = np.exp(table)
+        ratios[1] = np.where(np.isinf(table[1]), np.inf, ratios[0] * table[1])
+    return np.asarray(ratios)
 
 
 def name_points(scaling: Scaling, points: Floats) -> list[Any]:
@@ -246,7 +283,11 @@ def effects_table(
     alpha: float,
     simultaneous: bool,
 ) -> pd.DataFrame:
-    fitted, scale, alpha = analysis.fitted, check_scale(scale), check_share("alpha", alpha)
+    fitted, scale, alpha = (
+        analysis.fitted,
+        check_scale(analysis.fitted, scale),
+        check_share("alpha", alpha),
+    )
     simultaneous = bool(check_flag("simultaneous", simultaneous))
     blocks = predictor_blocks(fitted, terms)
     ats, references = (
@@ -273,4 +314,7 @@ def effects_table(
         table[name] = np.concatenate([getattr(own, name).ravel() for own in found])
     table["n"] = np.concatenate([own.cases for own in found]).repeat(len(classes)).astype(np.int64)
     table[["term", "outcome"]] = table[["term", "outcome"]].infer_objects()
+    if any(fitted.scalings[k].description for k in blocks):
+        shown = dict(zip(fitted.positions, titles(fitted.scalings), strict=True))
+        table["description"] = table["term"].map(shown)
     return table if margins.estimate.has_classes else table.drop(columns="outcome")

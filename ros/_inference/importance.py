@@ -5,9 +5,10 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, listing
 from ros._common.options import check_choice, check_share
 from ros._common.typing import Floats
+from ros._fit.family_rows import design_effect, scores_and_curvatures
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
@@ -67,12 +68,19 @@ def less_noise(gains: Floats, noise: Floats) -> Floats:
 def _shares(
     fitted: Fitted, sample: Sample, fits: Fits, weights: Floats, method: str, is_draw: bool
 ) -> Floats:
-    """Fits by terms."""
+    """Fits by terms. A family's terms share the variance of Σβφ, which stands as the outcome."""
     blocks, found = [*fits.active(), 0], np.zeros((len(fits), len(fitted.labels)))
     values = np.array([fits.values(k, sample.points(k)).T for k in blocks])
+    if fitted.family:
+        values[-1] = values[:-1].sum(axis=0)
+        # The variance that the likelihood gives to a case's working residual.
+        information = scores_and_curvatures(fitted, sample)[1] @ sample.shares
+        working_variance = design_effect(fitted, sample) / float(information)
     terms, rng = np.array(blocks[:-1], np.intp) - 1, np.random.default_rng(0)
     for own, columns, shares in zip(found, values.transpose(1, 0, 2), weights, strict=True):
         unexplained = float((columns[-1] - columns[:-1].sum(axis=0)) ** 2 @ shares)
+        if fitted.family:
+            unexplained = working_variance
         # A bootstrap sample has the noise of the data, and as much again of its own.
         noise = (1 + is_draw) * noise_per_term(fitted, unexplained)[terms]
         variances = columns**2 @ shares
@@ -90,12 +98,17 @@ def _shares(
                 if len(used) <= MOST_EXACT_TERMS + 1
                 else _sampled_shapley(correlation, _ORDERS_PER_DRAW if is_draw else _ORDERS, rng)
             )
-            own[terms[used[:-1]]] = less_noise(gains.clip(0.0), noise[used[:-1]])
+            own[terms[used[:-1]]] = less_noise(gains.clip(0.0) * variances[-1], noise[used[:-1]])
         own[:] = as_shares(own)
     return found
 
 
 def _require_meaning(fitted: Fitted, method: str) -> None:
+    if fitted.separated:
+        raise ROSError(
+            f"There are no shares, since {listing(fitted.separated)} separates the outcome and so "
+            "has an infinite effect. Merge rare categories, or add a small ridge penalty."
+        )
     if method == "pratt" and fitted.penalised:
         raise ROSError(
             "Pratt's shares add up only without a penalty. Use method='shapley', or refit()."

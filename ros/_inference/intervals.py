@@ -24,6 +24,8 @@ def critical_value(alpha: Floats | float, df: Floats | float = np.inf) -> Floats
 
 def _inflation(fitted: Fitted) -> float:
     """Resampled rows scatter as the residuals do, which is less than the errors do."""
+    if fitted.family and fitted.family.has_classes:
+        return 1.0  # a logit's draws already vary more than the estimate does
     df = int(fitted.df.sum())
     # Heavy rows draw the fit to themselves as if the sample were smaller.
     weighted = 1.0 / max(1.0 - df / fitted.effective_nobs, 0.25)
@@ -59,8 +61,23 @@ def _deviations(draws: Floats) -> tuple[Floats, Floats]:
     return centred, unit * np.sqrt(variance)
 
 
+def tamed(fitted: Fitted, draws: Floats) -> Floats:
+    """A family's draws, with the far outliers of each row drawn in.
+
+    A sample that all but separates gives an effect of any size, and would alone decide a variance.
+    """
+    if fitted.family is None:
+        return draws
+    low, high = percentile_limits(draws, 0.2)[..., None]
+    # For normal draws this is 3.3 standard deviations from the middle.
+    reach = np.where(high > low, 0.8 * (high - low), np.inf)
+    return np.asarray(draws.clip(low - reach, high + reach))
+
+
 def standard_errors(fitted: Fitted, draws: Floats) -> Floats:
-    return _deviations(draws)[1] * (1.0 if fitted.penalised else _inflation(fitted) ** 0.5)
+    return _deviations(tamed(fitted, draws))[1] * (
+        1.0 if fitted.penalised else _inflation(fitted) ** 0.5
+    )
 
 
 def _simultaneous_alpha(draws: Floats, alpha: float) -> float:
@@ -95,7 +112,7 @@ def draw_limits(
     from scipy.special import ndtr
 
     se = np.where(df > 0, standard_errors(fitted, draws), np.nan)
-    level = _simultaneous_alpha(draws, alpha) if simultaneous else alpha
+    level = _simultaneous_alpha(tamed(fitted, draws), alpha) if simultaneous else alpha
     reach = critical_value(level, df)
     sides = np.zeros((2, len(se))) if fitted.penalised else reach * np.array([se, se])
     if fitted.penalised or restricted:
@@ -112,6 +129,7 @@ def limits(
     """The lower limits and the upper ones. ``replicates`` is samples by terms."""
     if method == "percentile":
         return percentile_limits(replicates.T, alpha, df)
+    replicates = tamed(fitted, replicates.T).T
     terms, betas = fitted.scalings[1:], fitted.betas[1:]
     z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
     inflation = _inflation(fitted) if method == "corrected" else 1.0

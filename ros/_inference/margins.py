@@ -10,6 +10,8 @@ import numpy as np
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats, Ints
+from ros._fit.family_links import FamilyLink
+from ros._fit.family_rows import sample_offsets
 from ros._fit.links import Identity, Link
 from ros._fit.response import Located, total_scores
 from ros._fit.sample import Sample
@@ -42,7 +44,7 @@ def saved_points(scaling: Scaling, support: Support) -> Floats:
     return np.append(points, [np.nan] * scaling.has_missing_category)
 
 
-def _per_unit(scaling: Scaling, coef: Floats) -> Floats:
+def per_unit(scaling: Scaling, coef: Floats) -> Floats:
     """The rise of a straight βφ in one unit, which is a day for dates and durations."""
     span = np.ptp(scaling.to_units(scaling.basis.grid()[[0, -1]]))
     unit = _SECONDS_IN_DAY if scaling.kind in ("date", "duration") else 1.0
@@ -57,16 +59,31 @@ class _Average:
         idle = np.zeros(len(rows), bool)
         located: Located = {k: (sample.points(k, rows), idle) for k in link.fits.active()}
         self.scores = total_scores(link, located, slice(0, len(rows)))
+        self.scores += sample_offsets(sample)[rows, None, None]
 
     def _mean(self, scores: Floats, shares: Floats) -> Floats:
         return np.tensordot(shares, self._link.expected(scores), 1)
+
+    def _without(self, k: int) -> Floats:
+        own = self._link.fits.values(k, self._sample.points(k, self._rows))
+        return self.scores - self._link.scores(k, own)
+
+    def with_contrast(self, k: int, pair: Floats, contrast: float) -> Floats:
+        link, rest = self._link, self._without(k)
+        assert isinstance(link, FamilyLink)
+        values, contrast = link.fits.values(k, pair)[:, 0], np.clip(contrast, -100.0, 100.0)
+        # The one of the two that has run off is brought back.
+        distances = np.abs(values + np.median(rest) + link.intercepts.mean())
+        moved = int(distances.argmax())
+        values[moved] = values[1 - moved] + (-contrast if moved else contrast)
+        own, other = (self._mean(rest + value, self._shares)[0] for value in values)
+        return np.asarray(own - other)
 
     def part_worths(self, k: int, points: Floats) -> Floats:
         link = self._link
         if not link.fits.coef(k).any():
             return np.zeros((len(points), len(link.fits), link.width))
-        rest = self.scores - link.scores(k, link.fits.values(k, self._sample.points(k, self._rows)))
-        added = link.scores(k, link.fits.values(k, points))
+        rest, added = self._without(k), link.scores(k, link.fits.values(k, points))
         means = np.array([self._mean(rest + own, self._shares) for own in added])
         return np.asarray(means - self._mean(rest, self._shares))
 
@@ -76,7 +93,7 @@ class _Average:
         shares /= shares.sum() or 1.0
         half = link.scores(k, (coef[1] - coef[0]) * _STEP / 2)
         change = self._mean(self.scores + half, shares) - self._mean(self.scores - half, shares)
-        return np.asarray(change[None] / _STEP * _per_unit(link.fits.scalings[k], np.arange(2.0)))
+        return np.asarray(change[None] / _STEP * per_unit(link.fits.scalings[k], np.arange(2.0)))
 
 
 class Margins:
@@ -88,7 +105,10 @@ class Margins:
         draws: Link | None,
         sample: Sample | None,
         saved: list[SavedMargins] | None,
+        *,
+        ratios: bool = False,
     ) -> None:
+        self.ratios = ratios  # whether the effects are to be shown as their exponentials
         self.estimate, self.draws, self._sample = estimate, draws, sample
         self._links = [estimate] + ([] if draws is None else [draws])
         self._straight = [link for link in self._links if isinstance(link, Identity)]
@@ -104,14 +124,24 @@ class Margins:
         """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
         sample, estimate = self._sample, self.estimate
         assert sample is not None
-        order = np.argsort(estimate.fits.linear_predictor(sample)[:, 0], kind="stable")
+        linear = estimate.fits.linear_predictor(sample)[:, 0] + sample_offsets(sample)
+        order, shares, sizes = (
+            np.argsort(linear, kind="stable"),
+            sample.shares,
+            np.ones(len(linear)),
+        )
+        if isinstance(estimate, FamilyLink) and estimate.width == 1:
+            # A few rows can hold most of the events, so those are picked more often.
+            expected = estimate.expected(linear[:, None, None])[:, 0, 0]
+            sizes = (1 + expected / (shares @ expected)) / 2
 
         def over(link: Link, most: int) -> _Average:
             if len(order) <= most:
                 return _Average(link, sample, np.arange(len(order)), sample.shares)
             # Even steps through the weight, in the order of the linear predictor.
-            picks = np.searchsorted(sample.shares[order].cumsum(), (np.arange(most) + 0.5) / most)
-            return _Average(link, sample, order[picks], np.full(most, 1 / most))
+            steps = (np.arange(most) + 0.5) / most
+            picks = order[np.searchsorted((shares * sizes)[order].cumsum(), steps)]
+            return _Average(link, sample, picks, 1 / (most * sizes[picks]))
 
         whole = [over(estimate, max(_MOST_VALUES // estimate.width, _ROWS_FOR_DRAWS))]
         return whole + [over(link, _ROWS_FOR_DRAWS) for link in self._links if self.draws]
@@ -145,11 +175,15 @@ class Margins:
         if self._saved is not None:
             return self._lookup(k, [-1])
         if self._straight:
-            each = [_per_unit(scaling, link.fits.coef(k)) * link.slope for link in self._straight]
+            each = [per_unit(scaling, link.fits.coef(k)) * link.slope for link in self._straight]
             found = np.concatenate(each)[None, :, None]
         else:
             found = self._join([average.slope(k) for average in self._averages])
         return self._where_known(k, scaling.basis.grid()[:1], found)
+
+    def with_contrast(self, k: int, pair: Floats, contrast: float) -> Floats:
+        """The estimate's effect of one point against another, if their βφ were so far apart."""
+        return self._averages[0].with_contrast(k, pair, contrast)
 
     def _where_known(self, k: int, points: Floats, found: Floats) -> Floats:
         if self.draws is not None:
@@ -162,7 +196,7 @@ class Margins:
         rows = np.searchsorted(known, points).clip(max=len(known) - 1)
         if not np.array_equal(known[rows], points, equal_nan=True):
             raise ROSError(
-                f"With a transformed outcome, an effect of {scaling.label!r} at a new value needs "
+                f"On the outcome's scale, an effect of {scaling.label!r} at a new value needs "
                 "the training rows, which a saved model does not hold. Use scale='linear', refit "
                 f"the model, or choose from {listing(scaling.to_values(known), 25)}."
             )

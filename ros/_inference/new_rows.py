@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros._common.typing import Floats
+from ros._fit.family_rows import expected_rows
 from ros._fit.fitted import Fitted
 from ros._fit.links import quantile_levels
 from ros._fit.prediction import working_residuals
@@ -52,6 +53,41 @@ def find_scatter(fitted: Fitted, sample: Sample, coef: Floats) -> Scatter:
         critical_value(2 * np.minimum(p, 1 - p)) for p in (levels, levels.clip(known[0], known[-1]))
     )
     quantiles = np.interp(levels, known, values) * z / np.maximum(reached, 1e-3)
+    return Scatter(quantiles, used_df(fitted, sample, coef) / n)
+
+
+def used_df(fitted: Fitted, sample: Sample, coef: Floats) -> float:
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    return Scatter(quantiles, effective_df(sample.problem(), coef, grid, 0) / n)
+    return effective_df(sample.problem(), coef, grid, 0)
+
+
+def find_overdispersion(fitted: Fitted, sample: Sample) -> float:
+    """The α, at least 0, at which a variance of μ + αμ² gives Pearson's statistic its mean."""
+    from scipy.optimize import brentq
+
+    assert sample.design.response
+    means = np.maximum(expected_rows(fitted, sample)[:, 0], 1e-300)
+    squares = (sample.design.response.y - means) ** 2 / means * sample.shares
+    expected = max(fitted.df_resid / fitted.nobs, 0.25)
+
+    def excess(alpha: float) -> float:
+        return float(np.sum(squares / (1 + alpha * means)) - expected)
+
+    most = 1e6
+    return 0.0 if excess(0.0) <= 0 else most if excess(most) >= 0 else brentq(excess, 0.0, most)
+
+
+def count_limits(means: Floats, of_means: Floats, overdispersion: float, alpha: float) -> Floats:
+    """A negative binomial's quantiles. ``of_means`` holds their errors and their two limits."""
+    from scipy.stats import nbinom
+
+    # A mean that separation has put at 0 has no standard error, but it has limits.
+    unknown = np.isnan(of_means[0])
+    centres = np.maximum(np.where(unknown, of_means[1:], means), 1e-12)
+    extra = overdispersion + np.where(unknown, 0.0, of_means[0] / centres) ** 2
+    sizes, levels = 1 / np.maximum(extra, 1e-6 / centres), np.array([alpha / 2, 1 - alpha / 2])
+    usable = centres < 1e12
+    with np.errstate(invalid="ignore", divide="ignore"):
+        chances = np.where(usable, sizes / (sizes + centres), np.nan)
+    return np.where(usable, nbinom.ppf(levels[:, None, None], sizes, chances), centres)

@@ -25,16 +25,20 @@ class PredictedRows:
         self.link, self.index = analysis.get_link("response", "predict(which='linear')"), rows.index
         warn_of_probabilities(analysis)
         self._located = locate(fitted, rows, self.link.fits.active(), unseen)
-        self.mean = expected_values(self.link, self._located, len(rows.index))
+        self.mean = self._find_mean(rows, unseen)
         bootstrap = analysis.get_bootstrap()
         self._draws = bootstrap._draws().link.first(MOST_DRAWS_BY_ROW)
-        self._scatter = None if self.link.has_classes else analysis.get_scatter()
+        numeric = isinstance(self.link, Straight | Smeared)
+        self._scatter = analysis.get_scatter() if numeric else None
         self._df = np.full(len(rows.index), bootstrap._replicates.df)
         for k, (points, idle) in self._located.items():
-            cases = own_cases(fitted.scalings[k], analysis.get_support(k), points)
+            cases = own_cases(fitted, k, analysis.get_support(k), points)
             if not fitted.penalised:
                 self._df = np.minimum(self._df, np.where(idle, np.inf, cases - 1))
         self._add_terms_at_zero(rows)
+
+    def _find_mean(self, rows: Sample | Table, unseen: str) -> Floats:
+        return expected_values(self.link, self._located, len(rows.index))
 
     def _add_terms_at_zero(self, rows: Sample | Table) -> None:
         """The prediction does not need them, but draws in which they are not zero do."""
@@ -56,22 +60,22 @@ class PredictedRows:
                 "fit but not in every bootstrap sample, so the intervals are too narrow. Add them."
             )
 
-    def _drawn(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some rows, their draws' scores, and the expected values as rows and classes by draws."""
+    def _drawn_scores(self) -> Iterator[tuple[slice, Floats]]:
+        """Some rows at a time, with NaN for a draw that says nothing of a row."""
         draws = self._draws
         for rows in pieces(draws, len(self.index)):
             scores = total_scores(draws, self._all, rows)
             for k, (points, idle) in self._located.items():
                 if draws.fits.has_gaps(k):
                     scores[~(draws.fits.knows(k, points[rows]) | idle[rows, None])] = np.nan
-            expected = draws.expected(scores).transpose(0, 2, 1)
-            yield rows, scores, expected.reshape(-1, len(draws.fits))
+            yield rows, scores
 
     def intervals(self, alpha: float) -> Floats:
         """The mean's s.e. and limits and, for a number, a new row's; each rows by classes."""
         link, width = self.link, self.link.width
         found = np.empty((3 if link.has_classes else 5, *self.mean.shape))
-        for rows, scores, drawn in self._drawn():
+        for rows, scores in self._drawn_scores():
+            drawn = self._draws.expected(scores).transpose(0, 2, 1).reshape(-1, scores.shape[1])
             df = self._df[rows].repeat(width)
             limits = draw_limits(self.fitted, self.mean[rows].ravel(), drawn, alpha, df)
             found[:3, rows] = limits.reshape(3, -1, width)

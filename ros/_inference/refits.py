@@ -22,6 +22,13 @@ _BATCH_VALUES = 400_000
 _LARGEST_BATCH = 256
 # Batches are shortened to give workers at least this many to share.
 _FEWEST_BATCHES = 4
+# A row that a separated sample lacks, and contradicts, is put back with this much of a case. Then
+# a log odds that rests on one, two or three events varies as its Wald standard error says.
+_PUT_BACK = 0.2
+# A contradicted row's deviance is this much higher than in the fit.
+_CONTRADICTED = 10.0
+_MOST_ROUNDS = 4
+_FAMILY_TOL = 1e-5
 
 
 @dataclass
@@ -40,7 +47,8 @@ class BootstrapInputs:
     def batches(self) -> list[range]:
         """The samples that are refitted together. They do not depend on the number of workers."""
         design, samples, size = self.design, self.draws.size, 1
-        if design.use_gram and design.keeps_rows and self.settings.search == "local":
+        small = design.use_gram and design.keeps_rows
+        if small and design.is_plain and self.settings.search == "local":
             room = _BATCH_VALUES // max(design.n_rows, design.size**2)
             size = max(min(room, _LARGEST_BATCH, -(-samples // _FEWEST_BATCHES)), 1)
         return [range(low, min(low + size, samples)) for low in range(0, samples, size)]
@@ -55,6 +63,7 @@ class Refits(NamedTuple):
     turned: Bools  # by block: whether its shape was reversed, to lie the way of the fit's
     converged: Bools
     work: float  # the solver's, for them all
+    n_separated: int = 0
 
 
 def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
@@ -69,12 +78,46 @@ def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
             return [_record(shared, samples, batch, points.state, points.converged)]
     for i, own in zip(samples, weights, strict=True):
         with suppress(ConstantOutcomeError):
-            problem = design.problem(design.weigh(own, resampling=True))
-            warm = problem.adopt(shared.solution)
-            solution = solve(problem, settings, warm, afresh=True)
-            converged = np.array([solution.converged])
-            found.append(_record(shared, range(i, i + 1), problem, solution.state, converged))
+            found.append(_refit_one(shared, i, own))
     return found
+
+
+def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
+    """A sample that separates by chance would give an effect that is only as large as tol."""
+    design, settings, work, separated = shared.design, shared.settings, 0.0, []
+    plain = design.response is None
+    if not plain:
+        # Each Newton step is dear. A second start doubles their number, and seldom ends elsewhere.
+        settings = settings._replace(tol=max(settings.tol, _FAMILY_TOL))
+    for _ in range(_MOST_ROUNDS):
+        problem = design.model_problem(weights, design.weigh(weights, resampling=True))
+        solution = solve(problem, settings, problem.adopt(shared.solution), afresh=plain)
+        work += problem.work
+        separated.append(bool(len(solution.separated)))
+        if plain or not (
+            separated[-1] or not solution.converged or _lacks_a_class(design, weights)
+        ):
+            break
+        rise = _deviances(design, solution.state.coef) - _deviances(design, shared.solution.coef)
+        if not (contradicted := (weights == 0) & (rise > _CONTRADICTED)).any():
+            break
+        weights = np.where(contradicted, _PUT_BACK * shared.weights, weights)
+    converged = np.array([solution.converged])
+    found = _record(shared, range(i, i + 1), problem, solution.state, converged)
+    return found._replace(work=work, n_separated=int(separated[0]))
+
+
+def _lacks_a_class(design: Design, weights: Floats) -> bool:
+    if design.response is None or not design.response.family.has_classes:
+        return False
+    return not np.bincount(design.response.y.astype(np.intp), weights).all()
+
+
+def _deviances(design: Design, coef: Floats) -> Floats:
+    response = design.response
+    assert response
+    eta = design.linear_predictor(coef) + (0.0 if response.offset is None else response.offset)
+    return response.family.deviances(response.y, eta, response.intercepts(coef))
 
 
 def _record(
@@ -115,4 +158,5 @@ def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[
     offsets = np.arange(shapes.shape[1]) - starts.repeat(sizes)
     on_curve = offsets < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
     signed = np.where(turned.repeat(sizes, axis=1), -shapes, shapes)
+    on_curve[: sizes[0]] |= shared.design.response is not None  # the intercepts
     return np.where((mass > 0) | on_curve, signed, np.nan), turned

@@ -11,7 +11,7 @@ from ros._common.typing import Floats
 from ros._fit.fits import Fits, fitted_ranges
 from ros._fit.fitted import Fitted
 from ros._fit.links import Link, LinkInputs
-from ros._fit.response import is_straight, link_type
+from ros._fit.response import is_learned, model_link
 from ros._fit.sample import Sample
 from ros._inference.intervals import percentile_limits
 from ros._scaling.basis import Steps
@@ -60,8 +60,8 @@ class Resampled:
 
     @cached_property
     def link(self) -> Link:
-        fitted, kind = self._fitted, link_type(self._fitted.scalings[0])
-        if is_straight(fitted.scalings[0]):
+        fitted, kind = self._fitted, model_link(self._fitted)
+        if not is_learned(fitted):
             return kind(self.fits, np.empty((len(self.fits), 0)))
         parameters = [
             kind.learn(LinkInputs(self._sample, *batch, fitted.settings, fitted.factors, False))

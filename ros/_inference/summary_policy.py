@@ -20,6 +20,8 @@ MOST_COLLINEARITY_WORK = 2_000_000_000
 # The bootstrap's work is foretold from its first samples. A few show if it is far too much.
 _TRIALS = (range(2), range(2, 20))
 _UNBATCHED_WORK = 300_000
+# The profile likelihoods of a term that separates cost about as much as this many samples.
+_PROFILE_REFITS = 100
 # So many give a standard error to within about 5%.
 FEW_SAMPLES = 200
 
@@ -61,7 +63,7 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
     n_rows, nonzeros = design.n_rows, design.nonzeros
     per_row = 15 + nonzeros * (1 + design.use_gram * nonzeros / 30 + 5 * (not design.keeps_rows))
     fixed = DEFAULT_SAMPLES * (n_rows * per_row + design.use_gram * design.size**2)
-    if outcome.size > 2:
+    if outcome.size > 2 and not fitted.family:
         classes = outcome.size if outcome.traits.unordered else 1
         fixed += (
             MOST_DRAWS_BY_ROW
@@ -72,12 +74,13 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
         return fixed
     shared = bootstrap_inputs(fitted, sample, solution, DEFAULT_SAMPLES, None, "local", 0)
     step, spent = len(shared.batches()[0]), 0.0
-    fixed += DEFAULT_SAMPLES * _UNBATCHED_WORK / step
+    fixed += DEFAULT_SAMPLES * _UNBATCHED_WORK * (3 if fitted.family else 1) / step
+    refits = DEFAULT_SAMPLES + _PROFILE_REFITS * len(fitted.separated)
     for trial in _TRIALS:
         for low in trial[::step]:
             batch = range(low, min(low + step, trial.stop))
             spent += sum(found.work for found in refit(shared, batch))
-        expected = fixed + spent * DEFAULT_SAMPLES / trial.stop
+        expected = fixed + spent * refits / trial.stop
         if expected > 2 * limit:
             break
     return expected

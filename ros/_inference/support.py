@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
+from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
@@ -50,6 +51,8 @@ def find_support(sample: Sample, k: int) -> Support:
     if isinstance(scaling.basis, Steps):
         named = scaling.traits.unordered or scaling.labels is not None
         by_category = named or len(values) <= _MOST_ORDERED_CATEGORIES
+    elif scaling.is_rating and scaling.traits.spline:
+        by_category = len(values) <= _MOST_ORDERED_CATEGORIES
     else:
         # The one unit of a yes/no variable is the step from no to yes.
         by_category = len(values) == 2 and (scaling.grouping is not None or np.ptp(values) == 1)
@@ -70,13 +73,18 @@ def _count_clusters(sample: Sample, known: Bools, codes: Ints) -> Floats | None:
     return np.append(np.bincount(pairs // n_clusters), float(len(np.unique(clusters[~known]))))
 
 
-def own_cases(scaling: Scaling, support: Support, points: Floats) -> Floats:
+def own_cases(fitted: Fitted, k: int, support: Support, points: Floats) -> Floats:
     """The cases that alone decide the value at each point; infinite if neighbours share in it.
 
     A cluster's cases count as one, since they are not independent.
     """
+    scaling = fitted.scalings[k]
     if support.clusters is not None:
         support = replace(support, counts=support.clusters)
+    elif fitted.family and fitted.family.name == "binomial":
+        return np.full(len(points), np.inf)  # their variance is known from their mean
     free = support.by_category and not (scaling.traits.order_restricted and len(support.points) > 2)
+    if scaling.traits.spline and scaling.basis.size < len(support.points):
+        free = False
     cases = support.cases(points)
     return np.where((free | np.isnan(points)) & (cases > 0), cases, np.inf)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
+from ros._inference.separation import shown_betas
 from ros._plots.canvas import (
     MARKERS,
     Panels,
@@ -20,6 +21,7 @@ from ros._plots.canvas import (
 )
 
 _MOST_ROWS = 30
+_ABOVE: dict[str, Any] = {"ha": "center", "fontsize": "x-small"}
 
 
 def plot_coefficients(
@@ -28,8 +30,16 @@ def plot_coefficients(
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, _MOST_ROWS)
     limits = bootstrap.conf_int(alpha).to_numpy()[chosen] if bootstrap else None
     panels = Panels(ax, 1, rows_size(len(chosen)))
-    panel, betas, rows = panels.axes[0], fitted.betas[1:][chosen], np.arange(len(chosen))
+    panel, betas, rows = panels.axes[0], shown_betas(fitted)[chosen], np.arange(len(chosen))
     guide(panel, x=0.0)
+    if fitted.separated:
+        every = np.append(betas, [] if limits is None else limits)
+        reach = 1.3 * np.abs(every[np.isfinite(every)]).max(initial=0.0) or 1.0
+        limits = None if limits is None else limits.clip(-reach, reach)
+        for end, marker in ((-reach, "<"), (reach, ">")):
+            for row in rows[betas == end * np.inf]:
+                panel.plot(end, row, marker, color=colour(0))
+                panel.annotate("infinite", (end, row), (0, 5), textcoords="offset points", **_ABOVE)
     if limits is not None:
         panel.hlines(rows, limits[:, 0], limits[:, 1], color=colour(0))
     active = betas != 0

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from ros._common.options import check_flag, check_share
 from ros._common.typing import Floats
-from ros._fit.prediction import value_text
+from ros._fit.prediction import class_texts, value_text
 from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
 from ros._inference.effects import (
@@ -19,14 +19,17 @@ from ros._inference.effects import (
     by_block,
     check_scale,
     estimate_effects,
+    is_mean,
     make_request,
     name_points,
     name_rows,
     predictor_blocks,
     warn_of_probabilities,
 )
+from ros._inference.infinite_effects import commonest_finite
 from ros._inference.margins import saved_points
 from ros._plots.canvas import DASHES, MARKERS, PLAIN, choose_terms, colour, guide, ink, shorten
+from ros._plots.ratio_axis import runs_off, use_ratio_axis
 from ros._plots.transformations import MOST_PANELS, draw_rug, panels_for, thin
 from ros._plots.variable_axis import VariableAxis
 from ros._scaling.scaling import Scaling, titles
@@ -34,15 +37,21 @@ from ros._scaling.scaling import Scaling, titles
 _CURVE_POINTS = 60
 _MOST_CLASSES = 7
 _MOST_COUNTS = 60
+_OFF: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 6}
 _LONGEST_TITLE = 50
 
 
 def _request(analysis: Analysis, k: int, at: Any, reference: Any, tabulated: bool) -> Request:
     """Every category or the whole curve, unless the user chose the values."""
+    scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
+    if scaling.label in analysis.fitted.separated and is_mean(scaling, reference):
+        # Its mean is infinite.
+        separation = analysis.get_separation()
+        assert separation
+        [reference] = name_points(scaling, commonest_finite(separation, k, support.points))
     request = make_request(analysis, k, at, reference)
     if at is not None:
         return request
-    scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
     points = saved_points(scaling, support)
     if not (support.by_category or tabulated):
         grid = scaling.basis.grid() if scaling.is_rating else scaling.grid()
@@ -63,7 +72,11 @@ def plot_effects(
     simultaneous: bool,
     se: bool | None,
 ) -> Figure:
-    fitted, scale, alpha = analysis.fitted, check_scale(scale), check_share("alpha", alpha)
+    fitted, scale, alpha = (
+        analysis.fitted,
+        check_scale(analysis.fitted, scale),
+        check_share("alpha", alpha),
+    )
     simultaneous, outcome = bool(check_flag("simultaneous", simultaneous)), fitted.scalings[0]
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], None, MOST_PANELS + 1)
     blocks = [i + 1 for i in chosen]
@@ -81,14 +94,25 @@ def plot_effects(
     ]
     classes = shown_classes(outcome, _MOST_CLASSES) if margins.estimate.has_classes else [0]
     axes = [VariableAxis([fitted.scalings[k]]) for k in blocks]
-    panels, limits = panels_for(ax, axes), _shared_limits(found, classes)
+    panels, limits = panels_for(ax, axes), _shared_limits(found, classes, margins.ratios)
     for effects, axis, panel in zip(found, axes, panels.axes, strict=True):
-        _draw_term(panel, axis, analysis, effects, classes)
+        if margins.ratios:
+            use_ratio_axis(panel, limits)
+        _draw_term(panel, axis, analysis, effects, classes, limits)
+        guide(panel, y=float(margins.ratios))
         panel.set_ylim(limits)
 
     [title] = titles([outcome], _LONGEST_TITLE)
     label, entries = f"Effect on {title}", list[tuple[Any, object]]()
-    if scale == "linear":
+    binomial = fitted.family and fitted.family.name == "binomial"
+    event = f"{title} = {class_texts(outcome)[-1]}" if binomial else title
+    if fitted.family and scale != "response":
+        ratio, higher = fitted.family.ratio, "a higher " * (fitted.family.name == "ordinal")
+        label = f"{ratio if margins.ratios else f'log {ratio}'} for {higher}{event}"
+        label = label[0].upper() + label[1:]
+    elif binomial:
+        label = f"Effect on P({event})"
+    elif scale == "linear":
         label = f"Effect on transformed {title}"
     elif margins.estimate.has_classes:
         names = [value_text(name) for name in name_points(outcome, outcome.grid()[classes])]
@@ -106,6 +130,8 @@ def plot_effects(
         kind = "simultaneous" if simultaneous else "pointwise"
         patch = Patch(color=colour(0) if len(classes) == 1 else ink(), alpha=0.2, linewidth=0)
         entries.append((patch, f"{100 * (1 - alpha):g}% {kind} interval"))
+    if any(runs_off(own.effect, margins.ratios).any() for own in found):
+        entries.append((Line2D([], [], color=colour(0), marker="^", **_OFF), "no finite estimate"))
     if any(analysis.get_support(k).by_category for k in blocks):
         entries.append(
             (
@@ -119,24 +145,32 @@ def plot_effects(
     return panels.figure
 
 
-def _shared_limits(found: list[TermEffects], classes: list[int]) -> tuple[float, float]:
+def _shared_limits(
+    found: list[TermEffects], classes: list[int], ratios: bool
+) -> tuple[float, float]:
     """Room for every estimate, and for the intervals unless a few would flatten all the rest."""
 
-    def ends(*names: str) -> Floats:
-        values = [getattr(own, name)[:, classes].ravel() for own in found for name in names]
-        every = np.concatenate([[0.0], *values])
-        return np.array([np.nanmin(every), np.nanmax(every)])
-
-    estimates = ends("effect")
-    widths = np.concatenate([(own.upper - own.lower)[:, classes].ravel() for own in found])
+    every = np.hstack(
+        [np.array([e.effect, e.lower, e.upper])[..., classes].reshape(3, -1) for e in found]
+    )
+    every = np.where(runs_off(every, ratios), np.nan, every)
+    every = np.column_stack([np.zeros(3), np.log(every) if ratios else every])
+    estimates, widths = np.array([np.nanmin(every[0]), np.nanmax(every[0])]), every[2] - every[1]
     reach = max(np.ptp(estimates), 3 * np.median(widths[widths > 0]) if (widths > 0).any() else 0)
-    low, high = ends("effect", "lower", "upper").clip(estimates[0] - reach, estimates[1] + reach)
-    span = high - low or 1.0
-    return low - 0.16 * span, high + 0.05 * span
+    ends = np.array([np.nanmin(every), np.nanmax(every)])
+    low, high = ends.clip(estimates[0] - reach, estimates[1] + reach) if reach else ends
+    limits = np.array([low, high]) + (high - low or 1.0) * np.array([-0.16, 0.08])
+    low, high = np.exp(limits.clip(-200.0, 200.0)) if ratios else limits
+    return low, high
 
 
 def _draw_term(
-    ax: Axes, axis: VariableAxis, analysis: Analysis, found: TermEffects, classes: list[int]
+    ax: Axes,
+    axis: VariableAxis,
+    analysis: Analysis,
+    found: TermEffects,
+    classes: list[int],
+    limits: tuple[float, float],
 ) -> None:
     request, fitted = found.request, analysis.fitted
     scaling, support = fitted.scalings[request.block], analysis.get_support(request.block)
@@ -150,6 +184,8 @@ def _draw_term(
     gap = np.diff(np.unique(x)).min() if len(np.unique(x)) > 1 else 1.0
     for i, j in enumerate(classes):
         effect, lower, upper = found.effect[:, j], found.lower[:, j], found.upper[:, j]
+        if scaling.label in fitted.separated:
+            effect, lower, upper = _draw_infinite(ax, x, np.array([effect, lower, upper]), limits)
         at = x + apart * gap * 0.6 * ((i + 0.5) / len(classes) - 0.5)
         style: dict[str, Any] = {"color": colour(i), "zorder": 3}
         if not apart.all():
@@ -166,7 +202,6 @@ def _draw_term(
             ax.vlines(
                 at[apart], lower[apart], upper[apart], color=colour(i), alpha=0.3, linewidth=size
             )
-    guide(ax, y=0.0)
     counted = missing | support.by_category
     if counted.sum() <= _MOST_COUNTS:
         for place, cases in zip(x[counted], found.cases[counted], strict=True):
@@ -182,6 +217,17 @@ def _draw_term(
     axis.decorate(ax)
     if support.by_category and scaling.traits.straight and not (axis.has_missing or axis.ticks):
         ax.set_xticks(x, [value_text(name) for name in name_points(scaling, points)], **PLAIN)
+
+
+def _draw_infinite(ax: Axes, x: Floats, found: Floats, limits: tuple[float, float]) -> Floats:
+    """Mark the estimates that run off, at the edge. What is left to draw."""
+    off = runs_off(found[0], ax.get_yscale() == "log")
+    for marker, height, side in (("^", 0.97, found[0] > 0), ("v", 0.11, found[0] <= 0)):
+        ax.plot(
+            x[off & side], np.full((off & side).sum(), height), marker=marker, color=colour(0),
+            transform=ax.get_xaxis_transform(), **_OFF,
+        )  # fmt: skip
+    return np.vstack([np.where(off, np.nan, found[0]), found[1:].clip(*limits)])
 
 
 def _title(scaling: Scaling, request: Request, analysis: Analysis) -> str:

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from ros._common.options import check_choice
 from ros._common.typing import Floats
+from ros._fit.family_rows import scores_and_curvatures
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
 from ros._plots.canvas import PLAIN, Panels, choose_terms, colour, guide, ink, shorten
@@ -22,11 +23,11 @@ _MOST_ROWS = 4_000
 class _Scatter:
     """Draws the same rows in every panel, a sample of them if they are many."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, precisions: Floats | float = 1.0) -> None:
         n, rng = sample.design.n_rows, np.random.default_rng(0)
         self._rows = rng.choice(n, _MOST_ROWS, replace=False) if n > _MOST_ROWS else np.arange(n)
         self._jitter = rng.uniform(-0.22, 0.22, len(self._rows))
-        self._weights = sample.shares
+        self._weights = sample.shares * precisions
         self.note = f"Points: a random {_MOST_ROWS:,} of {n:,} rows. Lines use all." * (
             n > _MOST_ROWS
         )
@@ -64,7 +65,10 @@ def plot_partial_residuals(
     original = check_choice("against", against, ("original", "transformed")) == "original"
     fitted, sample = analysis.fitted, analysis.rows("This plot").sample
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, MOST_PANELS + 1)
-    blocks, scatter = [i + 1 for i in chosen], _Scatter(sample)
+    # A family's working residuals are far from equally precise.
+    precisions = scores_and_curvatures(fitted, sample)[1] if fitted.family else 1.0
+    blocks, scatter = [i + 1 for i in chosen], _Scatter(sample, precisions)
+    reach = np.quantile(np.abs(residuals), 0.95) * 1.5 if fitted.family else np.inf
     axes = [
         VariableAxis([fitted.scalings[k]], with_missing=bool(np.isnan(sample.units(k)).any()))
         for k in blocks
@@ -93,10 +97,14 @@ def plot_partial_residuals(
             panel.plot(ends, beta * ends, color=colour(0), zorder=3)
             panel.set_xlabel(shorten(f"Transformed {scaling.label}", 34, lines=2), **PLAIN)
         panel.set_title(panel_title(fitted, k), fontsize="medium")
+        if np.abs(residuals).max() > reach:
+            panel.set_ylim((beta * transformed).min() - reach, (beta * transformed).max() + reach)
     panels.label_y("Partial residual")
     by_category = original and any(axis.categories for axis in axes)
     _legend(panels, "fitted term", "smoother, or category means" if by_category else "smoother")
-    panels.note(". ".join(filter(None, [note, scatter.note])))
+    arbitrary = "An infinite term is drawn at an arbitrary height" * bool(fitted.separated)
+    cut = "The largest residuals lie beyond the axes" * bool(np.abs(residuals).max() > reach)
+    panels.note(". ".join(filter(None, [note, cut, arbitrary, scatter.note])))
     return panels.figure
 
 

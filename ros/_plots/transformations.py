@@ -11,7 +11,9 @@ from matplotlib.patches import Patch
 from ros._common.options import check_share
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._fit.prediction import class_texts, transformed_block
 from ros._inference.analysis import Analysis
+from ros._inference.separation import shown_betas
 from ros._plots.canvas import (
     DASHES,
     MARKERS,
@@ -54,15 +56,16 @@ def plot_transformations(
     fitted = analysis.fitted
     if terms is None:
         chosen, note = choose_terms(fitted.labels, fitted.betas[1:], None, MOST_PANELS)
-        blocks = [0, *(i + 1 for i in chosen)]
+        blocks = [0] * (not fitted.family) + [i + 1 for i in chosen]
     else:
         blocks, note = choose_terms(list(fitted.positions), fitted.betas, terms, MOST_PANELS)
+        blocks = [transformed_block(fitted, fitted.scalings[k].label) for k in blocks]
     bootstrap = None if alpha is None else (check_share("alpha", alpha), analysis.get_bootstrap())
     shown = [
         [
             (i, other.fitted, other.fitted.positions[label])
             for i, (_, other) in enumerate(fits)
-            if label in other.fitted.positions
+            if label in (other.fitted.labels if other.fitted.family else other.fitted.positions)
         ]
         for label in (fitted.scalings[k].label for k in blocks)
     ]
@@ -112,9 +115,10 @@ def plot_transformations(
 
 
 def panel_title(fitted: Fitted, k: int) -> str:
-    level, beta = fitted.scalings[k].describe(), fitted.betas[k]
+    level = fitted.scalings[k].describe()
     if k == 0:
         return f"{level}, outcome"
+    beta = shown_betas(fitted)[k - 1]
     return (
         f"{level}, β = {beta:.3f}".replace("-", "−")
         if beta
@@ -128,7 +132,10 @@ def _direction(fitted: Fitted, k: int) -> str:
     if k == 0 or beta == 0 or scaling.label in fitted.unidentified:
         return ""
     name = shorten(outcome.label, 11)
-    if outcome.traits.signed:
+    if fitted.family:
+        if outcome.size == 2 and outcome.labels is not None:
+            name = f"P({shorten(class_texts(outcome)[-1], 10)})"
+    elif outcome.traits.signed:
         beta *= fitted.coef(0)[outcome.basis.size - 1] - fitted.coef(0)[0]
     else:
         name = f"ϑ({shorten(outcome.label, 8)})"

@@ -8,50 +8,27 @@ import pandas as pd
 
 from ros._common.errors import listing
 from ros._fit.prediction import value_text
-from ros._fit.response import has_classes, is_straight, shown_classes, why_no_units
+from ros._fit.response import has_classes, is_learned, shown_classes, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 from ros._inference.effects import (
     Request,
+    check_scale,
     estimate_effects,
-    make_request,
     name_points,
     name_rows,
     why_probabilities_mislead,
 )
+from ros._inference.short_effects import short_request
+from ros._report.family_summary import family_title
 from ros._report.rendering import TextTable
 from ros._scaling.scaling import Scaling, titles
 
 _MOST_ROWS = 20
-_MOST_CONTRASTS = 4
 _MOST_CLASSES = 4
 _LONGEST_TITLE = 32
 # Past this many, finding the probabilities of unordered classes takes a noticeable time.
 _MOST_DISCRIMINANT_TERMS = 200
-
-
-def _short_request(analysis: Analysis, k: int) -> tuple[Request, bool]:
-    """A few of the term's default contrasts, chosen without regard to their size.
-
-    Also whether categories were left out.
-    """
-    scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
-    request = make_request(analysis, k)
-    if request.slope:
-        return request, False
-    missing = [np.nan] * scaling.has_missing_category
-    if not support.by_category:
-        low, high = support.points[[0, -1]]
-        if low == high:
-            low, high = scaling.grid()[[0, -1 - scaling.has_missing_category]]
-        base = low if scaling.traits.signed else support.reference
-        points = [point for point in (low, high) if point != base]
-        return Request(k, np.array(points + missing), float(base)), False
-    others = np.arange(1, len(support.points))
-    if cut := len(others) > _MOST_CONTRASTS:
-        commonest = others[np.argsort(-support.counts[others], kind="stable")[:_MOST_CONTRASTS]]
-        others = np.sort(commonest) if scaling.traits.unordered else others[-1:]
-    return request._replace(points=np.append(support.points[others], missing)), cut
 
 
 def _figures(values: list[float]) -> list[str]:
@@ -60,6 +37,14 @@ def _figures(values: list[float]) -> list[str]:
     decimals = max(2 - math.floor(math.log10(largest)), 0) if largest else 0
     style = "+z.2e" if decimals > 7 or largest >= 1e9 else f"+z.{decimals}f"
     return ["" if math.isnan(value) else format(value, style) for value in values]
+
+
+def _ratios(values: list[float]) -> list[str]:
+    """Each has three digits, or as many more as tell the estimate from 1."""
+    near = abs(values[0] - 1)
+    digits = min(2 - math.floor(math.log10(near)), 12) if 0 < near < 0.1 else 3
+    shown = (f"{value:#.{digits}g}".rstrip(".") if value else "0" for value in values)
+    return ["" if text == "nan" else text for text in shown]
 
 
 def _contrast(value: Any, reference: Any) -> str:
@@ -99,20 +84,21 @@ def effect_table(
     if reason := _why_none(analysis):
         return [], [reason]
     classes, names = [0], [""]
-    if has_classes(outcome):
+    if has_classes(outcome) and not fitted.family:
         top = [outcome.basis.size - 1]
         classes = shown_classes(outcome, _MOST_CLASSES) if outcome.traits.unordered else top
         names = [value_text(name, 6) for name in name_points(outcome, outcome.grid()[classes])]
     requests: list[Request] = []
     cut, room = [], _MOST_ROWS
     for k in np.argsort(-np.abs(fitted.betas) * known, kind="stable")[: known.sum()].tolist():
-        request, is_cut = _short_request(analysis, k)
+        request, is_cut = short_request(analysis, k)
         room -= (len(request.points) + request.slope) * len(classes)
         if room < 0 and requests:
             break
         requests.append(request)
         cut += [fitted.scalings[k].label] * is_cut
-    margins, rows = analysis.margins("response", bootstrap), []
+    margins, rows = analysis.margins(check_scale(fitted, None), bootstrap), []
+    figures = _ratios if fitted.family else _figures
     shown_as = titles(fitted.scalings, _LONGEST_TITLE)
     for request in sorted(requests, key=lambda request: request.block):
         scaling = fitted.scalings[request.block]
@@ -121,11 +107,14 @@ def effect_table(
         for i, pair in enumerate(zip(*name_rows(scaling, request), strict=True)):
             for j, name in zip(classes, names, strict=True):
                 labels = [shown_as[request.block], _contrast(*pair)] + [name] * (len(classes) > 1)
-                rows.append(labels + _figures([float(values[i, j]) for values in shown]))
+                rows.append(labels + figures([float(values[i, j]) for values in shown]))
     headers = ["", "contrast"] + ["class"] * (len(classes) > 1)
-    numbers = ["effect"] + ["[0.025", "0.975]"] * (margins.draws is not None)
+    numbers = [fitted.family.ratio if fitted.family else "effect"] + ["[0.025", "0.975]"] * (
+        margins.draws is not None
+    )
     aligns = "l" * len(headers) + "r" * len(numbers)
-    table = TextTable(rows, aligns, headers + numbers, _title(outcome, shown_as[0], names))
+    title = family_title(fitted, shown_as[0]) or _title(outcome, shown_as[0], names)
+    table = TextTable(rows, aligns, headers + numbers, title)
     notes = [_note(analysis, int(known.sum()) - len(requests), cut)]
     if reason := why_probabilities_mislead(analysis):
         notes.append(f"Warning: {reason}")
@@ -143,7 +132,11 @@ def _title(outcome: Scaling, name: str, classes: list[str]) -> str:
 def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:
     fitted = analysis.fitted
     note = "An effect holds the other terms as they are"
-    note += "." if is_straight(fitted.scalings[0]) else ", and is averaged over the rows."
+    note += ", and is averaged over the rows." if is_learned(fitted) else "."
+    if fitted.separated:
+        note += (
+            " A ratio of inf or 0 has no finite estimate; its interval is the profile likelihood's."
+        )
     if fitted.penalised:
         note += " Effects and their intervals are shrunken by the penalty; see refit()."
     left_out = [f"{n_left_out:,} smaller term{'s' * (n_left_out > 1)}"] * bool(n_left_out)

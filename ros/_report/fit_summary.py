@@ -14,6 +14,7 @@ from ros._inference.analysis import Analysis
 from ros._inference.importance import as_shares, less_noise, noise_per_term
 from ros._inference.summary_policy import why_no_collinearity
 from ros._report.effect_table import effect_table
+from ros._report.family_summary import family_notes, family_statistics, intercept_rows
 from ros._report.inference_notes import bootstrap_note, tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
@@ -50,14 +51,15 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     notes = [f"Warning: {caution}" for caution in fitted.cautions]
     if not fitted.converged:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
-    notes += _fit_notes(fitted)
+    notes += family_notes(analysis) + _fit_notes(fitted)
     if bootstrap:
         notes.append(bootstrap_note(bootstrap._replicates, frame))
     if tests:
         notes.append(tests_note(analysis, tests))
     if bootstrap:
         notes += _direction_notes(fitted, bootstrap._betas)
-    notes += _importance_notes(fitted, frame["importance"].to_numpy())
+    if not fitted.family:
+        notes += _importance_notes(fitted, frame["importance"].to_numpy())
     effects, effect_notes = effect_table(analysis, bootstrap)
     if tests:
         simulated = np.array(tests.draws) > 0
@@ -66,22 +68,25 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     if len(frame) > _MOST_TERMS_LISTED and not active.all():
         notes.append(f"{(~active).sum():,} terms at zero are not listed; summary_frame() has them.")
         frame = frame[active]
+    if fitted.family:
+        frame = pd.concat([frame, intercept_rows(analysis, bootstrap)])
     tables = [_overview(analysis, collinearity)] + ([_terms(frame)] if len(frame) else [])
     return TextSummary(tables + effects, notes + effect_notes + omissions)
 
 
 def _charges_more(fitted: Fitted) -> bool:
+    if fitted.family:
+        return False
     return not np.isclose(corrected_rsquared(fitted), fitted.rsquared_adj, 0, 1e-12, True)
 
 
 def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTable:
     fitted = analysis.fitted
-    adjusted = "Corrected R-squared" if _charges_more(fitted) else "Adj. R-squared"
     collinearity = collinearity or Collinearity(np.empty(0), np.nan, np.nan, np.nan)
     outcome, settings = fitted.scalings[0], fitted.settings
     left = [
         ("Dep. Variable", outcome.label),
-        ("Outcome level", outcome.describe()),
+        ("Family", fitted.family.name) if fitted.family else ("Outcome level", outcome.describe()),
         ("No. Observations", f"{fitted.nobs:d}"),
         ("Df Model", f"{fitted.df_model:d}"),
         ("Df Residuals", f"{fitted.df_resid:d}"),
@@ -90,11 +95,7 @@ def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTabl
         ("Covariance Type", analysis.cov_type),
     ]
     right = [
-        ("R-squared", number(fitted.rsquared)),
-        (adjusted, number(corrected_rsquared(fitted))),
-        ("Apparent error", number(fitted.ape)),
-        ("Least eigenvalue", number(collinearity.smev)),
-        ("Log det. divergence", number(collinearity.dld)),
+        *(family_statistics(analysis) if fitted.family else _statistics(fitted, collinearity)),
         ("Mean VIF", number(collinearity.mean_vif)),
         ("Global optimum", "proved" if fitted.proved else "not proved"),
         ("Sampling", analysis.sampling or "independent"),
@@ -102,9 +103,20 @@ def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTabl
     return side_by_side(left, right, "ROS Regression Results")
 
 
+def _statistics(fitted: Fitted, collinearity: Collinearity) -> list[tuple[str, str]]:
+    adjusted = "Corrected R-squared" if _charges_more(fitted) else "Adj. R-squared"
+    return [
+        ("R-squared", number(fitted.rsquared)),
+        (adjusted, number(corrected_rsquared(fitted))),
+        ("Apparent error", number(fitted.ape)),
+        ("Least eigenvalue", number(collinearity.smev)),
+        ("Log det. divergence", number(collinearity.dld)),
+    ]
+
+
 def _terms(frame: pd.DataFrame) -> TextTable:
     shown = [name for name in _HEADINGS if name in frame and frame[name].notna().any()]
-    columns = [frame.index.tolist(), frame["level"].tolist(), [str(df) for df in frame["df"]]]
+    columns = [frame.index.tolist(), frame["level"].tolist(), [f"{df:.0f}" for df in frame["df"]]]
     for name in shown:
         decimals = {"coef": 4, "fvalue": 2}.get(name, 3)
         if name == "pvalue":
@@ -205,7 +217,7 @@ def _proof_notes(fitted: Fitted) -> list[str]:
 
 def _merged_outcome_notes(fitted: Fitted) -> list[str]:
     outcome = fitted.scalings[0]
-    if not outcome.traits.by_category or not fitted.betas[1:].any():
+    if fitted.family or not outcome.traits.by_category or not fitted.betas[1:].any():
         return []
     points, values = outcome.basis.grid(), fitted.coef(0)[: outcome.basis.size]
     order = np.argsort(values, kind="stable")

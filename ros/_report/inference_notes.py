@@ -22,15 +22,20 @@ def bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
         note += ", so few that they and the errors are rough." if replicates.df < FEW_DF else "."
     if "selection_frequency" in frame:
         note += " 'selected' is the share of them in which the term is not zero."
-    else:
+    elif "fvalue" in frame:
         note += " F is (coef / std err)², which is not a test."
-    if (frame["std_err"] > 1).any():
+    if "importance" in frame and (frame["std_err"] > 1).any():
         note += (
             " An error above 1 means that terms nearly stand in for one another in some samples."
         )
     failed = int(np.isnan(replicates.betas[:, 0]).sum())
     if failed or replicates.n_unconverged:
         note += f" {failed:,} samples failed, and {replicates.n_unconverged:,} did not converge."
+    if replicates.n_separated:
+        note += (
+            f" There is separation in {replicates.n_separated:,} of them; the rows that such a "
+            "sample lacks and contradicts were put back, as a fifth of a case."
+        )
     return note
 
 
@@ -47,6 +52,9 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
             f"up to {tests.samples:,} random {method}s of the residuals (seed {tests.seed}), so "
             f"at least {1 / (tests.samples + 1):.2g}" + ", for the rest" * bool(ways)
         )
+    if "likelihood ratio" in tests.methods:
+        simulated = f", with up to {tests.samples:,} draws (seed {tests.seed}) for an ordered term"
+        ways.append("the likelihood ratio" + simulated * any(tests.draws))
     shrunken = (
         f"There is no p for {listing(fitted.shrunken)}: sparse= or soft= shrinks the term, and a "
         "test would not be of the effect shown. Fit it without that option for a test."
@@ -57,10 +65,12 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
         )
     note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
     if SIGN_FLIP in tests.methods:
+        counts = fitted.family and not fitted.family.has_classes
         allowed = f", weights and the {analysis.sampling}" if analysis.sampling else " and weights"
-        note += f" It allows for unequal variances{allowed}."
+        note += f" It allows for {'overdispersion' if counts else 'unequal variances'}{allowed}."
         outcome = fitted.scalings[0]
-        if outcome.traits.order_restricted and outcome.size == outcome.basis.size > 2:
+        by_ranks = outcome.traits.order_restricted and not fitted.family
+        if by_ranks and outcome.size == outcome.basis.size > 2:
             note += (
                 f" It takes {outcome.label!r} by its ranks, so it also finds an effect among "
                 "values that the fit has merged."

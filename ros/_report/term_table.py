@@ -4,7 +4,8 @@ import pandas as pd
 
 from ros._fit.diagnostics import Collinearity, importance
 from ros._inference.analysis import Analysis, Inference
-from ros._inference.bootstrap import fvalues
+from ros._inference.bootstrap import tvalues
+from ros._inference.separation import shown_betas
 
 
 def term_table(
@@ -14,7 +15,7 @@ def term_table(
     columns = {
         "level": [scaling.describe() for scaling in fitted.scalings[1:]],
         "df": fitted.df[1:],
-        "coef": fitted.betas[1:],
+        "coef": shown_betas(fitted),
     }
     if bootstrap := inference.bootstrap:
         interval = bootstrap.conf_int(alpha).to_numpy()
@@ -25,11 +26,12 @@ def term_table(
         }
         if fitted.settings.lasso > 0:
             columns["selection_frequency"] = bootstrap.selection_frequency.to_numpy()
-        else:
-            columns["fvalue"] = fvalues(fitted, bootstrap).to_numpy()
+        elif not fitted.family:
+            columns["fvalue"] = tvalues(fitted, bootstrap).to_numpy() ** 2
     if inference.tests:
         columns["pvalue"] = inference.tests.pvalues
-    columns["importance"] = importance(fitted, analysis.get_zero_order())
+    if not fitted.family:
+        columns["importance"] = importance(fitted, analysis.get_zero_order())
     if collinearity:
         columns["tolerance"] = collinearity.tolerance
     return pd.DataFrame(columns, fitted.labels, copy=True)

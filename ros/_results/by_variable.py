@@ -9,6 +9,7 @@ import pandas as pd
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._fit.prediction import transformed_block
 from ros._scaling.basis import Curve
 from ros._scaling.scaling import Scaling
 
@@ -29,16 +30,16 @@ class ByVariable(Mapping[str, _Value]):
 
     def __getitem__(self, label: str) -> _Value:
         try:
-            k = self._fitted.position(label)
+            k = transformed_block(self._fitted, label)
         except ROSError as error:
             raise UnknownTermError(str(error)) from None
         return self._make(self._fitted.scalings[k], self._fitted.coef(k))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._fitted.positions)
+        return iter(self._fitted.labels if self._fitted.family else self._fitted.positions)
 
     def __len__(self) -> int:
-        return len(self._fitted.positions)
+        return len(self._fitted.positions) - bool(self._fitted.family)
 
     def __repr__(self) -> str:
         return f"<one for each of {listing(self, 20)}>"
@@ -46,4 +47,4 @@ class ByVariable(Mapping[str, _Value]):
 
 def interior_knots(scaling: Scaling, _: Floats) -> pd.Index:
     points = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
-    return scaling.to_values(points).rename(scaling.label)
+    return scaling.to_values(points, labelled=False).rename(scaling.label)

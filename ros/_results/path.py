@@ -62,8 +62,15 @@ class PathResults:
 
         ``sum_abs`` and ``sum_squares`` add up the terms' absolute and squared β, each times its
         ``penalty``. They are the bounds of the paper's constraint form, taken before any rescaling.
+        A family has ``deviance`` in place of ``rsquared``.
         """
-        return pd.DataFrame(self._solved.columns())
+        table = pd.DataFrame(self._solved.columns())
+        if self._solved.sample.design.response:
+            table = table.rename(columns={"rsquared": "deviance"})
+            table["deviance"] = table["ape"] * self._solved.sample.nobs
+            separated = [bool(len(point.separated)) for point in self._solved.points]
+            table.loc[separated, ["sum_abs", "sum_squares"]] = np.inf
+        return table
 
     @property
     def params(self) -> pd.DataFrame:
@@ -72,6 +79,8 @@ class PathResults:
         betas = np.zeros((len(self), len(labels)))
         for i, point in enumerate(self._solved.points):
             betas[i, point.blocks[1:] - 1] = point.betas[1:]
+            apart = point.separated - 1
+            betas[i, apart] = np.copysign(np.inf, betas[i, apart])
             if grid.rescale:
                 betas[i] *= grid.factors(i, self._solved.sample.design.layout)[1:]
         index = pd.MultiIndex.from_arrays([grid.lasso, grid.ridge], names=["lasso", "ridge"])

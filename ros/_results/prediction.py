@@ -6,6 +6,7 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.options import check_flag, check_share
 from ros._common.typing import Floats
+from ros._fit.family_links import Logit
 from ros._fit.prediction import class_names, in_units
 from ros._inference.predictions import PredictedRows
 
@@ -15,7 +16,8 @@ _COLUMNS = ("mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci
 class Prediction:
     """The expected outcome of some rows, from :meth:`ROSResults.get_prediction`.
 
-    For a categorical outcome the means are probabilities, with a row for each row and class.
+    For a categorical outcome the means are probabilities, with a row for each row and class. A
+    binomial fit has only the event's.
 
     Examples
     --------
@@ -42,7 +44,7 @@ class Prediction:
         return pd.MultiIndex.from_arrays([*levels, each], names=[*index.names, "outcome"])
 
     def _column(self, values: Floats, name: str) -> pd.Index | Floats:
-        if self._rows.link.has_classes:
+        if self._rows.link.has_classes or self._rows.fitted.family:
             return values.ravel()
         return in_units(self._outcome, values.ravel(), difference=name == "mean_se")
 
@@ -109,7 +111,8 @@ class Prediction:
         >>> res.get_prediction(cars.head(3)).conf_int(obs=True).shape
         (3, 2)
         """
-        if check_flag("obs", obs) and self._rows.link.has_classes:
+        link = self._rows.link
+        if check_flag("obs", obs) and (link.has_classes or isinstance(link, Logit)):
             raise ROSError(
                 f"A new row's {self._outcome.label!r} is a class, which has no interval. Use its "
                 "probabilities, in predicted_mean."

@@ -14,6 +14,7 @@ from ros._fit import prediction
 from ros._fit.cautions import add_cautions
 from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
+from ros._fit.family_rows import family_residuals, predict_family
 from ros._fit.fitted import Fitted
 from ros._fit.links import Link
 from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
@@ -21,11 +22,18 @@ from ros._fit.response import has_classes
 from ros._fit.sample import Sample
 from ros._fit.single import fit_sample
 from ros._inference.analysis import Analysis, Training
-from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, fvalues, run_bootstrap
+from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
 from ros._inference.effects import effects_table, warn_of_probabilities
+from ros._inference.family_predictions import FamilyPredictedRows
 from ros._inference.importance import importance_table
+from ros._inference.likelihood import (
+    UndefinedStatisticError,
+    require_family,
+    require_least_squares,
+)
 from ros._inference.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
+from ros._inference.separation import shown_betas
 from ros._inference.term_tests import DEFAULT_DRAWS, run_term_tests
 from ros._kernels.structures import State
 from ros._report.term_table import term_table
@@ -43,6 +51,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Terms = str | Sequence[str] | None
+_BY_DEVIANCE = "deviance and null_deviance, aic, or prediction_error()"
 
 
 class ROSResults:
@@ -71,9 +80,12 @@ class ROSResults:
 
     def __repr__(self) -> str:
         fitted = self._fitted
+        fit = f"r² = {fitted.rsquared:.3f}"
+        if fitted.family:
+            fit = f"{fitted.family.name} deviance = {fitted.deviance:,.1f}"
         return (
             f"<ROSResults: {fitted.scalings[0].label!r} on {len(fitted.labels):,} terms, "
-            f"{fitted.nobs:,} cases, r² = {fitted.rsquared:.3f}>"
+            f"{fitted.nobs:,} cases, {fit}>"
         )
 
     def _repr_html_(self) -> str:
@@ -81,23 +93,75 @@ class ROSResults:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients β of the standardised transformations."""
-        return self._fitted.by_term(self._fitted.betas[1:], "params")
+        """The coefficients β of the standardised transformations; infinite under separation."""
+        return self._fitted.by_term(shown_betas(self._fitted), "params")
+
+    @property
+    def family(self) -> str:
+        """``"binomial"``, ``"poisson"``, ``"ordinal"``, or ``"gaussian"`` for least squares."""
+        return self._fitted.family.name if self._fitted.family else "gaussian"
+
+    @property
+    def intercept(self) -> float:
+        """Of a binomial or Poisson fit: the logit, or log rate, with every βφ at its mean of 0."""
+        if require_family(self._fitted, "intercept", "predict()").name == "ordinal":
+            raise UndefinedStatisticError("An ordinal fit has no intercept. Use thresholds.")
+        return float(self._analysis.intercepts()[0])
+
+    @property
+    def thresholds(self) -> pd.Series:
+        """Of an ordinal fit: each θ in logit P(y ≤ j) = θⱼ − Σβφ, labelled "j/next class"."""
+        if require_family(self._fitted, "thresholds", "quantifications").name != "ordinal":
+            raise UndefinedStatisticError("Only an ordinal fit has thresholds. Use intercept.")
+        names = prediction.threshold_names(self._fitted.scalings[0])
+        return pd.Series(-self._analysis.intercepts(), names, name="thresholds")
+
+    @property
+    def deviance(self) -> float:
+        """Under a family: twice the log-likelihood that a perfect fit would gain."""
+        require_family(self._fitted, "deviance", "ape or rsquared")
+        return self._fitted.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The ``deviance`` with no terms, but with any offset."""
+        require_family(self._fitted, "null_deviance", "ape or rsquared")
+        return self._fitted.null_deviance
+
+    @property
+    def llf(self) -> float:
+        """Under a family: the log-likelihood, with ``weights`` scaled to average 1."""
+        require_family(self._fitted, "llf", "ape or rsquared")
+        return self._fitted.llf
+
+    @property
+    def aic(self) -> float:
+        """Under a family: −2 ``llf`` + 2 for each parameter, or effective one under a penalty."""
+        require_family(self._fitted, "aic", "prediction_error('aic')")
+        return self._analysis.criterion("aic")
+
+    @property
+    def bic(self) -> float:
+        """As ``aic``, with log ``nobs`` for each parameter: statsmodels' ``bic_llf``."""
+        require_family(self._fitted, "bic", "prediction_error('bic')")
+        return self._analysis.criterion("bic")
 
     @property
     def rsquared(self) -> float:
         """The squared correlation of the transformed outcome and the linear predictor."""
-        return self._fitted.rsquared
+        return require_least_squares(self._fitted, "rsquared", _BY_DEVIANCE).rsquared
 
     @property
     def rsquared_adj(self) -> float:
         """``rsquared`` adjusted for ``df_model``; NaN if no degrees of freedom are left."""
-        return self._fitted.rsquared_adj
+        return require_least_squares(self._fitted, "rsquared_adj", _BY_DEVIANCE).rsquared_adj
 
     @property
     def rsquared_corrected(self) -> float:
         """``rsquared_adj``, charged also for the outcome's transformation and fitted directions."""
-        return corrected_rsquared(self._fitted)
+        return corrected_rsquared(
+            require_least_squares(self._fitted, "rsquared_corrected", _BY_DEVIANCE)
+        )
 
     @property
     def cov_type(self) -> str:
@@ -106,7 +170,7 @@ class ROSResults:
 
     @property
     def ape(self) -> float:
-        """The apparent prediction error: the mean square of ``resid_working``."""
+        """The apparent error: the mean square of ``resid_working``, or a family's mean deviance."""
         return self._fitted.ape
 
     @property
@@ -185,7 +249,8 @@ class ROSResults:
         Returns
         -------
         pandas.DataFrame
-            Every transformed predictor and, last, the outcome if ``data`` has it.
+            Every transformed predictor and, last, the outcome if ``data`` has it. A family does
+            not transform its outcome.
 
         Examples
         --------
@@ -213,7 +278,8 @@ class ROSResults:
             otherwise the inverse of the outcome's transformation: a typical value. ``"mean"`` is
             the expected value. ``"probability"`` has a column for each class. ``"linear"`` is Σβφ,
             and ``"terms"`` has a column for each βφ. ``"nearest"`` is the outcome whose
-            quantification is nearest to Σβφ.
+            quantification is nearest to Σβφ. For a binomial or Poisson fit ``"response"`` is the
+            expected value, and ``"linear"`` includes the intercept and any offset.
         unseen : {"raise", "mean", "nan"}, default "raise"
             What a level that the fit never saw gives: an error, no effect, or NaN.
 
@@ -238,6 +304,8 @@ class ROSResults:
         check_choice("unseen", unseen, UNSEEN_RULES)
         fitted, rows = self._fitted, self._rows(data, "predict")
         outcome = fitted.scalings[0]
+        if fitted.family and which != "terms":
+            return predict_family(fitted, rows, which, unseen)
         if which == "linear":
             linear = prediction.linear_predictor(fitted, rows, unseen)
             return pd.Series(linear, rows.index, name=outcome.label)
@@ -281,7 +349,8 @@ class ROSResults:
         [15.0, 14.7]
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
-        return Prediction(PredictedRows(self._analysis, self._rows(data, "get_prediction"), unseen))
+        kind = FamilyPredictedRows if self._fitted.family else PredictedRows
+        return Prediction(kind(self._analysis, self._rows(data, "get_prediction"), unseen))
 
     def effects(
         self,
@@ -307,9 +376,10 @@ class ROSResults:
         reference : dict or "mean", optional
             The value of some terms to compare with; by default the first category, or the median.
             ``"mean"``, for all terms or for one, gives part-worths.
-        scale : {"response", "linear"}, optional
-            ``"response"``, the default, is the change in the expected outcome, or in each class's
-            probability, averaged over the fitted rows. ``"linear"`` is the change in Σβφ.
+        scale : {"response", "linear", "ratio"}, optional
+            ``"response"``, the default for least squares, is the change in the expected outcome, or
+            in each class's probability, averaged over the fitted rows. ``"linear"`` is the change
+            in Σβφ. ``"ratio"``, the default for a family, is an odds ratio or a rate ratio.
         alpha : float, default 0.05
             One minus the confidence level.
         simultaneous : bool, default False
@@ -347,7 +417,7 @@ class ROSResults:
         method : {"shapley", "pratt", "range"}, default "shapley"
             A term's gain in r², averaged over the orders in which the transformed predictors could
             enter (sampled, past 12 terms); β times its correlation with the outcome; or the range
-            of βφ, as in conjoint analysis.
+            of βφ, as in conjoint analysis. Under a family, Σβφ stands in for the outcome.
         alpha : float, default 0.05
             One minus the confidence level.
 
@@ -395,22 +465,38 @@ class ROSResults:
     @property
     def fittedvalues(self) -> pd.Series:
         """:meth:`predict` on the rows of the fit."""
-        return prediction.predict(self._fitted, self._classes(), self._sample("fittedvalues"))
+        self._sample("fittedvalues")
+        return self.predict()
 
     @property
     def resid(self) -> pd.Series:
-        """The outcome less ``fittedvalues``, in the outcome's units."""
+        """The outcome less ``fittedvalues``, in the outcome's units. An event counts as 1."""
+        if self._fitted.family:
+            return self._family_residuals("resid")
         return prediction.residuals(self._fitted, self._classes(), self._sample("resid"))
 
     @property
     def resid_working(self) -> pd.Series:
-        """The transformed outcome less the linear predictor."""
+        """The transformed outcome less the linear predictor; under a family, score / curvature."""
+        if self._fitted.family:
+            return self._family_residuals("resid_working")
         return prediction.working_residuals(self._fitted, self._sample("resid_working"))
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """Under a family: the signed root of each case's deviance."""
+        return self._family_residuals("resid_deviance")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Under a family: ``resid`` over its standard deviation; in general, score / √curvature."""
+        return self._family_residuals("resid_pearson")
 
     @property
     def partial_residuals(self) -> pd.DataFrame:
         """For each term, ``resid_working`` with that term's βφ added back."""
-        return prediction.partial_residuals(self._fitted, self._sample("partial_residuals"))
+        terms = prediction.term_values(self._fitted, self._sample("partial_residuals"), "raise")
+        return terms + self.resid_working.to_numpy()[:, None]
 
     @property
     def tolerance(self) -> pd.Series:
@@ -438,6 +524,7 @@ class ROSResults:
 
         It favours terms with many degrees of freedom, which :meth:`relative_importance` does not.
         """
+        require_least_squares(self._fitted, "importance", "relative_importance()")
         shares = importance(self._fitted, self._analysis.get_zero_order())
         return self._fitted.by_term(shares, "importance")
 
@@ -447,6 +534,7 @@ class ROSResults:
 
         The last two are NaN under a penalty.
         """
+        require_least_squares(self._fitted, "correlations", "effects() or relative_importance()")
         return correlation_table(self._fitted, self._analysis.get_diagnostics())
 
     @property
@@ -462,13 +550,12 @@ class ROSResults:
     @property
     def tvalues(self) -> pd.Series:
         """``params / bse``. It has no t distribution: use ``pvalues``."""
-        bse = self.bse
-        return (self.params / bse.where(bse > 0)).rename("tvalues")
+        return tvalues(self._fitted, self._analysis.get_bootstrap())
 
     @property
     def fvalues(self) -> pd.Series:
         """``(params / bse)²``, as CATREG prints. It has no F distribution: use ``pvalues``."""
-        return fvalues(self._fitted, self._analysis.get_bootstrap())
+        return (self.tvalues**2).rename("fvalues")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -560,10 +647,7 @@ class ROSResults:
         >>> res.bootstrap(200, groups="year", seed=1)
         <Bootstrap: 200 bootstrap samples of 13 clusters, seed 1>
         """
-        sample, state = self._analysis.rows("The bootstrap")
-        found = run_bootstrap(
-            self._fitted, sample, state, samples, groups, search, seed, n_jobs, progress
-        )
+        found = self._analysis.run_bootstrap(samples, groups, search, seed, n_jobs, progress)
         self._analysis.bootstrap = found
         return found
 
@@ -597,7 +681,7 @@ class ROSResults:
         -------
         pandas.DataFrame
             Each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"``,
-            ``"sign flip"`` or ``"none"``) and the ``draws`` made.
+            ``"sign flip"``, ``"likelihood ratio"`` or ``"none"``) and the ``draws`` made.
 
         See Also
         --------
@@ -633,6 +717,8 @@ class ROSResults:
         progress: bool | None = None,
     ) -> PredictionError:
         """The expected error of a new row; by default squared, on the transformed outcome's scale.
+
+        Under a family it is the mean deviance, with ``auc`` or ``accuracy`` beside it.
 
         Parameters
         ----------
@@ -789,8 +875,8 @@ class ROSResults:
             The values to draw, by term. By default every category, or the whole curve.
         reference : dict, "mean" or None, default "mean"
             As in :meth:`effects`, whose default None is the first category or the median.
-        scale : {"response", "linear"}, optional
-            As in :meth:`effects`.
+        scale : {"response", "linear", "ratio"}, optional
+            As in :meth:`effects`. Ratios get a logarithmic axis.
         alpha : float, default 0.05
             One minus the confidence level.
         simultaneous : bool, default False
@@ -890,6 +976,9 @@ class ROSResults:
     def plot_fit(self, ax: Any = None) -> "Figure":
         """Draw the outcome, its transformation and the residuals against the linear predictor.
 
+        Under a family it is a calibration plot, in one panel: what was observed against what was
+        expected, in groups of rows with like predictions.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes or sequence of them, optional
@@ -906,8 +995,11 @@ class ROSResults:
         >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         >>> figure = res.plot_fit()
         """
+        from ros._plots.calibration import plot_calibration
         from ros._plots.residuals import plot_fit
 
+        if self._fitted.family:
+            return plot_calibration(self._analysis, ax)
         return plot_fit(self._analysis, self.resid_working.to_numpy(), ax)
 
     def plot_coefficients(
@@ -979,6 +1071,10 @@ class ROSResults:
         """The link that chooses a class, unless the nearest quantification does."""
         chooses = has_classes(self._fitted.scalings[0]) and not self._analysis.is_format_1
         return self._analysis.get_link() if chooses else None
+
+    def _family_residuals(self, name: str) -> pd.Series:
+        require_family(self._fitted, name, "resid or resid_working")
+        return family_residuals(self._fitted, self._sample(name), name)
 
     def _sample(self, need: str) -> Sample:
         return self._analysis.rows(need).sample

@@ -12,6 +12,7 @@ from ros._inference.bootstrap import Bootstrap, Replicates
 from ros._inference.resampled import SavedDraws
 from ros._inference.term_tests import TermTests
 from ros._saving.effects import read_effects, write_effects
+from ros._saving.family import read_family, write_family
 from ros._saving.values import (
     read_count,
     read_number,
@@ -31,7 +32,7 @@ FORMAT_VERSION = 2
 
 _SETTINGS = {"lasso": float, "ridge": float, "search": str, "tol": float, "maxiter": int}
 _STATISTICS = {
-    "rescaled": bool, "objective": float, "ape": float, "rsquared": float, "converged": bool,
+    "rescaled": bool, "objective": float, "ape": float, "converged": bool,
     "nobs": int, "n_dropped": int, "weight_kinds": list, "cautions": list,
     "unidentified": list,
 }  # fmt: skip
@@ -70,6 +71,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "settings": _write_fields(fitted.settings, _SETTINGS),
         "statistics": {
             **_write_fields(fitted, _STATISTICS),
+            "rsquared": write_number(fitted.rsquared),
             "proved": fitted.proved,
             "gap": write_number(fitted.gap),
         },
@@ -83,6 +85,8 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         and {
             **_write_fields(bootstrap._replicates, _REPLICATES),
             "df": write_number(bootstrap._replicates.df),
+            "n_separated": bootstrap.n_separated,
+            "intercept_errors": write_numbers(bootstrap._replicates.intercept_errors),
             "params": [write_numbers(row) for row in bootstrap._replicates.betas],
             "bands": [
                 [write_numbers(line) for line in bootstrap._band(k, 0.05)]
@@ -99,6 +103,8 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "cov_type": analysis.cov_type,
         "sampling": analysis.sampling,
         "effective_nobs": write_number(fitted.effective_nobs),
+        "two_valued": analysis.outcome_is_two_valued(),
+        "family": write_family(analysis, bootstrap),
         "effects": write_effects(analysis, bootstrap),
     }
 
@@ -111,11 +117,13 @@ def _write_collinearity(found: Collinearity) -> dict[str, Any]:
 def read_document(document: Any) -> Analysis:
     variables = [read_variable(entry) for entry in typed(document["variables"], list, "variables")]
     require(len(variables) > 1, "the number of variables")
+    family = None if document["version"] == 1 else document["family"]
     scalings, coefs, betas = zip(*variables, strict=True)
     fitted = Fitted(
         list(scalings), np.concatenate(coefs), np.array(betas),
         Settings(**_read_fields(document["settings"], _SETTINGS)),
         **_read_fields(document["statistics"], _STATISTICS), gap=_read_gap(document),
+        rsquared=read_number(document["statistics"]["rsquared"], "rsquared", finite=not family),
     )  # fmt: skip
     require(len(fitted.positions) == len(variables), "a repeated variable")
     require(set(fitted.unidentified) <= fitted.positions.keys(), "unidentified")
@@ -139,6 +147,16 @@ def read_document(document: Any) -> Analysis:
     analysis.sampling = typed(document["sampling"], str, "sampling")
     fitted.effective_nobs = read_number(document["effective_nobs"], "effective_nobs", finite=False)
     require(fitted.effective_nobs > 0, "effective_nobs")
+    analysis.two_valued = typed(document["two_valued"], bool, "two_valued")
+    if family is not None:
+        read_family(family, analysis)
+        require(document["effects"] is not None, "effects")
+    if bootstrap:
+        replicates, entry = bootstrap._replicates, document["bootstrap"]
+        replicates.n_separated = read_count(entry["n_separated"], "n_separated")
+        replicates.intercept_errors = read_numbers(
+            entry["intercept_errors"], "intercept_errors", len(fitted.intercepts), finite=False
+        )
     if document["effects"] is not None:
         read_effects(document["effects"], analysis)
     return analysis

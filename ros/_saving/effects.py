@@ -7,8 +7,8 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._fit.links import Link
-from ros._fit.response import is_straight, link_type, why_no_units
+from ros._fit.links import Link, Smeared, Straight
+from ros._fit.response import is_learned, model_link, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 from ros._inference.margins import Margins, SavedMargins, saved_points
@@ -46,8 +46,8 @@ class _Curves(NamedTuple):
         return cls(list(bases), ends[:, :1], np.diff(ends))
 
 
-def _needs_margins(outcome: Scaling) -> bool:
-    return not why_no_units(outcome) and not is_straight(outcome)
+def _needs_margins(fitted: Fitted) -> bool:
+    return bool(fitted.family) or (is_learned(fitted) and not why_no_units(fitted.scalings[0]))
 
 
 def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
@@ -60,12 +60,12 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
     estimate, draws, tables = margins.estimate, margins.draws, []
     if draws is not None:
         each = draws.fits.given[0].size + draws.fits.ranges[0].size + draws.parameters[0].size
-        if _needs_margins(outcome):
+        if _needs_margins(fitted):
             points = (saved_points(fitted.scalings[k], own) for k, own in supports.items())
             each += estimate.width * sum(len(own) + 1 for own in points)
         room = MOST_DRAWN_VALUES // each
         draws = draws.first(room) if room >= min(FEWEST_DRAWS, len(draws.fits)) else None
-    if _needs_margins(outcome):
+    if _needs_margins(fitted):
         margins = Margins(estimate, draws, analysis.sample, analysis.saved_margins)
         tables = [margins.tabulate(k, support).values for k, support in supports.items()]
     return {
@@ -85,8 +85,8 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
 
 
 def _write_draws(analysis: Analysis, draws: Link, tables: list[Floats]) -> dict[str, Any]:
-    curves, outcome = _Curves.of(analysis.fitted), draws.outcome
-    scatter = None if why_no_units(outcome) or draws.has_classes else analysis.get_scatter()
+    curves = _Curves.of(analysis.fitted)
+    scatter = analysis.get_scatter() if isinstance(draws, Straight | Smeared) else None
     return {
         "coefficients": write_array(draws.fits.given),
         "ranges": write_array((draws.fits.ranges[:, curves.blocks] - curves.low) / curves.span),
@@ -112,10 +112,10 @@ def _read_support(entry: Any, scaling: Scaling) -> Support:
     return Support(by_category, points, counts, clusters)
 
 
-def _read_link(fits: Fits, parameters: Floats) -> Link | None:
+def _read_link(fitted: Fitted, fits: Fits, parameters: Floats) -> Link | None:
     if why_no_units(fits.scalings[0]):
         return None
-    link = link_type(fits.scalings[0])(fits, parameters)
+    link = model_link(fitted)(fits, parameters)
     require(np.isfinite(parameters).all() and link.is_valid(), "link")
     return link
 
@@ -126,8 +126,10 @@ def read_effects(entry: Any, analysis: Analysis) -> None:
     terms, supports = fitted.scalings[1:], typed(entry["supports"], list, "supports")
     require(len(supports) == len(terms), "the number of supports")
     analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
-    analysis.link = _read_link(Fits.of_estimate(fitted), read_numbers(entry["link"], "link")[None])
-    if _needs_margins(fitted.scalings[0]):
+    analysis.link = _read_link(
+        fitted, Fits.of_estimate(fitted), read_numbers(entry["link"], "link")[None]
+    )
+    if _needs_margins(fitted):
         assert analysis.link is not None
         analysis.saved_margins, width = [], analysis.link.width
         require(len(typed(entry["margins"], list, "margins")) == len(terms), "margins")
@@ -153,14 +155,16 @@ def _read_draws(entry: Any, analysis: Analysis) -> None:
     ranges = np.tile([-np.inf, np.inf], (count, len(fitted.scalings), 1))
     ranges[:, curves.blocks] = curves.low + shares * curves.span
     source.saved_fits = Fits(fitted.scalings, coefs, ranges)
-    source.saved_link = _read_link(source.fits, read_array(entry["link"], "link", count, None))
+    source.saved_link = _read_link(
+        fitted, source.fits, read_array(entry["link"], "link", count, None)
+    )
     tables = analysis.saved_margins or []
     require(len(typed(entry["margins"], list, "margins")) == len(tables), "margins")
     for table, drawn in zip(tables, entry["margins"], strict=True):
         rows, _, width = table.values.shape
         values = read_array(drawn, "margins", rows, count, width)
         table.values = np.concatenate([table.values, values], axis=1)
-    if analysis.link and not analysis.link.has_classes:
+    if isinstance(analysis.link, Straight | Smeared):
         analysis.scatter = Scatter(
             read_numbers(entry["scatter"]["quantiles"], "quantiles", N_QUANTILES),
             read_number(entry["scatter"]["df_share"], "df_share"),

@@ -176,3 +176,15 @@ def test_a_test_set_is_read_by_the_fits_codes(codes, labelled):
     res = ros.fit("lin(k, discretize='rank') ~ y", labelled(codes))
     tests = (codes, codes.assign(k=codes.k.map(OFTEN)))
     close(*(res.prediction_error(test=test, scale="response").epe for test in tests))
+
+
+def test_splines_on_ratings_are_tabulated_by_answer(codes, labelled):
+    res = ros.fit("y ~ mono(k, 2, knots=[3]) + g", labelled(codes))
+    res.bootstrap(50)
+    effects = res.effects("k")
+    assert effects.value.tolist() == NAMES and set(effects.description) == {
+        "How often do you walk?"
+    }
+    assert effects.n.tolist() == codes.k.value_counts().sort_index().tolist()
+    assert res.knots["k"].tolist() == [3]
+    assert ros.fit("mono(k) ~ y", labelled(codes)).quantifications["k"].index.tolist() == NAMES

@@ -1,0 +1,65 @@
+"""A family's calibration plot: what was observed against what was expected."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ros._common.typing import Floats
+from ros._fit.family_rows import design_effect, expected_rows
+from ros._fit.prediction import class_texts
+from ros._fit.sample import Sample
+from ros._inference.analysis import Analysis
+from ros._inference.intervals import critical_value
+from ros._plots.canvas import MARKERS, PLAIN, Panels, colour, ink, shorten
+from ros._plots.smoother import group_means
+from ros._plots.transformations import thin
+
+_GROUPS = 10
+_FEWEST_IN_GROUP = 15
+_MOST_CUTS = 6
+
+
+def plot_calibration(analysis: Analysis, ax: Any) -> Figure:
+    fitted, sample = analysis.fitted, analysis.rows("This plot").sample
+    response, outcome = sample.design.response, fitted.scalings[0]
+    assert response
+    expected, panels = expected_rows(fitted, sample), Panels(ax, 1, (4.8, 4.2))
+    panel, inflation = panels.axes[0], design_effect(fitted, sample)
+    entries: list[tuple[Any, object]] = []
+    if response.family.has_classes:
+        names, cuts = class_texts(outcome), thin(outcome.size - 1, _MOST_CUTS) + 1
+        for i, j in enumerate(cuts.tolist()):
+            chances = expected[:, j:].sum(axis=1)
+            marks = _draw_groups(panel, sample, chances, 1.0 * (response.y >= j), inflation, 1, i)
+            entries.append((marks, f"{outcome.label} {'≥' if len(cuts) > 1 else '='} {names[j]}"))
+        labels = "Predicted probability", "Observed share"
+    else:
+        _draw_groups(panel, sample, expected[:, 0], response.y, inflation, 0, 0)
+        labels = f"Predicted {outcome.label}", f"Observed mean of {outcome.label}"
+    top = max(panel.get_xlim()[1], panel.get_ylim()[1])
+    panel.plot([0, top], [0, top], color=ink(), alpha=0.3, linewidth=0.7, zorder=1)
+    panel.set(xlim=(-0.03 * top, top), ylim=(-0.03 * top, top))
+    panel.set_xlabel(shorten(labels[0], 50), **PLAIN)
+    panel.set_ylabel(shorten(labels[1], 50), **PLAIN)
+    panel.set_title("Calibration on the fitted rows", fontsize="medium")
+    bar = Line2D([], [], color=ink(), alpha=0.4, marker="|", markersize=10, linestyle="none")
+    panels.legend([*entries, (bar, "95% interval of a group")])
+    return panels.figure
+
+
+def _draw_groups(
+    ax: Axes, sample: Sample, expected: Floats, y: Floats, inflation: float, bend: int, i: int
+) -> Line2D:
+    """A case's variance is ``inflation`` times μ − ``bend`` μ². The limits are Wilson's."""
+    count, order = int(np.clip(sample.nobs // _FEWEST_IN_GROUP, 2, _GROUPS)), np.argsort(expected)
+    below = sample.shares[order].cumsum()
+    edges = expected[order][np.searchsorted(below, np.arange(1, count) / count)]
+    x, means, shares = group_means(expected, y, sample.shares, np.searchsorted(edges, expected))
+    room = inflation * critical_value(0.05) ** 2 / (shares * sample.nobs)
+    half = np.sqrt(room * np.maximum(means - bend * means**2, 0.0) + room**2 / 4)
+    lower, upper = (means + room / 2 + np.array([-half, half])) / (1 + bend * room)
+    ax.vlines(x, lower, upper, color=colour(i), alpha=0.4)
+    return ax.plot(x, means, MARKERS[i], color=colour(i), markersize=4.5)[0]

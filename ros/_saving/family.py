@@ -1,0 +1,87 @@
+"""What a saved model holds of a family, and of separation."""
+
+from typing import Any
+
+import numpy as np
+
+from ros._families import FAMILIES
+from ros._inference.analysis import Analysis
+from ros._inference.bootstrap import Bootstrap
+from ros._inference.effects import estimate_effects, make_request
+from ros._inference.separation import Separation
+from ros._inference.short_effects import short_request
+from ros._saving.values import (
+    read_number,
+    read_numbers,
+    read_texts,
+    require,
+    typed,
+    write_numbers,
+)
+
+_OUTCOME_LEVELS = {"binomial": ("nom", "ord"), "poisson": ("lin",), "ordinal": ("ord",)}
+# Each of a term's infinite effects takes several fits, so they are saved only if it has so few.
+_MOST = 20
+
+
+def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
+    fitted, separation = analysis.fitted, analysis.get_separation()
+    if fitted.family is None:
+        return None
+    if separation and bootstrap:
+        _find_usual_limits(analysis, bootstrap)
+    return {
+        "name": fitted.family.name,
+        "offsets": fitted.offsets,
+        "null_deviance": fitted.null_deviance,
+        "llf": fitted.llf,
+        "n_parameters": analysis.get_n_parameters(),
+        "overdispersion": 0.0 if fitted.family.has_classes else analysis.get_overdispersion(),
+        "separation": separation
+        and {
+            "terms": fitted.separated,
+            "directions": [write_numbers(row) for row in separation.directions],
+            "limits": {key: write_numbers(ends) for key, ends in separation.known.items()},
+        },
+    }
+
+
+def read_family(entry: Any, analysis: Analysis) -> None:
+    fitted, name = analysis.fitted, typed(entry["name"], str, "the family")
+    require(fitted.scalings[0].level in _OUTCOME_LEVELS.get(name, ()), "the family")
+    require(name == "ordinal" or fitted.scalings[0].size == 2, "the family")
+    fitted.family, fitted.offsets = FAMILIES[name], typed(entry["offsets"], dict, "offsets")
+    for option, column in fitted.offsets.items():
+        require(option in ("offset", "exposure") and isinstance(column, str | None), "offsets")
+    fitted.null_deviance, fitted.llf, analysis.n_parameters, analysis.overdispersion = (
+        read_number(entry[key], key)
+        for key in ("null_deviance", "llf", "n_parameters", "overdispersion")
+    )
+    if (own := entry["separation"]) is None:
+        return
+    fitted.separated = read_texts(own["terms"], "the separated terms")
+    require(fitted.separated and set(fitted.separated) <= set(fitted.labels), "separation")
+    rows = typed(own["directions"], list, "directions")
+    directions = np.array([read_numbers(row, "directions", len(fitted.shapes)) for row in rows])
+    require(len(rows), "directions")
+    known = {
+        key: read_numbers(ends, "limits", finite=False)
+        for key, ends in typed(own["limits"], dict, "limits").items()
+    }
+    require(all(len(ends) in (1, fitted.scalings[0].size) for ends in known.values()), "limits")
+    analysis.separation = Separation(fitted, directions, known)
+    if analysis.bootstrap:
+        analysis.bootstrap._separation = analysis.separation
+
+
+def _find_usual_limits(analysis: Analysis, bootstrap: Bootstrap) -> None:
+    """Those of the coefficients, the summary and the default effects, which need the rows."""
+    if analysis.sample is None:
+        return
+    bootstrap.conf_int()
+    for scale in ("linear", "response"):
+        margins = analysis.margins(scale, bootstrap)
+        for k in map(analysis.fitted.position, analysis.fitted.separated):
+            whole = make_request(analysis, k)
+            for request in [short_request(analysis, k)[0], *[whole] * (len(whole.points) <= _MOST)]:
+                estimate_effects(analysis, margins, bootstrap, request, 0.05, False)
