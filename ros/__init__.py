@@ -5,7 +5,16 @@ from types import ModuleType
 
 from ros import datasets
 from ros._common.errors import ConvergenceWarning, ROSError, ROSWarning
-from ros._formula.terms import Linear, MonotoneSpline, Nominal, Ordinal, Spline, Term
+from ros._formula.terms import (
+    Auto,
+    Interaction,
+    Linear,
+    MonotoneSpline,
+    Nominal,
+    Ordinal,
+    Spline,
+    Term,
+)
 from ros._inference.bootstrap import Bootstrap
 from ros._model import ROS, fit
 from ros._results.anova import anova
@@ -20,9 +29,11 @@ from ros._version import __version__
 
 __all__ = [
     "ROS",
+    "Auto",
     "Bootstrap",
     "Comparison",
     "ConvergenceWarning",
+    "Interaction",
     "Linear",
     "MonotoneSpline",
     "Nominal",

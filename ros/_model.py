@@ -15,7 +15,7 @@ from ros._fit.prepare import prepare
 from ros._fit.single import fit_sample
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
-from ros._formula.terms import Discretize, Term
+from ros._formula.terms import Discretize, Interaction, Term
 from ros._results.path import PathResults
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection, make_selection
@@ -58,8 +58,10 @@ class ROS:
         the model, or a dict of lists by column. See :doc:`data`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
-    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
-        The level of a numeric predictor that is given none.
+    default : {"lin", "nom", "ord", "spl", "mono", "auto"}, default "lin"
+        The level of a numeric predictor that is given none. ``"auto"`` is for any type.
+    interactions : "auto" or int, optional
+        Search for pairs of predictors that interact, and add up to 20, or up to this many.
     cluster : str or array_like, optional
         The units that were sampled, such as schools: a column's name, or a label for each row.
         The bootstrap, the tests and the folds all keep them whole.
@@ -84,8 +86,8 @@ class ROS:
 
     def __init__(
         self,
-        outcome: Term | str | Expression,
-        predictors: Sequence[Term | str | Expression],
+        outcome: Term | Interaction | str | Expression,
+        predictors: Sequence[Term | Interaction | str | Expression],
         data: Any,
         *,
         family: str = "gaussian",
@@ -97,6 +99,7 @@ class ROS:
         na_values: Any = None,
         discretize: Discretize = None,
         default: str = "lin",
+        interactions: str | int | None = None,
         cluster: Any = None,
         strata: Any = None,
         cov_type: str | None = None,
@@ -131,6 +134,7 @@ class ROS:
         na_values: Any = None,
         discretize: Discretize = None,
         default: str = "lin",
+        interactions: str | int | None = None,
         cluster: Any = None,
         strata: Any = None,
         cov_type: str | None = None,
@@ -161,8 +165,10 @@ class ROS:
             the model, or a dict of lists by column. See :doc:`data`.
         discretize : str, int or tuple, optional
             The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
-        default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
-            The level of a numeric predictor that is given none.
+        default : {"lin", "nom", "ord", "spl", "mono", "auto"}, default "lin"
+            The level of a numeric predictor that is given none. ``"auto"`` is for any type.
+        interactions : "auto" or int, optional
+            Search for pairs of predictors that interact, and add up to 20, or up to this many.
         cluster : str or array_like, optional
             The units that were sampled, such as schools: a column's name, or a label for each row.
             The bootstrap, the tests and the folds all keep them whole.
@@ -440,6 +446,7 @@ def fit(
     na_values: Any = None,
     discretize: Discretize = None,
     default: str = "lin",
+    interactions: str | int | None = None,
     cluster: Any = None,
     strata: Any = None,
     cov_type: str | None = None,
@@ -475,8 +482,10 @@ def fit(
         the model, or a dict of lists by column. See :doc:`data`.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`Term`.
-    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
-        The level of a numeric predictor that is given none.
+    default : {"lin", "nom", "ord", "spl", "mono", "auto"}, default "lin"
+        The level of a numeric predictor that is given none. ``"auto"`` is for any type.
+    interactions : "auto" or int, optional
+        Search for pairs of predictors that interact, and add up to 20, or up to this many.
     cluster : str or array_like, optional
         The units that were sampled, such as schools: a column's name, or a label for each row.
         The bootstrap, the tests and the folds all keep them whole.

@@ -11,6 +11,7 @@ from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.linalg import dependent_variables
 from ros._solver.problem import Problem
 from ros._solver.reweighting import LikelihoodProblem
+from ros._solver.smoothness import orthonormal
 from ros._solver.soundness import EXACT, rounding_error
 
 # The outcome is degenerate if a few cases hold this much of its variance. Less is enough if the
@@ -24,26 +25,32 @@ _REMEDY = "Remove or simplify terms, or add a ridge penalty."
 
 def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
     """Fill in the ``cautions`` of a new fit, and add to its ``unidentified`` terms."""
+    fitted.cautions += sample.notes
+    if problem.smoothing and problem.smoothing.cut_short:
+        fitted.cautions.append(
+            "Smoothing was cut short: its budget of work ran out before the amounts had settled. "
+            "They are usable; for the best ones, smooth fewer terms."
+        )
     if fitted.unidentified:
         fitted.cautions.append(
             f"The fit is not identified: the terms {listing(fitted.unidentified)} all but cancel "
             "one another. What the rows leave open between them was shrunk away, so the optimum "
             f"is not proved. {_REMEDY}"
         )
-    elif rounding_error(problem, state.coef) > EXACT and not problem.short_of_rank:
-        parts = np.add.reduceat(problem.diagonal * state.coef**2, problem.layout.start[:-1])
+    elif rounding_error(problem.plain, state.coef) > EXACT and not problem.short_of_rank:
+        parts = np.add.reduceat(problem.plain.diagonal * state.coef**2, problem.layout.start[:-1])
         names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
         fitted.cautions.append(
             f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "
             "their accuracy, and the optimum is not proved. Centre a variable before taking its "
             "powers, or use a spline with few knots."
         )
-    if problem.short_of_rank:
+    if short := problem.short_of_rank + _undetermined_products(fitted, problem):
         fitted.cautions.append(
             "The rows do not determine every coefficient of the splines of "
-            f"{listing(fitted.scalings[k].label for k in problem.short_of_rank)}, so the optimum "
-            "is not proved, and a curve may swing between the rows. Use fewer knots or a lower "
-            "degree."
+            f"{listing(fitted.scalings[k].label for k in short)}, so "
+            f"{'the optimum is not proved, and ' * (not fitted.proved)}a curve may swing between "
+            "the rows. Use fewer knots or a lower degree."
         )
     _check_identification(fitted, sample, problem, state)
     if fitted.separated:
@@ -65,6 +72,17 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         )
 
 
+def _undetermined_products(fitted: Fitted, problem: Problem) -> list[int]:
+    """Those with curves, and with coefficients that neither rows nor smoothing decide."""
+    found, start = [], problem.layout.start
+    for k in problem.subspaces:
+        scaling, span = fitted.scalings[k], slice(start[k], start[k + 1])
+        if not scaling.options.smooth and any(own.traits.spline for own in scaling.margins):
+            products = problem.data.gram[span, span]
+            found += [k] * (orthonormal(products, None).shape[1] < scaling.size - 1)
+    return found
+
+
 def is_resolved(problem: Problem, state: State) -> bool:
     """False if an unpenalised fit could improve along a direction that is all but singular."""
     blocks = np.flatnonzero(problem.sizes > 1)
@@ -75,8 +93,9 @@ def is_resolved(problem: Problem, state: State) -> bool:
 
 
 def _check_identification(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
+    smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.scalings[1:]])
     if not fitted.penalised and (
-        fitted.df[1:].sum() >= fitted.nobs - 1 or len(fitted.labels) >= fitted.nobs
+        fitted.df[1:][~smoothed].sum() >= fitted.nobs - 1 or np.sum(~smoothed) >= fitted.nobs
     ):
         fitted.unidentified = fitted.labels.tolist()
         fitted.cautions.append(
@@ -101,6 +120,8 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     """The blocks whose coefficients the data do not determine."""
     lasso, ridge = fitted.settings.penalty(problem.layout)
     in_play = ((state.norm > 0) | (state.score >= lasso / 2 * (1 - 1e-7))) & (ridge == 0)
+    # A smoothed auto() term is shrunken in every direction, as under a ridge.
+    in_play &= [not scaling.options.automatic for scaling in fitted.scalings]
     blocks = np.flatnonzero(in_play[1:] & (problem.sizes[1:] > 1)) + 1
     if not 1 < len(blocks) <= MAX_FACE_SIZE or not state.norm[1:].any():
         return blocks[:0]
@@ -110,8 +131,16 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     blocks = blocks[[not (lasso[k] or fitted.scalings[k].options.shrinks) for k in blocks]]
     if len(blocks) < 2:
         return found
-    untransformed = problem.standardize(problem.layout.linear)
-    found = np.union1d(found, blocks[dependent_variables(sample.products(untransformed, blocks))])
+    untransformed = problem.plain.standardize(problem.layout.linear)
+    # Smoothed categories have no free function, and a product's is not its untransformed one.
+    lined = blocks[
+        [
+            not (s.margins or (s.options.smooth and s.traits.unordered))
+            for s in (fitted.scalings[k] for k in blocks)
+        ]
+    ]
+    if len(lined) > 1:
+        found = np.union1d(found, lined[dependent_variables(sample.products(untransformed, lined))])
     # A term at zero uses none of its parameters, however many its shape has.
     active = blocks[state.norm[blocks] > _NEGLIGIBLE_BETA]
     if len(active) < 2:

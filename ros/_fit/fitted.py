@@ -43,6 +43,8 @@ class Fitted:
     null_deviance: float = np.nan
     llf: float = np.nan
     separated: list[str] = field(default_factory=list)
+    edf: Floats | None = None  # by block, if any is smoothed or a product
+    searched: bool = False  # for pairs that interact
 
     @property
     def deviance(self) -> float:
@@ -112,6 +114,13 @@ class Fitted:
         for k in np.flatnonzero(self.betas).tolist():
             if k == 0 and self.family:
                 df[k] = len(self.intercepts)
+                continue
+            if (
+                k
+                and self.edf is not None
+                and (self.scalings[k].margins or self.scalings[k].options.smooth)
+            ):
+                df[k] = max(round(self.edf[k]), 1)
                 continue
             df[k] = self.scalings[k].df(np.sign(self.betas[k]) * self.coef(k))
         return df

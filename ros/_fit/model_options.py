@@ -15,6 +15,7 @@ class ModelOptions(NamedTuple):
     na_values: Any
     discretize: Discretize
     default: str
+    interactions: str | int | None
     cluster: Any
     strata: Any
     cov_type: str | None

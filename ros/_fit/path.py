@@ -26,6 +26,7 @@ class _Point(NamedTuple):
 
     blocks: Ints
     betas: Floats
+    norms: Floats
     members: Ints
     coef: Floats
     converged: bool
@@ -62,7 +63,7 @@ class SolvedPath:
             for j, (i, solution) in enumerate(batch.items()):
                 self.fit_counts.count(solution.converged)
                 [blocks], [members] = active[j].nonzero(), nonzero[j].nonzero()
-                kept = blocks, betas[j][blocks], members, coefs[j][members]
+                kept = blocks, betas[j][blocks], norms[j][blocks], members, coefs[j][members]
                 penalised = grid.lasso[i] or grid.ridge[i] or has_prices(problem.cones)
                 gap = solution.gap if penalised or is_resolved(problem, solution.state) else np.nan
                 points[i] = _Point(
@@ -88,7 +89,7 @@ class SolvedPath:
         state = State(
             self._coef(point), np.zeros(n_blocks), np.zeros(n_blocks), np.ones(n_blocks, np.int64)
         )
-        state.norm[point.blocks] = np.abs(point.betas)
+        state.norm[point.blocks] = point.norms
         return Solution(
             state, point.objective, point.converged, point.gap, point.damped, point.separated
         )

@@ -1,7 +1,7 @@
 """From terms and a table to a sample: which rows are used, and how each column is scaled."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,33 +9,25 @@ from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats
 from ros._fit.family_outcome import as_response, check_family, outcome_term
+from ros._fit.knot_budget import plan_knots
 from ros._fit.model_options import ModelOptions
 from ros._fit.offsets import check_offsets, read_values, total_offset
-from ros._fit.sample import Sample
+from ros._fit.pairs import check_interactions, with_pairs
+from ros._fit.sample import PairSearch, Sample, make_design
 from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
+from ros._fit.variables import Product, Resolver, Variable, variables_in
 from ros._formula.expression import Expression
-from ros._formula.source import Crossing, Implied, Source, interpret, read_source, with_codebooks
 from ros._formula.term_options import check_outcome_options
-from ros._formula.terms import LEVELS, Discretize, Term, check_discretize, check_missing
+from ros._formula.terms import LEVELS, Term, check_discretize, check_missing
 from ros._scaling.blocks import as_outcome
-from ros._scaling.inspection import check_row_numbers, infer_level
+from ros._scaling.crossing import Learned, cross
 from ros._scaling.learning import learn
 from ros._scaling.non_answers import report_non_answers
 from ros._scaling.scaling import Scaling, missing_refused
-from ros._solver.design import Block, Design
+from ros._solver.design import Block
 from ros._tables.column import Column, as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
-
-_PLAIN_TERMS = {level: kind("") for level, kind in LEVELS.items()}
-
-
-class _Variable(NamedTuple):
-    term: Term
-    source: Source
-    column: Column
-    missing: str
-    discretize: Discretize
 
 
 def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sample:
@@ -52,14 +44,14 @@ def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sam
     relative = read_weights("weights", options.weights, table, missing)
     counts = read_weights("freq_weights", options.freq_weights, table, missing)
     added = {option: read_values(option, given, table) for option, given in offsets.items()}
-    variables = [
-        _Variable(term, source, column, *term._options(missing, discretize))
-        for term, source, column in _resolve_all(requests, table, default, counts)
-    ]
-    _refuse_repeats([variable.source for variable in variables])
+    most_pairs = check_interactions(options.interactions)
+    entries = Resolver(table, default, counts).resolve(requests)
+    variables = [own for entry in entries for own in variables_in(entry)]
     check_outcome_options(variables[0].term._own_options, str(variables[0].source))
 
-    needed = [(str(own.source), own.column, own.missing) for own in variables] + [
+    needed = [
+        (str(own.source), own.column, own.term._options(missing, None)[0]) for own in variables
+    ] + [
         (given, Column(added[option], "number"), "raise" if missing == "raise" else "drop")
         for option, given in offsets.items()
         if isinstance(given, str)
@@ -78,19 +70,26 @@ def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sam
     shares = relative * counts
     shares = np.maximum(shares / shares.sum(), np.finfo(float).tiny)
 
-    scalings, blocks, raw = [], [], {}
-    for k, (term, source, column, own_missing, own_discretize) in enumerate(variables):
-        column = column.take(kept).settled()
-        scaling, block = learn(term, source, column, shares, own_missing, own_discretize)
-        if lost:
-            scaling.n_missing += lost.get(scaling.label, 0)
-        scalings.append(scaling)
-        blocks.append(block)
-        if scaling.grouping or (scaling.fill is not None and scaling.labels is None):
-            raw[k] = as_numbers(scaling.label, column).values.copy()
-    scalings[0].is_outcome = True
-    report_non_answers(scalings, [variable.column for variable in variables], table, kept)
-    _copy_arguments(blocks)
+    learned: list[list[Learned]] = []
+    raw, (knots, notes) = {}, plan_knots(entries)
+    for k, entry in enumerate(entries):
+        learned.append([])
+        for term, source, column in variables_in(entry):
+            column = column.take(kept).settled()
+            scaling, block = learn(
+                term, source, column, shares, *term._options(missing, discretize), knots[k]
+            )
+            scaling.n_missing += lost.get(scaling.label, 0) if lost else 0
+            learned[k].append(Learned(scaling, block))
+            if isinstance(entry, Variable) and (
+                scaling.grouping or (scaling.fill is not None and scaling.labels is None)
+            ):
+                raw[k] = as_numbers(scaling.label, column).values.copy()
+    learned[0][0].scaling.is_outcome = True
+    every = [own.scaling for each in learned for own in each]
+    report_non_answers(every, [variable.column for variable in variables], table, kept)
+    _copy_arguments([own.block for each in learned for own in each])
+    scalings, blocks = (list(each) for each in zip(*_terms(entries, learned), strict=True))
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
     if family:
@@ -98,16 +97,27 @@ def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sam
     else:
         blocks[0] = as_outcome(blocks[0], blocks[1:])
 
-    # Sweeping in the order of the names makes the fit independent of the order of the terms.
-    labels = [scaling.label for scaling in scalings]
-    visit = np.array(sorted(range(1, len(blocks)), key=labels.__getitem__), np.int64)
-    categorical = bool(family) or is_two_valued(blocks[0])
-    return Sample(
-        scalings, Design(blocks, visit), relative, counts, raw, kept, table.without(set(labels)),
+    categorical, unused = (
+        bool(family) or is_two_valued(blocks[0]),
+        table.without({s.label for s in scalings if not s.margins}),
+    )
+    sample = Sample(
+        scalings, make_design(scalings, blocks), relative, counts, raw, kept, unused,
         options.columns("weights", "freq_weights"), sampling,
         choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
-        options.columns("offset", "exposure"),
+        options.columns("offset", "exposure"), notes,
     )  # fmt: skip
+    return with_pairs(PairSearch(sample, most_pairs), relative * counts) if most_pairs else sample
+
+
+def _terms(entries: list[Variable | Product], learned: list[list[Learned]]) -> list[Learned]:
+    """A product leaves to the terms of fewer variables, or before it, whatever they can express."""
+    done = {k: each[0] for k, each in enumerate(learned) if isinstance(entries[k], Variable)}
+    products = [(k, entry) for k, entry in enumerate(entries) if isinstance(entry, Product)]
+    for k, entry in sorted(products, key=lambda pair: len(pair[1].margins) - pair[1].grouped):
+        earlier = [own for j, own in done.items() if j]
+        done[k] = cross(entry.source, learned[k], earlier, entry.options, grouped=entry.grouped)
+    return [done[k] for k in range(len(entries))]
 
 
 def _copy_arguments(blocks: list[Block]) -> None:
@@ -115,70 +125,6 @@ def _copy_arguments(blocks: list[Block]) -> None:
     curves = [block for block in blocks if block.knots is not None]
     for block, line in zip(curves, np.array([block.points for block in curves]), strict=True):
         block.points = line
-
-
-def _resolve_all(
-    requests: Sequence[Any], table: Table, default: str, counts: Floats | None
-) -> list[tuple[Term, Source, Column]]:
-    """An error names every unusable column of a ``.``, so that one correction is enough."""
-    resolved, refused = [], {}
-    for k, request in enumerate(requests):
-        if not isinstance(request, Implied):
-            resolved.append(_resolve(request, table, default if k else "lin", counts))
-            continue
-        name = str(request)
-        try:
-            column = table.read(name, defer=True)
-            resolved.append(
-                (_PLAIN_TERMS[infer_level(name, column, default, counts)], name, column)
-            )
-        except ROSError as error:
-            refused[name] = error
-        else:
-            check_row_numbers(name, column)
-    if refused:
-        first, *others = refused
-        also = f" These columns cannot be used as they are either: {listing(others, 20)}."
-        raise ROSError(f"{refused[first]}{also if others else ''}")
-    return resolved
-
-
-def _resolve(
-    request: Any, table: Table, default: str, counts: Floats | None
-) -> tuple[Term, Source, Column]:
-    if isinstance(request, int | np.integer):
-        request = str(request)
-    if not isinstance(request, Term | str | Expression):
-        raise ROSError(
-            f"A variable was given as a {type(request).__name__}. Give a column's name, or a term "
-            "such as ros.Spline('x'), and put the values in the data."
-        )
-    if isinstance(request, Term) and type(request) not in LEVELS.values():
-        raise ROSError(f"{request!r} has no scaling level. Use ros.Linear, ros.Nominal and so on.")
-    source = interpret(request.column if isinstance(request, Term) else request, table.positions)
-    source = with_codebooks(source, table)
-    column = read_source(source, table, fitting=True)
-    if isinstance(request, Term):
-        if isinstance(source, Crossing) and not request._traits.unordered:
-            raise ROSError(f"The crossed factors {str(source)!r} have no order. Use nom().")
-        return request, source, column
-    level = (
-        "nom" if isinstance(source, Crossing) else infer_level(str(source), column, default, counts)
-    )
-    return _PLAIN_TERMS[level], source, column
-
-
-def _refuse_repeats(sources: list[Source]) -> None:
-    seen: dict[object, int] = {}
-    for k, source in enumerate(sources):
-        key = frozenset(source.parts) if isinstance(source, Crossing) else str(source)
-        if seen.setdefault(key, k) == 0 and k > 0:
-            raise ROSError(f"{str(source)!r} is both the outcome and a predictor. Remove one.")
-        if seen[key] != k:
-            raise ROSError(
-                f"{str(source)!r} is entered twice, but a variable has one transformation. Keep "
-                "the more flexible term."
-            )
 
 
 def _usable_rows(

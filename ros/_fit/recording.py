@@ -5,6 +5,8 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._solver.cones import is_monotone
+from ros._solver.freedom import term_edf
 from ros._solver.likelihood import Depth
 from ros._solver.orientation import orient
 from ros._solver.problem import Problem, Settings
@@ -34,7 +36,7 @@ def fit_statistics(
 
 def _loss_and_rsquared(sample: Sample, problem: Problem, coefs: Floats) -> tuple[Floats, Floats]:
     """Where the terms cancel too far for the cross-products, these are worked from the rows."""
-    if isinstance(problem, LikelihoodProblem):
+    if isinstance(problem := problem.plain, LikelihoodProblem):
         deviances = [problem.likelihood.sums(coef, Depth.DEVIANCE).deviance for coef in coefs]
         return np.maximum(deviances, 0.0), np.full(len(coefs), np.nan)
     moments = np.array([np.ones(len(coefs)), *problem.explained(coefs)])
@@ -53,7 +55,21 @@ def penalty_paid(
     """The penalty's share of the objective, for each of several fits."""
     factor, norms = problem.layout.penalty_factor[1:], norms[..., 1:]
     within = [within_price(problem.layout, problem.cones, coef) for coef in coefs]
+    if problem.smoothing:
+        within = [
+            price + problem.roughness(coef) for price, coef in zip(within, coefs, strict=True)
+        ]
     return np.asarray(lasso * (norms @ factor) + ridge * (norms**2 @ factor) + within)
+
+
+def _edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) -> Floats:
+    """With nothing to restrict the fit, choosing its smoothing has already found these."""
+    free = problem.cones.within is None and not is_monotone(problem.cones)[1:].any()
+    if problem.smoothing and free and not (settings.lasso or settings.ridge):
+        return np.asarray(
+            problem.smoothing.edf * np.maximum.reduceat(coef != 0, problem.layout.start[:-1])
+        )
+    return term_edf(problem, coef, settings, rescale)
 
 
 def record_fit(
@@ -86,6 +102,9 @@ def record_fit(
     )
     if sample.cov_type == "robust" and "weights" in sample.weight_options:
         fitted.effective_nobs = 1.0 / float(np.sum(sample.shares**2 / sample.counts))
+    fitted.searched = sample.search is not None
+    if sample.design.needs_gram:
+        fitted.edf = _edf(problem, solution.state.coef, settings, rescale)
     if response := sample.design.response:
         fitted.family, fitted.offsets = response.family, sample.offsets
         fitted.null_deviance = problem.null_deviance * sample.nobs

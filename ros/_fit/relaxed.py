@@ -34,5 +34,6 @@ def nonzero_terms(fitted: Fitted, sample: Sample) -> Sample:
         sample,
         scalings=[sample.scalings[k] for k in kept],
         design=Design([sample.design.blocks[k] for k in kept], np.array(visit, np.int64)),
+        search=None,
         raw={position[k]: values for k, values in sample.raw.items() if k in position},
     )

@@ -1,20 +1,20 @@
 """The rows of a model, prepared once and shared by every fit and resample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
-from ros._common.typing import Bools, Floats, Ints
+from ros._common.typing import Array, Bools, Floats, Ints
 from ros._families.family import Family
 from ros._fit.sampling import SamplingDesign
 from ros._kernels.structures import Weighting
-from ros._scaling.basis import Steps
+from ros._scaling.basis import Basis, Steps
 from ros._scaling.scaling import Scaling
-from ros._solver.design import Design
+from ros._solver.design import MAX_GRAM_SIZE, Block, Design
 from ros._solver.problem import Problem
 from ros._tables.column import Column
 from ros._tables.rounding import unique_levels
@@ -40,6 +40,8 @@ class Sample:
     sampling: SamplingDesign
     cov_type: str
     offsets: dict[str, str | None]  # likewise, for an offset and an exposure
+    notes: list[str] = field(default_factory=list)  # of work that a budget cut short
+    search: "PairSearch | None" = None  # that found its last terms
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}
@@ -72,7 +74,11 @@ class Sample:
         return self.design.weigh(self.weights * self.counts)
 
     def problem(self) -> Problem:
-        return self.design.model_problem(self.weights * self.counts, self.data)
+        """Its amounts of smoothing are chosen once."""
+        weights, chosen = self.weights * self.counts, vars(self).get("_smoothing")
+        problem = self.design.model_problem(weights, self.data, smoothing=chosen)
+        vars(self)["_smoothing"] = problem.smoothing
+        return problem
 
     @property
     def family(self) -> Family | None:
@@ -87,7 +93,15 @@ class Sample:
     def points(self, k: int, rows: slice | Ints = slice(None)) -> Floats:
         """Block ``k``'s points, NaN for the missing category."""
         basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
-        return np.append(basis.values, np.nan)[points] if isinstance(basis, Steps) else points
+        if margins := self.scalings[k].margins:
+            each = zip(margins, points.T, strict=True)
+            return np.column_stack(
+                [
+                    _as_points(own.basis, x.astype(np.intp) if isinstance(own.basis, Steps) else x)
+                    for own, x in each
+                ]
+            )
+        return _as_points(basis, points)
 
     def units(self, k: int) -> Floats:
         """Block ``k`` as it was observed: numbers in their own units, or the labels' positions."""
@@ -97,6 +111,8 @@ class Sample:
         """Block ``k``'s function in ``shapes``, row by row."""
         basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
         coef = shapes[self.design.span(k)]
+        if self.scalings[k].margins:
+            return self.scalings[k].evaluate(self.points(k, rows), coef)
         return coef[points] if isinstance(basis, Steps) else self.scalings[k].evaluate(points, coef)
 
     def products(self, shapes: Floats, left: Ints, right: Ints | None = None) -> Floats:
@@ -119,7 +135,7 @@ class Sample:
 
     def per_row(self, option: str, values: Any) -> tuple[Ints, int]:
         """Labels given as a column's name or an array: their codes in the used rows, and number."""
-        names = [scaling.label for scaling in self.scalings]
+        names = ["" if scaling.margins else scaling.label for scaling in self.scalings]
         n_imputed = 0
         if isinstance(values, str) and values in names:
             k = names.index(values)
@@ -139,3 +155,29 @@ class Sample:
             )
         labels, codes = unique_levels(column.values)
         return codes, len(labels)
+
+
+class PairSearch(NamedTuple):
+    base: Sample
+    most: int
+
+
+def _as_points(basis: Basis, points: Array) -> Floats:
+    return np.append(basis.values, np.nan)[points] if isinstance(basis, Steps) else points
+
+
+def make_design(scalings: list[Scaling], blocks: list[Block]) -> Design:
+    # Sweeping in the order of the names makes the fit independent of the order of the terms.
+    labels = [scaling.label for scaling in scalings]
+    design = Design(
+        blocks, np.array(sorted(range(1, len(blocks)), key=labels.__getitem__), np.int64)
+    )
+    if design.needs_gram and design.size > MAX_GRAM_SIZE:
+        largest = sorted(scalings, key=lambda scaling: -scaling.size)
+        raise ROSError(
+            f"The model has {design.size:,} coefficients, above the limit of {MAX_GRAM_SIZE:,} for "
+            f"one with smoothing or interactions. Its largest terms are "
+            f"{', '.join(f'{own.label!r} ({own.size:,})' for own in largest[:3])}. Merge "
+            "categories, use a spline for a continuous variable, or leave terms out."
+        )
+    return design

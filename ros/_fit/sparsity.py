@@ -15,12 +15,15 @@ def open_to_sparse(sample: Sample) -> list[int]:
     found = [
         k
         for k, scaling in enumerate(sample.scalings)
-        if k and takes(scaling.level, "sparse") and scaling.options.sparse is None
+        if k
+        and takes(scaling.level, "sparse")
+        and scaling.options.sparse is None
+        and not (scaling.margins or scaling.options.smooth)
     ]
     if not found:
         raise ROSError(
-            "There is no term to choose sparse for: each is lin, or has an amount of its own. "
-            "Leave sparse= out of the terms, or select another penalty."
+            "There is no term to choose sparse for: each is lin, smoothed or a product, or has an "
+            "amount of its own. Leave sparse= out of the terms, or select another penalty."
         )
     return found
 

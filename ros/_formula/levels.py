@@ -9,6 +9,7 @@ class Traits(NamedTuple):
     straight: bool = False
     spline: bool = False
     order_restricted: bool = False
+    product: bool = False  # a function of several variables
 
     @property
     def signed(self) -> bool:
@@ -22,4 +23,5 @@ TRAITS = {
     "ord": Traits(by_category=True, order_restricted=True),
     "spl": Traits(spline=True),
     "mono": Traits(spline=True, order_restricted=True),
+    "auto": Traits(spline=True),  # as asked for; it is fitted as one of the others
 }

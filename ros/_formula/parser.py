@@ -5,8 +5,8 @@ import dataclasses
 import re
 import sys
 from collections import ChainMap
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from formulaic.errors import FormulaicError
@@ -14,24 +14,20 @@ from formulaic.parser.algos.tokenize import tokenize
 
 from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion, warn
 from ros._common.options import MAX_FORMULA_LENGTH
+from ros._formula.algebra import Algebra, Summand, Token
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
-from ros._formula.source import Crossing, Implied, columns_of, crossing_refused
+from ros._formula.source import Crossing, Implied, ImpliedMargin, columns_of
 from ros._formula.term_options import takes
-from ros._formula.terms import LEVELS, Nominal, Term
+from ros._formula.terms import LEVELS, Interaction, Nominal, Term
 
 # A term, or a bare variable whose level follows from its type.
-Request = Term | str | Expression
+Request = Term | Interaction | str | Expression
 
 _CALLS = {**LEVELS, "C": Nominal}
 _CROSSED_CALL = re.compile(r"(nom|C)\(\s*(\w+(?:\s*:\s*\w+)+)\s*([,)].*)", re.DOTALL)
 _PIECE = re.compile(rf"{STRING} | [\w.]{{200,}} | [][(){{}}]", re.VERBOSE | re.DOTALL)
 _END_OF_NAME = re.compile(r"\w")
 _HIDDEN = re.compile(r"_ros_text_(\d+)_")
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
 
 
 def caller_namespace() -> Mapping[str, Any]:
@@ -63,10 +59,12 @@ def parse_formula(
 
 
 def _label(request: Request) -> str:
-    return request.label if isinstance(request, Term) else str(request)
+    return request.label if isinstance(request, Term | Interaction) else str(request)
 
 
 def _inputs(request: Request) -> list[str]:
+    if isinstance(request, Interaction):
+        return [name for term in request.terms for name in _inputs(term)]
     return columns_of(request.column if isinstance(request, Term) else request)
 
 
@@ -119,7 +117,7 @@ class _Parser:
         tildes = [i for i, token in enumerate(tokens) if token == ("operator", "~")]
         if len(tildes) != 1:
             raise ROSError("A formula needs exactly one '~', as in 'y ~ x1 + x2'.")
-        left = list(self._summands(tokens[: tildes[0]]))
+        left = self._summands(tokens[: tildes[0]])
         if len(left) != 1 or left[0][0] < 0 or left[0][1][0].kind == "value":
             raise ROSError("Put exactly one outcome on the left of '~', as in 'y ~ x1 + x2'.")
         outcome = self._request(left[0][1])
@@ -137,21 +135,39 @@ class _Parser:
         if dot_at is not None:
             excluded = {*reserved, *removed, *_inputs(outcome)}
             _report_left_out(predictors, excluded)
-            used = excluded.union(*map(_inputs, predictors))
+            joint = [own for own in predictors if isinstance(own, Interaction)]
+            margins = {name for own in joint for name in _inputs(own)}
+            used = excluded.union(
+                *(_inputs(own) for own in predictors if not isinstance(own, Interaction))
+            )
             before = sum(at < dot_at for at, _ in added)
             predictors[before:before] = [
-                Implied(name) for name in self._columns if name not in used
+                (ImpliedMargin if name in margins else Implied)(name)
+                for name in self._columns
+                if name not in used
             ]
         return outcome, predictors
 
     def _right_side(
-        self, tokens: list[_Token]
+        self, tokens: list[Token]
     ) -> tuple[list[tuple[int, Request]], dict[str, int], int | None]:
         """The terms added, the labels removed and the ``.``, each with its place in the sum."""
         added: list[tuple[int, Request]] = []
         removed: dict[str, int] = {}
-        dot_at = None
-        for at, (sign, factors) in enumerate(self._summands(tokens)):
+        dot_at, implied = None, set[int]()
+        summands = self._summands(tokens)
+        plain = [own for own in summands if own.sign > 0 and not own.expanded]
+        seen = {frozenset(own.factors) for own in plain}
+        typed = {self._key(own) for own in plain if len(plain) < len(summands)}
+        for at, summand in enumerate(summands):
+            sign, factors = summand.sign, list(summand.factors)
+            if summand.expanded and sign > 0:
+                # What '*' implies gives way to the same variables, typed or implied before.
+                bare = all(token.kind != "python" for token in factors)
+                if frozenset(factors) in seen or (bare and self._key(summand) in typed):
+                    continue
+                seen.add(frozenset(factors))
+                implied.update([at] * bare)
             if factors == [("value", ".")] and sign > 0:
                 dot_at = at
             elif factors == [("value", "1")] and sign > 0:
@@ -165,9 +181,16 @@ class _Parser:
                 removed[_label(self._request(factors))] = at
             else:
                 added.append((at, self._request(factors)))
-        return added, removed, dot_at
+        levelled = {_label(term) for at, term in added if at not in implied} if implied else ()
+        kept = [
+            (at, term) for at, term in added if at not in implied or _label(term) not in levelled
+        ]
+        return kept, removed, dot_at
 
-    def _tokens(self, formula: str) -> Iterator[_Token]:
+    def _key(self, summand: Summand) -> frozenset[str]:
+        return frozenset(_label(self._factor(token)) for token in summand.factors)
+
+    def _tokens(self, formula: str) -> Iterator[Token]:
         text, end = self._aliases.protect(formula), 0
         shown, hidden = [], {}
         for number, (start, stop) in enumerate(_opaque_spans(text)):
@@ -177,72 +200,24 @@ class _Parser:
             for token in tokenize("".join(shown) + text[end:]):
                 kind = token.kind.value
                 if kind == "operator":
-                    yield from (_Token(kind, symbol) for symbol in token.token)
+                    yield from (Token(kind, symbol) for symbol in token.token)
                 else:
                     whole = _HIDDEN.sub(lambda match: hidden.get(match[1], match[0]), token.token)
-                    yield _Token("value" if whole == "." else kind, whole)
+                    yield Token("value" if whole == "." else kind, whole)
         except FormulaicError:
             raise ROSError(
                 f"The formula {formula[:200]!r} has an unclosed bracket or quote. Close it, and "
                 "put `backticks` round a column name with spaces or symbols."
             ) from None
 
-    def _summands(self, tokens: list[_Token]) -> Iterator[tuple[int, list[_Token]]]:
-        """Each summand's sign and its factors, which ':' joins. Brackets may group summands."""
-        outer, sign, expects_factor = [1], 1, True
-        factors: list[_Token] = []
-        for position, token in enumerate(tokens):
-            symbol = token.text if token.kind in ("operator", "context") else None
-            if symbol is None and expects_factor:
-                factors.append(token)
-                expects_factor = False
-            elif symbol == ":" and factors and not expects_factor:
-                expects_factor = True
-            elif symbol == "(" and expects_factor and not factors:
-                outer.append(outer[-1] * sign)
-                sign = 1
-            elif symbol in ("+", "-", ")") and not (factors and expects_factor):
-                if factors:
-                    yield outer[-1] * sign, factors
-                if symbol == ")" and (len(outer) == 1 or not outer.pop()):
-                    raise self._misplaced(tokens, position)
-                carried = sign if expects_factor else 1
-                factors, sign = [], -carried if symbol == "-" else carried
-                expects_factor = symbol != ")"
-            else:
-                raise self._misplaced(tokens, position)
-        if len(outer) > 1 or (tokens and expects_factor):
-            raise ROSError("The formula ends early. Close its brackets and end it with a term.")
-        if factors:
-            yield sign, factors
+    def _summands(self, tokens: list[Token]) -> list[Summand]:
+        return Algebra(tokens, self._aliases.restore).summands()
 
-    def _misplaced(self, tokens: list[_Token], position: int) -> ROSError:
-        near = " ".join(token.text for token in tokens[max(position - 1, 0) : position + 2])
-        near = self._aliases.restore(near)[:200]
-        if tokens[position].text in "*/^:" or tokens[position - 1].text == ":":
-            return ROSError(
-                f"{near!r} asks for an interaction, and the model is additive. Cross categorical "
-                "columns with a:b, or wrap arithmetic in I(), as in I(a * b)."
-            )
-        return ROSError(
-            f"The formula cannot be read at {near!r}. Join terms with '+', and put `backticks` "
-            "round a column name with spaces or symbols."
-        )
-
-    def _request(self, factors: list[_Token]) -> Request:
+    def _request(self, factors: Sequence[Token]) -> Request:
         requests = [self._factor(token) for token in factors]
-        if len(requests) == 1:
-            return requests[0]
-        names, declared = [], set()
-        for request in requests:
-            if isinstance(request, Nominal) and request == Nominal(request.label):
-                declared.add(request.label)
-            elif not isinstance(request, str):
-                raise crossing_refused(":".join(map(_label, requests)), _label(request))
-            names.append(_label(request))
-        return Nominal(Crossing(names, declared))
+        return requests[0] if len(requests) == 1 else Interaction(*requests)
 
-    def _factor(self, token: _Token) -> Request:
+    def _factor(self, token: Token) -> Term | str | Expression:
         if token.kind != "python":
             return self._aliases.name(token.text)
         text, shown = token.text.strip(), self._aliases.restore(token.text)
@@ -257,7 +232,7 @@ class _Parser:
                 column = self._variable(arguments[0], text)
                 if crossed:
                     names = [self._aliases.name(part.strip()) for part in crossed[2].split(":")]
-                    column = Crossing(names, names)
+                    column = Crossing(names)
                 return self.term(_CALLS[level], column, node, shown)
         return self._variable(node, text)
 
@@ -287,7 +262,14 @@ class _Parser:
                 f"{shown!r} has an option that {kind.level} does not take, or has one twice. "
                 f"Its options are {listing(usable, 12)}; give them by name."
             )
-        options = {name: self._option(node, shown) for name, node in zip(names, nodes, strict=True)}
+        options: dict[str, Any] = {
+            name: self._aliases.name(node.id)
+            if name == "by"
+            and isinstance(node, ast.Name)
+            and self._aliases.name(node.id) in self._columns
+            else self._option(node, shown)
+            for name, node in zip(names, nodes, strict=True)
+        }
         return kind(column, **options)
 
     def _option(self, node: ast.expr, shown: str) -> Any:

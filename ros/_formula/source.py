@@ -2,8 +2,8 @@
 
 import copy
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 import numpy as np
@@ -18,23 +18,47 @@ from ros._tables.table import Table
 
 
 class Crossing(str):
-    """Crossed factors, labelled ``a:b``. Those ``declared`` nominal may hold numbers."""
+    """Crossed factors, labelled ``a:b``."""
 
     parts: tuple[str, ...]
-    declared: frozenset[str]
     codebooks: Mapping[str, Codebook] = MappingProxyType({})  # of its columns, in the fit
 
-    def __new__(cls, parts: Sequence[str], declared: Iterable[str] = ()) -> "Crossing":
+    def __new__(cls, parts: Sequence[str]) -> "Crossing":
         crossing = super().__new__(cls, ":".join(parts))
-        crossing.parts, crossing.declared = tuple(parts), frozenset(declared)
+        crossing.parts = tuple(parts)
         return crossing
 
-    def __getnewargs__(self) -> tuple[tuple[str, ...], frozenset[str]]:  # type: ignore[override]
-        return self.parts, self.declared
+    def __getnewargs__(self) -> tuple[tuple[str, ...]]:  # type: ignore[override]
+        return (self.parts,)
+
+
+class Joint(str):
+    """The label of a term in several variables, each of which is read by itself."""
+
+    sources: tuple["Source", ...]
+
+    def __new__(cls, label: str, sources: Sequence["Source"]) -> "Joint":
+        joint = super().__new__(cls, label)
+        joint.sources = tuple(sources)
+        return joint
+
+    def __getnewargs__(self) -> tuple[str, tuple["Source", ...]]:  # type: ignore[override]
+        return str.__str__(self), self.sources
+
+
+@dataclass(slots=True)
+class JointColumn(Column):
+    """The columns of a ``Joint``, by their labels. It has no values of its own."""
+
+    parts: dict[str, Column] = field(default_factory=dict)
 
 
 class Implied(str):
     """A column that the formula's ``.`` brought in, perhaps unawares."""
+
+
+class ImpliedMargin(Implied):
+    """One that is also in an interaction. If that is of factors alone, it has them already."""
 
 
 Source = str | Expression
@@ -43,15 +67,9 @@ Source = str | Expression
 def columns_of(source: Source) -> list[str]:
     if isinstance(source, Expression):
         return source.columns
+    if isinstance(source, Joint):
+        return list(dict.fromkeys(name for own in source.sources for name in columns_of(own)))
     return list(source.parts) if isinstance(source, Crossing) else [source]
-
-
-def crossing_refused(label: str, part: str) -> ROSError:
-    return ROSError(
-        f"{label!r} is an interaction with {part!r}, which is not a plain categorical column, and "
-        "the model is additive. Write nom(a):nom(b) to cross numeric codes, nom(a:b, missing=...) "
-        "to set options, or I(a * b) for a product."
-    )
 
 
 def interpret(source: Source, columns: Collection[str]) -> Source:
@@ -60,7 +78,7 @@ def interpret(source: Source, columns: Collection[str]) -> Source:
         return source
     parts = [part.strip() for part in source.split(":")]
     if len(parts) > 1 and all(part in columns for part in parts):
-        return Crossing(parts, parts)
+        return Crossing(parts)
     if re.search(r"[-+*/(`]", source):
         try:
             expression = Expression(source, columns)
@@ -96,6 +114,9 @@ def read_source(source: Source, table: Table, *, fitting: bool = False) -> Colum
         return _evaluate(source, table, fitting)
     if isinstance(source, Crossing):
         return _cross(source, table, fitting)
+    if isinstance(source, Joint):
+        parts = {str(own): read_source(own, table) for own in source.sources}
+        return JointColumn(np.empty(0), "joint", parts=parts)
     return table.read(source, defer=fitting)
 
 
@@ -179,9 +200,6 @@ def _cross(crossing: Crossing, table: Table, fitting: bool) -> Column:
     cells: list[tuple[object, ...]] = [()]
     for name in crossing.parts:
         column = _read_input(crossing, name, table, fitting)
-        numeric = column.labels is None and column.kind != "bool"
-        if fitting and numeric and name not in crossing.declared:
-            raise crossing_refused(crossing, name)
         column = column.as_labels()
         own, labels = column.values, column.labels or []
         absent |= own < 0

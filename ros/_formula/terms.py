@@ -18,13 +18,17 @@ from ros._common.options import (
 )
 from ros._formula.expression import Expression
 from ros._formula.levels import TRAITS, Traits
-from ros._formula.term_options import PLAIN, TermOptions, check_options
+from ros._formula.term_options import PLAIN, TermOptions, check_combination, check_options
 
 Discretize = str | int | tuple[str, float] | None
 
 
 class _Inherit(str):
     """Stands for the model's option, since ``discretize=None`` must be able to override it."""
+
+
+class SomeKnots(int):
+    """A number of knots that the user did not give, and that smoothing may therefore change."""
 
 
 INHERIT = _Inherit("as the model")
@@ -56,7 +60,7 @@ def check_discretize(option: object, where: str = "") -> Discretize:
 
 @dataclass(frozen=True)
 class Term:
-    """A variable and its scaling level. Use one of the five subclasses.
+    """A variable and its scaling level. Use one of the subclasses.
 
     Parameters
     ----------
@@ -77,11 +81,16 @@ class Term:
         For ``ord``, ``spl`` and ``mono``: the shape of the effect βφ.
     bound : float, optional
         No standardised quantification goes beyond ± this. Not for ``lin``. It is the only one of
-        these five that the outcome takes.
+        these options that the outcome takes.
+    smooth : "auto" or float, optional
+        A roughness penalty, whose amount the data choose or which leaves this many effective
+        degrees of freedom. Not for ``lin``. See :doc:`smoothing`.
+    by : str, optional
+        A column of groups, each of which gets its own transformation. See :doc:`interactions`.
 
     See Also
     --------
-    Linear, Nominal, Ordinal, Spline, MonotoneSpline
+    Linear, Nominal, Ordinal, Spline, MonotoneSpline, Auto, Interaction
 
     Examples
     --------
@@ -101,6 +110,8 @@ class Term:
     soft: float | None = None
     shape: str | None = None
     bound: float | None = None
+    smooth: float | str | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.column, Integral):
@@ -117,11 +128,18 @@ class Term:
         direction = getattr(self, "direction", None)
         if direction is not None:
             check_choice(f"direction{self._where}", direction, ("increasing", "decreasing"))
-        given = TermOptions(self.penalty, self.sparse, self.soft, self.shape, self.bound)
+        given = TermOptions(
+            self.penalty, self.sparse, self.soft, self.shape, self.bound, self.smooth
+        )
         if any(own is not default for own, default in zip(given, PLAIN, strict=True)) and hasattr(
             self, "level"
         ):
             self._set("_own_options", check_options(given, self.level, self.label))
+            check_combination(
+                [*self._own_options.given(), *["by"] * (self.by is not None)], self.label
+            )
+        if self.by is not None and not isinstance(self.by, str):
+            raise ROSError(f"by{self._where} is {self.by!r}. Give the name of a column, in quotes.")
 
     @property
     def label(self) -> str:
@@ -160,7 +178,7 @@ class Linear(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
-    penalty, sparse, soft, shape, bound : optional
+    penalty, sparse, soft, shape, bound, smooth, by : optional
         As in :class:`Term`, where the level takes them.
 
     Examples
@@ -185,7 +203,7 @@ class Nominal(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
-    penalty, sparse, soft, shape, bound : optional
+    penalty, sparse, soft, shape, bound, smooth, by : optional
         As in :class:`Term`, where the level takes them.
 
     Examples
@@ -210,7 +228,7 @@ class Ordinal(Term):
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
-    penalty, sparse, soft, shape, bound : optional
+    penalty, sparse, soft, shape, bound, smooth, by : optional
         As in :class:`Term`, where the level takes them.
     order : sequence, optional
         The categories from lowest to highest. Text needs it, unless the column is an ordered
@@ -252,13 +270,15 @@ class SplineTerm(Term):
     """What the two spline levels share."""
 
     degree: int = 2
-    knots: int | Sequence[float] = 2
+    knots: int | Sequence[float] = SomeKnots(2)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("degree", check_count(f"degree{self._where}", self.degree, 1, MAX_DEGREE))
         name = f"The number of knots{self._where}"
         knots: object = self.knots
+        if isinstance(knots, SomeKnots):
+            return
         if isinstance(knots, str) or not isinstance(knots, Iterable):
             self._set(
                 "knots", check_count(f"{name} (put positions in a list)", knots, 0, MAX_KNOTS)
@@ -283,12 +303,12 @@ class Spline(SplineTerm):
         The degree of the polynomial pieces.
     knots : int or sequence, default 2
         The number of interior knots, placed at quantiles of the distinct values; or their
-        positions, in the variable's units, which may repeat.
+        positions, in the variable's units, which may repeat. With ``smooth``, about 20 by default.
     missing : str, optional
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
-    penalty, sparse, soft, shape, bound : optional
+    penalty, sparse, soft, shape, bound, smooth, by : optional
         As in :class:`Term`, where the level takes them.
 
     Examples
@@ -313,12 +333,12 @@ class MonotoneSpline(SplineTerm):
         The degree of the polynomial pieces.
     knots : int or sequence, default 2
         The number of interior knots, placed at quantiles of the distinct values; or their
-        positions, in the variable's units, which may repeat.
+        positions, in the variable's units, which may repeat. With ``smooth``, about 20 by default.
     missing : str, optional
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
         As in :class:`Term`.
-    penalty, sparse, soft, shape, bound : optional
+    penalty, sparse, soft, shape, bound, smooth, by : optional
         As in :class:`Term`, where the level takes them.
     direction : {"increasing", "decreasing"}, optional
         Fixes the sign of the effect. By default it is fitted.
@@ -336,6 +356,82 @@ class MonotoneSpline(SplineTerm):
     direction: str | None = None
 
 
+@dataclass(frozen=True)
+class Auto(Term):
+    """A transformation that the data choose, from a curve down to nothing: ``auto(x)``.
+
+    Parameters
+    ----------
+    column : str
+        A column's name, of any type, or an expression such as ``"np.log(x)"``.
+    missing : str, optional
+        As in :class:`Term`.
+    discretize : str, int, tuple or None, optional
+        As in :class:`Term`.
+    penalty, sparse, soft, shape, bound, smooth, by : optional
+        As in :class:`Term`. Of these it takes ``penalty`` and ``by``.
+
+    Examples
+    --------
+    >>> res = ros.ROS("mpg", [ros.Auto("weight")], ros.datasets.load_cars()).fit()
+    >>> res.params.round(1).to_dict()
+    {'weight': 0.8}
+    """
+
+    level: ClassVar[str] = "auto"
+
+
+@dataclass(frozen=True, init=False)
+class Interaction:
+    """What several variables do together, beyond the model's other terms in them: ``a:b``.
+
+    Parameters
+    ----------
+    terms : Term or str
+        Two or more, each a column's name or a term of a free level: lin, nom, spl or auto.
+    penalty : float, default 1.0
+        As in :class:`Term`.
+
+    Examples
+    --------
+    >>> terms = ["weight", "origin", ros.Interaction("weight", "origin")]
+    >>> ros.ROS("mpg", terms, ros.datasets.load_cars()).fit().df_model
+    5
+    """
+
+    terms: tuple[Term | str | Expression, ...]
+    penalty: float
+
+    def __init__(self, *terms: Term | str | Expression, penalty: float = 1.0) -> None:
+        object.__setattr__(self, "terms", terms)
+        if len(terms) < 2 or not all(isinstance(term, Term | str | Expression) for term in terms):
+            raise ROSError("An Interaction takes two or more terms, or names of columns.")
+        object.__setattr__(self, "penalty", check_number(f"penalty of {self.label!r}", penalty))
+        for term in terms:
+            if isinstance(term, Term):
+                self._check_margin(term)
+
+    def _check_margin(self, term: Term) -> None:
+        if term._traits.order_restricted:
+            raise ROSError(
+                f"The interaction {self.label!r} has {term.level}({term.label}), but it can have "
+                f"no order. Write {term.level}({term.label}, by='group') for a monotone effect "
+                "in each group, or use nom() or spl() here."
+            )
+        given = term._own_options.given() | ({} if term.by is None else {"by": term.by})
+        if unusable := [name for name, own in given.items() if name != "penalty" and own != "auto"]:
+            raise ROSError(
+                f"In the interaction {self.label!r}, {term.label!r} has {unusable[0]}=, but only "
+                "smooth='auto' and penalty= carry over to it. Give that to the main effect alone, "
+                "as in spl(a, shape='convex') + b + spl(a):b."
+            )
+
+    @property
+    def label(self) -> str:
+        """The term's name in every result."""
+        return ":".join(term.label if isinstance(term, Term) else str(term) for term in self.terms)
+
+
 LEVELS: dict[str, type[Term]] = {
-    kind.level: kind for kind in (Linear, Nominal, Ordinal, Spline, MonotoneSpline)
+    kind.level: kind for kind in (Linear, Nominal, Ordinal, Spline, MonotoneSpline, Auto)
 }

@@ -37,6 +37,7 @@ class Within(NamedTuple):
     unordered: Bools  # (K,)
     positions: Floats  # (M,)
     fallback: Floats  # (2, M)
+    groups: Ints  # (K,) equal runs of coefficients, each ordered and centred by itself
 
 
 class Cones(NamedTuple):

@@ -5,10 +5,14 @@ A model with none has None in place of their arrays, so that none of this is com
 
 import math
 
+import numpy as np
+
 from ros._common.typing import Floats
+from ros._kernels.banded import squared_norm
 from ros._kernels.bounds import best_bounded, well_conditioned
 from ros._kernels.jit import short_loops, subroutine
 from ros._kernels.prices import Rules, assign, dot, fit_priced
+from ros._kernels.projection import project
 from ros._kernels.structures import MONOTONE, OPEN, STRAIGHT, Basis, Room, Within, WithinRoom
 
 
@@ -16,7 +20,9 @@ from ros._kernels.structures import MONOTONE, OPEN, STRAIGHT, Basis, Room, Withi
 def has_rules(within: Within | None, k: int, kind: int) -> bool:
     if within is None:
         return False
-    return bool(within.applies[k] and kind != STRAIGHT)
+    return bool(
+        (within.applies[k] and kind != STRAIGHT) or (within.groups[k] > 1 and kind == MONOTONE)
+    )
 
 
 @subroutine
@@ -26,6 +32,27 @@ def forget_multipliers(own: WithinRoom | None) -> None:
     for row in own.multipliers:
         for j in range(len(row)):
             row[j] = 0.0
+
+
+@subroutine
+def _fit_groups(
+    basis: Basis, groups: int, sign: int, inner: Floats, guess: Floats, out: Floats, room: Room
+) -> float:
+    """Groups share no rows, so each is projected, and centred, by itself. Returns the s.d."""
+    short_loops()
+    band, mass, linear, factors, reduced, width, ordered = basis
+    size, monotone = len(out) // groups, int(np.int64(MONOTONE))
+    for low in range(0, len(out), size):
+        high = low + size
+        own = Basis(band[low:high], mass[low:high], linear, factors, reduced, width, ordered)
+        project(own, monotone, sign, inner[low:high], guess[low:high], out[low:high], room)
+        total = mean = 0.0
+        for j in range(low, high):
+            total += mass[j]
+            mean += mass[j] * out[j]
+        for j in range(low, high):
+            out[j] = out[j] - mean / total if total > 0.0 else 0.0
+    return math.sqrt(squared_norm(band, width, out))
 
 
 @subroutine
@@ -54,7 +81,10 @@ def project_within(
         sign = -1 if direction < 0 or attempt == 1 else 1
         up, down = (half, against) if sign > 0 else (against, half)
         rules = Rules(kind, sign, up, down, within.shape[k], within.unordered[k], positions)
-        if bound == math.inf:
+        if within.groups[k] > 1:
+            score = _fit_groups(basis, within.groups[k], sign, inner, guess, candidate, room)
+            price, factor = 0.0, 1.0
+        elif bound == math.inf:
             score = fit_priced(basis, rules, inner, guess, candidate, room, own)
             # At the optimum, a homogeneous price is what the covariance has over the variance.
             price, factor = 2.0 * (dot(inner, candidate) / score - score) if score else 0.0, 1.0

@@ -11,7 +11,7 @@ from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
-from ros._formula.terms import Discretize, SplineTerm, Term
+from ros._formula.terms import Discretize, SomeKnots, SplineTerm, Term
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.blocks import make_block
 from ros._scaling.categories import centred, count_categories, sum_by
@@ -35,10 +35,12 @@ def learn(
     weights: Floats,
     missing: str,
     discretize: Discretize,
+    smooth_knots: int = 0,
 ) -> tuple[Scaling, Block]:
     """``column`` holds the rows of the fit, whose ``weights`` are positive and sum to 1.
 
-    A spline's block may share the column's memory.
+    A spline's block may share the column's memory. If it is smoothed and the term gives no knots,
+    it has up to ``smooth_knots``.
     """
     label = str(source)
     codebook = column.codebook
@@ -72,7 +74,7 @@ def learn(
     scaling.has_missing_category = missing == "category" and absent is not None
     scaling.n_missing = 0 if absent is None else int(absent.sum())
 
-    curve = None if term._traits.by_category else _learn_curve(term, scaling, present)
+    curve = None if term._traits.by_category else _learn_curve(term, scaling, present, smooth_knots)
     if curve is None:
         block = _learn_steps(scaling, column.labels, present, observed, absent, weights)
     else:
@@ -157,7 +159,7 @@ def _in_given_order(label: str, column: Column, order: list[Any]) -> Column:
     return Column(positions, "ordered", order)
 
 
-def _learn_curve(term: Term, scaling: Scaling, present: Floats) -> Curve | None:
+def _learn_curve(term: Term, scaling: Scaling, present: Floats, smooth_knots: int) -> Curve | None:
     """None for a constant, which is treated as one category."""
     if not isinstance(term, SplineTerm):
         ends = np.array([present.min(), present.max()])
@@ -166,6 +168,12 @@ def _learn_curve(term: Term, scaling: Scaling, present: Floats) -> Curve | None:
     distinct = distinct_values(present)
     if len(distinct) == 1:
         return None
+    if isinstance(term.knots, SomeKnots) and scaling.options.smooth:
+        degree = (
+            min(term.degree, len(distinct) - 1) if term.degree == SplineTerm.degree else term.degree
+        )
+        count = min(smooth_knots, max(len(distinct) - degree - 1, 0))
+        return curve_by_count(scaling.label, distinct, degree, count)
     if isinstance(term.knots, int):
         return curve_by_count(scaling.label, distinct, term.degree, term.knots)
     return curve_at(scaling.label, distinct, term.degree, _knot_positions(term.knots, scaling))

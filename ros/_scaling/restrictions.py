@@ -11,6 +11,7 @@ from ros._common.options import MAX_RESTRICTED_CATEGORIES
 from ros._common.typing import Floats
 from ros._formula.term_options import SHAPES
 from ros._scaling.scaling import Scaling
+from ros._scaling.smoothness import smoothness_of
 from ros._solver.cones import DECREASING, EITHER, FREE, INCREASING
 from ros._solver.design import Block, Design
 from ros._solver.within import Restriction
@@ -22,7 +23,7 @@ _SLACK = 1.0 + 2e-6
 def restrict(block: Block, scaling: Scaling, weights: Floats) -> Block:
     """``block`` with the options of its term. ``weights`` are those of its rows."""
     options = scaling.options
-    block = replace(block, penalty_factor=options.penalty)
+    block = replace(block, penalty_factor=options.penalty, smoothness=smoothness_of(scaling))
     restricted = options.sparse or options.soft is not None or options.shape
     if len(block.linear) < 2 or not (options.bound or (restricted and block.ordered > 1)):
         return block

@@ -46,6 +46,11 @@ class Scaling:
     options: TermOptions = PLAIN
     codebook: Codebook | None = None
     is_outcome: bool = False  # if so, numbers are predicted as numbers, though they have labels
+    margins: tuple["Scaling", ...] = ()  # of a product
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.label,)
 
     @property
     def label(self) -> str:
@@ -82,9 +87,12 @@ class Scaling:
 
     @property
     def traits(self) -> Traits:
-        return TRAITS[self.level]
+        traits = TRAITS[self.level]
+        return traits._replace(order_restricted=False) if self.options.automatic else traits
 
     def describe(self) -> str:
+        if self.options.automatic:
+            return "auto"
         if self.traits.spline and not isinstance(self.basis, Steps):
             return f"{self.level}({self.basis.degree},{len(self.basis.interior)})"
         return self.level

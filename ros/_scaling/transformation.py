@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, listing
 from ros._common.options import check_choice
 from ros._common.typing import Floats
-from ros._formula.source import Crossing, read_source
+from ros._formula.source import Crossing, JointColumn, read_source
 from ros._scaling.scaling import UNSEEN_RULES, Scaling
 from ros._tables.column import read_column
 from ros._tables.table import Table
@@ -40,7 +40,7 @@ class Transformation:
         ----------
         values : scalar, array-like, pandas.Series or pandas.DataFrame
             Values in the variable's own units. For an expression those are the expression's
-            values, and for crossed factors tuples. A data frame gives the term's columns by name.
+            values, and for several variables tuples. A data frame gives the term's columns by name.
         unseen : {"raise", "mean", "nan"}, default "raise"
             Whether a level that the fit never saw is an error, 0 or NaN.
 
@@ -67,6 +67,9 @@ class Transformation:
         scaling = self._scaling
         if isinstance(values, pd.DataFrame):
             column = read_source(scaling.source, Table(values))
+        elif scaling.margins:
+            single = isinstance(values, tuple)
+            column = _joint_column(scaling, [values] if single else values)
         else:
             crossed = isinstance(scaling.source, Crossing) and isinstance(values, tuple)
             single = crossed or not pd.api.types.is_list_like(values)
@@ -89,13 +92,26 @@ class Transformation:
         return float(result[0]) if single else result
 
 
+def _joint_column(scaling: Scaling, cells: Any) -> JointColumn:
+    names = scaling.variables
+    cells = list(cells) if pd.api.types.is_list_like(cells) else [cells]
+    if not all(isinstance(cell, tuple) and len(cell) == len(names) for cell in cells):
+        raise ROSError(
+            f"{scaling.label!r} is a function of {listing(names)}. Give a tuple of their values, "
+            "a list of such tuples, or a data frame."
+        )
+    columns = (pd.Series([cell[j] for cell in cells], dtype=object) for j in range(len(names)))
+    parts = {name: read_column(name, own.array) for name, own in zip(names, columns, strict=True)}
+    return JointColumn(np.empty(0), "joint", parts=parts)
+
+
 def label_points(scaling: Scaling, points: Floats) -> pd.Index:
     values = scaling.to_values(points, labelled=True)
     if isinstance(scaling.source, Crossing):
         parts = scaling.source.parts
         cells = [cell if isinstance(cell, tuple) else (np.nan,) * len(parts) for cell in values]
         return pd.MultiIndex.from_tuples(cells, names=parts)
-    return values.rename(scaling.label)
+    return values if scaling.margins else values.rename(scaling.label)
 
 
 def tabulate(scaling: Scaling, coef: Floats) -> pd.Series:

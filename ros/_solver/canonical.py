@@ -43,6 +43,8 @@ class Canonical:
         lost = any(w.shape[1] < w.shape[0] - 1 for w in self._face.whiteners)
         # Without full rank, a function's order cannot be read from its values on the rows.
         self.is_regular = bool(kept.all()) and not lost
+        if problem.cones.within is not None:
+            self.is_regular &= bool((problem.cones.within.groups == 1).all())
         to_sum = vectors[:, kept] / np.sqrt(values[kept])
         left, self.correlations, right = np.linalg.svd(correlation[:m, m:] @ to_sum)
         self._axes = left, to_sum @ right.T

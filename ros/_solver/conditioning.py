@@ -6,7 +6,7 @@ those that all but vanish on the rows are left out. What remains is orthogonal t
 roughness, so of all curves with the same values on the rows, it holds the flattest.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -19,8 +19,13 @@ _ILL_CONDITIONED = 1e-8
 _UNDETERMINED = 1e-13
 
 
-def reduce_bases(layout: Layout, band: Floats) -> tuple[Ints, Floats]:
-    """The last two fields of a ``Weighting``, from its ``band``; or those of a batch."""
+def reduce_bases(
+    layout: Layout, band: Floats, given: Mapping[int, Floats] | None = None
+) -> tuple[Ints, Floats]:
+    """Those two fields of a ``Weighting``, or of a batch. Some blocks' bases may be ``given``."""
+    if given:
+        layout = layout._replace(width=layout.width.copy())
+        layout.width[list(given)] = 1
     bands = band.reshape(-1, *band.shape[-2:])
     reduced_at = np.full((len(bands), len(layout.width)), WELL_CONDITIONED)
     by_block: dict[int, list[int]] = {}
@@ -34,6 +39,9 @@ def reduce_bases(layout: Layout, band: Floats) -> tuple[Ints, Floats]:
         reduced_at[members, k] = used + found[0].size * np.arange(len(members))
         bases.append(found.ravel())
         used += found.size
+    for k, basis in (given or {}).items():
+        reduced_at[:, k], used = used, used + basis.size
+        bases.append(basis.ravel())
     return reduced_at.reshape(*band.shape[:-2], -1), np.concatenate(bases)
 
 
@@ -51,6 +59,7 @@ def _ill_conditioned(layout: Layout, bands: Floats) -> Iterator[tuple[int, int]]
         return
     blocks, ends = np.flatnonzero(splines), np.cumsum(sizes[splines])
     shifted = bands.compress(splines.repeat(sizes), axis=1).reshape(-1, bands.shape[-1])
+    shifted = shifted[:, : layout.width.max()].copy()
     shifted[:, 0] *= 1.0 - _ILL_CONDITIONED
     done = 0
     while done < len(shifted):

@@ -1,7 +1,6 @@
 """The prepared variables, and their basis values row by row."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -14,44 +13,28 @@ from ros._kernels.gram import read_band
 from ros._kernels.products import accumulate_band
 from ros._kernels.splines import evaluate_splines, knot_table
 from ros._kernels.structures import NO_GRAM, NO_ROWS, NO_VECTOR, Cones, Layout, Rows, Weighting
+from ros._solver.block import Block as Block
 from ros._solver.conditioning import reduce_bases
-from ros._solver.cones import Cone, collect
+from ros._solver.cones import collect
 from ros._solver.cross_products import Packing
 from ros._solver.evaluation import sum_functions
-from ros._solver.likelihood import Chunk, LocalLikelihood
+from ros._solver.likelihood import Chunk, Likelihood, LocalLikelihood
+from ros._solver.mixed_model import Smoothing
 from ros._solver.problem import Problem
 from ros._solver.reweighting import LikelihoodProblem
-from ros._solver.within import Restriction, collect_restrictions
+from ros._solver.smoothing import choose_smoothing, smoothed_problem
+from ros._solver.tensor import fill_tensor
+from ros._solver.within import collect_restrictions
 
 _CHUNK_ROWS = 4_000
 _LIKELIHOOD_ROWS = 12_000
-_MAX_GRAM_SIZE = 3_000
+MAX_GRAM_SIZE = 3_000
 # Resampling keeps the basis values of all rows if they number no more than this.
 _MAX_KEPT_VALUES = 8_000_000
 # So few stay in cache, where picking some rows' values is quicker than working them out.
 _FEW_VALUES = 1_000_000
 _TYPICAL_SWEEPS = 300
 _CATEGORIES_IN_CACHE = 50_000
-
-
-@dataclass(slots=True)
-class Block:
-    """One variable as the solver sees it."""
-
-    points: Array  # (N,) category codes, or a spline's arguments with NaN for the missing category
-    linear: Floats  # coefficients of the untransformed variable, one for each basis function
-    ordered: int  # how many of those do not belong to the missing category
-    cone: Cone
-    knots: Floats | None = None  # the whole knot sequence; None for categories
-    interpolates: bool = False  # an absent category takes a value between its neighbours'
-    extrapolates: bool = False  # a spline continues beyond the range of the fitted rows
-    penalty_factor: float = 1.0
-    restriction: Restriction | None = None
-    response: Response | None = None  # of the outcome, under a family
-
-    @property
-    def width(self) -> int:
-        return 1 if self.knots is None else len(self.knots) - self.ordered
 
 
 class Design:
@@ -71,7 +54,10 @@ class Design:
             visit=np.append(visit, 0),
             penalty_factor=np.array([block.penalty_factor for block in blocks], np.float64),
         )
-        within = collect_restrictions([block.restriction for block in blocks], self.layout.start)
+        groups = [block.groups for block in blocks]
+        within = collect_restrictions(
+            [block.restriction for block in blocks], groups, self.layout.start
+        )
         self.cones = collect([block.cone for block in blocks], within)
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
@@ -83,7 +69,11 @@ class Design:
             for k, block in enumerate(blocks)
             if block.knots is not None
         }
-        self.use_gram = self._gram_is_cheaper() if use_gram is None else use_gram
+        self.is_smoothed = any(block.smoothness for block in blocks)
+        self.needs_gram = self.is_smoothed or any(block.margins for block in blocks)
+        self.use_gram = (
+            (self.needs_gram or self._gram_is_cheaper()) if use_gram is None else use_gram
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only the blocks travel. The rest is quickly made again, and then is not read-only.
@@ -92,7 +82,7 @@ class Design:
     @property
     def is_plain(self) -> bool:
         """Whether the model is least squares on the cross-products as they stand."""
-        return self.response is None
+        return self.response is None and not self.needs_gram
 
     def span(self, k: int) -> slice:
         """Where block ``k``'s coefficients lie."""
@@ -105,14 +95,16 @@ class Design:
     def _gram_is_cheaper(self) -> bool:
         by_gram = self.n_rows * self.nonzeros**2 / 6 + _TYPICAL_SWEEPS * self.size**2 / 4
         by_rows = _TYPICAL_SWEEPS * 3 * self.n_rows * self.nonzeros
-        return self.size <= _MAX_GRAM_SIZE and by_gram < by_rows
+        return self.size <= MAX_GRAM_SIZE and by_gram < by_rows
 
     def expand(self, rows: slice | Ints) -> Rows:
         """The basis values of some rows."""
         n = len(self.blocks[0].points[rows])
         basis = Rows(np.empty((len(self.blocks), n), np.uint32), np.empty((self._n_values, n)))
         for k, block in enumerate(self.blocks):
-            points = block.points[rows] if isinstance(rows, slice) else block.points.take(rows)
+            points = (
+                block.points[rows] if isinstance(rows, slice) else block.points.take(rows, axis=0)
+            )
             self.set_points(basis, k, points)
         return basis
 
@@ -124,6 +116,12 @@ class Design:
 
     def set_points(self, basis: Rows, k: int, points: Array) -> None:
         """Put block ``k``'s values at ``points`` in ``basis``."""
+        if margins := self.blocks[k].margins:
+            slot, width = self.layout.slot[k], self.layout.width[k]
+            fill_tensor(
+                margins, points, basis.first[k], basis.values[slot : slot + width * (width > 1)]
+            )
+            return
         if self.blocks[k].knots is None:
             basis.first[k] = points
             return
@@ -210,7 +208,15 @@ class Design:
             packed = self._packing.accumulate(self._chunks(weights, keep=resampling))
         gram = self._packing.unpack(packed, total)
         read_band(self.layout, gram, mass, band)
-        return Weighting(gram, NO_ROWS, NO_VECTOR, mass, band, *reduce_bases(self.layout, band))
+        return Weighting(
+            gram, NO_ROWS, NO_VECTOR, mass, band, *reduce_bases(self._solved_as_they_are, band)
+        )
+
+    @cached_property
+    def _solved_as_they_are(self) -> Layout:
+        """Other blocks get their bases from the model's own problem, and pass as categories."""
+        others = [block.excluded is not None or bool(block.smoothness) for block in self.blocks]
+        return self.layout._replace(width=np.where(others, 1, self.layout.width))
 
     def weigh_each(self, weights: Floats) -> Weighting:
         """A batch of cross-products, one for each row of ``weights``."""
@@ -224,20 +230,39 @@ class Design:
         return Problem(self.layout, data, self.cones if cones is None else cones, self.n_rows)
 
     def model_problem(
-        self, weights: Floats, data: Weighting | None = None, cones: Cones | None = None
+        self,
+        weights: Floats,
+        data: Weighting | None = None,
+        cones: Cones | None = None,
+        smoothing: Smoothing | None = None,
     ) -> Problem:
         """The model's own problem. ``weights`` add up to the cases, and ``data`` is theirs."""
         data = self.weigh(weights, resampling=True) if data is None else data
-        if self.response is None:
-            return self.problem(data, cones)
-        cases = float(weights.sum())
-        chunks = self._likelihood_chunks(self.response, weights / cases)
-        likelihood = LocalLikelihood(
-            self.layout, chunks, self._packing if self.use_gram else None, cases
-        )
-        return LikelihoodProblem(
-            self.layout, data, self.cones if cones is None else cones, self.n_rows, likelihood
-        )
+        cases, likelihood = float(weights.sum()), None
+        if self.response:
+            chunks = self._likelihood_chunks(self.response, weights / cases)
+            likelihood = LocalLikelihood(
+                self.layout, chunks, self._packing if self.use_gram else None, cases
+            )
+        return self.pose(data, cases, likelihood, cones, smoothing)
+
+    def pose(
+        self,
+        data: Weighting,
+        cases: float,
+        likelihood: Likelihood | None,
+        cones: Cones | None = None,
+        smoothing: Smoothing | None = None,
+    ) -> Problem:
+        """The same from sums alone. The ``smoothing`` is chosen unless it is given."""
+        cones = self.cones if cones is None else cones
+        if likelihood is None:
+            plain = self.problem(data, cones)
+        else:
+            plain = LikelihoodProblem(self.layout, data, cones, self.n_rows, likelihood)
+        if self.is_smoothed and smoothing is None:
+            smoothing = choose_smoothing(self.blocks, plain, cases)
+        return smoothed_problem(self.blocks, plain, smoothing) if self.needs_gram else plain
 
     def _likelihood_chunks(self, response: Response, shares: Floats) -> Iterator[Chunk]:
         """Each is passed over many times, so its basis values are kept if there is room."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
 from ros._kernels.structures import (
     UNCONSTRAINED,
     WELL_CONDITIONED,
@@ -49,7 +49,12 @@ class Face:
             restricted = cones.within.applies[blocks]
             monotone |= restricted & ~cones.within.unordered[blocks]
         bound = monotone.repeat(sizes)
-        bound[self._offsets] = bound[(self._offsets + ordered)[ordered < sizes]] = False
+        runs = np.ones(len(blocks), np.int64)
+        if cones is not None and cones.within is not None:
+            runs = np.where(monotone, cones.within.groups[blocks], 1)
+            bounded = bounded | (runs > 1)
+        place = (np.arange(len(own)) - self._offsets.repeat(sizes)) % (sizes // runs).repeat(sizes)
+        bound &= (place > 0) & (place < ordered.repeat(sizes))
         self._leads = ~bound
         self._leads[1:] |= own[1:] != own[:-1]
         self._firsts = np.flatnonzero(self._leads)
@@ -70,6 +75,8 @@ class Face:
                 self._use_parts(i, cones, coef)
             for i in np.flatnonzero(reduced[blocks] & ~restricted).tolist():
                 self._use_reduced_basis(i)
+            for i in np.flatnonzero(runs > 1).tolist():
+                self._centre_runs(i, place[self._firsts[self.spans[i]]] == 0)
 
     def _use_reduced_basis(self, i: int) -> None:
         span, basis = self.spans[i], reduced_basis(self._layout, self._data, self.blocks[i])
@@ -78,6 +85,18 @@ class Face:
             basis @ products @ self.values[span],
             basis @ products.sum(axis=1),
         )
+        self._bases.append((span, basis))
+
+    def _centre_runs(self, i: int, opens: Bools) -> None:
+        """The constant, and then each pool but those that open a run, less its mean in that run."""
+        span, run = self.spans[i], np.cumsum(opens) - 1
+        mass = np.add.reduceat(self._data.mass[self._members], self._firsts)[span]
+        shares = mass / np.maximum(np.bincount(run, mass), 1e-300)[run]
+        basis = np.eye(len(run)) - shares[:, None] * (run[:, None] == run)
+        basis[opens] = 0.0
+        basis[0] = 1.0
+        self.values[span] -= self.values[span][opens][run]
+        self.constant[span], self.bound[span] = np.arange(len(run)) == 0, False
         self._bases.append((span, basis))
 
     def _use_parts(self, i: int, cones: Cones, coef: Floats) -> None:
@@ -219,16 +238,18 @@ class Face:
         values, vectors = np.linalg.eigh(correlation[np.ix_(owner > 0, owner > 0)])
         return float(np.linalg.norm(slopes @ vectors[:, values < SINGULAR]))
 
-    def effective_df(self, penalty: Penalty, factors: Floats, curvature: Floats) -> float:
-        """The trace of the derivative of the fitted values with respect to the outcome.
+    def effective_df(
+        self, penalty: Penalty, factors: Floats, curvature: Floats, roughness: Floats | float
+    ) -> Floats:
+        """By block, the trace of the derivative of the fitted values with respect to the outcome.
 
         Each block is first multiplied by its one of ``factors``. ``curvature`` is the loss's.
         """
-        hessian = curvature + self.penalty_derivatives(penalty)[1]
+        hessian = curvature + roughness + self.penalty_derivatives(penalty)[1]
         basis = whitener(hessian, self.scale)
-        sizes = [span.stop - span.start for span in self.spans]
-        return float(
-            np.sum(basis * (curvature @ basis), axis=1) @ factors[self.blocks].repeat(sizes)
+        each = np.sum(basis * (curvature @ basis), axis=1)
+        return np.asarray(
+            np.add.reduceat(each, [span.start for span in self.spans]) * factors[self.blocks]
         )
 
 

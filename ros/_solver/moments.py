@@ -116,6 +116,10 @@ class Moments(ABC):
         state.coef[..., :size] = outcome
         return state
 
+    def deviations(self, coef: Floats, norm: Floats) -> Floats:
+        """Each block's |β|, which is its ``norm`` unless that includes roughness."""
+        return norm
+
     def _resting(self) -> Floats:
         """The untransformed variables or, for one with a bound, a function that meets it."""
         if self.cones.within is None:

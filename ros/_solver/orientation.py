@@ -26,14 +26,15 @@ def orient(problem: Moments, state: State, monotone: Bools, like: Floats | None 
     shapes = problem.shapes(state)
     shapes *= _turn(problem, shapes[..., : problem.sizes[0]], like)
     signs = _signs(problem, shapes, state.norm, monotone)
-    return Estimate(state.norm * signs + 0.0, shapes * signs.repeat(problem.sizes, axis=-1) + 0.0)
+    sizes = problem.deviations(state.coef, state.norm)
+    return Estimate(sizes * signs + 0.0, shapes * signs.repeat(problem.sizes, axis=-1) + 0.0)
 
 
 def signed_betas(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Floats:
     """The β that ``orient`` gives, without the work of finding the φ of terms at zero."""
     if problem.outcome_cone == FREE:
         coef = coef * _turn(problem, -coef[..., : problem.sizes[0]], None)
-    return norm * _signs(problem, coef, norm, monotone)
+    return problem.deviations(coef, norm) * _signs(problem, coef, norm, monotone)
 
 
 def _turn(problem: Moments, outcome: Floats, like: Floats | None) -> Floats | float:
@@ -48,6 +49,10 @@ def _signs(problem: Moments, coef: Floats, norm: Floats, monotone: Bools) -> Flo
     signs, blocks = np.ones(norm.shape), np.flatnonzero(monotone[1:]) + 1
     first = problem.layout.start[blocks]
     rise = coef[..., first + problem.layout.ordered[blocks] - 1] - coef[..., first]
+    for i in np.flatnonzero(problem.layout.ordered[blocks] + 1 < problem.sizes[blocks]).tolist():
+        # A product rises with its untransformed variable, over all of its runs.
+        span = slice(first[i], first[i] + problem.sizes[blocks[i]])
+        rise[..., i] = (coef[..., span] * problem.layout.linear[..., span]).sum(axis=-1)
     direction = problem.cones.direction[blocks]
     falling = np.where((direction != 0) & (norm[..., blocks] > 0), direction < 0, rise < 0)
     signs[..., blocks] = np.where(falling, -1.0, 1.0)

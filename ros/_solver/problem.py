@@ -1,8 +1,10 @@
 """One weighting of a design, with the working memory to solve it."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,9 @@ from ros._solver.face import MAX_FACE_SIZE, Face
 from ros._solver.moments import Moments
 from ros._solver.newton import newton_step
 from ros._solver.workspace import Workspace
+
+if TYPE_CHECKING:
+    from ros._solver.mixed_model import Smoothing
 
 DEFAULT_TOL = 1e-9
 DEFAULT_MAXITER = 20_000
@@ -106,6 +111,10 @@ class Problem(Moments):
     n_intercepts = 1
     least_budget = 0.0
     may_separate = False
+    # And these are for one whose data hold roughness, or whose blocks keep to subspaces.
+    unsmoothed: "Problem | None" = None
+    smoothing: "Smoothing | None" = None
+    subspaces: Mapping[int, Floats] = MappingProxyType({})
 
     def __init__(self, layout: Layout, data: Weighting, cones: Cones, n_rows: int) -> None:
         super().__init__(layout, data, cones, n_rows)
@@ -118,6 +127,36 @@ class Problem(Moments):
             np.empty(1, np.int64),
             np.empty(1, np.int64),
         )
+
+    @property
+    def plain(self) -> "Problem":
+        """The problem whose data are the plain moments of the rows."""
+        return self.unsmoothed or self
+
+    def roughness(self, coef: Floats) -> float:
+        start, each = self.layout.start, self.smoothing.roughness if self.smoothing else {}
+        own = {k: coef[start[k] : start[k + 1]] for k in each}
+        return float(sum(own[k] @ matrix @ own[k] for k, matrix in each.items()))
+
+    def first_start(self, penalty: Penalty) -> State:
+        """The empty model, unless choosing the smoothing has already come near the optimum."""
+        state = self.empty_state()
+        if self.smoothing and not (penalty.lasso.any() or self.transforms_outcome):
+            state.coef[:], state.norm[:] = self.smoothing.coef, 1.0
+        return state
+
+    def deviations(self, coef: Floats, norm: Floats) -> Floats:
+        if self.smoothing is None:
+            return norm
+        squares = np.add.reduceat(self.plain.squares(coef), self.layout.start[:-1], axis=-1)
+        squares[..., 0] = 1.0
+        return np.asarray(np.sqrt(squares.clip(0.0)))
+
+    def shapes(self, state: State) -> Floats:
+        shapes, size = super().shapes(state), self.sizes[0]
+        if self.smoothing:
+            shapes[size:] = self.plain.standardize(shapes)[size:]
+        return shapes
 
     def affordable(self, limit: float, settings: Settings) -> Settings:
         """``settings``, with no more sweeps than the work left before ``limit`` can pay for."""
@@ -174,14 +213,16 @@ class Problem(Moments):
     def short_of_rank(self) -> list[int]:
         """The splines that have functions which the rows do not determine."""
         reduced = np.flatnonzero(self.data.reduced_at != WELL_CONDITIONED).tolist()
-        bases = {k: reduced_basis(self.layout, self.data, k) for k in reduced}
+        bases = {
+            k: reduced_basis(self.layout, self.data, k) for k in reduced if k not in self.subspaces
+        }
         return [k for k, basis in bases.items() if not basis.any(axis=1).all()]
 
     def face(self, coef: Floats, blocks: Ints) -> Face:
         return Face(self.layout, self.data, self.cones, coef, blocks)
 
     def loss_curvature(self, face: Face, coef: Floats) -> Floats:
-        """Half the loss's Hessian at ``coef``, in the basis of its ``face``."""
+        """Half the Hessian of the loss and any roughness at ``coef``, on its ``face``."""
         return face.covariance
 
     def unbounded(self, state: State, penalty: Penalty | None = None) -> Floats:
@@ -190,7 +231,7 @@ class Problem(Moments):
 
     def blocks_of(self, directions: Floats) -> Ints:
         """Those that take part in some functions of about unit size."""
-        squares = np.add.reduceat(self.squares(directions), self.layout.start[:-1], axis=1)
+        squares = np.add.reduceat(self.plain.squares(directions), self.layout.start[:-1], axis=1)
         return np.flatnonzero((squares > 1e-6).any(axis=0))
 
     def _project(self, state: State, blocks: Ints, residual_of: Ints, cones: Cones) -> State:
@@ -214,6 +255,8 @@ class Problem(Moments):
 
     def explained(self, coefs: Floats) -> tuple[Floats, Floats]:
         """For each fit, the linear predictor's variance, and its covariance with the outcome."""
+        if self.unsmoothed:
+            return self.unsmoothed.explained(coefs)
         size, layout, residual = self.sizes[0], self.layout, self._scratch.residual
         if len(self.data.gram):
             inner = coefs[:, size:] @ self.data.gram[size:]

@@ -97,7 +97,7 @@ class Quadratic:
         band[: self._size] = np.arange(data.band.shape[1]) == 0
         metric = data._replace(mass=mass, band=band)
         if not by_prior[1:].all():
-            at, bases = reduce_bases(layout, band)
+            at, bases = reduce_bases(layout, band, prior.subspaces)
             metric = metric._replace(reduced_at=at, reduced=bases)
         # In this unit the working outcome's mean square is about 1, as the descent expects.
         self._unit = np.sqrt(2 * (self._square(coef * predictors) + abs(sums.deviance)) + 1e-300)

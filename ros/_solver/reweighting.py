@@ -47,17 +47,26 @@ class LikelihoodProblem(Problem):
     """``data`` has the prior weights. The outcome's block holds the intercepts, negated."""
 
     def __init__(
-        self, layout: Layout, data: Weighting, cones: Cones, n_rows: int, likelihood: Likelihood
+        self,
+        layout: Layout,
+        data: Weighting,
+        cones: Cones,
+        n_rows: int,
+        likelihood: Likelihood,
+        unsmoothed: "LikelihoodProblem | None" = None,
     ) -> None:
         super().__init__(layout, data, cones, n_rows)
         self.likelihood = likelihood
         self.intercepts = Intercepts(likelihood, data.mass[: self.sizes[0]])
-        self._null, null = self.intercepts.fit_alone()
+        self._alone: tuple[Floats, Sums] = (
+            unsmoothed._alone if unsmoothed else self.intercepts.fit_alone()
+        )
+        self._null, null = self._alone
         self.null_deviance, self.n_intercepts = null.deviance, self.intercepts.count
         self.null_curvature = float(null.intercept_curvature.sum())
         # Large counts leave rounding error in the deviance, however well they are fitted.
         self.unit = max(null.deviance, 1e-2 * self.null_curvature, 0.1)
-        self._nonzeros = int(layout.width.sum())
+        self._nonzeros = int((unsmoothed or self).layout.width.sum())
         self._pass_work = _PASS_WORK + n_rows * (30 + 2.5 * self._nonzeros)
         self.least_budget = _PASSES_IN_BUDGET * self._pass_work
         self._curved: tuple[Floats, Sums] | None = None  # where the curvature was last summed
@@ -99,7 +108,8 @@ class LikelihoodProblem(Problem):
 
     def _quadratic(self, by_prior: Bools, damping: float = 0.0) -> Quadratic:
         assert self._curved is not None
-        kept = self._model
+        kept, by_prior = self._model, by_prior.copy()
+        by_prior[list(self.subspaces)] = True
         if kept is None or kept[1] != damping or (kept[0].by_prior != by_prior).any():
             scaled = damping * self.null_curvature
             kept = Quadratic(self, self.intercepts, *self._curved, by_prior, scaled), damping

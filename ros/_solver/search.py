@@ -95,7 +95,7 @@ def _search(
     """The best point, and a lower bound on the objective."""
     begun = problem.work
     if warm is None:
-        best = _from_linear_start(problem, problem.empty_state(), penalty, settings)
+        best = _from_linear_start(problem, problem.first_start(penalty), penalty, settings)
     else:
         best = problem.minimize(warm, problem.cones, penalty, settings)
         if problem.transforms_outcome or (afresh and problem.has_open_directions):

@@ -68,6 +68,7 @@ def profile_limit(
     It is minus infinity if the data do not bound the contrast on this side either.
     """
     least, reached = solve_tilted(state, 0.0).objective, float(contrast @ state.coef)
+    sure = True
     low, high, amount = 0.0, math.inf, rise / float(np.abs(contrast).max()) / 4
     for _ in range(_MOST_TRIALS):
         point = solve_tilted(state, amount)
@@ -78,8 +79,8 @@ def profile_limit(
             if share > 1 - _CLOSE:
                 return reached - (1 - share) * rise / amount
         else:
-            high = amount
+            high, sure = amount, point.converged
         guess = amount / min(max(share, 0.1), 10.0) ** 0.7
         amount = guess if low < guess < high else math.sqrt(low * high)
-    # No tilt moves it further: an order stops it, or every tilt carries it off.
-    return reached if low else -math.inf
+    # No tilt moves it further: an order stops it, or else a larger tilt carries it off.
+    return reached if low and sure else -math.inf

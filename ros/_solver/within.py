@@ -22,15 +22,17 @@ class Restriction(NamedTuple):
     fallback: Floats  # (2, size) functions within the bound; if monotone, rising and falling
 
 
-def collect_restrictions(restrictions: Sequence[Restriction | None], start: Ints) -> Within | None:
+def collect_restrictions(
+    restrictions: Sequence[Restriction | None], groups: Sequence[int], start: Ints
+) -> Within | None:
     given = {k: own for k, own in enumerate(restrictions) if own is not None}
-    if not given:
+    if not given and max(groups) == 1:
         return None
     n, size = len(restrictions), start[-1]
     within = Within(
         applies=np.zeros(n, bool), sparse=np.zeros(n), soft=np.full(n, np.inf),
         shape=np.zeros(n, np.int64), bound=np.full(n, np.inf), unordered=np.zeros(n, bool),
-        positions=np.zeros(size), fallback=np.zeros((2, size)),
+        positions=np.zeros(size), fallback=np.zeros((2, size)), groups=np.array(groups, np.int64),
     )  # fmt: skip
     for k, own in given.items():
         within.applies[k] = True

@@ -85,7 +85,7 @@ class Workspace:
 
 def _within_room(layout: Layout, cones: Cones, within: Within) -> WithinRoom:
     sizes = np.diff(layout.start)
-    largest = sizes[within.applies].max()
+    largest = sizes[within.applies | (within.groups > 1)].max()
     by_ramps = within.applies & ((layout.width > 1) | (within.shape != 0))
     n_ramps = sizes[by_ramps].max(initial=0) + 2
     ends_only = (cones.kind == MONOTONE) & np.isinf(within.soft)

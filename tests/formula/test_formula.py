@@ -68,9 +68,9 @@ def test_crossed_factors_fit_the_cell_means(frame, term):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ a:b", "interaction"),
-        ("y ~ a * b", "interaction"),
-        ("y ~ spl(a):e", "interaction"),
+        ("y ~ a / b", "wrap arithmetic in I"),
+        ("y ~ . * b", "cannot hold '.'"),
+        ("y ~ mono(a):e", "by='group'"),
         ("y ~ a - 1", "intercept"),
         ("y ~ 0 + a", "intercept"),
         ("y ~ a + spl(a)", "'a' is entered twice"),
