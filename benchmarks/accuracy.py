@@ -99,23 +99,38 @@ def run(method):
 
 
 def summarize():
-    found = {file.stem: pd.read_json(file, orient="index", precise_float=True) for file in KEPT.glob("*.json")}
+    found = {
+        file.stem: pd.read_json(file, orient="index", precise_float=True)
+        for file in KEPT.glob("*.json")
+    }
     errors, seconds = (
         pd.DataFrame({method: found[method][what] for method in METHODS if method in found})
         for what in ("error", "seconds")
     )
     print(errors.to_string(float_format="{:.4g}".format))
-    aims = [("auto", "mgcv", 0.98, 1.2), ("pairs", "EBM", 0.96, 1.25), ("pairs", "LightGBM", 1, np.inf)]
+    aims = [
+        ("auto", "mgcv", 0.98, 1.2),
+        ("pairs", "EBM", 0.96, 1.25),
+        ("pairs", "LightGBM", 1, np.inf),
+    ]
     for ours, peer, mean, worst in (aim for aim in aims if {*aim[:2]} <= found.keys()):
         ratios = (errors[ours] / errors[peer]).dropna()
         back = ratios[ratios.index.isin([task.name for task in HELD_BACK])]
-        detail = f"{len(ratios)} tables; {np.exp(np.log(back).mean()):.3f} on the {len(back)} held back."
+        detail = (
+            f"{len(ratios)} tables; {np.exp(np.log(back).mean()):.3f} on the {len(back)} held back."
+        )
         report(f"{ours} over {peer}, geometric mean", np.exp(np.log(ratios).mean()), mean, detail)
         lost = ratios[ratios > 1.02].sort_values(ascending=False).round(2).to_dict()
         report(f"{ours} over {peer}, worst", ratios.max(), worst, f"Lost by over 2%: {lost}")
     if {"pairs", "EBM"} <= found.keys():
         ours, theirs = seconds[["pairs", "EBM"]].dropna().sum()
-        report("EBM's time over ours", theirs / ours, 30, f"{theirs:.0f} s, {ours:.1f} s.", at_least=True)
+        report(
+            "EBM's time over ours",
+            theirs / ours,
+            30,
+            f"{theirs:.0f} s, {ours:.1f} s.",
+            at_least=True,
+        )
 
 
 if __name__ == "__main__":

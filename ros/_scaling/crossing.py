@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,9 @@ from ros._kernels.structures import MONOTONE
 from ros._scaling.basis import Steps
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
-from ros._scaling.smoothness import automatic_parts
+from ros._scaling.smoothness import in_each_group, kron, smooth_product
 from ros._solver.block import Block, strides
 from ros._solver.cones import FREE
-from ros._solver.smoothness import Smoothness
 
 # Two bases are compared at no more than this many of their variable's values.
 _MOST_COMPARED = 2_000
@@ -35,10 +33,6 @@ class Learned(NamedTuple):
         return {own.label: Learned(own, block) for own, block in pairs} or {
             self.scaling.label: self
         }
-
-
-def _kron(factors: Sequence[Floats]) -> Floats:
-    return np.asarray(reduce(np.kron, factors))
 
 
 def _shared(margin: Learned, other: Learned) -> Floats:
@@ -82,33 +76,8 @@ def _excluded(margins: Sequence[Learned], earlier: Sequence[Learned]) -> Floats:
                 else np.ones((own.scaling.size, 1))
                 for own in margins
             ]
-            found.append(_kron(factors))
+            found.append(kron(factors))
     return np.hstack(found)
-
-
-def _smooth_product(margins: Sequence[Scaling]) -> Smoothness:
-    """A part for each set of the margins. Those of the sets that other terms have will vanish."""
-    mixes = []
-    for margin in margins:
-        parts = [part - part.mean(axis=0) for part in automatic_parts(margin)]
-        parts = [part / (np.linalg.norm(part) or 1.0) for part in parts]
-        axes, sizes, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
-        mixes.append((axes * sizes)[:, sizes > 1e-9])
-    found = []
-    for members in range(1, 2 ** len(margins)):
-        each = enumerate(zip(mixes, margins, strict=True))
-        found.append(
-            _kron([mix if members >> j & 1 else np.ones((m.size, 1)) for j, (mix, m) in each])
-        )
-    return Smoothness(np.empty((len(found[0]), 0)), found)
-
-
-def _in_each_group(count: int, own: Smoothness | None) -> Smoothness | None:
-    if own is None:
-        return None
-    free, *parts = (np.kron(np.eye(count), columns) for columns in (own.free, *own.parts))
-    differences = None if own.differences is None else np.kron(np.eye(count), own.differences)
-    return Smoothness(free, parts, differences, own.df and own.df * count)
 
 
 def cross(
@@ -135,20 +104,20 @@ def cross(
         for s in scalings
     ]
     block = Block(
-        points, _kron(ramps), math.prod(sizes), FREE, penalty_factor=options.penalty,
+        points, kron(ramps), math.prod(sizes), FREE, penalty_factor=options.penalty,
         margins=tuple(own.block for own in margins),
     )  # fmt: skip
     if grouped:
         inner = margins[1].block
         block.linear = np.tile(ramps[1], sizes[0])
         block.excluded = np.kron(np.eye(sizes[0]), np.ones((sizes[1], 1)))
-        block.smoothness = _in_each_group(sizes[0], inner.smoothness)
+        block.smoothness = in_each_group(sizes[0], inner.smoothness)
         if scalings[1].traits.order_restricted:
             cone = inner.cone._replace(kind=MONOTONE)
             block = replace(block, cone=cone, ordered=inner.ordered, groups=sizes[0])
     else:
         block.excluded = _excluded(margins, earlier)
-        block.smoothness = _smooth_product(scalings) if options.smooth else None
+        block.smoothness = smooth_product(scalings) if options.smooth else None
     empty = np.empty(0, np.intp)
     if all(own.traits.unordered for own in scalings) and not options.smooth:
         empty = np.setdiff1d(

@@ -1,5 +1,8 @@
 """Which of a term's functions count as smooth."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from ros._common.errors import ROSError
@@ -86,3 +89,32 @@ def smoothness_of(scaling: Scaling) -> Smoothness | None:
     if scaling.options.automatic:
         return Smoothness(np.empty((scaling.size, 0)), automatic_parts(scaling))
     return penalised(scaling)
+
+
+def kron(factors: Sequence[Floats]) -> Floats:
+    return np.asarray(reduce(np.kron, factors))
+
+
+def smooth_product(margins: Sequence[Scaling]) -> Smoothness:
+    """A part for each set of the margins. Those of the sets that other terms have will vanish."""
+    mixes = []
+    for margin in margins:
+        parts = [part - part.mean(axis=0) for part in automatic_parts(margin)]
+        parts = [part / (np.linalg.norm(part) or 1.0) for part in parts]
+        axes, sizes, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
+        mixes.append((axes * sizes)[:, sizes > 1e-9])
+    found = []
+    for members in range(1, 2 ** len(margins)):
+        each = enumerate(zip(mixes, margins, strict=True))
+        found.append(
+            kron([mix if members >> j & 1 else np.ones((m.size, 1)) for j, (mix, m) in each])
+        )
+    return Smoothness(np.empty((len(found[0]), 0)), found)
+
+
+def in_each_group(count: int, own: Smoothness | None) -> Smoothness | None:
+    if own is None:
+        return None
+    free, *parts = (np.kron(np.eye(count), columns) for columns in (own.free, *own.parts))
+    differences = None if own.differences is None else np.kron(np.eye(count), own.differences)
+    return Smoothness(free, parts, differences, own.df and own.df * count)
