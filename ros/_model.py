@@ -10,6 +10,7 @@ from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._common.signatures import explain_unknown_options
 from ros._fit.model_options import ModelOptions
+from ros._fit.observations import Observations
 from ros._fit.path import SolvedPath
 from ros._fit.prepare import prepare
 from ros._fit.single import fit_sample
@@ -40,7 +41,7 @@ class ROS:
     predictors : sequence of Term or str
         Likewise. A bare name takes its level from the column's type.
     data : DataFrame or dict
-        A pandas, polars or PyArrow table, or a dict of columns.
+        A pandas, polars, PyArrow or Dask table, or a dict of columns.
     family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
         Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
     weights : str or array_like, optional
@@ -107,10 +108,9 @@ class ROS:
         given: Any = predictors
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
-        table = data if isinstance(data, Table) else Table(data)
         options = _model_options(locals())
         with collector_paused():
-            self._sample = prepare(requests, table, options)
+            self._sample = prepare(requests, Observations(data, options))
         try:
             self._sample.design.problem(self._sample.data).empty_state()
         except ConstantOutcomeError:
@@ -146,7 +146,7 @@ class ROS:
         formula : str
             The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
         data : DataFrame or dict
-            A pandas, polars or PyArrow table, or a dict of columns.
+            A pandas, polars, PyArrow or Dask table, or a dict of columns.
         family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
             Least squares, or logistic, Poisson or proportional odds regression:
             see :doc:`families`.
@@ -189,13 +189,13 @@ class ROS:
         >>> ros.ROS.from_formula("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         <ROS: 'accel' on 2 terms, 405 cases>
         """
-        table = Table(data) if isinstance(formula, str) else Table({})
+        table = Table(data if isinstance(formula, str) else {})
         options = _model_options(locals())
         with collector_paused():
             outcome, predictors = parse_formula(
                 formula, table.positions, options.reserved, caller_namespace()
             )
-            return cls(outcome, predictors, table, **options._asdict())
+        return cls(outcome, predictors, table, **options._asdict())
 
     def __repr__(self) -> str:
         return f"<ROS: {self.endog_names!r} on {len(self.exog_names):,} terms, {self.nobs:,} cases>"
@@ -464,7 +464,7 @@ def fit(
     formula : str
         The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
     data : DataFrame or dict
-        A pandas, polars or PyArrow table, or a dict of columns.
+        A pandas, polars, PyArrow or Dask table, or a dict of columns.
     family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
         Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
     weights : str or array_like, optional

@@ -5,10 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from itertools import islice
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LONGEST_NAME = 200
+# Where a task on one partition keeps its warnings, which no user would see from a worker.
+held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class ROSError(ValueError):
@@ -25,6 +28,9 @@ class ConvergenceWarning(ROSWarning):
 
 def warn(message: str, category: type[ROSWarning] = ROSWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (held := held_warnings.get()) is not None:
+        held.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1

@@ -72,6 +72,14 @@ def _someone_is_watching() -> bool:
     return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
 
 
+def progress_bar(total: int, title: str, progress: bool | None) -> Any:
+    from tqdm import tqdm
+
+    shown = _someone_is_watching() if progress is None else progress
+    delay = 0.0 if progress else _BAR_DELAY
+    return tqdm(total=total, desc=title, delay=delay, leave=False, disable=not shown)
+
+
 class Workers:
     """A context in which tasks run on one ``shared`` object, which a cluster is sent only once."""
 
@@ -120,11 +128,7 @@ class Workers:
         steps: Callable[[Any], int] = lambda _: 1,
     ) -> Iterator[Any]:
         """``task(shared, item, *extra)`` for each item, in order. Each is ``steps`` of the bar."""
-        from tqdm import tqdm
-
-        shown = _someone_is_watching() if self._progress is None else self._progress
-        delay, total = 0.0 if self._progress else _BAR_DELAY, sum(map(steps, items))
-        bar = tqdm(total=total, desc=title, delay=delay, leave=False, disable=not shown)
+        bar = progress_bar(sum(map(steps, items)), title, self._progress)
         with self._stack.enter_context(bar):
             results = chain.from_iterable(self._batches(task, items, extra))
             for item, result in zip(items, results, strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ros._common.errors import listing
-from ros._common.typing import Ints
+from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._kernels.structures import State
@@ -149,19 +149,30 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     return np.union1d(found, face.aliased_blocks()) if face.size <= MAX_FACE_SIZE else found
 
 
+def _furthest_cases(
+    sample: Sample, shapes: Floats, untransformed: Floats, few: int
+) -> list[list[float]]:
+    """Each one's part in the outcome's variance, after transformation and before; its weight."""
+    weights = sample.shares / sample.counts
+    by_case = sample.evaluate(0, shapes) ** 2 * weights
+    top = np.argsort(-by_case)[:few]
+    top = np.repeat(top, np.minimum(sample.counts[top], few).astype(int))[:few]
+    before = sample.evaluate(0, untransformed, top) ** 2 * weights[top]
+    return list(np.column_stack([by_case[top], before, weights[top]]).tolist())
+
+
 def _cases_set_apart(fitted: Fitted, sample: Sample, problem: Problem) -> tuple[int, float] | None:
     """How few cases hold too much of the transformed outcome's variance, and their share of it."""
     few = min(max(fitted.nobs // 100, 3), 10)
     if fitted.nobs < 5 * few or not fitted.betas[1:].any():
         return None
-    weights = sample.shares / sample.counts
-    by_case = sample.evaluate(0, fitted.shapes) ** 2 * weights
-    top = np.argsort(-by_case)[:few]
-    top = np.repeat(top, np.minimum(sample.counts[top], few).astype(int))[:few]
+    # No value of a function lies further out than its coefficients do.
+    if few * sample.largest_share * np.square(fitted.coef(0)).max() < _MOST_IN_ONE_CASE:
+        return None
     untransformed = problem.standardize(problem.layout.linear[: problem.sizes[0]], 1)
-    before = np.cumsum(sample.evaluate(0, untransformed, top) ** 2 * weights[top])
-    after = np.cumsum(by_case[top])
-    gained = (after > 2 * before) & (after > _FAR_OUT**2 * np.cumsum(weights[top]))
+    top = sorted(sample.total(_furthest_cases, fitted.shapes, untransformed, few), reverse=True)
+    after, before, weights = np.cumsum(top[:few], axis=0).T
+    gained = (after > 2 * before) & (after > _FAR_OUT**2 * weights)
     together = after[-1] > _MOST_VARIANCE or (gained[-1] and after[-1] > _MOST_GAINED)
     alone = gained[0] and after[0] > _MOST_IN_ONE_CASE
     if alone and (not together or after[0] > _MOST_VARIANCE * after[-1]):

@@ -7,107 +7,71 @@ import numpy as np
 
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
-from ros._common.typing import Bools, Floats
 from ros._fit.family_outcome import as_response, check_family, outcome_term
 from ros._fit.knot_budget import plan_knots
-from ros._fit.model_options import ModelOptions
-from ros._fit.offsets import check_offsets, read_values, total_offset
+from ros._fit.observations import Observations
+from ros._fit.offsets import check_offsets
 from ros._fit.pairs import check_interactions, with_pairs
 from ros._fit.sample import PairSearch, Sample, make_design
-from ros._fit.sampling import choose_cov_type, is_two_valued, read_sampling
-from ros._fit.variables import Product, Resolver, Variable, variables_in
+from ros._fit.sampling import choose_cov_type, is_two_valued
+from ros._fit.variables import Product, Variable, variables_in
 from ros._formula.expression import Expression
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Term, check_discretize, check_missing
 from ros._scaling.blocks import as_outcome
 from ros._scaling.crossing import Learned, cross
 from ros._scaling.learning import learn
-from ros._scaling.non_answers import report_non_answers
-from ros._scaling.scaling import Scaling, missing_refused
-from ros._solver.design import Block
-from ros._tables.column import Column, as_numbers
-from ros._tables.table import Table
-from ros._tables.weights import read_weights
+from ros._scaling.scaling import Scaling
 
 
-def prepare(requests: Sequence[Any], table: Table, options: ModelOptions) -> Sample:
+def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     """``requests`` are terms or bare variables, the outcome first."""
-    table, missing = table.with_na_values(options.na_values, options.reserved), options.missing
-    check_missing(missing)
-    default = check_choice("default", options.default, LEVELS)
+    options = observations.options
+    check_missing(missing := options.missing)
+    check_choice("default", options.default, LEVELS)
     discretize, family = check_discretize(options.discretize), check_family(options.family)
-    check_offsets(offsets := options.given("offset", "exposure"), family)
+    check_offsets(options.given("offset", "exposure"), family)
+    most_pairs = check_interactions(options.interactions)
     if len(requests) < 2:
         raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
     if family and isinstance(requests[0], Term | str | Expression | int | np.integer):
         requests = [outcome_term(requests[0], family, missing), *requests[1:]]
-    relative = read_weights("weights", options.weights, table, missing)
-    counts = read_weights("freq_weights", options.freq_weights, table, missing)
-    added = {option: read_values(option, given, table) for option, given in offsets.items()}
-    most_pairs = check_interactions(options.interactions)
-    entries = Resolver(table, default, counts).resolve(requests)
+    entries = observations.resolve(requests)
     variables = [own for entry in entries for own in variables_in(entry)]
     check_outcome_options(variables[0].term._own_options, str(variables[0].source))
-
-    needed = [
-        (str(own.source), own.column, own.term._options(missing, None)[0]) for own in variables
-    ] + [
-        (given, Column(added[option], "number"), "raise" if missing == "raise" else "drop")
-        for option, given in offsets.items()
-        if isinstance(given, str)
-    ]
-    kept, lost = _usable_rows(needed, len(table), relative, counts)
-    offset = total_offset(offsets, added, kept)
-    sampling = read_sampling(table, options.cluster, options.strata, kept, counts)
-    ones = np.broadcast_to(1.0, len(table) if kept is None else int(kept.sum()))
-    relative, counts = (
-        ones if w is None else w if kept is None else w[kept] for w in (relative, counts)
-    )
-    if relative is not ones:
-        # They average 1, so that any resample's weights add up to about its number of cases.
-        relative = relative / relative.max()
-        relative *= counts.sum() / (relative @ counts)
-    shares = relative * counts
-    shares = np.maximum(shares / shares.sum(), np.finfo(float).tiny)
 
     learned: list[list[Learned]] = []
     raw, (knots, notes) = {}, plan_knots(entries)
     for k, entry in enumerate(entries):
         learned.append([])
-        for term, source, column in variables_in(entry):
-            column = column.take(kept).settled()
+        for variable in variables_in(entry):
+            (term, source, _), (column, shares) = variable, observations.values(variable)
             scaling, block = learn(
                 term, source, column, shares, *term._options(missing, discretize), knots[k]
             )
-            scaling.n_missing += lost.get(scaling.label, 0) if lost else 0
             learned[k].append(Learned(scaling, block))
             if isinstance(entry, Variable) and (
                 scaling.grouping or (scaling.fill is not None and scaling.labels is None)
             ):
-                raw[k] = as_numbers(scaling.label, column).values.copy()
+                raw[k] = observations.raw(scaling.label, column)
     learned[0][0].scaling.is_outcome = True
-    every = [own.scaling for each in learned for own in each]
-    report_non_answers(every, [variable.column for variable in variables], table, kept)
-    _copy_arguments([own.block for each in learned for own in each])
+    observations.review(variables, [own for each in learned for own in each])
     scalings, blocks = (list(each) for each in zip(*_terms(entries, learned), strict=True))
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
     if family:
-        blocks[0] = as_response(blocks[0], scalings[0], family, offset)
+        blocks[0] = as_response(blocks[0], scalings[0], family, observations.offset)
     else:
         blocks[0] = as_outcome(blocks[0], blocks[1:])
 
-    categorical, unused = (
-        bool(family) or is_two_valued(blocks[0]),
-        table.without({s.label for s in scalings if not s.margins}),
-    )
-    sample = Sample(
-        scalings, make_design(scalings, blocks), relative, counts, raw, kept, unused,
-        options.columns("weights", "freq_weights"), sampling,
-        choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
-        options.columns("offset", "exposure"), notes,
+    categorical, sampling = bool(family) or is_two_valued(blocks[0]), observations.sampling
+    sample = observations.sample(
+        scalings=scalings, design=make_design(scalings, blocks), raw=raw, sampling=sampling,
+        cov_type=choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
+        weight_options=options.columns("weights", "freq_weights"),
+        offsets=options.columns("offset", "exposure"), notes=notes,
     )  # fmt: skip
-    return with_pairs(PairSearch(sample, most_pairs), relative * counts) if most_pairs else sample
+    return with_pairs(PairSearch(sample, most_pairs), sample.masses) if most_pairs else sample
 
 
 def _terms(entries: list[Variable | Product], learned: list[list[Learned]]) -> list[Learned]:
@@ -118,53 +82,6 @@ def _terms(entries: list[Variable | Product], learned: list[list[Learned]]) -> l
         earlier = [own for j, own in done.items() if j]
         done[k] = cross(entry.source, learned[k], earlier, entry.options, grouped=entry.grouped)
     return [done[k] for k in range(len(entries))]
-
-
-def _copy_arguments(blocks: list[Block]) -> None:
-    """Part the splines from the user's memory. One large array is quicker to get than many."""
-    curves = [block for block in blocks if block.knots is not None]
-    for block, line in zip(curves, np.array([block.points for block in curves]), strict=True):
-        block.points = line
-
-
-def _usable_rows(
-    needed: list[tuple[str, Column, str]], n: int, *weights: Floats | None
-) -> tuple[Bools | None, dict[str, int]]:
-    """The rows with weight and every value needed (None if all), and what each variable lacks."""
-    if n == 0:
-        raise ROSError("The data have no rows. Check any filter that was applied to them.")
-    weighted = np.ones(n, bool)
-    for given in weights:
-        if given is not None:
-            weighted &= given > 0
-    kept, lost = weighted.copy(), {}
-    for label, column, missing in needed:
-        if column.whole or missing not in ("drop", "raise"):
-            continue
-        if (absent := column.missing()).any():
-            count = lost[label] = int((absent & weighted).sum())
-            if missing == "raise" and count:
-                raise missing_refused(label, count)
-            kept &= ~absent
-    if not weighted.any():
-        raise ROSError("No row has both weights and freq_weights above zero. Check the two.")
-    if lost:
-        _report_lost_rows(int(kept.sum()), int(weighted.sum()), lost)
-    return None if kept.all() else kept, lost
-
-
-def _report_lost_rows(left: int, n: int, lost: dict[str, int]) -> None:
-    worst = sorted(lost, key=lambda label: -lost[label])[:4]
-    count = ("No rows are", "One row is", f"Only {left:,} rows are")[min(left, 2)]
-    message = (
-        f"{count} left of {n:,} after dropping missing values "
-        f"({', '.join(f'{label!r} lacks {lost[label]:,}' for label in worst)}). Leave out such "
-        "columns or, if they have some values, use missing='mode' or missing='category'."
-    )
-    if left < 2:
-        raise ROSError(message)
-    if 2 * left < n:
-        warn(message)
 
 
 def _report_invented_outcomes(term: Term, outcome: Scaling) -> None:

@@ -41,12 +41,25 @@ def _loss_and_rsquared(sample: Sample, problem: Problem, coefs: Floats) -> tuple
         return np.maximum(deviances, 0.0), np.full(len(coefs), np.nan)
     moments = np.array([np.ones(len(coefs)), *problem.explained(coefs)])
     for i in np.flatnonzero(rounding_error(problem, coefs) > _NEGLIGIBLE_ERROR):
-        predictor, shares = sample.design.linear_predictor(coefs[i]), sample.shares
-        outcome = -sample.evaluate(0, coefs[i])
-        moments[:, i] = np.array([outcome**2, predictor**2, predictor * outcome]) @ shares
+        moments[:, i] = sample.total(_moments, coefs[i])
     total, variance, covariance = moments
     rsquared = np.minimum(covariance**2 / np.where(variance > 0, total * variance, np.inf), 1.0)
     return np.maximum(total - 2 * covariance + variance, 0.0), rsquared
+
+
+def _moments(sample: Sample, coef: Floats) -> Floats:
+    predictor, outcome = sample.design.linear_predictor(coef), -sample.evaluate(0, coef)
+    return np.array([outcome**2, predictor**2, predictor * outcome]) @ sample.shares
+
+
+def _squared_shares(sample: Sample) -> float:
+    return float(np.sum(sample.shares**2 / sample.counts))
+
+
+def saturated_likelihood(sample: Sample) -> float:
+    response = sample.design.response
+    assert response
+    return float(sample.shares @ response.family.saturated(response.y))
 
 
 def penalty_paid(
@@ -95,19 +108,19 @@ def record_fit(
         converged=bool(solution.converged),
         gap=float(solution.gap),
         nobs=sample.nobs,
-        n_dropped=len(sample.unused) - sample.design.n_rows,
+        n_dropped=sample.n_dropped,
         weight_kinds=list(sample.weight_options),
         unidentified=sample.labels[solution.damped - 1].tolist(),
         separated=sample.labels[solution.separated - 1].tolist(),
     )
     if sample.cov_type == "robust" and "weights" in sample.weight_options:
-        fitted.effective_nobs = 1.0 / float(np.sum(sample.shares**2 / sample.counts))
+        fitted.effective_nobs = 1.0 / sample.total(_squared_shares)
     fitted.searched = sample.search is not None
     if sample.design.needs_gram:
         fitted.edf = _edf(problem, solution.state.coef, settings, rescale)
     if response := sample.design.response:
         fitted.family, fitted.offsets = response.family, sample.offsets
         fitted.null_deviance = problem.null_deviance * sample.nobs
-        saturated = float(sample.shares @ response.family.saturated(response.y))
+        saturated = sample.total(saturated_likelihood)
         fitted.llf = (saturated - fitted.ape / 2) * sample.nobs
     return fitted

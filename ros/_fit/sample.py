@@ -1,8 +1,9 @@
 """The rows of a model, prepared once and shared by every fit and resample."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from ros._tables.weights import read_per_row
 
 _CHUNK_VALUES = 2_000_000
 _CHUNK_ROWS = 16_384
+
+_Sum = TypeVar("_Sum")
 
 
 @dataclass
@@ -69,13 +72,39 @@ class Sample:
         weights = self.weights * self.counts
         return np.asarray(weights / weights.sum())
 
+    @property
+    def masses(self) -> Floats:
+        """The weights that the design takes, which add up to the cases."""
+        return self.weights * self.counts
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self.unused) - self.design.n_rows
+
+    @property
+    def largest_share(self) -> float:
+        """Of the total weight, in one case."""
+        return float(self.weights.max()) / self.nobs
+
+    @property
+    def excerpt(self) -> "Sample":
+        """Rows that are at hand: all of them or, from partitions, a weighted random sample."""
+        return self
+
+    def total(self, work: Callable[..., _Sum], *arguments: Any) -> _Sum:
+        """``work(sample, *arguments)``, which must add over rows, as they may be in partitions.
+
+        Tuples add by position, and lists are joined. A partition's ``shares`` are of all the rows.
+        """
+        return work(self, *arguments)
+
     @cached_property
     def data(self) -> Weighting:
-        return self.design.weigh(self.weights * self.counts)
+        return self.design.weigh(self.masses)
 
     def problem(self) -> Problem:
         """Its amounts of smoothing are chosen once."""
-        weights, chosen = self.weights * self.counts, vars(self).get("_smoothing")
+        weights, chosen = self.masses, vars(self).get("_smoothing")
         problem = self.design.model_problem(weights, self.data, smoothing=chosen)
         vars(self)["_smoothing"] = problem.smoothing
         return problem

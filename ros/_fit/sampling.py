@@ -133,7 +133,7 @@ def read_sampling(
         {option: values if isinstance(values, str) else None for option, values in given.items()},
     )
     labels = read["strata"].labels if strata is not None else None
-    _check_units(design, [labels[h] for h in present[sizes[present] < 2]] if labels else [])
+    check_units(design, [labels[h] for h in present[sizes[present] < 2]] if labels else [])
     return design
 
 
@@ -154,7 +154,7 @@ def _read_labels(option: str, values: Any, table: Table, used: Bools) -> Column:
     return column
 
 
-def _check_units(design: SamplingDesign, lonely: list[Any]) -> None:
+def check_units(design: SamplingDesign, lonely: list[Any]) -> None:
     cluster, strata = (_named(name, design.columns.get(name)) for name in ("cluster", "strata"))
     if design.n_clusters == 1:
         raise ROSError(

@@ -1,7 +1,7 @@
 """From what a formula asks for to variables of a table, each with its level and its column."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,18 +16,17 @@ from ros._formula.source import (
     Joint,
     Source,
     interpret,
-    read_source,
-    with_codebooks,
 )
 from ros._formula.term_options import PLAIN, TermOptions
 from ros._formula.terms import LEVELS, Auto, Interaction, Nominal, Spline, Term
-from ros._scaling.inspection import check_row_numbers, infer_level
+from ros._scaling.inspection import infer_level
 from ros._tables.column import Column
-from ros._tables.table import Table
 
 _PLAIN_TERMS = {level: kind("") for level, kind in LEVELS.items()}
 # What a bare variable of a monotone level is in an interaction.
 _FREED = {"ord": Nominal(""), "mono": Spline("")}
+
+Reading = Callable[[Source], tuple[Source, Column, Floats | None]]
 
 
 class Variable(NamedTuple):
@@ -56,16 +55,16 @@ def _names(entry: Variable | Product) -> tuple[str, ...]:
 
 
 class Resolver:
-    """``counts`` are the frequency weights."""
+    """``read`` gives a source as new rows need it, its column, and any frequency weights."""
 
-    def __init__(self, table: Table, default: str, counts: Floats | None) -> None:
-        self._table, self._default, self._counts = table, default, counts
+    def __init__(self, read: Reading, columns: Collection[str], default: str) -> None:
+        self._read, self._columns, self._default = read, columns, default
 
     def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
         """The outcome comes first. An error names every unusable column of a ``.``."""
         outcome, refused = requests[0], {}
         if isinstance(outcome, Interaction):
-            joint = Resolver(self._table, "lin", self._counts)._interaction(outcome)
+            joint = Resolver(self._read, self._columns, "lin")._interaction(outcome)
             if not _is_crossing(outcome, joint):
                 raise ROSError(
                     f"The outcome {outcome.label!r} is an interaction. Only factors can be crossed "
@@ -123,25 +122,20 @@ class Resolver:
         return Product(Joint(":".join(map(str, sources)), sources), margins, options)
 
     def _variable(self, request: Any, default: str) -> Variable:
-        table = self._table
-        if isinstance(request, Implied):
-            source: Source = str(request)
-            column = table.read(str(request), defer=True)
-            check_row_numbers(str(request), column)
-        else:
+        source: Source = request
+        if not isinstance(request, Implied):
             request = _checked(request)
             source = interpret(
-                request.column if isinstance(request, Term) else request, table.positions
+                request.column if isinstance(request, Term) else request, self._columns
             )
-            source = with_codebooks(source, table)
-            column = read_source(source, table, fitting=True)
+        source, column, counts = self._read(source)
         if isinstance(request, Term) and not isinstance(request, Auto):
             if isinstance(source, Crossing) and not request._traits.unordered:
                 raise ROSError(f"The crossed factors {str(source)!r} have no order. Use nom().")
             return Variable(request, source, column)
         default, level = "auto" if isinstance(request, Auto) else default, "nom"
         if not isinstance(source, Crossing):
-            level = infer_level(str(source), column, default, self._counts)
+            level = infer_level(str(source), column, default, counts)
         if default != "auto":
             return Variable(_PLAIN_TERMS[level], source, column)
         return Variable(

@@ -4,7 +4,7 @@ benchmarks/false_alarms.py measures how often these rules are wrong.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,21 +50,31 @@ _LONGEST_SCALE = 10
 
 
 def report_non_answers(
-    scalings: Sequence[Scaling], columns: Sequence[Column], table: Table, kept: Bools | None
+    scalings: Sequence[Scaling],
+    columns: Sequence[Column],
+    table: Table,
+    kept: Bools | None,
+    repeats: Mapping[str, Floats] | None = None,
 ) -> None:
-    """``columns`` are the variables' values in ``table``, of which the fit uses the ``kept``."""
+    """``columns`` are the variables' values in ``table``, of which the fit uses the ``kept``.
+
+    ``repeats`` has, by column, how many rows each of its values stands for.
+    """
+    times = (repeats or {}).get
     found: dict[str, dict[Any, str]] = {}
     for scaling, column in zip(scalings, columns, strict=True):
         source, on_scale = scaling.source, not scaling.traits.unordered
         if scaling.label not in table.positions:
             for name in columns_of(source):
-                found[name] = find_non_answers(table.read(name).take(kept), on_scale)
+                found[name] = find_non_answers(table.read(name).take(kept), on_scale, times(name))
         elif (
             column.labels is not None
             or (column.codebook and column.codebook.labels)
             or _ends_in_code(scaling)
         ):
-            found[scaling.label] = find_non_answers(column.take(kept), on_scale)
+            found[scaling.label] = find_non_answers(
+                column.take(kept), on_scale, times(scaling.label)
+            )
     found = {name: own for name, own in found.items() if own and not table.has_no_na_values(name)}
     if not found:
         return
@@ -86,20 +96,25 @@ def _ends_in_code(scaling: Scaling) -> bool:
     return scaling.grouping is not None or known.item(0) in _CODES or known.item(-1) in _CODES
 
 
-def find_non_answers(column: Column, on_scale: bool) -> dict[Any, str]:
+def find_non_answers(
+    column: Column, on_scale: bool, repeats: Floats | None = None
+) -> dict[Any, str]:
     """The suspect codes or labels, each with its wording. ``on_scale`` is whether order counts."""
-    book = column.codebook or Codebook()
+    book, present = column.codebook or Codebook(), ~column.missing()
+    values, times = column.values[present], None if repeats is None else repeats[present]
     if column.labels is None and column.kind == "number":
-        numbers, rows = np.unique(column.values[~column.missing()], return_counts=True)
+        numbers, rows = np.unique(values, return_counts=True)
+        if times is not None:
+            rows = np.bincount(np.searchsorted(numbers, values), times).astype(np.int64)
         counts = dict(zip(numbers.tolist(), rows.tolist(), strict=True))
         words = {code: label for code, label in book.labels.items() if code in counts}
     elif column.labels is not None and len(column.labels) <= _MOST_LEVELS:
-        rows = np.bincount(column.values[column.values >= 0], minlength=len(column.labels))
-        values = book.numbers(column.labels) if book.is_numbered else column.labels
-        counts = {value: n for value, n in zip(values, rows.tolist(), strict=True) if n}
+        rows = np.bincount(values, times, len(column.labels)).astype(np.int64)
+        levels = book.numbers(column.labels) if book.is_numbered else column.labels
+        counts = {value: n for value, n in zip(levels, rows.tolist(), strict=True) if n}
         words = {
             value: label
-            for value, label in zip(values, column.labels, strict=True)
+            for value, label in zip(levels, column.labels, strict=True)
             if value in counts
             and isinstance(label, str)
             and (value == label or label != str(value))

@@ -238,12 +238,8 @@ class Design:
     ) -> Problem:
         """The model's own problem. ``weights`` add up to the cases, and ``data`` is theirs."""
         data = self.weigh(weights, resampling=True) if data is None else data
-        cases, likelihood = float(weights.sum()), None
-        if self.response:
-            chunks = self._likelihood_chunks(self.response, weights / cases)
-            likelihood = LocalLikelihood(
-                self.layout, chunks, self._packing if self.use_gram else None, cases
-            )
+        cases = float(weights.sum())
+        likelihood = self.response and self.likelihood(weights / cases, cases)
         return self.pose(data, cases, likelihood, cones, smoothing)
 
     def pose(
@@ -263,6 +259,11 @@ class Design:
         if self.is_smoothed and smoothing is None:
             smoothing = choose_smoothing(self.blocks, plain, cases)
         return smoothed_problem(self.blocks, plain, smoothing) if self.needs_gram else plain
+
+    def likelihood(self, shares: Floats, cases: float) -> Likelihood:
+        assert self.response is not None
+        chunks = self._likelihood_chunks(self.response, shares)
+        return LocalLikelihood(self.layout, chunks, self._packing if self.use_gram else None, cases)
 
     def _likelihood_chunks(self, response: Response, shares: Floats) -> Iterator[Chunk]:
         """Each is passed over many times, so its basis values are kept if there is room."""

@@ -37,7 +37,7 @@ def as_frame(data: object) -> pd.DataFrame:
         return foreign.to_frame()
     raise ROSError(
         f"The data are a {type(data).__name__}. Pass a pandas, polars or PyArrow table, or a dict "
-        "of columns. For one row use data.iloc[[i]]; for a lazy frame call collect()."
+        "of columns. For one row use data.iloc[[i]]; for a lazy frame call collect() or compute()."
     )
 
 
