@@ -29,6 +29,10 @@ class Diagnostics:
     part: Floats
 
 
+def is_smoothed(fitted: Fitted) -> bool:
+    return any(scaling.options.smooth for scaling in fitted.scalings)
+
+
 def diagnose(fitted: Fitted, sample: Sample) -> Diagnostics:
     problem = sample.design.problem(sample.data)
     after = _collinearity(sample, fitted.shapes)
@@ -63,7 +67,7 @@ def zero_order(fitted: Fitted, sample: Sample) -> Floats:
 
 def _part(fitted: Fitted, sample: Sample, tolerance: Floats) -> Floats:
     """The part correlations follow from β and the tolerance, in a least squares fit."""
-    if fitted.penalised or fitted.family:
+    if fitted.penalised or fitted.family or is_smoothed(fitted):
         return np.full(len(tolerance), np.nan)
     idle = fitted.betas == 0
     if idle.any():
@@ -97,7 +101,8 @@ def importance(fitted: Fitted, zero_order: Floats) -> Floats:
     """Pratt's shares of r², which add up to 1 only for a least squares fit."""
     if fitted.penalised or fitted.rsquared == 0:
         return np.full(len(fitted.labels), np.nan)
-    shares = fitted.betas[1:] * np.nan_to_num(zero_order) / fitted.rsquared
+    shares = fitted.betas[1:] * np.nan_to_num(zero_order)
+    shares /= shares.sum() if is_smoothed(fitted) else fitted.rsquared
     return np.where(fitted.labels.isin(fitted.unidentified), np.nan, shares + 0.0)
 
 

@@ -11,6 +11,7 @@ from ros._common.typing import Bools, Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._scaling.basis import Curve, Steps
+from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 
 
@@ -45,6 +46,8 @@ class Fits:
         coefs[sample.design.span(0)] = -coef[sample.design.span(0)]
         for k in range(sample.design.response is not None, len(sample.scalings)):
             scaling = sample.scalings[k]
+            if scaling.margins or scaling.options.smooth:
+                continue
             own, points = coefs[sample.design.span(k)], sample.design.blocks[k].points[weights > 0]
             if isinstance(scaling.basis, Steps):
                 own[np.bincount(points, minlength=len(own)) == 0] = np.nan
@@ -70,7 +73,9 @@ class Fits:
         """Coefficients by fits. An absent category lies between its neighbours, or else at zero."""
         if k not in self._completed:
             scaling, coefs = self.scalings[k], self._given(k).copy()
-            if isinstance(scaling.basis, Steps) and not scaling.traits.unordered:
+            if isinstance(scaling, ProductScaling):
+                coefs[:, scaling.empty] = 0.0
+            elif isinstance(scaling.basis, Steps) and not scaling.traits.unordered:
                 values, ordered = scaling.basis.values, coefs[:, : scaling.basis.size]
                 known = ~np.isnan(ordered)
                 for i in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
@@ -81,6 +86,8 @@ class Fits:
     def values(self, k: int, points: Floats) -> Floats:
         """Block ``k``'s function: ϑ, or βφ."""
         scaling, coef = self.scalings[k], self.coef(k)
+        if scaling.margins:
+            return scaling.evaluate(points, coef)
         if isinstance(scaling.basis, Steps):
             if len(self) == 1 or len(points) <= scaling.size:
                 return scaling.evaluate(points, coef)
@@ -108,6 +115,11 @@ class Fits:
     def knows(self, k: int, points: Floats) -> Bools:
         """False where a fit's rows say nothing of a point: they lacked it, or did not vary."""
         scaling, present = self.scalings[k], ~np.isnan(self._given(k).T)
+        if isinstance(scaling, ProductScaling):
+            present[scaling.empty] = False
+            return np.asarray(np.abs(scaling.evaluate(points, 1.0 * ~present)) < 1e-9)
+        if isinstance(scaling.basis, Steps) and scaling.options.smooth:
+            return np.ones((len(points), len(self)), bool)
         if isinstance(scaling.basis, Steps) and scaling.traits.unordered:
             return np.asarray(present[category_of(scaling, points)])
         varies = self.ranges[:, k, 0] < self.ranges[:, k, 1]

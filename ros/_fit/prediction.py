@@ -15,7 +15,7 @@ from ros._fit.links import Link
 from ros._fit.response import expected_values, likeliest_classes, locate
 from ros._fit.sample import Sample
 from ros._formula.source import columns_of
-from ros._scaling.scaling import Scaling
+from ros._scaling.scaling import Scaling, titles
 from ros._tables.column import restore_units
 from ros._tables.table import Table
 
@@ -81,12 +81,18 @@ def value_text(value: object, digits: int = 6) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
+def variable_titles(fitted: Fitted, longest: int = 256) -> dict[str, str]:
+    """What to call each variable in print, be it a term or in a product."""
+    found = {own.label: own for term in fitted.scalings for own in term.margins or [term]}
+    return dict(zip(found, titles(list(found.values()), longest), strict=True))
+
+
 def class_names(outcome: Scaling) -> pd.Index:
     return outcome.to_values(outcome.grid()).rename(outcome.label)
 
 
 def class_texts(outcome: Scaling) -> list[str]:
-    names = class_names(outcome).tolist()
+    names = outcome.to_values(outcome.grid(), labelled=True).tolist()
     texts = [value_text(name) for name in names]
     return texts if len(set(texts)) == len(texts) else [value_text(name, 17) for name in names]
 

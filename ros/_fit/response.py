@@ -100,9 +100,9 @@ def locate(
         points, unknown = scaling.locate(column)
         if unseen == "raise" and unknown.any():
             scaling.transform(column, fitted.coef(k), unseen)
-        if unseen == "nan" and scaling.has_missing_category:
+        if unseen == "nan" and (scaling.has_missing_category or scaling.margins):
             # Otherwise NaN would read as the missing category. No number is infinite.
-            points = np.where(unknown, np.inf, points)
+            points = np.where(unknown, np.inf, points.T).T
         located[k] = points, unknown & (unseen != "nan")
     return located
 
@@ -118,8 +118,8 @@ def total_scores(link: Link, located: Located, rows: slice | Ints) -> Floats:
     total = np.tile(link.origin(), (count, 1, 1))
     for k, (points, idle) in located.items():
         refused = np.isinf(points[rows])
-        values = link.fits.values(k, points[rows])
-        values[refused], values[idle[rows]] = np.nan, 0.0
+        values = link.fits.values(k, np.where(refused, np.nan, points[rows]))
+        values[refused if refused.ndim == 1 else refused[:, 0]], values[idle[rows]] = np.nan, 0.0
         total += link.scores(k, values)
     return total
 

@@ -1,6 +1,7 @@
 """What is known of a fit beyond the fit itself, computed from its rows when first needed."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from ros._fit.response import is_learned, learn_link, model_link
 from ros._fit.sample import Sample
 from ros._fit.sampling import is_two_valued
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.interactions import Interactions
 from ros._inference.margins import Margins, SavedMargins
-from ros._inference.new_rows import Scatter, find_overdispersion, find_scatter, used_df
+from ros._inference.new_rows import Scatter, find_overdispersion, find_scatter
 from ros._inference.separation import Separation
 from ros._inference.summary_policy import (
     PVALUES,
@@ -31,6 +33,7 @@ from ros._inference.support import Support, find_support
 from ros._inference.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
 from ros._inference.verdicts import TooMuchWorkError
 from ros._kernels.structures import State
+from ros._solver.freedom import term_edf
 
 CLUSTERED = (
     "The p-values assume independent rows, or the model's own clusters, so they do not hold for "
@@ -65,14 +68,15 @@ class Analysis:
     link: Link | None = None
     scatter: Scatter | None = None
     supports: dict[int, Support] = field(default_factory=dict)
-    saved_margins: list[SavedMargins] | None = None
+    saved_margins: dict[int, SavedMargins] | None = None
+    saved_settings: dict[str, Floats] = field(default_factory=dict)
     cov_type: str = "nonrobust"
     sampling: str = ""  # the clusters and strata, in words
     rough_bootstrap: Bootstrap | None = None  # of fewer samples, for the summary alone
     allowance: Allowance = field(default_factory=Allowance)
     separation: Separation | None = None
     overdispersion: float | None = None  # of counts
-    n_parameters: float | None = None  # that a likelihood is charged for
+    edf: Floats | None = None  # by term
     two_valued: bool = False  # the outcome
 
     def __post_init__(self) -> None:
@@ -91,19 +95,19 @@ class Analysis:
         separation = self.get_separation()
         return separation.intercepts() if separation else self.fitted.intercepts.copy()
 
-    def get_n_parameters(self) -> float:
-        """Under a penalty, the effective number."""
+    def get_edf(self) -> Floats:
         fitted = self.fitted
-        if self.n_parameters is None:
-            self.n_parameters = float(fitted.df.sum())
-            if fitted.has_lasso_or_ridge:
-                sample, state = self.rows("AIC")
-                self.n_parameters = used_df(fitted, sample, state.coef)
-        return self.n_parameters
+        if self.edf is None and fitted.edf is None and fitted.has_lasso_or_ridge:
+            sample, state = self.rows("Under a penalty, edf")
+            self.edf = term_edf(sample.problem(), state.coef, fitted.settings, fitted.rescaled)[1:]
+        elif self.edf is None:
+            self.edf = (fitted.df if fitted.edf is None else fitted.edf)[1:].astype(np.float64)
+        return self.edf
 
     def criterion(self, name: str) -> float:
         price = 2.0 if name == "aic" else np.log(self.fitted.nobs)
-        return float(price * self.get_n_parameters() - 2 * self.fitted.llf)
+        parameters = self.get_edf().sum() + len(self.fitted.intercepts)
+        return float(price * parameters - 2 * self.fitted.llf)
 
     def get_overdispersion(self) -> float:
         if self.overdispersion is None:
@@ -217,7 +221,17 @@ class Analysis:
             draws = (
                 Identity(source.fits, np.empty((len(source.fits), 0))) if linear else source.link
             )
-        return Margins(estimate, draws, self.sample, self.saved_margins, ratios=scale == "ratio")
+        return self.margins_of(estimate, draws, ratios=scale == "ratio")
+
+    def margins_of(self, estimate: Link, draws: Link | None, *, ratios: bool = False) -> Margins:
+        return Margins(
+            estimate, draws, self.sample, self.saved_margins, self.interactions,
+            self.saved_settings, ratios=ratios,
+        )  # fmt: skip
+
+    @cached_property
+    def interactions(self) -> Interactions:
+        return Interactions(self.fitted, self.get_support)
 
     @property
     def clustered(self) -> bool:

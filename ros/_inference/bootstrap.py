@@ -68,7 +68,8 @@ class Bootstrap:
         self._separation: Separation | None = None
 
     def __repr__(self) -> str:
-        return f"<Bootstrap: {self._replicates.description}, seed {self._replicates.seed}>"
+        given = ", with the interactions as found" * self._fitted.searched
+        return f"<Bootstrap: {self._replicates.description}, seed {self._replicates.seed}{given}>"
 
     @property
     def _infinite(self) -> Bools:
@@ -205,9 +206,9 @@ class Bootstrap:
         """
         k = transformed_block(self._fitted, term)
         points, lower, upper = self._band(k, check_share("alpha", alpha))
-        return pd.DataFrame(
-            {"lower": lower, "upper": upper}, label_points(self._fitted.scalings[k], points)
-        )
+        scaling = self._fitted.scalings[k]
+        index = label_points(scaling, scaling.grid() if scaling.margins else points)
+        return pd.DataFrame({"lower": lower, "upper": upper}, index)
 
 
 def tvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:

@@ -1,46 +1,43 @@
-"""Effects: contrasts between a term's values, slopes and part-worths, with their intervals."""
+"""Effects: contrasts between a variable's values, slopes and part-worths, with their intervals."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_choice, check_flag, check_share
-from ros._common.typing import Floats
+from ros._common.typing import Bools, Floats
 from ros._fit.classes import Discriminant, is_plain_discriminant
 from ros._fit.family_links import Log, Logit
+from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._formula.source import Crossing
+from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 from ros._inference.infinite_effects import open_intervals
 from ros._inference.intervals import draw_limits
 from ros._inference.margins import Margins
-from ros._inference.support import Support, has_slope, own_cases
-from ros._scaling.scaling import Scaling, titles
-from ros._tables.column import read_column
+from ros._inference.requests import (
+    Request,
+    find_terms,
+    name_points,
+    name_rows,
+    read_options,
+    separates,
+    term_requests,
+)
+from ros._inference.support import own_cases
+from ros._scaling.products import ProductScaling
 
 SCALES = ("response", "linear", "ratio")
-MEAN = "mean"
 # Where its order flattens a spline, the estimate is biased and its standard error is erratic,
 # however many rows there are. A t distribution with these degrees of freedom covers in simulation.
 _DF_WHEN_FLAT = 7
 # Times the largest count.
 _ENDLESS = 1e5
-
-
-class Request(NamedTuple):
-    """What is asked of one term."""
-
-    block: int
-    points: Floats
-    reference: float | None  # a point, or None for the term's mean
-    slope: bool = False  # whether a slope comes before the points
-    values: list[Any] | None = None  # the points as the user gave them
-    reference_value: Any = None
 
 
 @dataclass
@@ -88,110 +85,66 @@ def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
         warn(reason)
 
 
-def predictor_blocks(fitted: Fitted, terms: Any) -> list[int]:
-    if terms is None:
-        return list(range(1, len(fitted.scalings)))
-    blocks = [fitted.position(name) for name in ([terms] if np.isscalar(terms) else terms)]
-    if 0 in blocks:
-        raise ROSError(f"{fitted.scalings[0].label!r} is the outcome. Name predictors only.")
-    if not blocks:
-        raise ROSError("terms is empty. Name at least one, or leave it out for all.")
-    return list(dict.fromkeys(blocks))
+def _same(request: Request) -> Bools:
+    """Which rows compare the reference with itself."""
+    points, reference = request.points, np.inf if request.reference is None else request.reference
+    same = np.isnan(points) if np.isnan(reference) else points == reference
+    return np.append(np.zeros(int(request.slope), bool), same)
 
 
-def by_block(fitted: Fitted, option: str, given: Any, blocks: list[int]) -> dict[int, Any]:
-    """``at`` or ``reference``, checked and keyed by block."""
-    if option == "reference" and isinstance(given, str) and given == MEAN:
-        return dict.fromkeys(blocks, _EVERY_MEAN)
-    if given is not None and not isinstance(given, Mapping):
-        example = "[1, 2]}" if option == "at" else "1}, or be 'mean'"
-        raise ROSError(
-            f"{option} must map terms to values, as in {{{fitted.labels[0]!r}: {example}."
+def differences(request: Request, margins: Margins) -> Floats:
+    """The slope and the points, by fits, by classes."""
+    k, name, setting = request.block, request.scaling.label, request.setting
+    points = np.append(request.points, [] if request.reference is None else request.reference)
+    joint, parts = name in margins.interactions.uses, []
+    if request.slope:
+        parts.append(margins.slope_under(name, setting) if joint else margins.slope(k))
+    if len(request.points):
+        if joint:
+            worths = np.concatenate([margins.under({**setting, name: x}) for x in points.tolist()])
+        else:
+            worths = margins.part_worths(k, points)
+        if request.reference is not None:
+            worths = worths[:-1] - worths[-1]
+        parts.append(
+            worths - margins.under(setting) if joint and request.reference is None else worths
         )
-    found = {predictor_blocks(fitted, [name])[0]: own for name, own in (given or {}).items()}
-    if unused := [fitted.scalings[k].label for k in found if k not in blocks]:
-        raise ROSError(f"{option} names {listing(unused)}, which terms leaves out. Add it there.")
-    return found
+    found = np.concatenate(parts) + 0.0
+    return np.where(_same(request)[:, None, None] & ~np.isnan(found[:, :1]), 0.0, found)
 
 
-# Stands for ``reference="mean"``, which no category of that name can be mistaken for.
-_EVERY_MEAN = object()
-
-
-def _as_points(scaling: Scaling, option: str, values: list[Any]) -> Floats:
-    if not values:
-        raise ROSError(f"{option} has no value for {scaling.label!r}. Give at least one.")
-    if scaling.kind in ("date", "duration") and any(isinstance(own, str) for own in values):
-        raise ROSError(
-            f"{option} gives {scaling.label!r} as text. Use pd.Timestamp or pd.Timedelta."
-        )
-    points, unseen = scaling.locate(
-        read_column(scaling.label, pd.Series(values, dtype=object).array)
-    )
-    unseen |= np.isnan(points) & (not scaling.has_missing_category)
-    if unseen.any():
-        known = scaling.to_values(scaling.grid())
-        listed = scaling.traits.by_category or scaling.is_rating
-        raise ROSError(
-            f"{option} has values of {scaling.label!r} that the fit never saw: "
-            f"{listing(values[i] for i in np.flatnonzero(unseen))}. "
-            + (f"Choose from {listing(known, 10)}." if listed else "Drop them.")
-        )
-    ends = scaling.basis.grid()[[0, -1]]
-    if not scaling.traits.straight and ((points < ends[0]) | (points > ends[1])).any():
-        warn(
-            f"{option} has values of {scaling.label!r} beyond those fitted "
-            f"({' to '.join(map(str, scaling.to_values(ends)))}), where its effect is constant."
-        )
-    return points
-
-
-def is_mean(scaling: Scaling, reference: Any) -> bool:
-    return reference is _EVERY_MEAN or (
-        isinstance(reference, str) and reference == MEAN and MEAN not in (scaling.labels or ())
+def _cases(analysis: Analysis, request: Request, points: Floats) -> Floats:
+    if not request.given:
+        return request.support.cases(points)
+    name = request.scaling.label
+    return np.array(
+        [analysis.interactions.cases({**request.setting, name: x}, name) for x in points.tolist()]
     )
 
 
-def make_request(analysis: Analysis, k: int, at: Any = None, reference: Any = None) -> Request:
-    """``at`` and ``reference`` are the user's for this term, or None."""
-    scaling, support = analysis.fitted.scalings[k], analysis.get_support(k)
-    at_mean = is_mean(scaling, reference)
-    if at_mean and scaling.label in analysis.fitted.separated:
-        raise ROSError(
-            f"{scaling.label!r} separates the outcome, so its mean is infinite and it has no "
-            "part-worths. Give it one of its values as the reference."
-        )
-    chosen = reference is not None and not at_mean
-    base = None if at_mean else support.reference
-    if chosen:
-        if pd.api.types.is_list_like(reference) and not isinstance(reference, tuple):
-            raise ROSError(f"reference has several values of {scaling.label!r}. Give one.")
-        base = float(_as_points(scaling, "reference", [reference])[0])
-    named = reference if chosen else None
-    if at is not None:
-        cell = isinstance(scaling.source, Crossing) and isinstance(at, tuple)
-        single = not pd.api.types.is_list_like(at) or (cell and not isinstance(at[0], tuple))
-        values = [at] if single else list(at)
-        return Request(k, _as_points(scaling, "at", values), base, False, values, named)
-    missing = [np.nan] * scaling.has_missing_category
-    if has_slope(scaling) and not chosen:
-        if not support.by_category:
-            return Request(k, np.array(missing), base, slope=True)
-        if not at_mean:
-            return Request(k, np.append(support.points[1:], missing), base)
-    return Request(k, np.append(np.unique(support.points), missing), base, False, None, named)
-
-
-def _degrees_of_freedom(fitted: Fitted, support: Support, request: Request) -> Floats:
+def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     """Welch's, as for a difference of two categories' means. A single case leaves none."""
-    own = own_cases(fitted, request.block, support, request.points)
-    other = np.full(len(own), np.inf)
-    if request.reference is not None:
-        other[:] = own_cases(fitted, request.block, support, np.array([request.reference]))
-    cases = np.array([own, other])
+    fitted, mean = analysis.fitted, request.reference is None
+    base = request.support.reference if request.reference is None else request.reference
+    points = np.append(request.points, base)
+    alone = own_cases(fitted, request.scaling, request.support, points)
+    if request.given and not fitted.scalings[request.block].options.smooth:
+        alone = np.where(
+            np.isinf(alone), np.inf, np.minimum(alone, _cases(analysis, request, points))
+        )
+    cases = np.array([alone[:-1], np.full(len(points), np.inf if mean else alone[-1])[1:]])
     with np.errstate(divide="ignore", invalid="ignore"):
         df = (1 / cases).sum(axis=0) ** 2 / (1 / (cases**2 * (cases - 1))).sum(axis=0)
     return np.append([np.inf] * request.slope, np.where(np.isnan(df), np.inf, df))
+
+
+def _share_flat(draws: Fits, k: int, name: str) -> float:
+    """Of the draws, in which a monotone spline of the variable has a flat part."""
+    scaling = (draws.scalings[k].margins or [draws.scalings[k]])[-1]
+    if not (scaling.label == name and scaling.traits.order_restricted and scaling.traits.spline):
+        return 0.0
+    curves = draws.coef(k).reshape(-1, scaling.size, len(draws))[:, : scaling.basis.size]
+    return float((np.diff(curves, axis=1) == 0).any(axis=1).mean())
 
 
 def estimate_effects(
@@ -199,52 +152,82 @@ def estimate_effects(
     margins: Margins,
     bootstrap: Bootstrap | None,
     request: Request,
-    alpha: float,
-    simultaneous: bool,
+    alpha: float = 0.05,
+    simultaneous: bool = False,
 ) -> TermEffects:
-    fitted, (k, points, reference, slope, *_) = analysis.fitted, request
-    scaling, support = fitted.scalings[k], analysis.get_support(k)
-    parts, same = [margins.slope(k)] if slope else [], np.zeros(len(points), bool)
-    if len(points) and reference is None:
-        parts.append(margins.part_worths(k, points))
-    elif len(points) and reference is not None:
-        worths = margins.part_worths(k, np.append(points, reference))
-        same = np.isnan(points) if np.isnan(reference) else points == reference
-        parts.append(np.where(same[:, None, None], 0.0, worths[:-1] - worths[-1]))
-    found = np.concatenate(parts) + 0.0
-    same = np.append(np.zeros(int(slope), bool), same)
+    fitted, name, slope = analysis.fitted, request.scaling.label, int(request.slope)
+    joint = name in analysis.interactions.uses
+    blocks = analysis.interactions.blocks([name]) if joint else [request.block]
+    terms, same = [fitted.scalings[k] for k in blocks], _same(request)
+    found = differences(request, margins)
     effect, spread = found[:, 0], np.full((3, len(found), found.shape[2]), np.nan)
     if margins.draws is not None and bootstrap is not None:
-        df = np.where(same, np.inf, _degrees_of_freedom(fitted, support, request))
-        if scaling.traits.order_restricted and scaling.traits.spline and not fitted.penalised:
-            steps = np.diff(margins.draws.fits.coef(k)[: scaling.basis.size], axis=0)
-            df = np.minimum(df, _DF_WHEN_FLAT / max((steps == 0).any(axis=0).mean(), 1e-12))
+        df = np.where(same, np.inf, _degrees_of_freedom(analysis, request))
+        if not fitted.penalised:
+            flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks)
+            df = np.minimum(df, _DF_WHEN_FLAT / flat if flat else np.inf)
         spread = draw_limits(
             fitted, effect.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(effect.size, -1),
             alpha, np.minimum(df, bootstrap._replicates.df).repeat(effect.shape[1]),
             simultaneous=simultaneous,
-            restricted=scaling.traits.order_restricted or bool(scaling.options.shape),
+            restricted=any(own.traits.order_restricted or own.options.shape for own in terms),
         ).reshape(spread.shape)  # fmt: skip
         spread[:, same] = 0.0
         if margins.estimate.has_classes or isinstance(margins.estimate, Logit):
-            spread[1:, int(slope) :] = spread[1:, int(slope) :].clip(-1.0, 1.0)
-    table = np.concatenate([effect[None], spread])
+            spread[1:, slope:] = spread[1:, slope:].clip(-1.0, 1.0)
+    table = np.where(np.isnan(effect), np.nan, np.concatenate([effect[None], spread]))
     if separation := analysis.get_separation():
-        if scaling.label in fitted.separated:
-            pairs = [scaling.basis.grid()[[-1, 0]]] * slope + [(own, reference) for own in points]
+        if separates(analysis, name):
             each = alpha / max(int((~same).sum()), 1) if simultaneous else alpha
             level = None if margins.draws is None else each
-            open_intervals(separation, margins, k, np.array(pairs), slope, table, level)
+            open_intervals(
+                separation, margins, request, partial(differences, request), table, level
+            )
         if isinstance(margins.estimate, Log):
             # Terms that run off against each other give a combination with no rows an endless rate.
             huge = np.abs(table) > _ENDLESS * np.abs(fitted.scalings[0].basis.grid()).max()
             table[huge] = np.copysign(np.inf, table[huge])
-    if scaling.label in fitted.unidentified:
+    if any(own.label in fitted.unidentified for own in terms):
         table[:, ~same] = np.nan
     if margins.ratios:
         table = _as_ratios(table)
-    cases = np.append([support.counts[0]] * slope, support.cases(points))
+    cases = _cases(
+        analysis, request, np.append([request.support.reference] * slope, request.points)
+    )
     return TermEffects(request, table[0], table[1], table[2], table[3], cases)
+
+
+def estimate_term(
+    analysis: Analysis,
+    margins: Margins,
+    bootstrap: Bootstrap | None,
+    requests: list[Request],
+    alpha: float,
+    simultaneous: bool,
+) -> list[TermEffects]:
+    """One variable at several values of others, which share the level if it is simultaneous."""
+    level = alpha / len(requests) if simultaneous else alpha
+    return [
+        estimate_effects(analysis, margins, bootstrap, own, level, simultaneous) for own in requests
+    ]
+
+
+def why_averages_assume(analysis: Analysis, requests: list[Request]) -> str | None:
+    fitted, interactions = analysis.fitted, analysis.interactions
+    names = {
+        scaling.label
+        for request in requests
+        for use in interactions.uses.get(request.scaling.label, [])
+        if isinstance(scaling := fitted.scalings[use.block], ProductScaling)
+        and len(scaling.empty)
+        and set(scaling.variables) - {request.scaling.label, *request.setting}
+    }
+    if not names:
+        return None
+    return (
+        f"Some combinations in {listing(sorted(names))} have no rows. An effect that is averaged "
+        "over them takes them to have no interaction."
+    )
 
 
 def _as_ratios(table: Floats) -> Floats:
@@ -255,23 +238,9 @@ def _as_ratios(table: Floats) -> Floats:
     return np.asarray(ratios)
 
 
-def name_points(scaling: Scaling, points: Floats) -> list[Any]:
-    """As the user knows them. The missing category is apart, so that whole numbers stay whole."""
-    known = iter(scaling.to_values(points[~np.isnan(points)]).tolist())
-    names = [np.nan if np.isnan(point) else next(known) for point in points]
-    if scaling.kind == "bool" and scaling.grouping is None:
-        return [bool(name) if name in (0, 1) else name for name in names]
-    return names
-
-
-def name_rows(scaling: Scaling, request: Request) -> tuple[list[Any], list[Any]]:
-    """Each row's value and reference."""
-    values = request.values or name_points(scaling, request.points)
-    reference = MEAN if request.reference is None else request.reference_value
-    if reference is None:
-        [reference] = name_points(scaling, np.array([request.reference]))
-    unit = "per day" if scaling.kind in ("date", "duration") else "per unit"
-    return [unit] * request.slope + values, [None] * request.slope + [reference] * len(values)
+def _name_given(request: Request) -> tuple[str | None, Any]:
+    values = tuple(own.value for own in request.given)
+    return ":".join(request.setting) or None, values if values[1:] else next(iter(values), None)
 
 
 def effects_table(
@@ -283,38 +252,47 @@ def effects_table(
     alpha: float,
     simultaneous: bool,
 ) -> pd.DataFrame:
-    fitted, scale, alpha = (
-        analysis.fitted,
-        check_scale(analysis.fitted, scale),
-        check_share("alpha", alpha),
-    )
-    simultaneous = bool(check_flag("simultaneous", simultaneous))
-    blocks = predictor_blocks(fitted, terms)
-    ats, references = (
-        by_block(fitted, "at", at, blocks),
-        by_block(fitted, "reference", reference, blocks),
-    )
-    requests = [make_request(analysis, k, ats.get(k), references.get(k)) for k in blocks]
+    fitted, alpha = analysis.fitted, check_share("alpha", alpha)
+    scale, simultaneous = check_scale(fitted, scale), bool(check_flag("simultaneous", simultaneous))
+    asked, ats, references = read_options(analysis, find_terms(analysis, terms), at, reference)
+    by_term = [term_requests(analysis, own, ats, references) for own in asked]
+    requests = [request for own in by_term for request in own]
     analysis.get_link(scale)  # a refusal does not wait for the bootstrap
     warn_of_probabilities(analysis, scale)
+    if reason := why_averages_assume(analysis, requests):
+        warn(reason)
     bootstrap = analysis.bootstrap_for_intervals()
     margins, outcome = analysis.margins(scale, bootstrap), fitted.scalings[0]
     classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]
     found = [
-        estimate_effects(analysis, margins, bootstrap, own, alpha, simultaneous) for own in requests
+        effects
+        for own in by_term
+        for effects in estimate_term(analysis, margins, bootstrap, own, alpha, simultaneous)
     ]
     rows = [
-        (fitted.scalings[request.block].label, value, base, name)
+        (term_name(fitted, request), value, base, *_name_given(request), name)
         for request in requests
-        for value, base in zip(*name_rows(fitted.scalings[request.block], request), strict=True)
+        for value, base in zip(*name_rows(request), strict=True)
         for name in classes
     ]
-    table = pd.DataFrame(rows, columns=["term", "value", "reference", "outcome"], dtype=object)
+    columns = ["term", "value", "reference", "given", "given_value", "outcome"]
+    table = pd.DataFrame(rows, columns=columns, dtype=object)
     for name in ("effect", "se", "lower", "upper"):
         table[name] = np.concatenate([getattr(own, name).ravel() for own in found])
     table["n"] = np.concatenate([own.cases for own in found]).repeat(len(classes)).astype(np.int64)
     table[["term", "outcome"]] = table[["term", "outcome"]].infer_objects()
-    if any(fitted.scalings[k].description for k in blocks):
-        shown = dict(zip(fitted.positions, titles(fitted.scalings), strict=True))
-        table["description"] = table["term"].map(shown)
-    return table if margins.estimate.has_classes else table.drop(columns="outcome")
+    if any(own.scaling.description for own in requests):
+        shown = variable_titles(fitted)
+        table["description"] = [
+            shown[own.request.scaling.label] for own in found for _ in range(own.effect.size)
+        ]
+    unused = ["outcome"] * (not margins.estimate.has_classes)
+    return table.drop(columns=unused + columns[3:5] * (not any(own.given for own in requests)))
+
+
+def term_name(fitted: Fitted, request: Request) -> str:
+    """The variable that is varied comes first."""
+    term, name = fitted.scalings[request.block], request.scaling.label
+    if term.label == name or not request.given:
+        return name
+    return ":".join([name, *(own for own in term.variables if own in request.setting)])

@@ -1,14 +1,18 @@
-"""The effects of a term that separates."""
+"""The effects of a variable that separates."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.family_links import Log
-from ros._fit.links import Identity
+from ros._fit.fits import Fits
+from ros._fit.links import Identity, Link
 from ros._inference.margins import Margins, per_unit
+from ros._inference.requests import Request
 from ros._inference.separation import Separation
+from ros._solver.face import MAX_FACE_SIZE
 
 
 def commonest_finite(separation: Separation, k: int, points: Floats) -> Floats:
@@ -21,51 +25,57 @@ def commonest_finite(separation: Separation, k: int, points: Floats) -> Floats:
 def open_intervals(
     separation: Separation,
     margins: Margins,
-    k: int,
-    pairs: Floats,
-    slope: bool,
+    request: Request,
+    differences: Callable[[Margins], Floats],
     found: Floats,
     alpha: float | None,
 ) -> None:
     """Correct the effects, errors and limits in ``found``, which is 4 by contrasts by classes.
 
-    Each row of ``pairs`` is a point and its reference; a ``slope``'s are the ends of its line.
     Without ``alpha`` there are no intervals.
     """
-    scaling = separation.fitted.scalings[k]
-    moves = separation.fits.values(k, pairs[:, 0]) - separation.fits.values(k, pairs[:, 1])
-    sides, linear = separation.sides(moves), isinstance(margins.estimate, Identity)
+    scalings, size = separation.fitted.scalings, separation.directions.shape[1]
+    # A slope is handled as the rise over its variable's range.
+    units = np.ones(found.shape[1])
+    units[: request.slope] = per_unit(request.scaling, np.arange(2.0)) if request.slope else 1.0
+
+    def of_fits(kind: type[Link], fits: Fits) -> Floats:
+        return differences(margins.of_fits(kind(fits, np.empty((len(fits), 0)))))
+
+    @cache
+    def contrasts() -> Floats:
+        return of_fits(Identity, Fits.unrestricted(scalings, np.eye(size)))[..., 0] / units[:, None]
 
     def finite_end(i: int) -> float:
         assert alpha is not None
-        own, other = scaling.evaluate(pairs[i], np.eye(scaling.size))
-        return separation.finite_end(separation.contrast(k, own - other), sides[i], alpha)
+        if size > MAX_FACE_SIZE:
+            return float(-sides[i] * np.inf)
+        return separation.finite_end(contrasts()[i], sides[i], alpha)
 
-    def on_response_scale(i: int) -> Floats:
-        return margins.with_contrast(k, pairs[i], finite_end(i))
+    def at_finite_end(i: int) -> Floats:
+        fits = separation.brought_back(moves[i], finite_end(i) - estimates[i])
+        return np.asarray(of_fits(type(margins.estimate), fits)[i, 0])
 
+    moves = np.nan_to_num(of_fits(Identity, separation.fits)[..., 0]) / units[:, None]
+    estimates = of_fits(Identity, margins.estimate.fits)[:, 0, 0] / units
+    sides, linear = separation.sides(moves), isinstance(margins.estimate, Identity)
+    points = ["slope"] * request.slope + request.points.tolist()
     for i in np.flatnonzero(sides).tolist():
-        side, is_slope, own = sides[i], slope and i == 0, found[:, i]
+        side, own = sides[i], found[:, i]
         if linear:
             own[0] = side * np.inf if separation.has_run_off(moves[i]) else 0.0
         if alpha is None:
             continue
-        key = " ".join(map(repr, [k, *pairs[i].tolist(), alpha]))
-        if linear or is_slope:
+        key = repr([request.scaling.label, points[i], request.reference, request.setting, alpha])
+        if linear:
             known = separation.recall(f"linear {key}", partial(finite_end, i))
-            end = -side * np.inf if known is None else known[0]
-            if not linear:
-                # The slope of a step is not a number to be bounded, though its sign may be known.
-                end = 0.0 if side * end > 0 else -side * np.inf
-            elif is_slope:
-                end *= per_unit(scaling, np.arange(2.0))
+            end = -side * np.inf if known is None else known[0] * units[i]
             own[1:] = np.array([np.inf, *sorted([end, side * np.inf])])[:, None]
             continue
         # Every sample repeats the certainty, so the likelihood supplies that side's doubt.
-        known = separation.recall(f"response {key}", partial(on_response_scale, i))
-        doubt = np.inf if known is None else known - own[0]
+        known = separation.recall(f"response {key}", partial(at_finite_end, i))
         for row, sign in ((2, -1.0), (3, 1.0)):
-            extra = np.inf if known is None else np.maximum(sign * doubt, 0.0)
+            extra = np.inf if known is None else np.maximum(sign * (known - own[0]), 0.0)
             own[row] = own[0] + sign * np.hypot(np.nan_to_num(own[row] - own[0]), extra)
-        if not isinstance(margins.estimate, Log):
+        if not isinstance(margins.estimate, Log) and i >= request.slope:
             own[2:] = own[2:].clip(-1.0, 1.0)

@@ -3,6 +3,7 @@
 Each result is points by fits by classes. The first fit is the estimate, and the rest are draws.
 """
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from ros._fit.family_rows import sample_offsets
 from ros._fit.links import Identity, Link
 from ros._fit.response import Located, total_scores
 from ros._fit.sample import Sample
+from ros._inference.interactions import Interactions, Setting
 from ros._inference.support import Support, has_slope
 from ros._scaling.scaling import Scaling
 
@@ -22,6 +24,8 @@ from ros._scaling.scaling import Scaling
 _MOST_VALUES = 200_000
 # Each draw's departure from the estimate is averaged over this many.
 _ROWS_FOR_DRAWS = 100
+# A product is evaluated anew on the rows for every setting, so its variables' effects use fewer.
+_MOST_VALUES_SET = 10_000
 # A slope is a central difference over this share of the variable's range.
 _STEP = 0.01
 _SAVED_GRID = 16
@@ -36,9 +40,10 @@ class SavedMargins:
     values: Floats  # a row for each point, and one more for the slope of a term that has one
 
 
-def saved_points(scaling: Scaling, support: Support) -> Floats:
-    points = support.points
-    if not support.by_category:
+def saved_points(scaling: Scaling, support: Support, *, joint: bool = False) -> Floats:
+    """A variable that is ``joint``, in a product, has only the default ones."""
+    points = np.unique(support.points)
+    if not (support.by_category or joint):
         grid = scaling.grid()[: -1 if scaling.has_missing_category else None]
         points = np.union1d(points, grid[np.linspace(0, len(grid) - 1, _SAVED_GRID).astype(int)])
     return np.append(points, [np.nan] * scaling.has_missing_category)
@@ -60,24 +65,33 @@ class _Average:
         located: Located = {k: (sample.points(k, rows), idle) for k in link.fits.active()}
         self.scores = total_scores(link, located, slice(0, len(rows)))
         self.scores += sample_offsets(sample)[rows, None, None]
+        self._rest: tuple[list[int], Floats] = [], self.scores
 
     def _mean(self, scores: Floats, shares: Floats) -> Floats:
         return np.tensordot(shares, self._link.expected(scores), 1)
 
-    def _without(self, k: int) -> Floats:
-        own = self._link.fits.values(k, self._sample.points(k, self._rows))
-        return self.scores - self._link.scores(k, own)
+    def _without(self, *blocks: int) -> Floats:
+        if self._rest[0] != list(blocks):
+            link, rest = self._link, self.scores
+            for k in blocks:
+                rest = rest - link.scores(
+                    k, link.fits.values(k, self._sample.points(k, self._rows))
+                )
+            self._rest = list(blocks), rest
+        return self._rest[1]
 
-    def with_contrast(self, k: int, pair: Floats, contrast: float) -> Floats:
-        link, rest = self._link, self._without(k)
-        assert isinstance(link, FamilyLink)
-        values, contrast = link.fits.values(k, pair)[:, 0], np.clip(contrast, -100.0, 100.0)
-        # The one of the two that has run off is brought back.
-        distances = np.abs(values + np.median(rest) + link.intercepts.mean())
-        moved = int(distances.argmax())
-        values[moved] = values[1 - moved] + (-contrast if moved else contrast)
-        own, other = (self._mean(rest + value, self._shares)[0] for value in values)
-        return np.asarray(own - other)
+    @cached_property
+    def _as_observed(self) -> Floats:
+        return self._mean(self.scores, self._shares)
+
+    def change(self, interactions: Interactions, setting: Setting, shift: Setting) -> Floats:
+        """A single point. ``shift`` moves a variable by a share of its range."""
+        link, blocks = self._link, interactions.blocks([*setting, *shift])
+        scores = self._without(*blocks)
+        for k in blocks:
+            points = interactions.place(k, setting, self._sample.points(k, self._rows), shift)
+            scores = scores + link.scores(k, link.fits.values(k, points))
+        return np.asarray(self._mean(scores, self._shares) - self._as_observed)[None]
 
     def part_worths(self, k: int, points: Floats) -> Floats:
         link = self._link
@@ -97,17 +111,24 @@ class _Average:
 
 
 class Margins:
-    """``sample`` or ``saved`` is needed unless the links are straight."""
+    """Unless the links are straight it needs a ``sample``, or else what was ``saved``.
+
+    ``settings`` holds what was found for the variables of products, each fits by classes.
+    """
 
     def __init__(
         self,
         estimate: Link,
         draws: Link | None,
         sample: Sample | None,
-        saved: list[SavedMargins] | None,
+        saved: dict[int, SavedMargins] | None,
+        interactions: Interactions,
+        settings: dict[str, Floats] | None = None,
         *,
         ratios: bool = False,
     ) -> None:
+        self.interactions, self.settings = interactions, dict(settings or {})
+        self.most_set = _MOST_VALUES_SET
         self.ratios = ratios  # whether the effects are to be shown as their exponentials
         self.estimate, self.draws, self._sample = estimate, draws, sample
         self._links = [estimate] + ([] if draws is None else [draws])
@@ -119,8 +140,19 @@ class Margins:
         """Whether only the ``saved_points`` can be asked for."""
         return self._saved is not None
 
+    def of_fits(self, link: Link) -> "Margins":
+        """The same for other fits, with no draws."""
+        return Margins(link, None, self._sample, None, self.interactions)
+
     @cached_property
     def _averages(self) -> list[_Average]:
+        return self._find_averages(_MOST_VALUES)
+
+    @cached_property
+    def _averages_for_settings(self) -> list[_Average]:
+        return self._find_averages(self.most_set)
+
+    def _find_averages(self, most_values: int) -> list[_Average]:
         """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
         sample, estimate = self._sample, self.estimate
         assert sample is not None
@@ -143,7 +175,7 @@ class Margins:
             picks = order[np.searchsorted((shares * sizes)[order].cumsum(), steps)]
             return _Average(link, sample, picks, 1 / (most * sizes[picks]))
 
-        whole = [over(estimate, max(_MOST_VALUES // estimate.width, _ROWS_FOR_DRAWS))]
+        whole = [over(estimate, max(most_values // estimate.width, _ROWS_FOR_DRAWS))]
         return whole + [over(link, _ROWS_FOR_DRAWS) for link in self._links if self.draws]
 
     def _join(self, found: list[Floats]) -> Floats:
@@ -154,7 +186,7 @@ class Margins:
 
     def _lookup(self, k: int, rows: Ints | list[int]) -> Floats:
         assert self._saved is not None
-        return self._saved[k - 1].values[rows, : sum(len(link.fits) for link in self._links)]
+        return self._saved[k].values[rows, : sum(len(link.fits) for link in self._links)]
 
     def part_worths(self, k: int, points: Floats) -> Floats:
         """The change from holding βφ at its mean to holding it at each point."""
@@ -181,9 +213,46 @@ class Margins:
             found = self._join([average.slope(k) for average in self._averages])
         return self._where_known(k, scaling.basis.grid()[:1], found)
 
-    def with_contrast(self, k: int, pair: Floats, contrast: float) -> Floats:
-        """The estimate's effect of one point against another, if their βφ were so far apart."""
-        return self._averages[0].with_contrast(k, pair, contrast)
+    def under(self, setting: Setting) -> Floats:
+        """The change from the variables as observed to a setting, as a single point."""
+        found = self._change(setting, {})
+        return self._where_set(setting, found.copy())
+
+    def slope_under(self, name: str, setting: Setting) -> Floats:
+        scaling = self.interactions.scaling(name)
+        if self._straight:
+            low, high = (self.under({**setting, name: x}) for x in scaling.basis.grid()[[0, -1]])
+        else:
+            low, high = (self._change(setting, {name: x * _STEP}) / _STEP for x in (-0.5, 0.5))
+        return self._where_set(setting, (high - low) * per_unit(scaling, np.arange(2.0)))
+
+    def _change(self, setting: Setting, shift: Setting) -> Floats:
+        if self._straight:
+            each = [
+                self.interactions.linear(own.fits, setting) * own.slope for own in self._straight
+            ]
+            return np.concatenate(each)[None, :, None]
+        key = json.dumps(
+            [{name: repr(float(x)) for name, x in own.items()} for own in (setting, shift)],
+            sort_keys=True,
+        )
+        if key not in self.settings and self._sample is None:
+            raise ROSError(
+                f"On the outcome's scale, an effect at new values of {listing([*shift, *setting])} "
+                "needs the training rows, which a saved model does not hold. Use scale='linear', "
+                "refit the model, or keep to the default values."
+            )
+        if key not in self.settings:
+            found = [
+                own.change(self.interactions, setting, shift) for own in self._averages_for_settings
+            ]
+            self.settings[key] = self._join(found)[0]
+        return self.settings[key][None, : sum(len(link.fits) for link in self._links)]
+
+    def _where_set(self, setting: Setting, found: Floats) -> Floats:
+        known = [self.interactions.knows(link.fits, setting) for link in self._links]
+        found[:, ~np.concatenate(known)] = np.nan
+        return found
 
     def _where_known(self, k: int, points: Floats, found: Floats) -> Floats:
         if self.draws is not None:
@@ -192,7 +261,7 @@ class Margins:
 
     def _saved_rows(self, k: int, points: Floats) -> Ints:
         assert self._saved is not None
-        scaling, known = self.estimate.fits.scalings[k], self._saved[k - 1].points
+        scaling, known = self.estimate.fits.scalings[k], self._saved[k].points
         rows = np.searchsorted(known, points).clip(max=len(known) - 1)
         if not np.array_equal(known[rows], points, equal_nan=True):
             raise ROSError(

@@ -53,13 +53,9 @@ def find_scatter(fitted: Fitted, sample: Sample, coef: Floats) -> Scatter:
         critical_value(2 * np.minimum(p, 1 - p)) for p in (levels, levels.clip(known[0], known[-1]))
     )
     quantiles = np.interp(levels, known, values) * z / np.maximum(reached, 1e-3)
-    return Scatter(quantiles, used_df(fitted, sample, coef) / n)
-
-
-def used_df(fitted: Fitted, sample: Sample, coef: Floats) -> float:
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    return effective_df(sample.problem(), coef, grid, 0)
+    return Scatter(quantiles, effective_df(sample.problem(), coef, grid, 0) / n)
 
 
 def find_overdispersion(fitted: Fitted, sample: Sample) -> float:

@@ -32,7 +32,7 @@ class PredictedRows:
         self._scatter = analysis.get_scatter() if numeric else None
         self._df = np.full(len(rows.index), bootstrap._replicates.df)
         for k, (points, idle) in self._located.items():
-            cases = own_cases(fitted, k, analysis.get_support(k), points)
+            cases = own_cases(fitted, fitted.scalings[k], analysis.get_support(k), points)
             if not fitted.penalised:
                 self._df = np.minimum(self._df, np.where(idle, np.inf, cases - 1))
         self._add_terms_at_zero(rows)
@@ -50,10 +50,8 @@ class PredictedRows:
             except ROSError:
                 lacking.append(scaling.label)
             else:
-                self._all[k] = (
-                    points,
-                    idle | (np.isnan(points) & (not scaling.has_missing_category)),
-                )
+                valueless = np.isnan(scaling.evaluate(points, np.zeros(scaling.size)))
+                self._all[k] = points, idle | valueless
         if lacking:
             warn(
                 f"The data lack usable values of {listing(lacking)}. Those terms are zero in the "

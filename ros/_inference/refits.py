@@ -158,5 +158,8 @@ def _comparable(shared: BootstrapInputs, mass: Floats, shapes: Floats) -> tuple[
     offsets = np.arange(shapes.shape[1]) - starts.repeat(sizes)
     on_curve = offsets < np.where(layout.width > 1, layout.ordered, 0).repeat(sizes)
     signed = np.where(turned.repeat(sizes, axis=1), -shapes, shapes)
+    blocks = shared.design.blocks
+    on_curve &= np.repeat([not block.margins for block in blocks], sizes)
+    on_curve |= np.repeat([bool(block.smoothness) for block in blocks], sizes)
     on_curve[: sizes[0]] |= shared.design.response is not None  # the intercepts
     return np.where((mass > 0) | on_curve, signed, np.nan), turned

@@ -70,10 +70,17 @@ class Resampled:
         return kind(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))
 
     def band(self, k: int, alpha: float) -> Floats:
-        """Three rows: the points, and the lower and upper limits of the transformation there."""
+        """Three rows: the points, and the lower and upper limits of the transformation there.
+
+        A product's points are positions in its grid.
+        """
         sample, scaling = self._sample, self._sample.scalings[k]
         grid, shapes = scaling.grid(), self._shapes[self._succeeded, sample.design.span(k)]
-        if isinstance(scaling.basis, Steps):
+        if scaling.margins:
+            fits = Fits.unrestricted([scaling], shapes)
+            values = np.where(fits.knows(0, grid), fits.values(0, grid), np.nan)
+            grid = np.arange(float(len(grid)))
+        elif isinstance(scaling.basis, Steps):
             values = shapes.T
         else:
             values = Fits([scaling], shapes, self.fits.ranges[:, k : k + 1]).values(0, grid)

@@ -71,6 +71,12 @@ class Separation:
         """False between two values that ran off together, of whose contrast nothing is known."""
         return np.asarray(np.abs(moves @ self._travelled) > _FAR * np.abs(moves).max(axis=-1))
 
+    def brought_back(self, moves: Floats, change: float) -> Fits:
+        """The fit, moved the least way along the directions that changes a contrast so much."""
+        distance = np.abs(moves @ self._travelled) + 100.0
+        step = np.clip(change, -distance, distance) * moves / (moves @ moves) @ self.directions
+        return Fits.unrestricted(self.fitted.scalings, Fits.of_estimate(self.fitted).given + step)
+
     def intercepts(self) -> Floats:
         sides = self.sides(self.fits.coef(0)[:-1])
         return np.where(sides == 0, self.fitted.intercepts, np.copysign(np.inf, sides))
@@ -92,7 +98,8 @@ class Separation:
         fitted, (problem, inflation) = self.fitted, self._likelihood
         rise = inflation * float(critical_value(alpha, self.sample.sampling.df(fitted.nobs))) ** 2
         rising = side * contrast * _from_solver(fitted)
-        return side * float(problem.profile_limit(self.state, fitted.settings, rising, rise))
+        with np.errstate(all="ignore"):  # a trial that goes too far overflows, and is dropped
+            return side * float(problem.profile_limit(self.state, fitted.settings, rising, rise))
 
     def _can_go(self, contrast: Floats) -> bool:
         """Whether the contrast can also rise for ever, with no row fitted any worse."""

@@ -20,6 +20,8 @@ MOST_COLLINEARITY_WORK = 2_000_000_000
 # The bootstrap's work is foretold from its first samples. A few show if it is far too much.
 _TRIALS = (range(2), range(2, 20))
 _UNBATCHED_WORK = 300_000
+# The Python around choosing one term's smoothing, which the solver does not count.
+_SMOOTHING_WORK = 900_000
 # The profile likelihoods of a term that separates cost about as much as this many samples.
 _PROFILE_REFITS = 100
 # So many give a standard error to within about 5%.
@@ -74,7 +76,9 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
         return fixed
     shared = bootstrap_inputs(fitted, sample, solution, DEFAULT_SAMPLES, None, "local", 0)
     step, spent = len(shared.batches()[0]), 0.0
-    fixed += DEFAULT_SAMPLES * _UNBATCHED_WORK * (3 if fitted.family else 1) / step
+    smoothed = sum(bool(block.smoothness) for block in design.blocks)
+    around = _UNBATCHED_WORK + _SMOOTHING_WORK * (smoothed + bool(smoothed))
+    fixed += DEFAULT_SAMPLES * around * (3 if fitted.family else 1) / step
     refits = DEFAULT_SAMPLES + _PROFILE_REFITS * len(fitted.separated)
     for trial in _TRIALS:
         for low in trial[::step]:

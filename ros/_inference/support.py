@@ -1,6 +1,6 @@
 """Where a term's cases lie: the values at which its effects are given, and their counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ros._scaling.scaling import Scaling
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 # An ord() term with more distinct numbers than this is described by quantiles.
 _MOST_ORDERED_CATEGORIES = 20
+# In a product of two variables, a number's cases are counted in this many bins of equal width.
+BINS = 15
 
 
 @dataclass
@@ -37,6 +39,35 @@ class Support:
         return np.where(np.isnan(points), self.counts[-1], found)
 
 
+@dataclass
+class JointSupport(Support):
+    """Of a product. ``counts`` has an axis for each margin: its categories or bins, and missing."""
+
+    margins: list[Support] = field(default_factory=list)
+    means: Floats = field(default_factory=lambda: np.empty(0))  # of the basis functions
+
+    def cases_at(self, points: list[Floats | None]) -> float:
+        """Each margin has one point, or None for all its cases."""
+        counts = self.counts
+        for own, point in zip(self.margins, points, strict=True):
+            if point is not None and np.isnan(point[0]):
+                counts = counts[-1:]
+            elif point is not None:
+                counts = counts[:-1][own.points == point] if own.by_category else counts[:-1]
+            counts = counts.sum(axis=0)
+        return float(counts)
+
+
+def joint_shape(margins: list[Support]) -> list[int]:
+    bins = BINS if len(margins) == 2 else 1
+    return [1 + (len(own.points) if own.by_category else bins) for own in margins]
+
+
+def bin_edges(scaling: Scaling, count: int = BINS) -> Floats:
+    low, high = scaling.basis.grid()[[0, -1]]
+    return np.linspace(low, high, count + 1)
+
+
 def has_slope(scaling: Scaling) -> bool:
     """Whether a term is a straight line in the variable's own units."""
     even = scaling.grouping is None or scaling.grouping.method == "multiply"
@@ -45,6 +76,20 @@ def has_slope(scaling: Scaling) -> bool:
 
 def find_support(sample: Sample, k: int) -> Support:
     scaling, points = sample.scalings[k], sample.points(k)
+    if not scaling.margins:
+        return _of_variable(sample, scaling, points)
+    each = list(zip(scaling.margins, points.T, strict=True))
+    margins = [_of_variable(sample, *own) for own in each]
+    shape, codes = joint_shape(margins), []
+    for (margin, own), support, size in zip(each, margins, shape, strict=True):
+        lows = support.points if support.by_category else bin_edges(margin, size - 1)[:-1]
+        codes.append(np.where(np.isnan(own), size - 1, np.searchsorted(lows, own, "right") - 1))
+    counts = np.bincount(np.ravel_multi_index(codes, shape), sample.counts, int(np.prod(shape)))
+    means = sample.data.mass[sample.design.span(k)].copy()
+    return JointSupport(False, np.empty(0), counts.reshape(shape) * 1.0, None, margins, means)
+
+
+def _of_variable(sample: Sample, scaling: Scaling, points: Floats) -> Support:
     known = ~np.isnan(points)
     values, codes = np.unique(points[known], return_inverse=True)
     counts, missing = np.bincount(codes, sample.counts[known]), sample.counts[~known].sum()
@@ -73,12 +118,13 @@ def _count_clusters(sample: Sample, known: Bools, codes: Ints) -> Floats | None:
     return np.append(np.bincount(pairs // n_clusters), float(len(np.unique(clusters[~known]))))
 
 
-def own_cases(fitted: Fitted, k: int, support: Support, points: Floats) -> Floats:
+def own_cases(fitted: Fitted, scaling: Scaling, support: Support, points: Floats) -> Floats:
     """The cases that alone decide the value at each point; infinite if neighbours share in it.
 
     A cluster's cases count as one, since they are not independent.
     """
-    scaling = fitted.scalings[k]
+    if scaling.options.smooth or scaling.margins:
+        return np.full(len(points), np.inf)
     if support.clusters is not None:
         support = replace(support, counts=support.clusters)
     elif fitted.family and fitted.family.name == "binomial":

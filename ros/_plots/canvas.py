@@ -106,9 +106,14 @@ class Panels:
         self.axes, self.figure = given[:count], given[0].figure.figure
 
     def label_y(self, label: str, **style: Any) -> None:
-        """Once for each row of a new grid, and on every one of the user's axes."""
-        for ax in self.axes[:: self._columns]:
-            ax.set_ylabel(label, **style)
+        """Once for each row of a new grid, and on every one of the user's axes.
+
+        A surface has its own label, so the panel after it needs this one again.
+        """
+        own = [any(drawn.colorbar for drawn in ax.collections) for ax in self.axes]
+        for i, ax in enumerate(self.axes):
+            if not own[i] and (i % self._columns == 0 or own[i - 1]):
+                ax.set_ylabel(label, **style)
 
     def note(self, text: str) -> None:
         """Say what was left out."""

@@ -13,6 +13,7 @@ from ros._fit.family_rows import scores_and_curvatures
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
 from ros._plots.canvas import PLAIN, Panels, choose_terms, colour, guide, ink, shorten
+from ros._plots.products import product_axis
 from ros._plots.smoother import group_means, smooth
 from ros._plots.transformations import MOST_PANELS, draw_transformation, panel_title, panels_for
 from ros._plots.variable_axis import VariableAxis
@@ -70,7 +71,9 @@ def plot_partial_residuals(
     blocks, scatter = [i + 1 for i in chosen], _Scatter(sample, precisions)
     reach = np.quantile(np.abs(residuals), 0.95) * 1.5 if fitted.family else np.inf
     axes = [
-        VariableAxis([fitted.scalings[k]], with_missing=bool(np.isnan(sample.units(k)).any()))
+        product_axis(analysis, k)
+        if fitted.scalings[k].margins
+        else VariableAxis([fitted.scalings[k]], with_missing=bool(np.isnan(sample.units(k)).any()))
         for k in blocks
     ]
     panels = panels_for(ax, axes) if original else Panels(ax, len(blocks))
@@ -81,7 +84,7 @@ def plot_partial_residuals(
             sample.evaluate(k, fitted.shapes),
         )
         partial = residuals + beta * transformed
-        if original:
+        if original and not scaling.margins:
             x = axis.place(scaling, sample.points(k), sample.units(k))
             scatter.points(panel, x, partial, jitter=bool(axis.categories))
             if axis.categories:
@@ -96,7 +99,7 @@ def plot_partial_residuals(
             scatter.smoother(panel, transformed, partial)
             panel.plot(ends, beta * ends, color=colour(0), zorder=3)
             panel.set_xlabel(shorten(f"Transformed {scaling.label}", 34, lines=2), **PLAIN)
-        panel.set_title(panel_title(fitted, k), fontsize="medium")
+        panel.set_title(panel_title(fitted, k), fontsize="medium", **PLAIN)
         if np.abs(residuals).max() > reach:
             panel.set_ylim((beta * transformed).min() - reach, (beta * transformed).max() + reach)
     panels.label_y("Partial residual")

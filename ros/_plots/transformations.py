@@ -25,6 +25,7 @@ from ros._plots.canvas import (
     ink,
     shorten,
 )
+from ros._plots.products import draw_product, product_axis
 from ros._plots.variable_axis import VariableAxis
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.scaling import Scaling
@@ -66,12 +67,24 @@ def plot_transformations(
             (i, other.fitted, other.fitted.positions[label])
             for i, (_, other) in enumerate(fits)
             if label in (other.fitted.labels if other.fitted.family else other.fitted.positions)
+            and not other.fitted.scalings[other.fitted.positions[label]].margins
         ]
         for label in (fitted.scalings[k].label for k in blocks)
     ]
-    axes = [VariableAxis([fit.scalings[k] for _, fit, k in group]) for group in shown]
+    axes = [
+        product_axis(analysis, k)
+        if fitted.scalings[k].margins
+        else VariableAxis([fit.scalings[own] for _, fit, own in group])
+        for k, group in zip(blocks, shown, strict=True)
+    ]
+    if any(fitted.scalings[k].margins for k in blocks) and (bootstrap or fits[1:]):
+        note = f"{note}. " * bool(note) + "An interaction shows this fit alone, with no band"
     panels, has_knots = panels_for(ax, axes), False
     for k, group, axis, panel in zip(blocks, shown, axes, panels.axes, strict=True):
+        if fitted.scalings[k].margins:
+            draw_product(panel, axis, analysis, k)
+            panel.set_title(panel_title(fitted, k), fontsize="medium", **PLAIN)
+            continue
         # A linear outcome is only standardised, so there is nothing to be unsure of.
         if bootstrap and not (k == 0 and fitted.scalings[0].traits.straight):
             _draw_band(panel, axis, fitted.scalings[k], bootstrap[1]._band(k, bootstrap[0]))
@@ -115,7 +128,7 @@ def plot_transformations(
 
 
 def panel_title(fitted: Fitted, k: int) -> str:
-    level = fitted.scalings[k].describe()
+    level = shorten(fitted.scalings[k].describe(), 24)
     if k == 0:
         return f"{level}, outcome"
     beta = shown_betas(fitted)[k - 1]
@@ -204,21 +217,28 @@ def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> b
     guide(ax, y=0.0)
     if axis.categories:
         return False
-    knots = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
+    # Where a curve is smoothed, its many knots hardly matter.
+    knots = (
+        np.empty(0) if scaling.options.smooth else getattr(scaling.basis, "interior", np.empty(0))
+    )
     for knot in axis.place(scaling, knots):
         ax.axvline(knot, color=ink(), zorder=1, **_KNOT)
     if (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS) and not scaling.is_rating:
-        draw_rug(ax, axis, analysis, k)
+        draw_rug(ax, axis, analysis, k, scaling)
     return bool(len(knots))
 
 
-def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
+def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int, scaling: Scaling) -> None:
+    """Of the variable that ``scaling`` has in term ``k``."""
     if analysis.sample is None or axis.categories:
         return
     units = analysis.sample.units(k)
+    for j, margin in enumerate(analysis.fitted.scalings[k].margins):
+        if margin.label == scaling.label:
+            scaling, units = margin, margin.to_units(units[:, j])
     units = np.sort(units[~np.isnan(units)])
     units = units[thin(len(units), _MOST_RUG)]
-    x = axis.place(analysis.fitted.scalings[k], units, units)
+    x = axis.place(scaling, units, units)
     ax.margins(y=0.1)
     ax.plot(
         x, np.zeros(len(x)), "|", color=ink(), alpha=0.25, markersize=10, markeredgewidth=0.6,

@@ -121,6 +121,12 @@ class VariableAxis:
                 [self._high + self._gap], ["missing"], minor=True, rotation=90, fontsize="small"
             )
 
+    def label_upright(self, ax: Axes) -> None:
+        """For a number on the vertical axis."""
+        if self._first.kind == "date":
+            ax.yaxis_date()
+        ax.set_ylabel(self.name + (f" ({self._unit_name})" if self._unit_name else ""), **PLAIN)
+
     def _label_categories(self, ax: Axes, places: Mapping[Any, float]) -> str:
         # The layout has not run yet, and will widen the panel by about this much.
         width = 1.15 * ax.get_position().width * ax.figure.figure.get_figwidth()

@@ -7,22 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import listing
-from ros._fit.prediction import value_text
+from ros._fit.prediction import value_text, variable_titles
 from ros._fit.response import has_classes, is_learned, shown_classes, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 from ros._inference.effects import (
-    Request,
     check_scale,
     estimate_effects,
-    name_points,
-    name_rows,
+    why_averages_assume,
     why_probabilities_mislead,
 )
-from ros._inference.short_effects import short_request
+from ros._inference.requests import Request, name_points, name_rows
+from ros._inference.short_effects import short_requests
 from ros._report.family_summary import family_title
 from ros._report.rendering import TextTable
-from ros._scaling.scaling import Scaling, titles
+from ros._scaling.scaling import Scaling
 
 _MOST_ROWS = 20
 _MOST_CLASSES = 4
@@ -91,31 +90,36 @@ def effect_table(
     requests: list[Request] = []
     cut, room = [], _MOST_ROWS
     for k in np.argsort(-np.abs(fitted.betas) * known, kind="stable")[: known.sum()].tolist():
-        request, is_cut = short_request(analysis, k)
-        room -= (len(request.points) + request.slope) * len(classes)
+        own, is_cut = short_requests(analysis, k)
+        room -= sum(len(request.points) + request.slope for request in own) * len(classes)
         if room < 0 and requests:
             break
-        requests.append(request)
+        requests += own
         cut += [fitted.scalings[k].label] * is_cut
     margins, rows = analysis.margins(check_scale(fitted, None), bootstrap), []
     figures = _ratios if fitted.family else _figures
-    shown_as = titles(fitted.scalings, _LONGEST_TITLE)
+    shown_as = variable_titles(fitted, _LONGEST_TITLE)
     for request in sorted(requests, key=lambda request: request.block):
-        scaling = fitted.scalings[request.block]
-        found = estimate_effects(analysis, margins, bootstrap, request, 0.05, False)
+        found = estimate_effects(analysis, margins, bootstrap, request)
+        given = "".join(f", {own.name} = {value_text(own.value, 4)}" for own in request.given)
         shown = [found.effect] + ([] if margins.draws is None else [found.lower, found.upper])
-        for i, pair in enumerate(zip(*name_rows(scaling, request), strict=True)):
+        for i, pair in enumerate(zip(*name_rows(request), strict=True)):
             for j, name in zip(classes, names, strict=True):
-                labels = [shown_as[request.block], _contrast(*pair)] + [name] * (len(classes) > 1)
+                labels = [shown_as[request.scaling.label], _contrast(*pair) + given]
+                labels += [name] * (len(classes) > 1)
                 rows.append(labels + figures([float(values[i, j]) for values in shown]))
     headers = ["", "contrast"] + ["class"] * (len(classes) > 1)
     numbers = [fitted.family.ratio if fitted.family else "effect"] + ["[0.025", "0.975]"] * (
         margins.draws is not None
     )
     aligns = "l" * len(headers) + "r" * len(numbers)
-    title = family_title(fitted, shown_as[0]) or _title(outcome, shown_as[0], names)
+    title = family_title(fitted, shown_as[outcome.label]) or _title(
+        outcome, shown_as[outcome.label], names
+    )
     table = TextTable(rows, aligns, headers + numbers, title)
-    notes = [_note(analysis, int(known.sum()) - len(requests), cut)]
+    notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
+    if reason := why_averages_assume(analysis, requests):
+        notes.append(reason)
     if reason := why_probabilities_mislead(analysis):
         notes.append(f"Warning: {reason}")
     return [table], notes
@@ -133,6 +137,8 @@ def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:
     fitted = analysis.fitted
     note = "An effect holds the other terms as they are"
     note += ", and is averaged over the rows." if is_learned(fitted) else "."
+    if analysis.interactions.uses:
+        note += " It is averaged over any interacting variable whose value is not stated."
     if fitted.separated:
         note += (
             " A ratio of inf or 0 has no finite estimate; its interval is the profile likelihood's."

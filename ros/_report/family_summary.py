@@ -5,7 +5,7 @@ import pandas as pd
 
 from ros._common.errors import listing
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import class_texts, threshold_names
+from ros._fit.prediction import class_names, class_texts, threshold_names, value_text
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 
@@ -55,7 +55,10 @@ def family_notes(analysis: Analysis) -> list[str]:
         )
         return [note] * analysis.outcome_is_two_valued()
     if fitted.family.name == "binomial":
-        other, event = class_texts(outcome)
+        other, event = (
+            text if text == (code := value_text(name)) else f"{text} ({code})"
+            for text, name in zip(class_texts(outcome), class_names(outcome).tolist(), strict=True)
+        )
         notes = [f"The event is {outcome.label} = {event}, against {other}. coef is in log odds."]
     elif fitted.family.name == "ordinal":
         notes = [

@@ -1,6 +1,7 @@
 """The summary of one fit."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pandas as pd
 from ros._common.errors import listing
 from ros._common.typing import Floats
 from ros._fit.corrected_rsquared import corrected_rsquared
-from ros._fit.diagnostics import Collinearity
+from ros._fit.diagnostics import Collinearity, is_smoothed
 from ros._fit.fitted import Fitted
+from ros._formula.term_options import TermOptions
 from ros._inference.analysis import Analysis
 from ros._inference.importance import as_shares, less_noise, noise_per_term
 from ros._inference.summary_policy import why_no_collinearity
@@ -18,6 +20,7 @@ from ros._report.family_summary import family_notes, family_statistics, intercep
 from ros._report.inference_notes import bootstrap_note, tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
+from ros._scaling.products import ProductScaling
 
 # Past this many terms, those at zero are not listed.
 _MOST_TERMS_LISTED = 50
@@ -53,7 +56,7 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
     notes += family_notes(analysis) + _fit_notes(fitted)
     if bootstrap:
-        notes.append(bootstrap_note(bootstrap._replicates, frame))
+        notes.append(bootstrap_note(fitted, bootstrap._replicates, frame))
     if tests:
         notes.append(tests_note(analysis, tests))
     if bootstrap:
@@ -117,14 +120,18 @@ def _statistics(fitted: Fitted, collinearity: Collinearity) -> list[tuple[str, s
 def _terms(frame: pd.DataFrame) -> TextTable:
     shown = [name for name in _HEADINGS if name in frame and frame[name].notna().any()]
     columns = [frame.index.tolist(), frame["level"].tolist(), [f"{df:.0f}" for df in frame["df"]]]
+    headers, aligns = ["", "level", "df"], "llr"
+    if "edf" in frame:
+        columns[2:] = [frame["shape"].fillna("").tolist(), [number(edf, 1) for edf in frame["edf"]]]
+        headers, aligns = ["", "level", "shape", "edf"], "lllr"
     for name in shown:
         decimals = {"coef": 4, "fvalue": 2}.get(name, 3)
         if name == "pvalue":
             columns.append(list(map(_pvalue, frame[name], frame["at_floor"])))
         else:
             columns.append([number(value, decimals) for value in frame[name]])
-    headers = ["", "level", "df", *(_HEADINGS[name] for name in shown)]
-    return TextTable(list(zip(*columns, strict=True)), "ll" + "r" * (len(shown) + 1), headers)
+    headers += [_HEADINGS[name] for name in shown]
+    return TextTable(list(zip(*columns, strict=True)), aligns + "r" * len(shown), headers)
 
 
 def _pvalue(value: float, at_floor: bool) -> str:
@@ -161,11 +168,11 @@ def _importance_notes(fitted: Fitted, shares: Floats) -> list[str]:
 
 
 def _fit_notes(fitted: Fitted) -> list[str]:
-    notes = []
+    notes, variables = [], [own for term in fitted.scalings for own in term.margins or [term]]
     if fitted.n_dropped:
         notes.append(f"Rows left out for missing values or zero weight: {fitted.n_dropped:,}.")
     for rule, heading in _MISSING_RULES.items():
-        counts = [(s.n_missing, s.label) for s in fitted.scalings if s.missing == rule]
+        counts = {(s.n_missing, s.label) for s in variables if s.missing == rule}
         named = [f"{label} {count:,}" for count, label in sorted(counts, reverse=True) if count]
         if named:
             notes.append(f"{heading}: {', '.join(named[:10])}{', ...' if named[10:] else '.'}")
@@ -180,18 +187,43 @@ def _fit_notes(fitted: Fitted) -> list[str]:
         weighted = ", each term's ridge times its penalty" * bool(np.ptp(fitted.factors[1:]))
         factor = 1 + fitted.settings.ridge
         notes.append(f"The coefficients are multiplied by 1 + ridge = {factor:.4g}{weighted}.")
-    return notes + _option_notes(fitted) + _merged_outcome_notes(fitted) + _proof_notes(fitted)
+    notes += _option_notes(fitted) + _choice_notes(fitted)
+    return notes + _merged_outcome_notes(fitted) + _proof_notes(fitted)
 
 
 def _option_notes(fitted: Fitted) -> list[str]:
     named = [
         f"{scaling.label} ({', '.join(f'{name}={_short(value)}' for name, value in given.items())})"
         for scaling in fitted.scalings
-        if (given := scaling.options.given())
+        if (given := _asked_options(scaling.options))
     ]
     return [f"Options of terms: {', '.join(named[:10])}{', ...' if named[10:] else '.'}"] * bool(
         named
     )
+
+
+def _asked_options(options: TermOptions) -> dict[str, Any]:
+    return (
+        options._replace(smooth=None, automatic=False) if options.automatic else options
+    ).given()
+
+
+def _choice_notes(fitted: Fitted) -> list[str]:
+    notes = []
+    if is_smoothed(fitted):
+        notes.append(
+            "edf is a term's effective degrees of freedom. shape describes a smoothed term as it "
+            "was fitted, and is not a test. The optimum is for the amounts of smoothing chosen."
+        )
+    found = [s.label for s in fitted.scalings if isinstance(s, ProductScaling) and s.found]
+    if found:
+        notes.append(
+            f"A search of these rows found the interactions {listing(found, 10)}, so their "
+            "effects may be exaggerated."
+        )
+    elif fitted.searched:
+        notes.append("The search for interactions found none.")
+    return notes
 
 
 def _short(value: float | str) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import listing
+from ros._fit.fitted import Fitted
 from ros._fit.sampling import FEW_DF
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Replicates
@@ -12,11 +13,15 @@ from ros._inference.pvalues import broken_assumptions
 from ros._inference.term_tests import TermTests
 
 
-def bootstrap_note(replicates: Replicates, frame: pd.DataFrame) -> str:
+def bootstrap_note(fitted: Fitted, replicates: Replicates, frame: pd.DataFrame) -> str:
     note = (
         f"Standard errors are from {replicates.description} (seed {replicates.seed}), each "
-        "refitting the transformations."
+        "refitting the transformations"
     )
+    chosen = any(scaling.options.smooth == "auto" for scaling in fitted.scalings)
+    note += " and choosing the amounts of smoothing again." if chosen else "."
+    if fitted.searched:
+        note += " They do not repeat the search for interactions, so they take its result as given."
     if np.isfinite(replicates.df):
         note += f" Intervals have {replicates.df:,.0f} degrees of freedom"
         note += ", so few that they and the errors are rough." if replicates.df < FEW_DF else "."

@@ -1,11 +1,20 @@
 """The summary's table of terms, as numbers."""
 
+from typing import Any
+
 import pandas as pd
 
-from ros._fit.diagnostics import Collinearity, importance
+from ros._fit.diagnostics import Collinearity, importance, is_smoothed
+from ros._fit.findings import findings
 from ros._inference.analysis import Analysis, Inference
 from ros._inference.bootstrap import tvalues
 from ros._inference.separation import shown_betas
+
+
+def _smoothing_columns(analysis: Analysis) -> dict[str, Any]:
+    if not is_smoothed(analysis.fitted):
+        return {}
+    return {"edf": analysis.get_edf(), "shape": findings(analysis.fitted)}
 
 
 def term_table(
@@ -15,6 +24,7 @@ def term_table(
     columns = {
         "level": [scaling.describe() for scaling in fitted.scalings[1:]],
         "df": fitted.df[1:],
+        **_smoothing_columns(analysis),
         "coef": shown_betas(fitted),
     }
     if bootstrap := inference.bootstrap:

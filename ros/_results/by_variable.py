@@ -46,5 +46,11 @@ class ByVariable(Mapping[str, _Value]):
 
 
 def interior_knots(scaling: Scaling, _: Floats) -> pd.Index:
+    """An interaction's are pairs of a variable and one of its knots."""
+    if scaling.margins and scaling.label == scaling.margins[-1].label:
+        return interior_knots(scaling.margins[-1], _)
+    if scaling.margins:
+        pairs = [(own.label, knot) for own in scaling.margins for knot in interior_knots(own, _)]
+        return pd.MultiIndex.from_tuples(pairs, names=["variable", "knot"])
     points = scaling.basis.interior if isinstance(scaling.basis, Curve) else np.empty(0)
     return scaling.to_values(points, labelled=False).rename(scaling.label)

@@ -189,6 +189,11 @@ class ROSResults:
         return self._fitted.df_model
 
     @property
+    def edf(self) -> pd.Series:
+        """Each term's effective degrees of freedom, which smoothing and penalties reduce."""
+        return self._fitted.by_term(self._analysis.get_edf(), "edf")
+
+    @property
     def df_resid(self) -> int:
         """``nobs - 1 - df_model``."""
         return self._fitted.df_resid
@@ -369,10 +374,12 @@ class ROSResults:
         Parameters
         ----------
         terms : str or sequence of str, optional
-            By default all.
+            By default all. ``"a:b"`` gives the effect of ``a`` at values of ``b``, ``"b:a"`` the
+            reverse, and ``"a"`` its average. A term with ``by`` has an effect in each group.
         at : dict, optional
             The values of some terms. By default every category, or a number's 10th, 25th, 50th,
-            75th and 90th percentiles. A ``lin`` term has one row, per unit.
+            75th and 90th percentiles. A ``lin`` term has one row, per unit. Values of a variable
+            that is not in ``terms``, but interacts with one that is, are those to take it at.
         reference : dict or "mean", optional
             The value of some terms to compare with; by default the first category, or the median.
             ``"mean"``, for all terms or for one, gives part-worths.
@@ -390,7 +397,7 @@ class ROSResults:
         pandas.DataFrame
             ``term``, ``value``, ``reference``, ``effect``, ``se``, ``lower``, ``upper``, and ``n``:
             the cases in the category or, for a number, all that have a value. A categorical
-            outcome adds ``outcome``, the class.
+            outcome adds ``outcome``, the class. An interaction adds ``given`` and ``given_value``.
 
         See Also
         --------
@@ -865,6 +872,9 @@ class ROSResults:
     ) -> "Figure":
         """Draw each term's effect, on one shared axis in the outcome's units.
 
+        An interaction is a curve for each group or, of two numbers, a surface that is blank where
+        there are no rows. Give ``at`` for either number to get curves.
+
         Parameters
         ----------
         terms : str or sequence of str, optional
@@ -875,6 +885,7 @@ class ROSResults:
             The values to draw, by term. By default every category, or the whole curve.
         reference : dict, "mean" or None, default "mean"
             As in :meth:`effects`, whose default None is the first category or the median.
+            That also stands in for ``"mean"`` in curves by group, and under separation.
         scale : {"response", "linear", "ratio"}, optional
             As in :meth:`effects`. Ratios get a logarithmic axis.
         alpha : float, default 0.05

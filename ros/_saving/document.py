@@ -103,6 +103,8 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "cov_type": analysis.cov_type,
         "sampling": analysis.sampling,
         "effective_nobs": write_number(fitted.effective_nobs),
+        "edf": None if analysis.is_format_1 else write_numbers(analysis.get_edf()),
+        "searched": fitted.searched,
         "two_valued": analysis.outcome_is_two_valued(),
         "family": write_family(analysis, bootstrap),
         "effects": write_effects(analysis, bootstrap),
@@ -116,7 +118,7 @@ def _write_collinearity(found: Collinearity) -> dict[str, Any]:
 
 def read_document(document: Any) -> Analysis:
     variables = [read_variable(entry) for entry in typed(document["variables"], list, "variables")]
-    require(len(variables) > 1, "the number of variables")
+    require(len(variables) > 1 and not variables[0][0].margins, "the number of variables")
     family = None if document["version"] == 1 else document["family"]
     scalings, coefs, betas = zip(*variables, strict=True)
     fitted = Fitted(
@@ -147,6 +149,11 @@ def read_document(document: Any) -> Analysis:
     analysis.sampling = typed(document["sampling"], str, "sampling")
     fitted.effective_nobs = read_number(document["effective_nobs"], "effective_nobs", finite=False)
     require(fitted.effective_nobs > 0, "effective_nobs")
+    fitted.searched = typed(document["searched"], bool, "searched")
+    if document["effects"] is not None:
+        analysis.edf = read_numbers(document["edf"], "edf", n_terms)
+        if any(scaling.margins or scaling.options.smooth for scaling in scalings):
+            fitted.edf = np.append(0.0, analysis.edf)
     analysis.two_valued = typed(document["two_valued"], bool, "two_valued")
     if family is not None:
         read_family(family, analysis)
@@ -198,6 +205,7 @@ def _read_bootstrap(entry: Any, fitted: Fitted) -> Bootstrap:
     ]
     require(len(bands) == len(fitted.scalings), "the number of bands")
     for scaling, band in zip(fitted.scalings, bands, strict=True):
+        require(not scaling.margins or band.shape[1] == len(scaling.grid()), "bands")
         require(
             scaling.labels is None or np.array_equal(band[0], scaling.grid(), equal_nan=True),
             "bands",

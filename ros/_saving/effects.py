@@ -1,5 +1,7 @@
 """What format 2 adds: the outcome's link, the terms' values and counts, and the draws."""
 
+import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +13,17 @@ from ros._fit.links import Link, Smeared, Straight
 from ros._fit.response import is_learned, model_link, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
+from ros._inference.effects import differences
 from ros._inference.margins import Margins, SavedMargins, saved_points
 from ros._inference.new_rows import N_QUANTILES, Scatter
 from ros._inference.resampled import SavedDraws
-from ros._inference.support import QUANTILES, Support, has_slope
+from ros._inference.short_effects import usual_requests
+from ros._inference.support import QUANTILES, JointSupport, Support, has_slope, joint_shape
 from ros._saving.values import (
     read_array,
     read_number,
     read_numbers,
+    read_texts,
     require,
     typed,
     write_array,
@@ -30,6 +35,10 @@ from ros._scaling.scaling import Scaling
 # Only as many draws are saved as fit in this many numbers, and none if that is too few.
 MOST_DRAWN_VALUES = 500_000
 FEWEST_DRAWS = 100
+# The default effects of an interaction are saved if they have no more rows than this.
+_MOST_SETTINGS = 200
+# While a file is read, their table lies after the terms'.
+_SETTINGS = sys.maxsize
 
 
 class _Curves(NamedTuple):
@@ -50,6 +59,41 @@ def _needs_margins(fitted: Fitted) -> bool:
     return bool(fitted.family) or (is_learned(fitted) and not why_no_units(fitted.scalings[0]))
 
 
+def _alone(analysis: Analysis) -> list[int]:
+    """The terms whose variable is in no product."""
+    scalings, joint = analysis.fitted.scalings, analysis.interactions.uses
+    return [k for k, own in enumerate(scalings) if k and own.variables[0] not in joint]
+
+
+def _settings(analysis: Analysis, margins: Margins) -> dict[str, Floats]:
+    """What the usual effects of the other terms need."""
+    if analysis.sample and _needs_margins(analysis.fitted):
+        for k in analysis.interactions.blocks(analysis.interactions.uses):
+            for request in usual_requests(analysis, k, _MOST_SETTINGS):
+                differences(request, margins)
+                # A plot has every default value.
+                points = saved_points(request.scaling, request.support, joint=True)
+                if len(points) <= _MOST_SETTINGS:
+                    base = request.support.reference if request.given else None
+                    differences(request._replace(points=points, reference=base), margins)
+    return margins.settings
+
+
+def _write_support(own: Support) -> dict[str, Any]:
+    if isinstance(own, JointSupport):
+        return {
+            "margins": [_write_support(margin) for margin in own.margins],
+            "counts": write_numbers(own.counts.ravel()),
+            "means": write_numbers(own.means),
+        }
+    return {
+        "by_category": own.by_category,
+        "points": write_numbers(own.points),
+        "counts": write_numbers(own.counts),
+        "clusters": None if own.clusters is None else write_numbers(own.clusters),
+    }
+
+
 def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
     if analysis.is_format_1:
         return None
@@ -58,26 +102,25 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
     has_units = not why_no_units(outcome)
     margins = analysis.margins("response" if has_units else "linear", bootstrap)
     estimate, draws, tables = margins.estimate, margins.draws, []
+    alone = {k: supports[k] for k in _alone(analysis)}
+    settings = _settings(analysis, analysis.margins_of(estimate, None))
     if draws is not None:
         each = draws.fits.given[0].size + draws.fits.ranges[0].size + draws.parameters[0].size
         if _needs_margins(fitted):
-            points = (saved_points(fitted.scalings[k], own) for k, own in supports.items())
-            each += estimate.width * sum(len(own) + 1 for own in points)
+            points = (saved_points(fitted.scalings[k], own) for k, own in alone.items())
+            each += estimate.width * (sum(len(own) + 1 for own in points) + len(settings))
         room = MOST_DRAWN_VALUES // each
         draws = draws.first(room) if room >= min(FEWEST_DRAWS, len(draws.fits)) else None
     if _needs_margins(fitted):
-        margins = Margins(estimate, draws, analysis.sample, analysis.saved_margins)
-        tables = [margins.tabulate(k, support).values for k, support in supports.items()]
+        margins = analysis.margins_of(estimate, draws)
+        tables = [margins.tabulate(k, support).values for k, support in alone.items()]
+        if settings := _settings(analysis, margins):
+            tables.append(
+                np.array(list(settings.values()))[:, : 1 + len(draws.fits if draws else ())]
+            )
     return {
-        "supports": [
-            {
-                "by_category": own.by_category,
-                "points": write_numbers(own.points),
-                "counts": write_numbers(own.counts),
-                "clusters": None if own.clusters is None else write_numbers(own.clusters),
-            }
-            for own in supports.values()
-        ],
+        "supports": [_write_support(own) for own in supports.values()],
+        "settings": list(settings),
         "link": write_numbers(estimate.parameters[0]),
         "margins": [write_numbers(table[:, 0].ravel()) for table in tables],
         "draws": draws and _write_draws(analysis, draws, tables),
@@ -98,6 +141,13 @@ def _write_draws(analysis: Analysis, draws: Link, tables: list[Floats]) -> dict[
 
 
 def _read_support(entry: Any, scaling: Scaling) -> Support:
+    if scaling.margins:
+        each = zip(typed(entry["margins"], list, "margins"), scaling.margins, strict=True)
+        margins = [_read_support(*own) for own in each]
+        shape, means = joint_shape(margins), read_numbers(entry["means"], "means", scaling.size)
+        counts = read_numbers(entry["counts"], "counts", math.prod(shape)).reshape(shape)
+        require(((counts >= 0) & (counts < 2**62)).all(), "counts")
+        return JointSupport(False, np.empty(0), counts, None, margins, means)
     by_category = typed(entry["by_category"], bool, "by_category")
     points = read_numbers(entry["points"], "points", None if by_category else len(QUANTILES))
     counts = read_numbers(entry["counts"], "counts", len(points) + 1 if by_category else 2)
@@ -125,21 +175,31 @@ def read_effects(entry: Any, analysis: Analysis) -> None:
     fitted = analysis.fitted
     terms, supports = fitted.scalings[1:], typed(entry["supports"], list, "supports")
     require(len(supports) == len(terms), "the number of supports")
+    keys = read_texts(entry["settings"], "settings")
     analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
     analysis.link = _read_link(
         fitted, Fits.of_estimate(fitted), read_numbers(entry["link"], "link")[None]
     )
     if _needs_margins(fitted):
         assert analysis.link is not None
-        analysis.saved_margins, width = [], analysis.link.width
-        require(len(typed(entry["margins"], list, "margins")) == len(terms), "margins")
-        for k, values in enumerate(entry["margins"], 1):
+        analysis.saved_margins, width, alone = {}, analysis.link.width, _alone(analysis)
+        tables = typed(entry["margins"], list, "margins")
+        require(len(tables) == len(alone) + bool(keys), "margins")
+        if keys:
+            table = read_numbers(tables[-1], "margins", len(keys) * width, finite=False)
+            analysis.saved_margins[_SETTINGS] = SavedMargins(
+                np.empty(0), table.reshape(-1, 1, width)
+            )
+        for k, values in zip(alone, tables, strict=False):
             points = saved_points(terms[k - 1], analysis.supports[k])
             size = (len(points) + has_slope(terms[k - 1])) * width
             table = read_numbers(values, "margins", size).reshape(-1, 1, width)
-            analysis.saved_margins.append(SavedMargins(points, table))
+            analysis.saved_margins[k] = SavedMargins(points, table)
     if entry["draws"] is not None:
         _read_draws(entry["draws"], analysis)
+    if keys:
+        table = (analysis.saved_margins or {}).pop(_SETTINGS).values
+        analysis.saved_settings = dict(zip(keys, table, strict=True))
 
 
 def _read_draws(entry: Any, analysis: Analysis) -> None:
@@ -158,7 +218,7 @@ def _read_draws(entry: Any, analysis: Analysis) -> None:
     source.saved_link = _read_link(
         fitted, source.fits, read_array(entry["link"], "link", count, None)
     )
-    tables = analysis.saved_margins or []
+    tables = [table for _, table in sorted((analysis.saved_margins or {}).items())]
     require(len(typed(entry["margins"], list, "margins")) == len(tables), "margins")
     for table, drawn in zip(tables, entry["margins"], strict=True):
         rows, _, width = table.values.shape

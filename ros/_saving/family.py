@@ -7,9 +7,10 @@ import numpy as np
 from ros._families import FAMILIES
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
-from ros._inference.effects import estimate_effects, make_request
+from ros._inference.effects import estimate_effects
+from ros._inference.requests import separates
 from ros._inference.separation import Separation
-from ros._inference.short_effects import short_request
+from ros._inference.short_effects import usual_requests
 from ros._saving.values import (
     read_number,
     read_numbers,
@@ -35,7 +36,6 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
         "offsets": fitted.offsets,
         "null_deviance": fitted.null_deviance,
         "llf": fitted.llf,
-        "n_parameters": analysis.get_n_parameters(),
         "overdispersion": 0.0 if fitted.family.has_classes else analysis.get_overdispersion(),
         "separation": separation
         and {
@@ -53,9 +53,8 @@ def read_family(entry: Any, analysis: Analysis) -> None:
     fitted.family, fitted.offsets = FAMILIES[name], typed(entry["offsets"], dict, "offsets")
     for option, column in fitted.offsets.items():
         require(option in ("offset", "exposure") and isinstance(column, str | None), "offsets")
-    fitted.null_deviance, fitted.llf, analysis.n_parameters, analysis.overdispersion = (
-        read_number(entry[key], key)
-        for key in ("null_deviance", "llf", "n_parameters", "overdispersion")
+    fitted.null_deviance, fitted.llf, analysis.overdispersion = (
+        read_number(entry[key], key) for key in ("null_deviance", "llf", "overdispersion")
     )
     if (own := entry["separation"]) is None:
         return
@@ -81,7 +80,7 @@ def _find_usual_limits(analysis: Analysis, bootstrap: Bootstrap) -> None:
     bootstrap.conf_int()
     for scale in ("linear", "response"):
         margins = analysis.margins(scale, bootstrap)
-        for k in map(analysis.fitted.position, analysis.fitted.separated):
-            whole = make_request(analysis, k)
-            for request in [short_request(analysis, k)[0], *[whole] * (len(whole.points) <= _MOST)]:
-                estimate_effects(analysis, margins, bootstrap, request, 0.05, False)
+        for k in range(1, len(analysis.fitted.scalings)):
+            for request in usual_requests(analysis, k, _MOST):
+                if separates(analysis, request.scaling.label):
+                    estimate_effects(analysis, margins, bootstrap, request)

@@ -1,5 +1,6 @@
 """One variable of a saved model: its source, scaling and coefficients."""
 
+import math
 import zoneinfo
 from itertools import pairwise
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
-from ros._common.options import MAX_DEGREE
+from ros._common.options import MAX_DEGREE, MAX_PRODUCT_SIZE
 from ros._common.typing import Floats
 from ros._formula.expression import Expression
 from ros._formula.levels import TRAITS
-from ros._formula.source import Crossing, Source
+from ros._formula.source import Crossing, Joint, Source
 from ros._formula.term_options import TermOptions, check_options
 from ros._formula.terms import LEVELS, check_missing
 from ros._saving.values import (
@@ -29,6 +30,7 @@ from ros._saving.values import (
 )
 from ros._scaling.basis import Basis, Curve, Steps
 from ros._scaling.grouping import Grouping
+from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 from ros._tables.codebook import Codebook, is_number
 
@@ -37,6 +39,39 @@ _LABELLED_KINDS = ("text", "integer", "category", "ordered")
 
 
 def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any]:
+    own = (
+        _write_product(scaling) if isinstance(scaling, ProductScaling) else _write_scaling(scaling)
+    )
+    return {**own, "coefficients": write_numbers(coef), "beta": float(beta)}
+
+
+def _write_product(scaling: ProductScaling) -> dict[str, Any]:
+    return {
+        "margins": [_write_scaling(margin) for margin in scaling.margins],
+        "order": list(scaling.variables),
+        "options": scaling.options.given(),
+        "grouped": scaling.grouped,
+        "found": scaling.found,
+        "empty": scaling.empty.tolist(),
+    }
+
+
+def _read_product(entry: Any) -> ProductScaling:
+    margins = [_read_scaling(own) for own in typed(entry["margins"], list, "margins")]
+    order, sources = read_texts(entry["order"], "order"), {own.label: own.source for own in margins}
+    grouped, size = typed(entry["grouped"], bool, "grouped"), math.prod(m.size for m in margins)
+    require(len(sources) == len(margins) > 1 and sorted(order) == sorted(sources), "order")
+    require(size <= MAX_PRODUCT_SIZE and (len(margins) == 2 or not grouped), "margins")
+    empty = [read_count(cell, "empty") for cell in typed(entry["empty"], list, "empty")]
+    require(all(cell < size for cell in empty), "empty")
+    return ProductScaling.of(
+        margins, Joint(order[0] if grouped else ":".join(order), [sources[name] for name in order]),
+        grouped=grouped, found=typed(entry["found"], bool, "found"), empty=empty,
+        options=_read_options(entry["options"], "spl"),
+    )  # fmt: skip
+
+
+def _write_scaling(scaling: Scaling) -> dict[str, Any]:
     basis, grouping = scaling.basis, scaling.grouping
     try:
         labels = None if scaling.labels is None else [write_label(x) for x in scaling.labels]
@@ -72,8 +107,6 @@ def write_variable(scaling: Scaling, coef: Floats, beta: float) -> dict[str, Any
         "basis": {"values": write_numbers(basis.values), "shares": write_numbers(basis.shares)}
         if isinstance(basis, Steps)
         else {"knots": write_numbers(basis.knots), "degree": basis.degree},
-        "coefficients": write_numbers(coef),
-        "beta": float(beta),
     }
 
 
@@ -121,6 +154,12 @@ def _write_source(source: Source) -> dict[str, Any]:
 
 
 def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
+    scaling = _read_product(entry) if "margins" in entry else _read_scaling(entry)
+    coef = read_numbers(entry["coefficients"], "coefficients", scaling.size)
+    return scaling, coef, read_number(entry["beta"], "a beta")
+
+
+def _read_scaling(entry: Any) -> Scaling:
     level, kind = entry["level"], entry["kind"]
     require(level in LEVELS, "a level")
     require(entry["direction"] in (None, "increasing", "decreasing"), "a direction")
@@ -164,8 +203,7 @@ def read_variable(entry: Any) -> tuple[Scaling, Floats, float]:
             labels and all(isinstance(cell, tuple) and len(cell) == width for cell in labels),
             "the length of crossed labels",
         )
-    coef = read_numbers(entry["coefficients"], "coefficients", scaling.size)
-    return scaling, coef, read_number(entry["beta"], "a beta")
+    return scaling
 
 
 def _read_options(entry: Any, level: str) -> TermOptions:

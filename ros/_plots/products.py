@@ -1,0 +1,155 @@
+"""Panels for a product: a curve for each group, or a surface over two numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from ros._common.typing import Bools, Floats
+from ros._fit.fits import Fits
+from ros._fit.prediction import value_text
+from ros._inference.analysis import Analysis
+from ros._inference.interactions import convert
+from ros._inference.requests import Asked, Given, given_values
+from ros._inference.short_effects import commonest_values, numbers_first
+from ros._inference.support import bin_edges
+from ros._plots.canvas import DASHES, MARKERS, PLAIN, colour, guide, shorten, shorten_apart
+from ros._plots.variable_axis import VariableAxis
+
+_MOST_GROUPS = 7
+
+
+def is_surface(analysis: Analysis, asked: Asked) -> bool:
+    margins = analysis.fitted.scalings[asked.block].margins
+    if len(margins) != 2 or len(asked.others) != 1:
+        return False
+    own = analysis.interactions.joint_support(asked.block).margins
+    named = any(analysis.interactions.scaling(margin.label).labels for margin in margins)
+    return not (named or any(support.by_category for support in own))
+
+
+def groups_of(
+    analysis: Analysis, asked: Asked, ats: Mapping[str, Any]
+) -> tuple[list[tuple[Given, ...]], bool]:
+    """The values of the other variables to draw, and whether that is all of them."""
+    every = [given_values(analysis, name, ats.get(name)) for name in asked.others]
+    kept = [
+        own if name in ats else commonest_values(analysis, name, _MOST_GROUPS)
+        for name, own in zip(asked.others, every, strict=True)
+    ]
+    groups = list(product(*kept))
+    groups = groups if set(asked.others) <= ats.keys() else groups[:_MOST_GROUPS]
+    return groups, len(groups) == np.prod([len(own) for own in every])
+
+
+def has_rows(analysis: Analysis, name: str, given: Sequence[Given], points: Floats) -> Bools:
+    """False beyond the range that a number has in one group."""
+    interactions = analysis.interactions
+    k = interactions.product_of([name, *(own.name for own in given)]) if given else None
+    if k is None or len(margins := analysis.fitted.scalings[k].margins) != 2:
+        return np.ones(len(points), bool)
+    support, j = interactions.joint_support(k), int(margins[1].label == name)
+    if support.margins[j].by_category or not support.margins[1 - j].by_category:
+        return np.ones(len(points), bool)
+    point = convert(np.array([given[0].point]), interactions.scaling(given[0].name), margins[1 - j])
+    group = np.searchsorted(support.margins[1 - j].points, point[0])
+    used, edges = np.flatnonzero(support.counts.take(group, 1 - j)[:-1]), bin_edges(margins[j])
+    own = convert(points, interactions.scaling(name), margins[j])
+    low, high = edges[used.min(initial=len(edges) - 1)], edges[used.max(initial=-1) + 1]
+    return np.asarray(~((own < low) | (own > high)))
+
+
+def label_groups(ax: Axes, groups: Sequence[Sequence[Given]], complete: bool) -> None:
+    names = [", ".join(value_text(own.value, 4) for own in group) for group in groups]
+    handles = [
+        Line2D(
+            [], [], color=colour(i), linestyle=DASHES[i % 4], marker=MARKERS[i % 9], markersize=3
+        )
+        for i in range(len(groups))
+    ]
+    legend = ax.legend(
+        handles, ["label"] * len(names), fontsize="x-small", title_fontsize="x-small",
+        framealpha=0.5, edgecolor="none", ncols=1 + (len(names) > 4), columnspacing=0.8,
+    )  # fmt: skip
+    legend.set_title(
+        shorten(", ".join(own.name for own in groups[0]), 24) + " (some)" * (not complete)
+    )
+    legend.get_title().set(**PLAIN)
+    for text, name in zip(legend.get_texts(), shorten_apart(names, 14), strict=True):
+        text.set(text=name, **PLAIN)
+
+
+def draw_surface(
+    ax: Axes,
+    axis: VariableAxis,
+    analysis: Analysis,
+    asked: Asked,
+    height: Callable[[dict[str, float]], float],
+    label: str,
+    *,
+    ratios: bool = False,
+) -> None:
+    """``height`` of a setting is drawn in each bin that has rows."""
+    interactions, margins = analysis.interactions, analysis.fitted.scalings[asked.block].margins
+    counts = interactions.joint_support(asked.block).counts[:-1, :-1]
+    if margins[0].label != asked.varied:
+        margins, counts = margins[::-1], counts.T
+    edges, heights = [bin_edges(own) for own in margins], np.full(counts.shape, np.nan)
+    x, y = (
+        convert((cuts[1:] + cuts[:-1]) / 2, own, interactions.scaling(own.label))
+        for cuts, own in zip(edges, margins, strict=True)
+    )
+    for i, j in zip(*counts.nonzero(), strict=True):
+        heights[i, j] = height({margins[0].label: x[i], margins[1].label: y[j]})
+    upright = VariableAxis([margins[1]])
+    mesh = ax.pcolormesh(
+        axis.place(margins[0], edges[0]), upright.place(margins[1], edges[1]),
+        np.ma.masked_invalid(heights.T), cmap="coolwarm", norm=CenteredNorm(),
+    )  # fmt: skip
+    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.06, pad=0.03)
+    bar.set_label(shorten(label, 34, lines=2), fontsize="small", **PLAIN)
+    if ratios:
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{np.exp(value):.3g}"))
+    axis.has_missing = False
+    axis.decorate(ax)
+    upright.label_upright(ax)
+
+
+def product_axis(analysis: Analysis, k: int) -> VariableAxis:
+    return VariableAxis([analysis.interactions.scaling(numbers_first(analysis, k).varied)])
+
+
+def draw_product(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
+    """Its φ."""
+    fitted, interactions, asked = analysis.fitted, analysis.interactions, numbers_first(analysis, k)
+    term, fits = fitted.scalings[k], Fits.unrestricted(fitted.scalings, fitted.shapes[None])
+
+    def height(setting: dict[str, float]) -> float:
+        points = interactions.place(k, setting, np.zeros((1, len(term.margins))), {})
+        return float(fits.values(k, points)[0, 0]) if fits.knows(k, points)[0, 0] else np.nan
+
+    if is_surface(analysis, asked):
+        draw_surface(ax, axis, analysis, asked, height, "Transformed value")
+        return
+    scaling, support = interactions.scaling(asked.varied), interactions.support(asked.varied)
+    points = support.points if support.by_category else bin_edges(scaling, 60)
+    points = np.append(points, [np.nan] * scaling.has_missing_category)
+    x, apart = axis.place(scaling, points), np.isnan(points) | support.by_category
+    groups, complete = groups_of(analysis, asked, {})
+    for i, group in enumerate(groups):
+        setting = {own.name: own.point for own in group}
+        y = np.array([height({**setting, asked.varied: point}) for point in points.tolist()])
+        y[~has_rows(analysis, asked.varied, group, points)] = np.nan
+        ax.plot(x[apart], y[apart], MARKERS[i], color=colour(i), markersize=4.5)
+        if not scaling.traits.unordered:
+            ax.plot(
+                x[~np.isnan(points)], y[~np.isnan(points)], color=colour(i), linestyle=DASHES[i % 4]
+            )
+    guide(ax, y=0.0)
+    label_groups(ax, groups, complete)
+    axis.decorate(ax)
