@@ -25,7 +25,7 @@ class Residuals(NamedTuple):
 
 class PairScore(NamedTuple):
     pvalue: float
-    z: float  # the statistic, less its mean under noise, in standard deviations
+    statistic: float
     one: int
     other: int
 
@@ -41,21 +41,24 @@ def smoothest(values: Floats, weights: Floats) -> Floats:
     return found[codes]
 
 
-def _rough_scores(directions: Floats, rows: Residuals) -> Floats:
+def _rough_pvalues(directions: list[Floats], rows: Residuals) -> Floats:
     """For all pairs at once, as if their products were uncorrelated."""
-    count, pulls = directions.shape[1] // DIRECTIONS, rows.weights * rows.score
-    sums, squares = directions.T * pulls @ directions, directions**2
+    from scipy.special import chdtrc
+
+    every, pulls = np.hstack(directions), rows.weights * rows.score
+    sums, squares = every.T * pulls @ every, every**2
     variances = squares.T * (pulls**2 / rows.counts) @ squares
-    used = (variances > 0).reshape(count, DIRECTIONS, count, DIRECTIONS).sum(axis=(1, 3))
-    each = (sums**2 / np.where(variances > 0, variances, np.inf)).reshape(
-        count, DIRECTIONS, count, -1
-    )
-    return np.asarray((each.sum(axis=(1, 3)) - used) / np.sqrt(2 * np.maximum(used, 1)))
+    shape = (len(directions), directions[0].shape[1]) * 2
+    used = (variances > 0).reshape(shape).sum(axis=(1, 3))
+    each = (sums**2 / np.where(variances > 0, variances, np.inf)).reshape(shape)
+    return np.asarray(chdtrc(np.maximum(used, 1), each.sum(axis=(1, 3))))
 
 
-def _exact_score(one: Floats, other: Floats, rows: Residuals, noise: float) -> tuple[float, int]:
-    """The lesser of the usual statistic and the robust one, and their degrees of freedom."""
-    mains, working = np.column_stack([np.ones(len(one)), one, other]), rows.weights * rows.curvature
+def _exact_score(
+    one: Floats, other: Floats, mains: Floats, rows: Residuals, noise: float
+) -> tuple[float, int]:
+    """With its degrees of freedom. Its variance is halfway between the usual and the robust."""
+    working = rows.weights * rows.curvature
     products = (one[:, :, None] * other[:, None, :]).reshape(len(one), -1)
     scale = np.sqrt(working @ products**2)
     products -= (
@@ -74,33 +77,35 @@ def _exact_score(one: Floats, other: Floats, rows: Residuals, noise: float) -> t
     else:
         sums = np.array([np.bincount(rows.clusters, own) for own in parts.T])
         robust = sums @ sums.T
-    each = (
-        total @ np.linalg.pinv(variance, 1e-10, hermitian=True) @ total
-        for variance in (usual, robust)
+    return float(total @ np.linalg.pinv((usual + robust) / 2, 1e-10, hermitian=True) @ total), len(
+        total
     )
-    return float(min(each)), products.shape[1]
 
 
 def score_pairs(
-    variables: list[Floats], rows: Residuals, allowed: Floats, df: float
+    variables: list[Floats], effects: list[Floats], rows: Residuals, allowed: Floats, df: float
 ) -> list[PairScore]:
-    """The best of the ``allowed`` pairs, in order. The fit has used ``df`` per case."""
+    """The best of the ``allowed`` pairs, in order. The fit has used ``df`` per case.
+
+    Each is scored on the product of its two effects, and on its smoothest surfaces.
+    """
     from scipy.special import chdtrc
 
-    directions = [smoothest(values, rows.weights) for values in variables]
-    rough = np.where(np.triu(allowed, 1), _rough_scores(np.hstack(directions), rows), -np.inf)
+    ways = [
+        [smoothest(x, rows.weights) for x in variables],
+        [effect[:, None] for effect in effects],
+    ]
+    rough = np.minimum(*(_rough_pvalues(way, rows) for way in ways))
+    order = np.argsort(np.where(np.triu(allowed, 1), rough, np.inf), axis=None, kind="stable")
     noise = float(rows.weights @ rows.score**2 / (rows.weights @ rows.curvature)) / max(1 - df, 0.1)
     found = []
-    for at in np.argsort(-rough, axis=None, kind="stable")[
-        : min(_SHORTLIST, np.isfinite(rough).sum())
-    ]:
+    for at in order[: min(_SHORTLIST, np.count_nonzero(np.triu(allowed, 1)))]:
         check_cancelled()
         a, b = divmod(int(at), len(variables))
-        statistic, count = _exact_score(directions[a], directions[b], rows, noise)
-        if count:
-            found.append(
-                PairScore(
-                    float(chdtrc(count, statistic)), (statistic - count) / (2 * count) ** 0.5, a, b
-                )
-            )
-    return sorted(found, key=lambda pair: -pair.z)
+        mains = np.column_stack(
+            [np.ones(len(rows.score)), *(way[k] for way in ways for k in (a, b))]
+        )
+        scores = [_exact_score(way[a], way[b], mains, rows, noise) for way in ways]
+        if tests := [(float(chdtrc(count, own)), own) for own, count in scores if count]:
+            found.append(PairScore(min(tests)[0] * len(tests), min(tests)[1], a, b))
+    return sorted(found, key=lambda pair: (pair.pvalue, -pair.statistic))

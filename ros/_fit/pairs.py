@@ -22,9 +22,9 @@ from ros._solver.problem import Settings
 from ros._solver.search import solve
 
 MOST_PAIRS, _MOST_ASKED, _PER_ROUND = 20, 50, 10
-# No pair is added unless one is significant at this level, shared among them all. Then others that
-# score this many standard deviations join it, since smoothing shrinks a false one away.
-_LEVEL, _LEAST_Z = 0.05, 3.0
+# No pair is added unless one is significant at this level, shared among them all. Then others
+# join it more easily, since smoothing shrinks a false one away.
+_LEVEL, _LEVEL_TO_JOIN = 0.05, 0.02
 # The budget: the variables with the largest effects, evenly spaced rows, and a pair's coefficients.
 MOST_VARIABLES, MOST_ROWS, _LARGEST_PAIR = 100, 20_000, 400
 _MOST_STEPS = 12
@@ -61,7 +61,9 @@ def with_pairs(search: PairSearch, weights: Floats) -> Sample:
         scores, n_pairs = _score(sample, weights, is_whole, notes)
         if sample is base and not any(pair.pvalue * n_pairs < _LEVEL for pair in scores):
             break
-        sample = _add(sample, [pair for pair in scores if pair.z > _LEAST_Z], room, notes)
+        sample = _add(
+            sample, [pair for pair in scores if pair.pvalue < _LEVEL_TO_JOIN], room, notes
+        )
         if len(sample.scalings) == before:
             break
     cut = f"The search for pairs was cut short: {'; '.join(dict.fromkeys(notes))}."
@@ -102,15 +104,16 @@ def _score(
         notes.append(f"it scored them on {MOST_ROWS:,} of the {len(rows):,} rows")
         rows = np.sort(np.random.default_rng(0).choice(rows, MOST_ROWS, replace=False))
     # Categories with no order are ranked by their effects, and the category itself breaks ties.
+    effects = [sample.evaluate(k, state.coef, rows) for k in blocks]
     variables = [
-        sample.evaluate(k, state.coef, rows) + 1e-9 * design.blocks[k].points[rows]
+        effect + 1e-9 * design.blocks[k].points[rows]
         if scalings[k].traits.unordered
         else np.nan_to_num(sample.points(k, rows), nan=np.inf)
-        for k in blocks
+        for k, effect in zip(blocks, effects, strict=True)
     ]
     df = problem.smoothing.edf.sum() if problem.smoothing else design.size - len(scalings)
     residuals = _residuals(sample, state.coef, weights, rows)
-    found = score_pairs(variables, residuals, allowed, df / weights.sum())
+    found = score_pairs(variables, effects, residuals, allowed, df / weights.sum())
     scores = [pair._replace(one=blocks[pair.one], other=blocks[pair.other]) for pair in found]
     return scores, int(np.triu(allowed, 1).sum())
 

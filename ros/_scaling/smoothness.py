@@ -12,6 +12,9 @@ from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._solver.smoothness import Smoothness
 
+# The walk's waves fall off with this power of their frequency. 1 predicts as well but is jagged.
+_SMOOTHER = 1.25
+
 
 def _places(scaling: Scaling) -> Floats:
     """The coefficients of a straight line, from 0 to 1."""
@@ -66,18 +69,15 @@ def _check_size(scaling: Scaling) -> None:
 
 
 def automatic_parts(scaling: Scaling) -> list[Floats]:
-    """For ``auto``: a line, a walk and a walk of slopes; or, with no order, the categories."""
+    """For ``auto``: a line and a random walk; or, with no order, the categories."""
     size = scaling.basis.size
     if scaling.traits.unordered or size == 1:
         return [np.eye(scaling.size)]
     _check_size(scaling)
     parts, walk = [_places(scaling)[:, None]], np.tri(size, size - 1, -1)
     if size > 2:
-        parts.append(walk)
-    if size > 5:
-        slopes = np.cumsum(walk - walk.mean(axis=0), axis=0)
-        values, axes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[1::-1]
-        parts.append((axes * values)[:, :8])
+        axes, sizes, _ = np.linalg.svd(walk - walk.mean(axis=0), full_matrices=False)
+        parts.append(axes * sizes**_SMOOTHER)
     return [_with_missing(scaling, part) for part in parts] + [
         _missing(scaling)
     ] * scaling.has_missing_category

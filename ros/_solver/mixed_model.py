@@ -61,7 +61,14 @@ class MixedModel:
                     kept = variances > _NEGLIGIBLE * self._scales[k]
                     columns.append(functions[:, kept] / np.sqrt(self._scales[k]))
                     owner += [len(parts)] * int(kept.sum())
-                    parts.append(Part(own.differences is None, own.df and max(own.df - count, 0.0)))
+                    reach = float(np.linalg.norm(part, axis=1).max() / np.sqrt(self._scales[k]))
+                    parts.append(
+                        Part(
+                            own.differences is None,
+                            own.df and max(own.df - count, 0.0),
+                            reach * (own.differences is None),
+                        )
+                    )
             self._columns.append(np.hstack(columns))
         ends = np.cumsum([own.shape[1] for own in self._columns]).tolist()
         self._places = [slice(low, high) for low, high in zip([0, *ends], ends, strict=False)]

@@ -13,14 +13,19 @@ from ros._common.cancellation import check_cancelled
 from ros._common.typing import Floats, Ints
 
 FREE = -1
-# The updates stop when no part's degrees of freedom move further than this.
-SETTLED = 2e-3
+# The updates stop when no part's degrees of freedom move further than this, or the fit, as a χ².
+_SETTLED, _UNMOVED = 5e-3, 1e-3
 _MOST_UPDATES = 200
 # Multiplications for all the updates of one fit: about ten seconds.
 _MOST_WORK = 2e11
 _FIRST_VARIANCE = 0.05
 # With fewer degrees of freedom than this, a part is left out or, if it must stay, held.
 _VANISHED, _LEAST_KEPT = 2e-3, 1e-2
+# One that is still shrinking when the updates stop is left out below this.
+_FADING = 0.05
+# A part that rests on a few rows would take any variance that fits them, and cancel other terms
+# there. So reach beyond the ordinary has a price, which is an exponential prior on its size.
+_ORDINARY_REACH, _REACH_PRICE = 5.0, 5.0
 _LEAST_RIDGE = 1e-10
 _LONGEST_STEP, _MOST_STRIDE = 2.5, 8.0
 # Counts are smoothed as if overdispersed once their deviance is this many times its expectation.
@@ -30,6 +35,7 @@ _OVERDISPERSED = 1.5
 class Part(NamedTuple):
     optional: bool  # whether it may be left out
     df: float | None  # to be left, if the data are not to choose
+    reach: float = 0.0  # its largest prior s.d. at any value, if its s.d. over the rows is 1
 
 
 class Amounts:
@@ -39,6 +45,7 @@ class Amounts:
         self._owner, self._cases, self._count = owner, cases, len(parts)
         self._optional = np.array([part.optional for part in parts], bool)
         self._wanted = np.array([np.nan if part.df is None else part.df for part in parts])
+        self._reach = np.array([max(part.reach - _ORDINARY_REACH, 0.0) for part in parts])
         #: The penalty on each part's squared coefficients; infinite once it is left out.
         self.ridges = np.full(len(parts), 1 / (_FIRST_VARIANCE * cases))
         self.coef, self.edf = np.zeros((2, len(owner)))
@@ -97,17 +104,24 @@ class Amounts:
             )
             if dispersion == "one" or (dispersion != "estimated" and scale < _OVERDISPERSED):
                 scale = 1.0
-            before = self._by_part(self.edf)
-            self._update(before, scale / self._cases)
+            before, coef, noise = self._by_part(self.edf), self.coef, scale / self._cases
+            self._update(before, noise)
             self.solve(products, target)
-            if np.abs(self._by_part(self.edf) - before).max(initial=0.0) < SETTLED:
+            changes, moved = self._by_part(self.edf) - before, self.coef - coef
+            # Parts that stand in for one another can trade for ever, with no change to the fit.
+            traded = moved @ products @ moved < _UNMOVED * noise and abs(changes.sum()) < _SETTLED
+            if np.abs(changes[~(self._optional & traded)]).max(initial=0.0) < _SETTLED:
+                if (fading := self._optional & (before < _FADING) & (changes < 0)).any():
+                    self.ridges[fading] = np.inf
+                    self.solve(products, target)
                 return True
         return False
 
     def _update(self, edf: Floats, noise: float) -> None:
         live = np.isfinite(self.ridges)
         ridges, squares = np.where(live, self.ridges, 1.0), self._by_part(self.coef**2)
-        steps = np.log(noise * (edf + 1e-300) / (squares * ridges + 1e-300) + 1e-300)
+        spent = edf + _REACH_PRICE * self._reach * np.sqrt(noise / ridges)
+        steps = np.log(noise * (spent + 1e-300) / (squares * ridges + 1e-300) + 1e-300)
         # The plain update creeps, so a run of steps one way lengthens them.
         self._strides = np.where(
             steps * self._last > 0, np.minimum(1.6 * self._strides, _MOST_STRIDE), 1.0
