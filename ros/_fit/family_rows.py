@@ -1,5 +1,7 @@
 """A family's values row by row: the linear predictor, expected outcomes and residuals."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -112,12 +114,22 @@ def design_effect(fitted: Fitted, sample: Sample) -> float:
     """
     clusters = sample.sampling.clusters
     assert fitted.family
-    plain = fitted.family.has_classes and clusters is None and not np.ptp(sample.weights)
+    plain = (
+        fitted.family.has_classes
+        and clusters is None
+        and sample.largest_share <= (1 + 1e-12) / sample.nobs
+    )
     if plain or sample.cov_type != "robust":
         return 1.0
+    observed, expected = sample.total(_information, fitted)
+    return max(float(observed if clusters is None else observed @ observed) / expected, 1.0)
+
+
+def _information(sample: Sample, fitted: Fitted) -> tuple[Any, float]:
+    """The sum of the squared scores, or else each cluster's score; and the sum of the curvature."""
     scores, curvatures = scores_and_curvatures(fitted, sample)
-    scores, counts = scores * sample.weights, sample.counts
-    squares = (
-        counts * scores**2 if clusters is None else np.bincount(clusters, counts * scores) ** 2
-    )
-    return max(float(squares.sum() / (curvatures @ (sample.weights * counts))), 1.0)
+    scores, counts, sampling = scores * sample.weights, sample.counts, sample.sampling
+    expected = float(curvatures @ sample.masses)
+    if sampling.clusters is None:
+        return counts @ scores**2, expected
+    return np.bincount(sampling.clusters, counts * scores, sampling.n_clusters), expected

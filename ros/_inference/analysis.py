@@ -78,6 +78,7 @@ class Analysis:
     overdispersion: float | None = None  # of counts
     edf: Floats | None = None  # by term
     two_valued: bool = False  # the outcome
+    drawn_from: int = 0  # the rows of the fit, if ``training`` has only a sample of them
 
     def __post_init__(self) -> None:
         if sample := self.sample:
@@ -117,6 +118,11 @@ class Analysis:
     @property
     def sample(self) -> Sample | None:
         return self.training.sample if self.training else None
+
+    @property
+    def excerpt(self) -> Sample | None:
+        """The rows that effects are averaged over: all, unless they are in partitions."""
+        return self.sample
 
     def rows(self, need: str) -> Training:
         if self.training is None:
@@ -224,10 +230,9 @@ class Analysis:
         return self.margins_of(estimate, draws, ratios=scale == "ratio")
 
     def margins_of(self, estimate: Link, draws: Link | None, *, ratios: bool = False) -> Margins:
-        return Margins(
-            estimate, draws, self.sample, self.saved_margins, self.interactions,
-            self.saved_settings, ratios=ratios,
-        )  # fmt: skip
+        rows = None if isinstance(estimate, Identity) else self.excerpt
+        saved = self.saved_margins, self.interactions, self.saved_settings
+        return Margins(estimate, draws, rows, *saved, ratios=ratios)
 
     @cached_property
     def interactions(self) -> Interactions:

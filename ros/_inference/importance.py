@@ -1,5 +1,7 @@
 """Each term's share of the fit, less what its degrees of freedom would explain of noise."""
 
+from collections.abc import Iterator
+from functools import singledispatch
 from math import comb
 
 import numpy as np
@@ -14,6 +16,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
 from ros._inference.intervals import percentile_limits
+from ros._inference.resampled import Resampled
 
 METHODS = ("shapley", "pratt", "range")
 MOST_EXACT_TERMS = 12
@@ -65,42 +68,56 @@ def less_noise(gains: Floats, noise: Floats) -> Floats:
     return np.asarray(np.maximum(gains - noise, np.minimum(gains, 0.0)))
 
 
-def _shares(
-    fitted: Fitted, sample: Sample, fits: Fits, weights: Floats, method: str, is_draw: bool
-) -> Floats:
+@singledispatch
+def term_moments(
+    sample: Sample, fitted: Fitted, resampled: Resampled | None, with_spans: bool
+) -> Iterator[tuple[list[int], Floats, Floats | None]]:
+    """For the estimate, or each draw: some blocks, 0 last; their mean products; their ranges."""
+    whole = [(Fits.of_estimate(fitted), sample.shares[None])]
+    for fits, weights in resampled.batches() if resampled else whole:
+        blocks = [*fits.active(), 0]
+        values = np.array([fits.values(k, sample.points(k)).T for k in blocks])
+        for columns, shares in zip(values.transpose(1, 0, 2), weights, strict=True):
+            spans = np.ptp(columns[:-1, shares > 0], axis=1) if with_spans else None
+            yield blocks, (columns * shares) @ columns.T, spans
+
+
+def _information(sample: Sample, fitted: Fitted) -> float:
+    return float(scores_and_curvatures(fitted, sample)[1] @ sample.shares)
+
+
+def _shares(fitted: Fitted, sample: Sample, resampled: Resampled | None, method: str) -> Floats:
     """Fits by terms. A family's terms share the variance of Σβφ, which stands as the outcome."""
-    blocks, found = [*fits.active(), 0], np.zeros((len(fits), len(fitted.labels)))
-    values = np.array([fits.values(k, sample.points(k)).T for k in blocks])
+    found, rng, is_draw = [], np.random.default_rng(0), resampled is not None
     if fitted.family:
-        values[-1] = values[:-1].sum(axis=0)
         # The variance that the likelihood gives to a case's working residual.
-        information = scores_and_curvatures(fitted, sample)[1] @ sample.shares
-        working_variance = design_effect(fitted, sample) / float(information)
-    terms, rng = np.array(blocks[:-1], np.intp) - 1, np.random.default_rng(0)
-    for own, columns, shares in zip(found, values.transpose(1, 0, 2), weights, strict=True):
-        unexplained = float((columns[-1] - columns[:-1].sum(axis=0)) ** 2 @ shares)
+        unexplained = design_effect(fitted, sample) / sample.total(_information, fitted)
+    for blocks, products, spans in term_moments(sample, fitted, resampled, method == "range"):
+        own, terms = np.zeros(len(fitted.labels)), np.array(blocks[:-1], np.intp) - 1
+        within = products[:-1, :-1]
         if fitted.family:
-            unexplained = working_variance
+            products[-1] = products[:, -1] = np.append(within.sum(axis=0), within.sum())
+        else:
+            unexplained = max(products[-1, -1] - 2 * products[-1, :-1].sum() + within.sum(), 0.0)
         # A bootstrap sample has the noise of the data, and as much again of its own.
         noise = (1 + is_draw) * noise_per_term(fitted, unexplained)[terms]
-        variances = columns**2 @ shares
-        if method == "range":
+        variances = np.diag(products)
+        if spans is not None:
             kept = 1 - noise / np.where(variances > 0, variances, np.inf)[:-1]
-            spans = np.ptp(columns[:-1, shares > 0], axis=1)
             own[terms] = spans if fitted.penalised else spans * np.sqrt(kept.clip(0.0))
         elif method == "pratt":
-            own[terms] = less_noise(columns[:-1] @ (columns[-1] * shares), noise)
+            own[terms] = less_noise(products[-1, :-1], noise)
         elif len(used := np.flatnonzero(variances > 0)) > 1:
-            standardised = columns[used] / np.sqrt(variances[used, None])
-            correlation = (standardised * shares) @ standardised.T
+            deviations = np.sqrt(variances[used])
+            correlation = products[np.ix_(used, used)] / np.outer(deviations, deviations)
             gains = (
                 _exact_shapley(correlation)
                 if len(used) <= MOST_EXACT_TERMS + 1
                 else _sampled_shapley(correlation, _ORDERS_PER_DRAW if is_draw else _ORDERS, rng)
             )
             own[terms[used[:-1]]] = less_noise(gains.clip(0.0) * variances[-1], noise[used[:-1]])
-        own[:] = as_shares(own)
-    return found
+        found.append(as_shares(own))
+    return np.array(found)
 
 
 def _require_meaning(fitted: Fitted, method: str) -> None:
@@ -134,10 +151,10 @@ def importance_table(analysis: Analysis, method: str, alpha: float) -> pd.DataFr
     fitted, sample = analysis.fitted, analysis.rows("relative_importance()").sample
     _require_meaning(fitted, check_choice("method", method, METHODS))
     check_share("alpha", alpha)
-    [share] = _shares(fitted, sample, Fits.of_estimate(fitted), sample.shares[None], method, False)
+    [share] = _shares(fitted, sample, None, method)
     resampled = analysis.get_bootstrap()._resampled
     assert resampled is not None
-    drawn = [_shares(fitted, sample, *batch, method, True) for batch in resampled.batches()]
-    lower, upper = percentile_limits(np.concatenate(drawn).T, alpha, resampled.df)
+    drawn = _shares(fitted, sample, resampled, method)
+    lower, upper = percentile_limits(drawn.T, alpha, resampled.df)
     columns = {"share": share, "lower": np.minimum(lower, share), "upper": np.maximum(upper, share)}
     return pd.DataFrame(columns, fitted.labels)

@@ -94,8 +94,12 @@ def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
         solution = solve(problem, settings, problem.adopt(shared.solution), afresh=plain)
         work += problem.work
         separated.append(bool(len(solution.separated)))
-        if plain or not (
-            separated[-1] or not solution.converged or _lacks_a_class(design, weights)
+        # Groups of rows in partitions have no single rows to put back.
+        by_row = isinstance(design.blocks[0].points, np.ndarray)
+        if (
+            plain
+            or not by_row
+            or not (separated[-1] or not solution.converged or _lacks_a_class(design, weights))
         ):
             break
         rise = _deviances(design, solution.state.coef) - _deviances(design, shared.solution.coef)

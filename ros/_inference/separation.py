@@ -112,18 +112,8 @@ class Separation:
     @cached_property
     def _gains(self) -> Floats:
         """By direction, how each distinct row moves towards being certain of its outcome."""
-        assert self.sample and self.sample.design.response
-        response, fitted = self.sample.design.response, self.fitted
-        eta, moves = offset_predictor(fitted, self.sample), self.fits.linear_predictor(self.sample)
-        gains = np.vstack(
-            [
-                np.sign(part.score)[:, None] * (moves + self.fits.coef(0)[_which(part)])
-                for part in response.family.derivatives(
-                    response.y, eta.clip(-200, 200), fitted.intercepts
-                ).parts
-            ]
-        )
-        return np.unique(np.where(np.abs(gains) > _STILL, gains, 0.0).round(9), axis=0)
+        assert self.sample
+        return np.unique(np.vstack(self.sample.total(_gains, self.fitted, self.fits)), axis=0)
 
     @cached_property
     def _likelihood(self) -> tuple[LikelihoodProblem, float]:
@@ -175,17 +165,37 @@ def _which(part: Part) -> int | Ints:
     return 0 if part.intercept is None else part.intercept
 
 
+def _gains(sample: Sample, fitted: Fitted, fits: Fits) -> list[Floats]:
+    response = sample.design.response
+    assert response
+    eta, moves = offset_predictor(fitted, sample), fits.linear_predictor(sample)
+    parts = response.family.derivatives(response.y, eta.clip(-200, 200), fitted.intercepts).parts
+    gains = np.vstack(
+        [np.sign(p.score)[:, None] * (moves + fits.coef(0)[_which(p)]) for p in parts]
+    )
+    return [np.unique(np.where(np.abs(gains) > _STILL, gains, 0.0).round(9), axis=0)]
+
+
+def _held_by_intercept(sample: Sample, fitted: Fitted, rows: Floats) -> tuple[Floats, Floats]:
+    """The curvature that each intercept has, and its products with each direction."""
+    response = sample.design.response
+    assert response
+    eta, held = (
+        offset_predictor(fitted, sample),
+        np.zeros((len(fitted.intercepts), len(response.y))),
+    )
+    for part in response.family.derivatives(response.y, eta, fitted.intercepts).parts:
+        held[_which(part), np.arange(len(eta))] += sample.masses * part.curvature
+    return held.sum(axis=1), np.array([held @ sample.design.linear_predictor(row) for row in rows])
+
+
 def _with_intercepts(fitted: Fitted, sample: Sample, rows: Floats) -> Floats:
     """Along each direction, the intercepts move so that the uncertain rows stay where they are."""
-    response, count = sample.design.response, len(fitted.intercepts)
-    assert response
-    eta, cases = offset_predictor(fitted, sample), sample.shares * sample.nobs
-    held = np.zeros((count, len(eta)))
-    for part in response.family.derivatives(response.y, eta, fitted.intercepts).parts:
-        held[_which(part), np.arange(len(eta))] += cases * part.curvature
-    totals = held.sum(axis=1)
-    for row in rows:
-        row[:count] = -held @ sample.design.linear_predictor(row) / np.maximum(totals, 1e-300)
+    count, (totals, products) = (
+        len(fitted.intercepts),
+        sample.total(_held_by_intercept, fitted, rows),
+    )
+    rows[:, :count] = -products / np.maximum(totals, 1e-300)
     return np.vstack([rows, np.eye(count, rows.shape[1])[totals < _LOOSE]])
 
 

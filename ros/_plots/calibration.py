@@ -47,6 +47,8 @@ def plot_calibration(analysis: Analysis, ax: Any) -> Figure:
     panel.set_title("Calibration on the fitted rows", fontsize="medium")
     bar = Line2D([], [], color=ink(), alpha=0.4, marker="|", markersize=10, linestyle="none")
     panels.legend([*entries, (bar, "95% interval of a group")])
+    if analysis.drawn_from:
+        panels.note(f"A random {sample.design.n_rows:,} of {analysis.drawn_from:,} rows")
     return panels.figure
 
 

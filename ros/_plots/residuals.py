@@ -24,7 +24,7 @@ _MOST_ROWS = 4_000
 class _Scatter:
     """Draws the same rows in every panel, a sample of them if they are many."""
 
-    def __init__(self, sample: Sample, precisions: Floats | float = 1.0) -> None:
+    def __init__(self, sample: Sample, drawn_from: int, precisions: Floats | float = 1.0) -> None:
         n, rng = sample.design.n_rows, np.random.default_rng(0)
         self._rows = rng.choice(n, _MOST_ROWS, replace=False) if n > _MOST_ROWS else np.arange(n)
         self._jitter = rng.uniform(-0.22, 0.22, len(self._rows))
@@ -32,6 +32,10 @@ class _Scatter:
         self.note = f"Points: a random {_MOST_ROWS:,} of {n:,} rows. Lines use all." * (
             n > _MOST_ROWS
         )
+        if drawn_from:
+            self.note = (
+                f"Points: a random {len(self._rows):,} of {drawn_from:,} rows. Lines use {n:,}."
+            )
 
     def points(self, ax: Axes, x: Floats, y: Floats, *, jitter: bool = False) -> None:
         count = len(self._rows)
@@ -68,7 +72,7 @@ def plot_partial_residuals(
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, MOST_PANELS + 1)
     # A family's working residuals are far from equally precise.
     precisions = scores_and_curvatures(fitted, sample)[1] if fitted.family else 1.0
-    blocks, scatter = [i + 1 for i in chosen], _Scatter(sample, precisions)
+    blocks, scatter = [i + 1 for i in chosen], _Scatter(sample, analysis.drawn_from, precisions)
     reach = np.quantile(np.abs(residuals), 0.95) * 1.5 if fitted.family else np.inf
     axes = [
         product_axis(analysis, k)
@@ -113,7 +117,7 @@ def plot_partial_residuals(
 
 def plot_fit(analysis: Analysis, residuals: Floats, ax: Any) -> Figure:
     fitted, sample = analysis.fitted, analysis.rows("This plot").sample
-    outcome, scatter = fitted.scalings[0], _Scatter(sample)
+    outcome, scatter = fitted.scalings[0], _Scatter(sample, analysis.drawn_from)
     transformed = sample.evaluate(0, fitted.shapes)
     linear = (transformed - residuals).round(12)
     curved, single = not outcome.traits.straight, isinstance(ax, Axes)

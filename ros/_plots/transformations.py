@@ -232,7 +232,7 @@ def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int, scaling: 
     """Of the variable that ``scaling`` has in term ``k``."""
     if analysis.sample is None or axis.categories:
         return
-    units = analysis.sample.units(k)
+    units = analysis.sample.excerpt.units(k)
     for j, margin in enumerate(analysis.fitted.scalings[k].margins):
         if margin.label == scaling.label:
             scaling, units = margin, margin.to_units(units[:, j])

@@ -3,9 +3,9 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, warn
@@ -38,11 +38,13 @@ from ros._inference.term_tests import DEFAULT_DRAWS, run_term_tests
 from ros._kernels.structures import State
 from ros._report.term_table import term_table
 from ros._results.by_variable import ByVariable, interior_knots
+from ros._results.lazy import on_new_rows
 from ros._results.prediction import Prediction
 from ros._saving.files import read_model, write_model
 from ros._scaling.scaling import UNSEEN_RULES
 from ros._scaling.transformation import Transformation, tabulate
 from ros._solver.problem import Problem
+from ros._tables.dask_frames import is_dask
 from ros._tables.table import Table
 from ros._validation.assessment import ValidationOptions
 from ros._validation.prediction_error import PredictionError, estimate_error
@@ -266,6 +268,8 @@ class ROSResults:
         1     0.6    -0.2   -1.4
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
+        if is_dask(data):
+            return on_new_rows(ROSResults, self, data, "transform", unseen=unseen)
         return prediction.transform(self._fitted, self._rows(data, "transform"), unseen)
 
     def predict(
@@ -291,7 +295,7 @@ class ROSResults:
         Returns
         -------
         pandas.Series or pandas.DataFrame
-            The predictions, with the length and index of ``data``.
+            The predictions, with the length and index of ``data``; lazy ones for a Dask DataFrame.
 
         See Also
         --------
@@ -307,6 +311,8 @@ class ROSResults:
         """
         check_choice("which", which, prediction.PREDICTIONS)
         check_choice("unseen", unseen, UNSEEN_RULES)
+        if is_dask(data):
+            return on_new_rows(ROSResults, self, data, "predict", which=which, unseen=unseen)
         fitted, rows = self._fitted, self._rows(data, "predict")
         outcome = fitted.scalings[0]
         if fitted.family and which != "terms":
@@ -1131,11 +1137,15 @@ def make_results(
 ) -> ROSResults:
     """The results of a recorded fit. Its cautions are found here, and given as warnings."""
     add_cautions(fitted, sample, problem, state)
-    if sample.cov_type == "robust" and "weights" in sample.weight_options:
-        fitted.effective_nobs = 1.0 / float(np.sum(sample.shares**2 / sample.counts))
     for caution in fitted.cautions:
         if caution not in already_warned:
             warn(caution)
+    return results_of(sample, fitted, state, model)
+
+
+@singledispatch
+def results_of(sample: Sample, fitted: Fitted, state: State, model: object) -> ROSResults:
+    """Rows in partitions have their own."""
     return ROSResults(Analysis(fitted, Training(sample, state)), model)
 
 
