@@ -1,7 +1,7 @@
 """How often the tests reject, and the intervals cover, on simulated data.
 
 python -m benchmarks.calibration [data sets per case] [parts] prints the tables of
-docs/inference.rst. The parts are designs, levels, intervals and families; by default all.
+docs/inference.rst. The parts are designs, levels, intervals, families and smoothed; by default all.
 """
 
 import sys
@@ -187,6 +187,31 @@ def rejects_in_family(design, effect, cov_type, seed):
         return res.test_terms(DRAWS, seed=seed)["pvalue"][list(TESTED)] <= 0.05
 
 
+def rejects_smoothed(case, effect, seed):
+    """Every term is ``auto``, in one of the ``CASES`` or the ``FAMILY_DESIGNS``."""
+    if case in CASES:
+        outcome, data, options = CASES[case][0], simulate(ROWS, effect, CASES[case][2], seed), {}
+    else:
+        (family, *_, own), data = FAMILY_DESIGNS[case], simulate_family(case, effect, seed)
+        outcome, options = "y", {"family": family, **own}
+    terms = " + ".join(name for name in ("u", "v", *TESTED) if name in data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ros.ROSWarning)
+        res = ros.fit(
+            f"{outcome} ~ {terms}", data.astype({"b": "category"}), default="auto", **options
+        )
+        return res.test_terms(DRAWS, seed=seed)["pvalue"][list(TESTED)] <= 0.05
+
+
+def error_of_noise(seed):
+    """The cross-validated error of a model that chooses its own shapes and pairs."""
+    res = ros.fit(
+        f"y ~ u + v + {' + '.join(TESTED)}", simulate(ROWS, 0.0, "only", seed), default="auto",
+        interactions="auto",
+    )  # fmt: skip
+    return res.prediction_error(folds=5, seed=seed).epe
+
+
 def covers_in_design(design, effect, truth, seed):
     """The five terms' β, and then the lin term's effect (on the last class, if there are any)."""
     fits = fit_design(design, effect, seed)
@@ -270,10 +295,19 @@ def families(data_sets):
         yield f"Rejected at 5%, effect {effect}; {design}, {cov_type}", rejected
 
 
+def smoothed(data_sets):
+    for case in ("linear", "nominal", "10% events", "overdispersed counts"):
+        rejected = percent(data_sets, rejects_smoothed, case, 0.0)
+        yield f"Rejected at 5%, no effect, auto terms; {case}", rejected
+    rejected = percent(data_sets, rejects_smoothed, "linear", 0.25)
+    yield "Rejected at 5%, effect 0.25, auto terms; linear", rejected
+    yield "Cross-validated error of pure noise", percent(data_sets, error_of_noise)
+
+
 def main():
     data_sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     print(f"Percent of {data_sets:,} simulated data sets: {', '.join(TESTED.values())}")
-    parts = {part.__name__: part for part in (designs, levels, intervals, families)}
+    parts = {part.__name__: part for part in (designs, levels, intervals, families, smoothed)}
     for name in sys.argv[2:] or parts:
         for title, percents in parts[name](data_sets):
             print(f"{title}: {percents}", flush=True)

@@ -12,6 +12,7 @@ from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.cases import minority
+from ros._inference.smooth_terms import smoothest_functions
 from ros._inference.working import working_variance
 from ros._scaling.knots import clamped, quantile_knots
 from ros._scaling.scaling import Scaling
@@ -30,6 +31,7 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     blocks = [outcome, *map(_as_tested, predictors, sample.scalings[1:])]
     # Under a family it is the rarer outcomes that run out, and several are needed per coefficient.
     cases = minority(sample) // 2 if fitted.family else sample.nobs
+    _leave_smoothest(blocks, fitted, sample, cases)
     pieces = min(max(cases // 20, 6), 30)
     many = [
         k
@@ -38,6 +40,7 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
         and scaling.traits.signed
         and blocks[k].ordered > 2 * pieces
         and (k or not fitted.family)
+        and not blocks[k].smoothness
     ]
     room = min(cases // 2, _MOST_COEFFICIENTS) - sample.design.size
     room += sum(blocks[k].ordered - pieces for k in many)
@@ -52,8 +55,22 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     return blocks, smoothed
 
 
+def _leave_smoothest(blocks: list[Block], fitted: Fitted, sample: Sample, cases: int) -> None:
+    """The smoothed terms share a third of the cases, but each gets twice the df that it used."""
+    smoothed = [k for k, block in enumerate(blocks) if block.smoothness]
+    for k in smoothed:
+        assert fitted.edf is not None
+        share = min(cases // 3, _MOST_COEFFICIENTS) // len(smoothed)
+        count, span = max(share, math.ceil(2 * fitted.edf[k]), 2), sample.design.span(k)
+        if sample.scalings[k].traits.unordered:
+            count = len(blocks[k].linear)  # no category is smoother than another
+        blocks[k] = smoothest_functions(blocks[k], sample.data.gram[span, span], count)
+
+
 def _as_tested(block: Block, scaling: Scaling) -> Block:
-    """A predictor keeps its order and its shape, but no price and no bound."""
+    """A predictor keeps its order and its shape, but no price and no bound. A product is free."""
+    if block.margins:
+        return replace(block, cone=FREE, restriction=None)
     if block.restriction is None:
         return block
     shaped = block.restriction._replace(sparse=0.0, soft=math.inf, bound=math.inf)
@@ -88,7 +105,7 @@ def _broken_line(block: Block, pieces: int, jumps: Ints) -> Block:
     return replace(
         block,
         restriction=restriction,
-        points=np.append(values, np.nan)[block.points],
+        points=np.take(np.append(values, np.nan), block.points),
         linear=np.append(knots[1:-1], block.linear[block.ordered :]),
         ordered=len(knots) - 2,
         knots=knots,

@@ -1,5 +1,6 @@
 """What the tests need of a sample's rows. A worker is sent this, and not the user's table."""
 
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ros._fit.sample import Sample
 from ros._fit.sampling import SamplingDesign, is_two_valued
 
 
+@singledispatch
 def minority(sample: Sample) -> int:
     """The cases that do not have the outcome's commonest value."""
     codes = np.unique(sample.design.blocks[0].points, return_inverse=True)[1]
@@ -25,6 +27,7 @@ class Cases(NamedTuple):
     curved: bool
     mostly_one_value: bool  # of the outcome
     curvature: Floats | float = 1.0  # of a family's log-likelihood, under a null model
+    in_groups: bool = False  # of rows in partitions, which then cannot be permuted
 
     @property
     def working_weights(self) -> Floats:

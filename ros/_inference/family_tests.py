@@ -1,25 +1,34 @@
 """Tests of terms under a family. The null model leaves the other terms free, as in a GLM.
 
-The robust test is a score test: that of least squares, on the null model's working residuals.
+The robust test, which a smoothed term always gets, is a score test: that of least squares, on the
+null model's working residuals.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ros._common.typing import Floats
 from ros._inference.cone_gain import Gain, generators
-from ros._inference.free_model import FreeModel, fixed_outcome
+from ros._inference.free_model import FreeModel, fixed_outcome, unsmoothed_problem
 from ros._inference.null_draws import standard_axes
 from ros._inference.sign_flips import normal_scores
 from ros._inference.verdicts import UNTESTED, Verdict, sequential_pvalue
 from ros._inference.working import working_rows
-from ros._solver.cones import FIXED, FREE, replaced
+from ros._solver.cones import FREE
 from ros._solver.design import Design
 from ros._solver.problem import Settings
 from ros._solver.search import solve
 
 LIKELIHOOD_RATIO = "likelihood ratio"
+
+
+def _working(design: Design, coef: Floats, which: int) -> Floats:
+    assert design.response
+    found = working_rows(design, design.response, coef, design.response.intercepts(coef))
+    return found[which] if which else found[0].round(6)
 
 
 def family_test(
@@ -36,26 +45,27 @@ def family_test(
         block if k == 0 or [k] == list(tested) else replace(block, cone=FREE, restriction=None)
         for k, block in enumerate(model.design.blocks)
     ]
-    design, weights = Design(blocks, visit, use_gram=True), cases.weights * cases.counts
-    reduced = design.model_problem(weights, model.data, replaced(design.cones, list(tested), FIXED))
+    design = model.design_of(blocks)
+    reduced = unsmoothed_problem(design, cases, model.data, tested)
+    by_score = cases.robust or (len(tested) == 1 and bool(blocks[tested[0]].smoothness))
     null, work = solve(reduced, Settings()), reduced.work
     cones = generators(blocks[tested[0]]) if len(tested) == 1 else []
-    if not cases.robust:
-        problem = design.model_problem(weights, model.data)
+    if not by_score:
+        problem = unsmoothed_problem(design, cases, model.data)
         ratio = cases.nobs * max(null.objective - solve(problem, Settings()).objective, 0.0)
         work += problem.work
         if not cones:
             return Verdict(float(chdtrc(df, ratio)), LIKELIHOOD_RATIO, 0, df, work)
-    coef = null.state.coef
-    linear, residuals, curvature = working_rows(design, response, coef, response.intercepts(coef))
-    if not np.ptp(residuals):
-        return UNTESTED._replace(work=work)
-    working = FreeModel(
-        cases._replace(curvature=curvature), [fixed_outcome(residuals), *blocks[1:]], visit.tolist()
+    linear, residuals, curvature = (
+        model.by_row(partial(_working, which=i), null.state.coef) for i in range(3)
     )
+    outcome = model.block_of(residuals, fixed_outcome)
+    if not (outcome and np.ptp(outcome.linear)):
+        return UNTESTED._replace(work=work)
+    working = model.like([outcome, *blocks[1:]], visit.tolist(), curvature)
     work += working.work
-    if cases.robust:
-        verdict = working.robust_test(tested, False, samples, rng, linear.round(6))
+    if by_score:
+        verdict = working.robust_test(tested, False, samples, rng, linear)
         return verdict._replace(work=verdict.work + work)
     # Within an order, the ratio is distributed as the projection of normal scores on its cones.
     loadings = working.whole.contribution(*tested).loadings

@@ -1,6 +1,8 @@
 """Tests of a smaller model within a larger: of a line within a curve, and of two whole fits."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial, singledispatch
 
 import numpy as np
 
@@ -9,19 +11,34 @@ from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.broken_lines import tested_blocks
-from ros._inference.cases import Cases
 from ros._inference.family_tests import family_test
-from ros._inference.free_model import FreeModel, fixed_outcome, ranked_outcome
+from ros._inference.free_model import (
+    FreeModel,
+    fixed_outcome,
+    open_model,
+    ranked_outcome,
+    unsmoothed_problem,
+)
+from ros._inference.marginality import containing
 from ros._inference.verdicts import UNTESTED, Verdict
-from ros._solver.cones import FIXED, FREE, replaced
+from ros._solver.cones import FIXED, FREE
 from ros._solver.design import Block, Design
 from ros._solver.evaluation import sum_functions
 from ros._solver.problem import Settings
 from ros._solver.search import solve
 
 
+def _outcome(design: Design, coef: Floats) -> Floats:
+    rows = design.expand(slice(None))
+    return sum_functions(design.layout, rows, np.array([0]), -coef[:, None])[:, 0].copy()
+
+
 def _test_added(
-    cases: Cases, null: list[Block], added: list[Block], samples: int, rng: np.random.Generator
+    make: Callable[[list[Block]], FreeModel],
+    null: list[Block],
+    added: list[Block],
+    samples: int,
+    rng: np.random.Generator,
 ) -> Verdict:
     """Whether ``added``, which give the ``null`` model's variables more freedom, improve on it.
 
@@ -30,17 +47,14 @@ def _test_added(
     shape = added[0].restriction if len(added) == 1 else None
     blocks = [*null, *(replace(block, cone=FREE, restriction=shape) for block in added)]
     tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
+    model = make(blocks)
     if null[0].response:
-        return family_test(FreeModel(cases, blocks), tested, samples, rng)
+        return family_test(model, tested, samples, rng)
     if transformed:
-        design = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
-        data = design.weigh(cases.weights * cases.counts)
-        problem = design.problem(data, replaced(design.cones, list(tested), FIXED))
-        coef, rows = solve(problem, Settings()).state.coef, design.expand(slice(None))
-        outcome = sum_functions(design.layout, rows, np.array([0]), -coef[:, None])
-        blocks[0] = fixed_outcome(outcome[:, 0].copy())
-    model = FreeModel(cases, blocks)
-    if cases.robust or transformed or shape:
+        problem = unsmoothed_problem(model.design, model.cases, model.data, tested)
+        values = model.by_row(_outcome, solve(problem, Settings()).state.coef)
+        model = make([model.block_of(values, fixed_outcome) or blocks[0], *blocks[1:]])
+    if model.cases.robust or transformed or shape or (len(added) == 1 and added[0].smoothness):
         return model.robust_test(tested, False, samples, rng)
     return model.f_test(tested)
 
@@ -58,42 +72,58 @@ def linearity_test(
     if values is None:
         values = block.points
         if block.knots is None:
-            values = np.append(block.linear[: block.ordered], np.nan)[block.points]
-    ends = np.array([np.nanmin(values), np.nanmax(values)])
-    blocks[k] = Block(
-        values, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
-    )
-    return _test_added(model.cases, blocks, [block], samples, rng)
+            values = np.take(np.append(block.linear[: block.ordered], np.nan), block.points)
+
+    def line(points: Floats) -> Block:
+        ends = np.array([np.nanmin(points), np.nanmax(points)])
+        return Block(
+            points, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
+        )
+
+    blocks[k] = model.block_of(values, line) or block
+    return _test_added(model.like, blocks, [block], samples, rng)
 
 
 def _same_basis(one: Block, other: Block) -> bool:
     knots = [() if block.knots is None else block.knots for block in (one, other)]
-    return np.array_equal(knots[0], knots[1]) and np.array_equal(
-        one.points, other.points, equal_nan=True
+    return (
+        np.array_equal(knots[0], knots[1])
+        and np.array_equal(one.points, other.points, equal_nan=True)
+        and all(map(_same_basis, one.margins, other.margins))
     )
 
 
-def check_comparable(smaller: Sample, larger: Sample) -> None:
+@singledispatch
+def row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
+    """Whether each option that has a value for every row differs; None if the rows do."""
     if not (smaller.index.equals(larger.index) and np.array_equal(smaller.counts, larger.counts)):
+        return None
+    offsets = [
+        0.0 if not own.response or own.response.offset is None else own.response.offset
+        for own in (smaller.design, larger.design)
+    ]
+    return {
+        "offset or exposure": not np.allclose(offsets[0], offsets[1], rtol=0, atol=1e-9),
+        "weights": not np.allclose(smaller.weights, larger.weights, rtol=1e-9, atol=0),
+        "cluster or strata": not smaller.sampling.same_as(larger.sampling),
+    }
+
+
+def check_comparable(smaller: Sample, larger: Sample) -> None:
+    if (by_row := row_differences(smaller, larger)) is None:
         raise ROSError(
             f"The fits use different rows ({smaller.nobs:,} and {larger.nobs:,} cases). Fit both "
             "to one table, having dropped the rows that either lacks a value in."
         )
     one, other = smaller.design.blocks[0], larger.design.blocks[0]
     families = [block.response and block.response.family.name for block in (one, other)]
-    offsets = [
-        0.0 if not block.response or block.response.offset is None else block.response.offset
-        for block in (one, other)
-    ]
     differences = {
         "family": families[0] != families[1],
-        "offset or exposure": not np.allclose(offsets[0], offsets[1], rtol=0, atol=1e-9),
         "outcome, or its level": not _same_basis(one, other)
         or (one.cone != other.cone and larger.scalings[0].traits.order_restricted)
         or smaller.scalings[0].traits.order_restricted
         != larger.scalings[0].traits.order_restricted,
-        "weights": not np.allclose(smaller.weights, larger.weights, rtol=1e-9, atol=0),
-        "cluster or strata": not smaller.sampling.same_as(larger.sampling),
+        **by_row,
         "cov_type": smaller.cov_type != larger.cov_type,
     }
     for what, differs in differences.items():
@@ -119,7 +149,7 @@ class NestedFits:
         (_, small), (fitted, large) = smaller, larger
         check_comparable(small, large)
         self._sample, (self._blocks, smoothed) = large, tested_blocks(*larger)
-        own_blocks, self._cases = tested_blocks(*smaller)[0], Cases.of(large)
+        own_blocks, self._model = tested_blocks(*smaller)[0], partial(open_model, large)
         shared, self._replaced = [], {}
         for j, label in enumerate(small.labels, 1):
             k, block = fitted.positions.get(label), small.design.blocks[j]
@@ -135,7 +165,7 @@ class NestedFits:
         # A broken line stands in for categories, which can express any function of the variable.
         checked = {name: own for name, own in self._replaced.items() if name not in smoothed}
         for label, block in checked.items():
-            whole = FreeModel(self._cases, [*self._blocks, block]).whole
+            whole = self._model([*self._blocks, block]).whole
             if len(whole.contribution(len(self._blocks)).scores):
                 raise _not_nested([label])
         if not self.added:
@@ -159,17 +189,20 @@ class NestedFits:
 
     @property
     def adds_one_term(self) -> bool:
-        return len(self.added) == 1 and not self._replaced
+        alone = len(self.added) == 1 and not self._replaced
+        return alone and not containing(self._sample.scalings, self.added[0])
 
     def test(self, samples: int, rng: np.random.Generator) -> Verdict:
         """Of all that the larger adds, left free of any order."""
-        sample, cases, blocks = self._sample, self._cases, self._blocks
-        by_flips = not blocks[0].response and (cases.robust or blocks[0].cone != FIXED)
+        sample, blocks = self._sample, self._blocks
+        by_flips = not blocks[0].response and (
+            sample.cov_type == "robust" or blocks[0].cone != FIXED
+        )
         if by_flips and not self._replaced:
-            model = FreeModel(cases, [ranked_outcome(sample, blocks[0]), *blocks[1:]])
-            return model.robust_test(self.added, cases.curved, samples, rng)
+            model = self._model([ranked_outcome(sample, blocks[0]), *blocks[1:]])
+            return model.robust_test(self.added, model.cases.curved, samples, rng)
         null = [*(blocks[k] for k in self._shared), *self._replaced.values()]
-        return _test_added(cases, null, [blocks[k] for k in self.added], samples, rng)
+        return _test_added(self._model, null, [blocks[k] for k in self.added], samples, rng)
 
 
 def _restricts_more(larger: Block, smaller: Block) -> bool:

@@ -41,7 +41,7 @@ class Null:
             return self
         blocks = [*design.blocks, curve]
         wider = Design(blocks, np.arange(1, len(blocks)), use_gram=True)
-        whole = Partialling(wider.problem(wider.weigh(self._weights * self._counts)))
+        whole = Partialling(wider, wider.weigh(self._weights * self._counts))
         return Null(wider, whole, self._weights, self._counts)
 
     def scores(self, term: Contribution, count: int, rng: np.random.Generator) -> Iterator[Floats]:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ros._common.typing import Floats, Ints
+from ros._kernels.structures import Weighting
 from ros._solver.design import Design
 from ros._solver.face import Face
 from ros._solver.linalg import SINGULAR
-from ros._solver.problem import Problem
+from ros._solver.smoothness import orthonormal
 
 
 class Contribution(NamedTuple):
@@ -23,9 +24,16 @@ class Contribution(NamedTuple):
 
 
 class Partialling:
-    def __init__(self, problem: Problem) -> None:
-        blocks, size = np.arange(len(problem.sizes)), len(problem.data.mass)
-        self.face = face = Face(problem.layout, problem.data, None, np.zeros(size), blocks)
+    """A block with a ``smoothness`` has only the functions that are free in it."""
+
+    def __init__(self, design: Design, data: Weighting) -> None:
+        blocks = np.arange(len(design.blocks))
+        self.face = face = Face(design.layout, data, None, np.zeros(design.size), blocks)
+        for k, block in enumerate(design.blocks):
+            if block.smoothness or block.excluded is not None:
+                products = data.gram[design.span(k), design.span(k)]
+                free = block.smoothness.free if block.smoothness else None
+                face.whiteners[k] = orthonormal(products, block.excluded, free)
         correlation, owner = face.correlation()
         m = int(np.count_nonzero(owner == 0))
         self._owner = owner[m:]

@@ -34,7 +34,9 @@ def broken_assumptions(analysis: Analysis) -> list[str]:
             f"With cov_type='nonrobust' the p-values take no account of the {analysis.sampling}. "
             "Leave cov_type out for tests that do."
         )
-    if "weights" in analysis.fitted.weight_kinds and (sample is None or np.ptp(sample.weights)):
+    if "weights" in analysis.fitted.weight_kinds and (
+        sample is None or sample.largest_share > (1 + 1e-12) / sample.nobs
+    ):
         found.append(
             "The p-values read weights as precisions, and do not hold for sampling weights. With "
             "those, fit with cov_type='robust'."

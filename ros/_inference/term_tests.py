@@ -21,14 +21,16 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._fit.sampling import too_few_clusters
 from ros._inference.broken_lines import tested_blocks
-from ros._inference.cases import Cases
 from ros._inference.family_tests import family_test
-from ros._inference.free_model import FreeModel, model_work, ranked_outcome
+from ros._inference.free_model import FreeModel, model_work, open_model, ranked_outcome
+from ros._inference.marginality import containing, without_containing
 from ros._inference.nested_tests import linearity_test
 from ros._inference.refit_tests import RefitTest
 from ros._inference.unequal_variances import unequal_variances
 from ros._inference.verdicts import DEFAULT_DRAWS as DEFAULT_DRAWS
 from ros._inference.verdicts import UNTESTED, TooMuchWorkError, Verdict
+from ros._scaling.products import ProductScaling
+from ros._scaling.scaling import Scaling
 from ros._solver.cones import FIXED, FREE
 from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
@@ -52,14 +54,15 @@ class TermTests:
 @dataclass
 class _Shared:
     model: FreeModel
-    labels: list[str]
-    exempt: list[bool]  # by block: shrunken or, against a line, labels with no order
+    scalings: list[Scaling]
+    exempt: list[bool]  # by block
     null: str
     samples: int
     seed: int
     maxiter: int
     allowance: float
     lines: dict[int, Floats]  # against a line: each discretised block's rows, in its own units
+    ranked: bool  # whether the outcome is taken by its ranks
 
 
 def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
@@ -105,7 +108,7 @@ def run_term_tests(
     pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
     tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
     if sample.cov_type != "robust" and not fitted.family and shared.model.has_residuals:
-        tests.unequal = unequal_variances(fitted, sample, shared.model)
+        tests.unequal = unequal_variances(fitted, sample.excerpt, shared.model.excerpt)
     return tests
 
 
@@ -121,26 +124,34 @@ def _prepare(
     if reason := why_untestable(fitted, sample):
         raise ROSError(reason)
     (blocks, smoothed), visit = tested_blocks(fitted, sample), sample.design.layout.visit[:-1]
-    if sample.cov_type == "robust" and null == "absent" and not fitted.family:
+    by_flips, ranked = sample.cov_type == "robust" or sample.design.needs_gram, False
+    if by_flips and null == "absent" and not fitted.family:
         outcome, blocks[0] = blocks[0], ranked_outcome(sample, blocks[0])
-        if blocks[0] is not outcome:
+        if ranked := blocks[0] is not outcome:
             smoothed = [label for label in smoothed if label != sample.scalings[0].label]
     allowance -= 2 * model_work(Design(blocks, visit))
     if allowance < 0:
         raise TooMuchWorkError
-    model, maxiter = FreeModel(Cases.of(sample), blocks, visit.tolist()), fitted.settings.maxiter
-    exempt = [
-        own.options.shrinks
-        or (null == "linear" and own.traits.unordered and own.labels is not None)
-        for own in fitted.scalings
-    ]
-    labels = list(fitted.positions)
+    model, maxiter = open_model(sample, blocks, visit.tolist()), fitted.settings.maxiter
+    exempt = [_is_exempt(own, null) for own in fitted.scalings]
     lines = {
         k: own.to_units(sample.points(k))
         for k, own in enumerate(fitted.scalings)
         if k and null == "linear" and own.grouping
     }
-    return _Shared(model, labels, exempt, null, samples, seed, maxiter, allowance, lines), smoothed
+    shared = _Shared(
+        model, fitted.scalings, exempt, null, samples, seed, maxiter, allowance, lines, ranked
+    )
+    return shared, smoothed
+
+
+def was_found(scaling: Scaling) -> bool:
+    return isinstance(scaling, ProductScaling) and scaling.found
+
+
+def _is_exempt(scaling: Scaling, null: str) -> bool:
+    has_no_line = scaling.margins or (scaling.traits.unordered and scaling.labels is not None)
+    return bool(scaling.options.shrinks or was_found(scaling) or (null == "linear" and has_no_line))
 
 
 def _test_each(
@@ -161,22 +172,29 @@ def _test_each(
 
 
 def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
-    model, cases, fit_counts = shared.model, shared.model.cases, FitCounts()
-    blocks, label = model.design.blocks, shared.labels[k]
+    largest, cases, fit_counts = shared.model, shared.model.cases, FitCounts()
     # Seeding by name keeps a p-value the same whatever the order of the terms.
-    rng = np.random.default_rng([shared.seed, zlib.crc32(label.encode(errors="replace"))])
-    if shared.exempt[k]:
+    label = shared.scalings[k].label.encode(errors="replace")
+    rng, line = np.random.default_rng([shared.seed, zlib.crc32(label)]), shared.lines.get(k)
+    family, model = largest.design.response is not None, largest
+    if shared.exempt[k] or not (family or largest.has_residuals):
         return UNTESTED, fit_counts
-    family = model.design.response is not None
-    if not ((family or model.has_residuals) and len(model.whole.contribution(k).scores)):
-        return UNTESTED, fit_counts
-    if shared.null == "linear":
-        return linearity_test(model, k, shared.lines.get(k), shared.samples, rng), fit_counts
-    if family:
-        return family_test(model, [k], shared.samples, rng), fit_counts
-    if cases.robust:
-        return model.robust_test([k], cases.curved, shared.samples, rng), fit_counts
-    if blocks[0].cone == FIXED and blocks[k].cone == FREE and not blocks[k].restriction:
-        return model.f_test([k]), fit_counts
-    test = RefitTest(model, k, shared.maxiter)
-    return test.run(shared.samples, rng, shared.allowance), test.fit_counts
+    if containing(shared.scalings, k):
+        kept, k = without_containing(largest.design.blocks, shared.scalings, k)
+        model = largest.like(kept)
+    outcome, block = model.design.blocks[0], model.design.blocks[k]
+    is_free = block.cone == FREE and not (block.restriction or block.smoothness)
+    if not len(model.whole.contribution(k).scores):
+        verdict = UNTESTED
+    elif shared.null == "linear":
+        verdict = linearity_test(model, k, line, shared.samples, rng)
+    elif family:
+        verdict = family_test(model, [k], shared.samples, rng)
+    elif is_free and outcome.cone == FIXED and not (cases.robust or shared.ranked):
+        verdict = model.f_test([k], largest)
+    elif cases.robust or largest.design.needs_gram or (cases.in_groups and outcome.cone != FIXED):
+        verdict = model.robust_test([k], cases.curved, shared.samples, rng)
+    else:
+        test = RefitTest(model, k, shared.maxiter)
+        verdict, fit_counts = test.run(shared.samples, rng, shared.allowance), test.fit_counts
+    return verdict._replace(work=verdict.work + model.work * (model is not largest)), fit_counts

@@ -37,12 +37,20 @@ def _of_fit(fitted: Fitted, sample: Sample, response: Response) -> tuple[Floats,
 
 def working_variance(fitted: Fitted, sample: Sample) -> float:
     """The variance of one case's evidence on the scale of Σβφ."""
-    if not (response := sample.design.response):
+    if not sample.family:
         return fitted.ape
-    residuals, curvature = _of_fit(fitted, sample, response)
-    if not curvature.any():
-        return 0.0
-    return float(sample.shares @ (residuals * curvature) ** 2 / (sample.shares @ curvature) ** 2)
+    _, squares, information = sample.total(_working_sums, fitted)
+    return float(squares / information**2) if information else 0.0
+
+
+def _working_sums(sample: Sample, fitted: Fitted) -> Floats:
+    """The means of the squared Pearson residual, the squared score and the curvature."""
+    assert sample.design.response
+    residuals, curvature = _of_fit(fitted, sample, sample.design.response)
+    return (
+        np.array([curvature * residuals**2, (curvature * residuals) ** 2, curvature])
+        @ sample.shares
+    )
 
 
 def clear_overdispersion(fitted: Fitted, sample: Sample) -> float | None:
@@ -52,8 +60,7 @@ def clear_overdispersion(fitted: Fitted, sample: Sample) -> float | None:
     response = sample.design.response
     if not response or response.family.has_classes or fitted.df_resid < 1:
         return None
-    residuals, curvature = _of_fit(fitted, sample, response)
-    pearson = sample.nobs * sample.shares @ (curvature * residuals**2)
+    pearson = sample.nobs * sample.total(_working_sums, fitted)[0]
     dispersion = float(pearson / fitted.df_resid)
     clear = dispersion > _LEAST_OVERDISPERSION and chdtrc(fitted.df_resid, pearson) < 0.005
     return dispersion if clear else None

@@ -9,7 +9,13 @@ from ros._common.errors import ROSError, listing
 from ros._common.options import check_seed
 from ros._inference.nested_tests import NestedFits
 from ros._inference.pvalues import warn_of_assumptions
-from ros._inference.term_tests import DEFAULT_DRAWS, check_draws, judge_one_term, why_untestable
+from ros._inference.term_tests import (
+    DEFAULT_DRAWS,
+    check_draws,
+    judge_one_term,
+    was_found,
+    why_untestable,
+)
 from ros._inference.verdicts import UNTESTED
 from ros._results.results import ROSResults
 
@@ -69,6 +75,11 @@ def anova(
             raise ROSError(
                 f"sparse= or soft= shrinks {listing(fit[0].shrunken)}, so these fits have no valid "
                 "test. Fit them without that option, or use ros.compare()."
+            )
+        if found := [own.label for own in fit[0].scalings if was_found(own)]:
+            raise ROSError(
+                f"A search of these rows found {listing(found)}, so these fits have no valid test. "
+                "Write the pairs in the formula of a fit to other rows, or use ros.compare()."
             )
     verdicts = [UNTESTED]
     for nested, fit in [(NestedFits(*pair), pair[1]) for pair in pairwise(fits)]:
