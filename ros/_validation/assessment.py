@@ -3,16 +3,17 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, warn
 from ros._common.options import check_choice, check_seed
 from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
+from ros._fit.recording import saturated_likelihood
 from ros._fit.response import is_straight, link_type
 from ros._fit.sample import Sample
 from ros._solver.freedom import effective_df
@@ -113,10 +114,25 @@ class Assessment:
                 f"method={self.method!r} takes the rows as independent, but the model has "
                 "clusters. Use method='cv', which keeps them whole."
             )
-        splits: Splits | None = None
         self.description = {"test": "a test set", "gcv": "generalised cross-validation"}.get(
             self.method, self.method.upper()
         )
+        if (
+            self.method in CRITERIA
+            and sample.search
+            and len(sample.scalings) > len(sample.search.base.scalings)
+        ):
+            self.description += ", which takes the pairs that were found as given"
+            warn(
+                f"method={self.method!r} does not charge for the search that found the "
+                "interactions, so its error is too low. Use method='cv', which searches again."
+            )
+        self._cache = self._split(options, blocks)
+        self.workers = Workers(self._cache, options.n_jobs, options.progress)
+
+    def _split(self, options: ValidationOptions, blocks: list[int] | None) -> SplitCache | None:
+        sample = self._sample
+        splits: Splits | None = None
         if self.method == "cv":
             classes = classes_of(sample) if options.classes is None else options.classes
             splits = make_folds(
@@ -130,8 +146,7 @@ class Assessment:
             self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
             self._test = TestSet(sample, options.test, blocks or range(len(sample.scalings)))
-        self._cache = None if splits is None else SplitCache(sample, splits)
-        self.workers = Workers(self._cache, options.n_jobs, options.progress)
+        return None if splits is None else SplitCache(sample, splits)
 
     def __enter__(self) -> "Assessment":
         # With nothing to resample there are no threads, so BLAS may keep its own.
@@ -194,7 +209,7 @@ class Assessment:
         sample, rows = self._sample, np.arange(self._sample.design.n_rows)
         response, weights = sample.design.response, sample.weights * sample.counts
         if self.in_units and not response:
-            return ResponseScorer.of_rows(sample, sample.shares, rows).errors(
+            return ResponseScorer.of_rows(sample, sample.shares, rows, {}).errors(
                 grid, enumerate(coefs)
             )
         scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
@@ -205,9 +220,13 @@ class Assessment:
             scorer, response, weights, response, weights, self.in_units, lambda _: False
         ).errors(grid, enumerate(coefs))
 
+    def _own_sums(self, grid: Grid, coefs: Iterable[Floats]) -> ErrorSums:
+        sample = self._sample
+        return ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
+
     def apparent_error(self, grid: Grid, coef: Floats) -> float:
         """Of the one point of ``grid``."""
-        return float(self._apparent_errors(grid, lambda: [coef])[0] @ self._sample.shares)
+        return float(self._own_sums(grid, [coef]).mean[0])
 
     def _apparent_errors(self, grid: Grid, solutions: Callable[[], Iterable[Floats]]) -> Floats:
         batches = self._own_errors(grid, solutions())
@@ -218,20 +237,28 @@ class Assessment:
     ) -> tuple[Validated, dict[str, Floats]]:
         """Each criterion is put on the scale of an error: the apparent one, with a charge."""
         sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
-        sums = ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
+        sums = self._own_sums(grid, coefs)
         df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
         columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)
-        if response := sample.design.response:
+        if sample.family:
             epe = sums.mean + charge * df / n
-            perfect = sample.shares @ response.family.saturated(response.y)
+            perfect = sample.total(saturated_likelihood)
             return _unsplit(epe, sums.se, sums, 0), columns | {self.method: n * (epe - 2 * perfect)}
         inflation = 1.0 / (1.0 - share) ** 2 if self.method == "gcv" else np.exp(share * charge)
         epe = np.where(usable, sums.mean * inflation, np.inf)
         if self.method != "gcv":
             columns[self.method] = n * np.log(np.maximum(epe, np.finfo(float).tiny))
         return _unsplit(epe, np.where(usable, sums.se * inflation, np.nan), sums, 0), columns
+
+
+@singledispatch
+def assess(
+    sample: Sample, options: ValidationOptions, blocks: list[int] | None = None
+) -> Assessment:
+    """Rows in partitions have their own."""
+    return Assessment(sample, options, blocks)
 
 
 def _unsplit(epe: Floats, se: Floats, sums: ErrorSums, unseen: int) -> Validated:

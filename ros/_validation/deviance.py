@@ -78,12 +78,18 @@ class DevianceScorer:
         self.hits[point, -1] = weights @ right, weights.sum()
         if family.name == "binomial":
             events, others = weights * y, weights * (1 - y)
-            self.hits[point, 0] = _concordance(linear, events, others), events.sum() * others.sum()
+            self.hits[point, 0] = (
+                self._rank(point, linear, events, others),
+                events.sum() * others.sum(),
+            )
         if self.in_units:
             return np.asarray(1.0 - right)
         most = 2 * np.log(2 * max(self.fitted_weights.sum(), 1.0))
         bounds = np.where(self.unseen | separated, most, np.inf)
         return np.minimum(family.deviances(y, linear, intercepts), bounds)
+
+    def _rank(self, point: int, linear: Floats, events: Floats, others: Floats) -> float:
+        return _concordance(linear, events, others)
 
     def _log_rates(self) -> Floats:
         """From half an event in all the fitted rows, to the highest rate of any one."""

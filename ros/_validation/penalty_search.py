@@ -23,7 +23,7 @@ from ros._solver.path import Grid
 from ros._solver.problem import Problem, Settings
 from ros._solver.search import solve
 from ros._validation import grids
-from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
+from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions, assess
 from ros._validation.deviance import separation_warning
 from ros._validation.shared_folds import share_folds
 
@@ -156,7 +156,12 @@ class _GridSearch:
         changed = {
             k: scalings[k].options._replace(sparse=sparse) for k in open_to_sparse(self.sample)
         }
-        return with_options(self.sample, changed)
+        sample = with_options(self.sample, changed)
+        if search := sample.search:
+            sample = replace(
+                sample, search=search._replace(base=with_options(search.base, changed))
+            )
+        return sample
 
     def try_amounts(self, amounts: Iterable[float]) -> None:
         """Each amount of sparse gets the whole search of the others, on the same splits."""
@@ -167,7 +172,7 @@ class _GridSearch:
 
     def try_penalties(self, sample: Sample, constants: dict[str, float]) -> None:
         lassos, ridges, with_lasso = self.lassos, self.ridges, self.penalty == "enet"
-        with Assessment(sample, self.options) as self.assessment:
+        with assess(sample, self.options) as self.assessment:
             coarse = grids.cross(
                 grids.coarse_lassos(sample, self.settings) if lassos is None else lassos,
                 grids.default_ridges(sample, with_lasso, grids.COARSE_POINTS)

@@ -13,7 +13,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._solver.path import Grid
 from ros._solver.search import SEARCHES
-from ros._validation.assessment import Assessment, ValidationOptions
+from ros._validation.assessment import ValidationOptions, assess
 from ros._validation.deviance import separation_warning
 
 
@@ -72,7 +72,7 @@ def estimate_error(
     """``coef`` is the solver's solution on all the rows."""
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    with Assessment(sample, options, np.flatnonzero(fitted.betas).tolist()) as assessment:
+    with assess(sample, options, np.flatnonzero(fitted.betas).tolist()) as assessment:
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         settings = settings._replace(search=check_choice("search", search, SEARCHES))

@@ -1,11 +1,11 @@
 """Errors in the outcome's own units: squared, or 1 for a wrong class."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
 from ros._fit.fits import Fits
 from ros._fit.links import LinkInputs, Smeared, Straight
 from ros._fit.response import Located, has_classes, likeliest_classes, link_type, total_scores
@@ -13,6 +13,7 @@ from ros._fit.sample import Sample
 from ros._scaling.scaling import Scaling
 from ros._solver.path import Grid
 from ros._solver.problem import Settings
+from ros._validation.scoring import within_range
 
 
 def observed_outcome(outcome: Scaling, points: Floats, units: Floats) -> Floats:
@@ -32,9 +33,15 @@ class ResponseScorer:
     observed: Floats
 
     @classmethod
-    def of_rows(cls, sample: Sample, weights: Floats, rows: Ints) -> "ResponseScorer":
-        idle = np.zeros(len(rows), bool)
-        located = {k: (sample.points(k, rows), idle) for k in range(1, len(sample.scalings))}
+    def of_rows(
+        cls, sample: Sample, weights: Floats, rows: Ints, in_empty_cells: Mapping[int, Bools]
+    ) -> "ResponseScorer":
+        idle, located = np.zeros(len(rows), bool), {}
+        for k, block in enumerate(sample.design.blocks[1:], 1):
+            located[k] = sample.points(k, rows), in_empty_cells.get(k, idle)
+            for j, margin in enumerate(block.margins):
+                if margin.knots is not None:
+                    located[k][0][:, j] = within_range(margin, weights > 0, rows)
         observed = observed_outcome(sample.scalings[0], sample.points(0), sample.units(0))
         return cls(sample, weights, located, observed[rows])
 

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from ros._common.typing import Bools, Floats, Ints
+from ros._common.typing import Array, Bools, Floats, Ints
 from ros._kernels.structures import Rows, Weighting
 from ros._scaling.basis import neighbours
-from ros._solver.design import Design
+from ros._solver.design import Block, Design
 from ros._solver.evaluation import sum_functions
 from ros._solver.path import Grid
 
@@ -57,12 +57,30 @@ def hold_within_range(design: Design, fitted: Bools, rows: Ints, basis: Rows) ->
     """Make the splines in ``basis``, which is of ``rows``, constant beyond the ``fitted`` rows."""
     extremes = design.extremes
     for k in extremes[~fitted[extremes[:, 1:]].all(axis=1), 0].tolist():
-        points = design.blocks[k].points
-        seen = points.compress(fitted)
-        low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
-        if not np.isnan(low):
-            design.set_points(basis, k, points[rows].clip(low, high))
+        design.set_points(basis, k, within_range(design.blocks[k], fitted, rows))
+    for k, block in enumerate(design.blocks):
+        if any(margin.knots is not None and not margin.extrapolates for margin in block.margins):
+            each = [within_range(margin, fitted, rows) for margin in block.margins]
+            design.set_points(basis, k, np.column_stack(each))
     return basis
+
+
+def within_range(block: Block, fitted: Bools, rows: Ints) -> Array:
+    """The points of ``rows``. Those of a spline go no further than the ``fitted`` rows'."""
+    if block.knots is None or block.extrapolates:
+        return block.points[rows]
+    seen = block.points.compress(fitted)
+    low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
+    return np.asarray(block.points[rows] if np.isnan(low) else block.points[rows].clip(low, high))
+
+
+def _empty_cells(block: Block, absent: Bools) -> Bools:
+    """A product's coefficients for the combinations of its factors that have no rows."""
+    absent = absent.reshape([len(margin.linear) for margin in block.margins])
+    ordered = [
+        j for j, own in enumerate(block.margins) if own.knots is not None or own.interpolates
+    ]
+    return np.broadcast_to(absent.all(axis=tuple(ordered), keepdims=True), absent.shape).ravel()
 
 
 class HeldOut(Scorer):
@@ -73,12 +91,20 @@ class HeldOut(Scorer):
         super().__init__(design, len(rows))
         self._rows = basis
         self.unseen = np.zeros(len(rows), bool)
+        self.in_empty_cells: dict[int, Bools] = {}  # of each product
         # Absent categories either lie between two present ones, or are unseen and score zero.
         self._zeroed = np.zeros(design.size, bool)
         between = []
         for k in np.flatnonzero(np.add.reduceat(mass <= 0, layout.start[:-1])).tolist():
             block, low = design.blocks[k], layout.start[k]
             absent = mass[design.span(k)] <= 0
+            if block.smoothness:
+                continue  # its penalty gives an absent category a value
+            if block.margins:
+                self._zeroed[design.span(k)] = empty = _empty_cells(block, absent)
+                self.in_empty_cells[k] = empty[basis.first[k]]
+                self.unseen |= self.in_empty_cells[k]
+                continue
             present = np.flatnonzero(~absent[: block.ordered])
             if block.interpolates and len(present):
                 gaps = np.flatnonzero(absent[: block.ordered])

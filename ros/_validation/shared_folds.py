@@ -1,6 +1,7 @@
 """Giving several models of one table the same folds."""
 
 from dataclasses import replace
+from functools import singledispatch
 from numbers import Integral
 
 import numpy as np
@@ -16,9 +17,16 @@ from ros._validation.splitters import read_folds
 
 def share_folds(options: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
     """The same seed gives the same splits of the same rows. Other rows need more care."""
-    first, method = samples[0], options.checked_method()
-    if method == "test":
-        return options
+    return (
+        options if options.checked_method() == "test" else share_with(samples[0], options, samples)
+    )
+
+
+@singledispatch
+def share_with(
+    first: Sample, options: ValidationOptions, samples: list[Sample]
+) -> ValidationOptions:
+    """Rows in partitions have their own."""
     if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
         raise ROSError(
             "The models were fitted to different tables, so they cannot share folds. Fit them to "
@@ -49,7 +57,7 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
         and options.repeats == 1
         and all(s.nobs == s.design.n_rows for s in samples)
     )
-    if method == "cv" and isinstance(options.folds, Integral) and plain:
+    if options.checked_method() == "cv" and isinstance(options.folds, Integral) and plain:
         count, rng = check_count("folds", options.folds, 2), np.random.default_rng(options.seed)
         if classes is None:
             return replace(options, folds=deal(len(first.unused), count, rng))

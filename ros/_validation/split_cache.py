@@ -7,8 +7,10 @@ import numpy as np
 
 from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
+from ros._fit.pairs import with_pairs
 from ros._fit.sample import Sample
 from ros._kernels.structures import Rows, Weighting
+from ros._solver.design import Design
 from ros._solver.moments import ConstantOutcomeError
 from ros._validation.scoring import HeldOut, hold_within_range
 from ros._validation.splits import Splits
@@ -23,6 +25,8 @@ _FEW_PRODUCTS = 2_000_000
 class Split(NamedTuple):
     """One split, ready to be fitted and scored."""
 
+    design: Design
+    searched: Sample | None  # with the pairs that its own cases show, if the model has a search
     weights: Floats  # of each row, times the cases that it fits
     data: Weighting
     rows: Ints  # those that it holds out
@@ -35,6 +39,7 @@ class SplitCache:
 
     def __init__(self, sample: Sample, splits: Splits) -> None:
         self.design, self.weights, self.splits = sample.design, sample.weights, splits
+        self._search = sample.search
         self._parts: Floats | None = None
         self._bases: dict[int, Rows] = {}
         self._ready: dict[int, Split] = {}
@@ -48,7 +53,7 @@ class SplitCache:
         design, splits = self.design, self.splits
         worthwhile = design.use_gram and 2 < splits.folds_per_round <= _MAX_KEPT_FOLDS
         fits = splits.size * design.size**2 <= _MAX_KEPT_PRODUCTS
-        if self._parts is None and worthwhile and fits:
+        if self._parts is None and worthwhile and fits and not self._search:
             parts = design.empty_products(splits.size)
             workers.here([partial(self._prepare_fold, i, part) for i, part in enumerate(parts)])
             self._parts = parts
@@ -73,16 +78,20 @@ class SplitCache:
             return None
         if not fitted.any():
             raise ConstantOutcomeError
-        data, basis = self._weigh(i, fitted), self._bases.get(i)
+        weights, searched = fitted * self.weights, None
+        if self._search:
+            design = (searched := with_pairs(self._search, weights)).design
+        data, basis = self._weigh(i, design, weights), self._bases.get(i)
         if basis is None:
             basis = hold_within_range(design, fitted > 0, rows, design.pick(rows))
         scorer = HeldOut(design, data, rows, basis)
-        split = Split(fitted * self.weights, data, rows, held[rows], scorer)
-        if i in self._bases and self.splits.size * data.gram.size <= _FEW_PRODUCTS:
+        split = Split(design, searched, weights, data, rows, held[rows], scorer)
+        is_few = self.splits.size * data.gram.size <= _FEW_PRODUCTS
+        if is_few and (i in self._bases or (searched and design.is_small(self.splits.size))):
             self._ready[i] = split
         return split
 
-    def _weigh(self, i: int, cases: Floats) -> Weighting:
+    def _weigh(self, i: int, design: Design, weights: Floats) -> Weighting:
         packed = None
         if self._parts is not None:
             # Adding the other folds, where subtracting this one would not, keeps zeros exact.
@@ -90,4 +99,4 @@ class SplitCache:
             parts = self._parts[i - i % folds :][:folds]
             others = np.arange(folds) != i % folds
             packed = (others @ parts.reshape(folds, -1)).reshape(parts.shape[1:])
-        return self.design.weigh(cases * self.weights, resampling=True, packed=packed)
+        return design.weigh(weights, resampling=True, packed=packed)

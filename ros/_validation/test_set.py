@@ -18,6 +18,10 @@ from ros._validation.response_error import ResponseScorer, observed_outcome
 from ros._validation.scoring import Scorer
 
 
+class NoCompleteRowError(ROSError):
+    """No fault in one partition of a test set."""
+
+
 class TestSet(Scorer):
     """The complete rows of another table. They are weighted if the model's weights are columns.
 
@@ -41,17 +45,19 @@ class TestSet(Scorer):
                 )
         kept = weights["weights"] * weights["freq_weights"] > 0
         for k, (points, unseen) in located.items():
-            if not scalings[k].has_missing_category:
-                kept &= ~np.isnan(points) | unseen
+            columns = points.reshape(len(table), -1).T
+            for scaling, own in zip(scalings[k].margins or [scalings[k]], columns, strict=True):
+                kept &= ~np.isnan(own) | unseen | scaling.has_missing_category
         if (offset := read_offset(sample.offsets, table)) is not None:
             kept &= ~np.isnan(offset)
         if not kept.any():
-            raise ROSError(
+            raise NoCompleteRowError(
                 "test has no complete row to score. Check it for missing values, for the model's "
                 "na_values, and for weights of 0."
             )
         self.weights, self.counts = weights["weights"][kept], weights["freq_weights"][kept]
-        self.weights /= self.weights.max()
+        self.heaviest = self.weights.max()
+        self.weights /= self.heaviest
         self._located = {k: (points[kept], unseen[kept]) for k, (points, unseen) in located.items()}
         self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
         self._table, self._kept = table, kept

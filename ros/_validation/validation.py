@@ -40,7 +40,7 @@ def _score_split(
     by_row: bool,
     in_units: Sample | None,
 ) -> tuple[FitCounts, _Scored | None]:
-    design, clusters, fit_counts = shared.design, shared.splits.clusters, FitCounts(samples=1)
+    clusters, fit_counts = shared.splits.clusters, FitCounts(samples=1)
     separated: set[int] = set()
 
     def solutions(problem: Problem) -> Iterator[tuple[int, Floats]]:
@@ -54,7 +54,7 @@ def _score_split(
     try:
         if (split := shared.split(i)) is None:
             return fit_counts, None
-        weights, data, rows, cases, scorer = split
+        design, searched, weights, data, rows, cases, scorer = split
         problem, unseen = design.model_problem(weights, data), scorer.unseen
         judge: Scorer | ResponseScorer | DevianceScorer = scorer
         if response := design.response:
@@ -64,7 +64,9 @@ def _score_split(
             )  # fmt: skip
             unseen = unseen | judge.unseen
         elif in_units:
-            judge = ResponseScorer.of_rows(in_units, weights, rows)
+            judge = ResponseScorer.of_rows(
+                searched or in_units, weights, rows, scorer.in_empty_cells
+            )
         batches: Iterable[tuple[list[int], Floats]] = judge.errors(grid, solutions(problem))
         if by_row:
             errors = gather(batches, len(grid.lasso), len(rows))
