@@ -141,3 +141,15 @@ def test_counts_with_their_exposure_in_a_column():
     fitted = ROSRegressor("lin", family="poisson", exposure=1).fit(x, data["count"])
     close(fitted.predict(x), peer("poisson", "a + c", data).mu, 1e-6)
     assert list(fitted.get_feature_names_out(["a", "time", "c"])) == ["a", "c"]
+
+
+def test_interactions_and_auto_terms(frame):
+    x, y = frame[["a", "b", "e"]], frame["y"] + 2 * frame["a"] * frame["b"]
+    data = frame.assign(y=y)
+    given = ROSRegressor({"b": "spl"}, interactions=[("b", 2)]).fit(x, y)
+    close(given.predict(x), ros.fit("y ~ a + spl(b) * e", data).fittedvalues)
+    found = ROSRegressor(default="auto", interactions="auto").fit(x.to_numpy(), y)
+    expected = ros.fit("y ~ a + b + e", data, default="auto", interactions="auto")
+    close(found.predict(x.to_numpy()), expected.fittedvalues, 1e-6)
+    assert list(found.get_feature_names_out(list(x))) == ["a", "b", "e", "a:b"]
+    assert found.transform(x.to_numpy()).shape == (len(x), len(found.coef_))

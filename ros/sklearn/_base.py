@@ -12,7 +12,7 @@ from sklearn.utils import validation
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats
 from ros._formula.parser import parse_level
-from ros._formula.terms import Discretize, Term
+from ros._formula.terms import Discretize, Interaction, Term
 from ros._model import ROS
 from ros._results.results import ROSResults
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL
@@ -36,6 +36,20 @@ def column_name(option: str, key: str | int, names: list[str]) -> str:
     return name
 
 
+def _product(columns: Any, terms: list[Term | str], names: list[str]) -> Interaction:
+    """Of some columns, each at the level of its main effect."""
+    if isinstance(columns, Interaction):
+        return columns
+    if not isinstance(columns, list | tuple):
+        raise ROSError(
+            f"interactions holds {columns!r}. Give tuples of columns, as in [('age', 'sex')]."
+        )
+    given = {term.label: term for term in terms if isinstance(term, Term)}
+    return Interaction(
+        *(given.get(name := column_name("interactions", key, names), name) for key in columns)
+    )
+
+
 def outcome_name(frame: pd.DataFrame) -> str:
     name = "y"
     while name in frame.columns:
@@ -50,6 +64,7 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     levels: Levels = None
     _: KW_ONLY
     default: str = "lin"
+    interactions: Any = None
     missing: str = "raise"
     na_values: Any = None
     discretize: Discretize = None
@@ -83,12 +98,19 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         family: str,
         **offsets: Any,
     ) -> ROS:
+        terms: list[Any] = self._terms(list(frame.columns), offsets)
+        search = self.interactions
+        if isinstance(search, list | tuple):
+            terms, search = (
+                terms + [_product(own, terms, list(frame.columns)) for own in search],
+                None,
+            )
         return ROS(
-            outcome, self._terms(list(frame.columns), offsets),
+            outcome, terms,
             frame.assign(**{outcome_name(frame): y}), family=family, **offsets,
             **{option: by_position(values) for option, values in sampling.items()},
             cov_type=self.cov_type, na_values=self.na_values, missing=self.missing,
-            discretize=self.discretize, default=self.default,
+            discretize=self.discretize, default=self.default, interactions=search,
         )  # fmt: skip
 
     def _by_class(self, values: list[Any]) -> Any:
@@ -99,7 +121,8 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         )
 
     def _keep(self, fits: list[ROSResults]) -> Self:
-        coefs = np.array([fit.params for fit in fits])
+        # Each class's model may have found other pairs.
+        coefs = pd.DataFrame([fit.params for fit in fits]).fillna(0.0).to_numpy(copy=True)
         self.results_ = self._by_class(fits)
         self.coef_ = coefs if hasattr(self, "classes_") else coefs[0]
         return self
@@ -156,10 +179,13 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         fits = self._fits()
         given = dict(zip(self._names(), self._names(input_features), strict=True))
         prefixes = [f"{label}_" for label in self.results_] if len(fits) > 1 else [""]
-        each = zip(prefixes, fits, strict=True)
-        return np.array(
-            [own + given[term] for own, fit in each for term in fit.params.index], object
-        )
+        each = zip(prefixes, (fit._fitted.scalings[1:] for fit in fits), strict=True)
+        names = [
+            prefix + given.get(term.label, ":".join(given[name] for name in term.variables))
+            for prefix, terms in each
+            for term in terms
+        ]
+        return np.array(names, object)
 
     def _names(self, input_features: Any = None) -> list[str]:
         return list(OneToOneFeatureMixin.get_feature_names_out(self, input_features))

@@ -31,7 +31,7 @@ _ATTRIBUTES = """
         The fit, with its summary and plots. With a model for each class, this and any attributes
         of the choice of penalties are dicts by class.
     coef_ : numpy.ndarray of shape (n_models, n_terms)
-        The coefficients of the columns of :meth:`transform`, on the log odds.
+        The terms' coefficients, on the log odds. A pair that a model did not find has 0.
 """
 
 

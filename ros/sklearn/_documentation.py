@@ -10,8 +10,11 @@ _MODEL = """
         One level for all columns, a list with one for each, or a dict by name or position. A level
         is text such as ``"ord"`` or ``"spl(3, 3)"``, or a term object, whose column is ignored. A
         column given none takes it from its dtype, and a numeric one takes ``default``.
-    default : {"lin", "nom", "ord", "spl", "mono"}, default "lin"
-        The level of a numeric predictor that is given none.
+    default : {"lin", "nom", "ord", "spl", "mono", "auto"}, default "lin"
+        The level of a numeric predictor that is given none. ``"auto"`` is for any type.
+    interactions : "auto", int or list, optional
+        Search for pairs, or for at most this many. Or list them: tuples of names or positions,
+        which take their main effects' levels, or :class:`ros.Interaction` objects.
     missing : {"raise", "drop", "mode", "category"}, default "raise"
         As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
     na_values : list or dict, optional
