@@ -7,7 +7,15 @@ import pandas as pd
 
 from ros._common.options import check_count, check_seed
 
-__all__ = ["load_biopsy", "load_cars", "load_states", "make_cervix", "make_example1"]
+__all__ = [
+    "load_biopsy",
+    "load_cars",
+    "load_concrete",
+    "load_diabetes",
+    "load_states",
+    "make_cervix",
+    "make_example1",
+]
 
 _CERVIX_GROUP_SIZES = (50, 50, 50, 50, 42)
 _CERVIX_RATINGS = (
@@ -83,6 +91,46 @@ def load_biopsy() -> pd.DataFrame:
     {'benign': 458, 'malignant': 241}
     """
     return _read("biopsy.csv")
+
+
+def load_diabetes() -> pd.DataFrame:
+    """5,265 adults of NHANES 2017-2018 (U.S. National Center for Health Statistics).
+
+    The survey's weights are not included, so results describe these people and not the country.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``diabetes`` (as told by a doctor: yes, no or borderline; 4 missing), ``bmi`` (kg/m², 90
+        missing), ``age`` (80 means 80 or more), ``sex``, ``ethnicity`` and ``education`` (from 1,
+        under 9th grade, to 5, a college degree; 9 is "Don't know"; 2 missing).
+
+    Examples
+    --------
+    >>> import ros
+    >>> ros.datasets.load_diabetes()["diabetes"].value_counts().to_dict()
+    {'no': 4262, 'yes': 836, 'borderline': 163}
+    """
+    return _read("diabetes.csv")
+
+
+def load_concrete() -> pd.DataFrame:
+    """1,030 tests of the compressive strength of concrete (copyright I-Cheng Yeh, 1998).
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``cement``, ``slag``, ``fly_ash``, ``water``, ``plasticizer`` and the ``coarse`` and
+        ``fine`` aggregate (all kg/m³), ``age`` (days) and ``strength`` (MPa). Many mixes were
+        tested at several ages.
+
+    Examples
+    --------
+    >>> import ros
+    >>> ros.datasets.load_concrete().shape
+    (1030, 9)
+    """
+    return _read("concrete.csv")
 
 
 def make_example1(n: int = 1000, seed: int = 0) -> pd.DataFrame:

@@ -33,6 +33,19 @@ def test_biopsy():
     assert biopsy.shape == (699, 10) and biopsy.isna().sum().sum() == 16
 
 
+def test_diabetes_has_adults_and_keeps_the_code_of_a_non_answer():
+    adults = datasets.load_diabetes()
+    assert adults.shape == (5265, 6) and adults["age"].between(20, 80).all()
+    assert set(adults["education"].dropna()) == {1, 2, 3, 4, 5, 9}
+    assert adults.isna().sum().tolist() == [4, 90, 0, 0, 0, 2]
+
+
+def test_concrete():
+    concrete = datasets.load_concrete()
+    assert concrete.shape == (1030, 9) and concrete.notna().all(axis=None)
+    close(concrete["strength"].agg(["min", "mean", "max"]), [2.33, 35.82, 82.6], 0.005)
+
+
 def test_simulated_example_follows_its_recipe():
     data = datasets.make_example1(200_000, seed=1)
     noise = data["y"] - np.exp(data["x1"]) - data["x2"].abs()
