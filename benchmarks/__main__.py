@@ -8,9 +8,10 @@ def main():
     # These must be set before NumPy loads, and the peers' processes inherit them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    from benchmarks import growth, speed, summary, threads
+    from benchmarks import extensions, growth, speed, summary, threads
 
-    every = speed.BENCHMARKS + growth.BENCHMARKS + summary.BENCHMARKS + threads.BENCHMARKS
+    modules = speed, extensions, growth, summary, threads
+    every = [benchmark for module in modules for benchmark in module.BENCHMARKS]
     known = {benchmark.__name__: benchmark for benchmark in every}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(known)}.")

@@ -86,6 +86,17 @@ def cross_validation(frame, penalties):
     return 2 * found.avg_losses + 1  # its loss leaves out the outcome's own square
 
 
+def logistic_path(frame, penalties):
+    basis, starts = raw_basis(frame)
+    _, whitener, mean = whitened_products(basis, starts)
+    basis, glm = (
+        np.asfortranarray((basis - mean) @ whitener),
+        adelie.glm.binomial(1.0 * frame["y"].to_numpy()),
+    )
+    state = adelie.grpnet(basis, glm, lmda_path=penalties, early_exit=False, **options(starts))
+    return state, starts
+
+
 def wide_path(frame, penalties):
     codes = frame.iloc[:, 1:].to_numpy().T
     dummies = (codes[:, None, :] == np.arange(1, 5)[None, :, None]).astype(float)
@@ -101,8 +112,11 @@ def wide_path(frame, penalties):
 def main():
     task = json.load(sys.stdin)
     penalties = np.array(task["lasso"]) / 2
-    work = {"path": path, "cv": cross_validation, "wide": wide_path}[task["work"]]
+    work = {"path": path, "cv": cross_validation, "wide": wide_path, "logistic": logistic_path}[
+        task["work"]
+    ]
     frame = (simulated.wide if work is wide_path else simulated.mixed)(task["size"])
+    frame = simulated.in_classes(frame, 2) if work is logistic_path else frame
     seconds, result = timed(lambda: work(frame, penalties), task["repeats"])
     found = result if work is cross_validation else norms(*result)
     print(json.dumps({"seconds": seconds, "found": found.tolist()}))

@@ -1,18 +1,27 @@
-# The R peers' side of the benchmarks: Rscript peers.R <package> <csv> <repeats>.
-# Prints the median seconds and r-squared.
+# The R peers' side of the benchmarks: Rscript peers.R <work> <csv> <repeats>.
+# Prints the median seconds, and r-squared or the mean deviance.
 arguments <- commandArgs(trailingOnly = TRUE)
-package <- arguments[1]
+package <- sub("_.*", "", arguments[1])
 if (!suppressMessages(require(package, character.only = TRUE, quietly = TRUE))) quit(status = 3)
 frame <- read.csv(arguments[2])
 curves <- grep("^[ms]", names(frame), value = TRUE)
 factors <- grep("^[og]", names(frame), value = TRUE)
 
-with_mgcv <- function() {
-  frame[factors] <- lapply(frame[factors], factor)
-  # Cubic splines of our size, barely penalised: with no smoothing parameter to find, bam is fastest.
-  smooths <- sprintf("s(%s, bs = 'cr', k = 7, sp = 1e-6)", curves)
-  fit <- bam(reformulate(c(smooths, factors), "y"), data = frame, discrete = TRUE, nthreads = 1)
-  cor(fitted(fit), frame$y)^2
+factored <- function() replace(frame, factors, lapply(frame[factors], factor))
+
+# Cubic splines of our size, barely penalised: with no smoothing parameter to find, bam is fastest.
+with_bam <- function(family, smooth = "s(%s, bs = 'cr', k = 7, sp = 1e-6)") {
+  formula <- reformulate(c(sprintf(smooth, curves), factors), "y")
+  bam(formula, family, factored(), discrete = TRUE, nthreads = 1)
+}
+
+with_mgcv <- function() cor(fitted(with_bam(gaussian)), frame$y)^2
+with_mgcv_logistic <- function() deviance(with_bam(binomial)) / nrow(frame)
+with_mgcv_reml <- function() cor(fitted(with_bam(gaussian, "s(%s, bs = 'cr', k = 20)")), frame$y)^2
+
+with_ordinal <- function() {
+  formula <- reformulate(c(sprintf("splines::bs(%s, df = 6)", curves), factors), "ordered(y)")
+  -2 * as.numeric(logLik(clm(formula, data = factored()))) / nrow(frame)
 }
 
 with_acepack <- function() {
@@ -21,7 +30,7 @@ with_acepack <- function() {
   cor(rowSums(fit$tx), frame$y)^2
 }
 
-work <- if (package == "mgcv") with_mgcv else with_acepack
+work <- get(paste0("with_", arguments[1]))
 if (package == "mgcv") invisible(work())
-seconds <- replicate(as.integer(arguments[3]), system.time(rsquared <<- work())[["elapsed"]])
-cat(median(seconds), rsquared, "\n")
+seconds <- replicate(as.integer(arguments[3]), system.time(fit <<- work())[["elapsed"]])
+cat(median(seconds), fit, "\n")

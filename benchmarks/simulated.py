@@ -30,6 +30,11 @@ def mixed(n, seed=0):
     return pd.DataFrame({"y": y, **columns})
 
 
+def in_classes(frame, count):
+    """The same rows, with the outcome cut at its quantiles."""
+    return frame.assign(y=pd.qcut(frame["y"], count, labels=False))
+
+
 def mixed_formula(monotone=True):
     curve, steps = ("mono", "ord") if monotone else ("spl", "nom")
     terms = [f"{curve}({x}, 3, 3)" for x in MONO] + [f"spl({x}, 3, 3)" for x in SPL]

@@ -5,7 +5,7 @@ import statistics
 import time
 from contextlib import contextmanager
 
-TURNS = 11
+TURNS = 5
 
 
 def once(work):

@@ -1,0 +1,99 @@
+"""Our time beside each peer's under the families, and with smoothing."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from scipy.special import xlogy
+
+import ros
+from benchmarks import simulated, timing
+from benchmarks.growth import tenfold
+from benchmarks.speed import agree, report, run_adelie, run_r
+from benchmarks.timing import in_turns, timed
+
+AUTO = "y ~ " + " + ".join(simulated.MONO + simulated.SPL + simulated.ORD + simulated.NOM)
+
+
+def fit_family(family, frame):
+    return ros.fit(simulated.mixed_formula(), frame, family=family)
+
+
+def fit_auto(frame, **options):
+    factors = dict.fromkeys(simulated.ORD + simulated.NOM, "category")
+    return ros.fit(AUTO, frame.astype(factors), default="auto", **options)
+
+
+def run_glum(frame):
+    try:
+        from glum import GeneralizedLinearRegressor
+    except ImportError:
+        return None, None
+    terms = [f"bs({x}, df=6)" for x in simulated.MONO + simulated.SPL]
+    formula = "y ~ " + " + ".join(terms + [f"C({x})" for x in simulated.ORD + simulated.NOM])
+    model = GeneralizedLinearRegressor(family="binomial", alpha=0, drop_first=True, formula=formula)
+    seconds, fit = timed(lambda: model.fit(frame), 1)
+    risk, y = fit.predict(frame), frame["y"]
+    return seconds, -2 * np.mean(xlogy(y, risk) + xlogy(1 - y, 1 - risk))
+
+
+def beside(work, ours, peer, theirs, target):
+    (seconds, fit), (other, deviance) = in_turns(lambda: timed(ours, 3), theirs)
+    check = other and f"Mean deviance {fit.ape:.4f} (proved: {fit.global_optimum}), {deviance:.4f}."
+    report(work, seconds, peer, other, target, check)
+
+
+def logistic():
+    frame = simulated.in_classes(simulated.mixed(100_000), 2)
+    work, ours = "Logistic, 100,000 rows", partial(fit_family, "binomial", frame)
+    beside(work, ours, "glum", partial(run_glum, frame), 3)
+    beside(work, ours, "mgcv", partial(run_r, "mgcv_logistic", frame, 1), 3)
+
+
+def logistic_path():
+    frame = simulated.in_classes(simulated.mixed(10_000), 2)
+
+    def work():
+        return ros.ROS.from_formula(
+            simulated.mixed_formula(False), frame, family="binomial"
+        ).fit_path()
+
+    lasso = work().table["lasso"]
+    (ours, found), (theirs, norms) = in_turns(
+        lambda: timed(work, 3), lambda: run_adelie("logistic", len(frame), lasso, 1)
+    )
+    check = agree(found.params, norms, 2e-2, "coefficients") if theirs else ""
+    report("Logistic, 10,000 rows, lasso path", ours, "adelie", theirs, 2, check)
+
+
+def ordinal():
+    frame = simulated.in_classes(simulated.mixed(10_000), 5)
+    ours, theirs = partial(fit_family, "ordinal", frame), partial(run_r, "ordinal", frame, 1)
+    beside("Five grades, 10,000 rows", ours, "ordinal::clm", theirs, 10)
+
+
+def auto():
+    frame = simulated.mixed(100_000)
+    (ours, fit), (theirs, rsquared) = in_turns(
+        lambda: timed(lambda: fit_auto(frame), 3), lambda: run_r("mgcv_reml", frame, 1)
+    )
+    check = theirs and f"r² {fit.rsquared:.4f} and {rsquared:.4f}."
+    report("Automatic shapes, 100,000 rows", ours, "mgcv's REML", theirs, 4, check)
+
+
+def more_rows():
+    def classes(n):
+        return partial(fit_family, "binomial", simulated.in_classes(simulated.mixed(n), 2))
+
+    tenfold("Logistic, rows", classes, 100_000)
+    tenfold("Automatic shapes, rows", lambda n: partial(fit_auto, simulated.mixed(n)), 100_000)
+    work = classes(1_000_000)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    size = work.args[1].memory_usage().sum()
+    timing.report("Logistic, peak extra memory, in frames", peak / size, 2, f"{peak / 1e6:.0f} MB.")
+
+
+BENCHMARKS = [logistic, logistic_path, ordinal, auto, more_rows]
