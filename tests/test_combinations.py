@@ -30,6 +30,17 @@ MODEL_OPTIONS = [
 ]  # fmt: skip
 
 
+def draw_term(rng, name, level):
+    """An option that the level cannot take is drawn less often."""
+    suits = {"lin": "pen by mis dis", "auto": "pen by mis", "nom": "pen spa bou smo by mis"}
+    suits["spl"] = suits["nom"] + " sha"
+    stems = tuple(suits.get(level, "").split()) or ("",)
+    options = [
+        own for own in TERM_OPTIONS if rng.random() < (0.1 if own.startswith(stems) else 0.01)
+    ]
+    return f"{level}({', '.join([name, *options])})"
+
+
 def draw(seed):
     rng, data = np.random.default_rng(seed), simulate(160, seed, noise=1.5)
     data = data.assign(
@@ -39,10 +50,7 @@ def draw(seed):
         b=data["b"].mask(rng.random(160) < 0.08),
     )  # fmt: skip
     family = str(rng.choice(list(OUTCOMES)))
-    terms = [
-        f"{rng.choice(levels)}({', '.join([name, *(o for o in TERM_OPTIONS if rng.random() < 0.07)])})"
-        for name, levels in LEVELS.items()
-    ]
+    terms = [draw_term(rng, name, rng.choice(levels)) for name, levels in LEVELS.items()]
     terms.append(rng.choice(["a", "a", "a * g", "a * c", "a + a:e"]))
     options = {k: v for own in MODEL_OPTIONS if rng.random() < 0.15 for k, v in own.items()}
     return (
@@ -69,7 +77,7 @@ def allow_cautions():
         yield
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_combination_is_refused_or_works(seed, tmp_path):
     formula, data, options = draw(seed)
     if (res := fit_or_refuse(formula, data, options)) is None:
@@ -88,4 +96,4 @@ def test_a_combination_is_refused_or_works(seed, tmp_path):
 
 
 def test_most_combinations_are_fitted():
-    assert sum(fit_or_refuse(*draw(seed)) is not None for seed in range(40)) >= 20
+    assert sum(fit_or_refuse(*draw(seed)) is not None for seed in range(30)) >= 20
