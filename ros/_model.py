@@ -17,12 +17,14 @@ from ros._fit.single import fit_sample
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
 from ros._formula.terms import Discretize, Interaction, Term
+from ros._partitions.observations import PartitionedObservations
 from ros._results.path import PathResults
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection, make_selection
 from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.search import SEARCHES
+from ros._tables.dask_frames import heading, is_dask
 from ros._tables.table import Table
 from ros._validation import grids
 from ros._validation.assessment import ValidationOptions
@@ -109,8 +111,11 @@ class ROS:
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
         options = _model_options(locals())
-        with collector_paused():
-            self._sample = prepare(requests, Observations(data, options))
+        if is_dask(data):
+            self._sample = prepare(requests, PartitionedObservations(data, options))
+        else:
+            with collector_paused():
+                self._sample = prepare(requests, Observations(data, options))
         try:
             self._sample.design.problem(self._sample.data).empty_state()
         except ConstantOutcomeError:
@@ -189,13 +194,14 @@ class ROS:
         >>> ros.ROS.from_formula("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         <ROS: 'accel' on 2 terms, 405 cases>
         """
-        table = Table(data if isinstance(formula, str) else {})
+        lazy = is_dask(data)
+        table = heading(data) if lazy else Table(data if isinstance(formula, str) else {})
         options = _model_options(locals())
         with collector_paused():
             outcome, predictors = parse_formula(
                 formula, table.positions, options.reserved, caller_namespace()
             )
-        return cls(outcome, predictors, table, **options._asdict())
+        return cls(outcome, predictors, data if lazy else table, **options._asdict())
 
     def __repr__(self) -> str:
         return f"<ROS: {self.endog_names!r} on {len(self.exog_names):,} terms, {self.nobs:,} cases>"

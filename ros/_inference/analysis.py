@@ -112,7 +112,8 @@ class Analysis:
 
     def get_overdispersion(self) -> float:
         if self.overdispersion is None:
-            self.overdispersion = find_overdispersion(self.fitted, self.rows("A count").sample)
+            sample = self.excerpt or self.rows("A count").sample
+            self.overdispersion = find_overdispersion(self.fitted, sample)
         return self.overdispersion
 
     @property
@@ -194,7 +195,8 @@ class Analysis:
                 self.link = kind(Fits.of_estimate(self.fitted), np.empty((1, 0)))
             else:
                 self._require_format_2()
-                self.link = learn_link(self.fitted, self.rows("The outcome's link").sample)
+                sample = self.excerpt or self.rows("The outcome's link").sample
+                self.link = learn_link(self.fitted, sample)
         return self.link
 
     def get_support(self, k: int) -> Support:
@@ -206,7 +208,7 @@ class Analysis:
     def get_scatter(self) -> Scatter:
         if self.scatter is None:
             sample, state = self.rows("An interval for a new row")
-            self.scatter = find_scatter(self.fitted, sample, state.coef)
+            self.scatter = find_scatter(self.fitted, self.excerpt or sample, sample, state.coef)
         return self.scatter
 
     def bootstrap_for_intervals(self) -> Bootstrap | None:

@@ -38,8 +38,8 @@ class Scatter:
         return np.asarray(ends[:, None] * np.sqrt(total / apparent))
 
 
-def find_scatter(fitted: Fitted, sample: Sample, coef: Floats) -> Scatter:
-    """``coef`` is the solver's solution."""
+def find_scatter(fitted: Fitted, sample: Sample, whole: Sample, coef: Floats) -> Scatter:
+    """``sample`` is the excerpt of the ``whole``, on which ``coef`` is the solver's solution."""
     residuals = working_residuals(fitted, sample).to_numpy()
     order, n = np.argsort(residuals), sample.nobs
     # The i-th of n residuals exceeds a new one with probability i / (n + 1).
@@ -55,7 +55,7 @@ def find_scatter(fitted: Fitted, sample: Sample, coef: Floats) -> Scatter:
     quantiles = np.interp(levels, known, values) * z / np.maximum(reached, 1e-3)
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    return Scatter(quantiles, effective_df(sample.problem(), coef, grid, 0) / n)
+    return Scatter(quantiles, effective_df(whole.problem(), coef, grid, 0) / whole.nobs)
 
 
 def find_overdispersion(fitted: Fitted, sample: Sample) -> float:

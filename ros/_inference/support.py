@@ -1,6 +1,7 @@
 """Where a term's cases lie: the values at which its effects are given, and their counts."""
 
 from dataclasses import dataclass, field, replace
+from functools import singledispatch
 
 import numpy as np
 
@@ -75,21 +76,30 @@ def has_slope(scaling: Scaling) -> bool:
 
 
 def find_support(sample: Sample, k: int) -> Support:
-    scaling, points = sample.scalings[k], sample.points(k)
-    if not scaling.margins:
-        return _of_variable(sample, scaling, points)
-    each = list(zip(scaling.margins, points.T, strict=True))
-    margins = [_of_variable(sample, *own) for own in each]
+    if not (count := len(sample.scalings[k].margins)):
+        return variable_support(sample, k, None)
+    margins = [variable_support(sample, k, j) for j in range(count)]
+    means = sample.data.mass[sample.design.span(k)].copy()
+    counts = sample.total(_joint_counts, k, margins)
+    return JointSupport(False, np.empty(0), counts, None, margins, means)
+
+
+def _joint_counts(sample: Sample, k: int, margins: list[Support]) -> Floats:
     shape, codes = joint_shape(margins), []
-    for (margin, own), support, size in zip(each, margins, shape, strict=True):
+    each = zip(sample.scalings[k].margins, sample.points(k).T, margins, shape, strict=True)
+    for margin, own, support, size in each:
         lows = support.points if support.by_category else bin_edges(margin, size - 1)[:-1]
         codes.append(np.where(np.isnan(own), size - 1, np.searchsorted(lows, own, "right") - 1))
     counts = np.bincount(np.ravel_multi_index(codes, shape), sample.counts, int(np.prod(shape)))
-    means = sample.data.mass[sample.design.span(k)].copy()
-    return JointSupport(False, np.empty(0), counts.reshape(shape) * 1.0, None, margins, means)
+    return np.asarray(counts.reshape(shape), np.float64)
 
 
-def _of_variable(sample: Sample, scaling: Scaling, points: Floats) -> Support:
+@singledispatch
+def variable_support(sample: Sample, k: int, margin: int | None) -> Support:
+    """Of a term, or of one margin of a product."""
+    scaling, points = sample.scalings[k], sample.points(k)
+    if margin is not None:
+        scaling, points = scaling.margins[margin], points[:, margin]
     known = ~np.isnan(points)
     values, codes = np.unique(points[known], return_inverse=True)
     counts, missing = np.bincount(codes, sample.counts[known]), sample.counts[~known].sum()

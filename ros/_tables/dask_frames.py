@@ -39,7 +39,9 @@ def select(frame: Any, names: Collection[str]) -> Any:
     table = heading(frame)
     for name in names:
         table.require(name)
-    return frame[[label for label in frame.columns if str(label) in names]]
+    labels = [label for label in frame.columns if str(label) in names]
+    # Even a selection of all the columns would copy every partition.
+    return frame if len(labels) == len(frame.columns) else frame[labels]
 
 
 def add(one: Any, other: Any) -> Any:
@@ -67,7 +69,8 @@ class _Result(NamedTuple):
 
     value: Any = None
     marks: tuple[tuple[int, int], ...] = ()  # each partition's length and checksum
-    warnings: set[str] | None = None  # those that every partition with rows gave
+    # Those that every partition with rows gave, by their first sentence.
+    warnings: dict[str, str] | None = None
     error: str | None = None
 
 
@@ -82,7 +85,8 @@ def _run(task: Task, frame: pd.DataFrame, number: int, start: int, checked: bool
         return _Result(marks=marks)
     try:
         with holding_warnings() as warnings:
-            return _Result(task(frame, start), marks, set(warnings))
+            value = task(frame, start)
+        return _Result(value, marks, {own.partition(". ")[0]: own for own in warnings})
     except ROSError as error:
         return _Result(error=f"{error} (This is of partition {number}; others may be alike.)")
 
@@ -95,7 +99,12 @@ def _merge(one: _Result, other: _Result) -> _Result:
         value = add(one.value, other.value)
     except ROSError as error:
         return _Result(error=str(error))
-    return _Result(value, one.marks + other.marks, set.intersection(*given) if given else None)
+    shared = {
+        key: max((own[key] for own in given), key=len)
+        for key in (given[0] if given else ())
+        if key in given[-1]
+    }
+    return _Result(value, one.marks + other.marks, shared if given else None)
 
 
 def _error_of(result: _Result) -> str | None:
@@ -138,7 +147,7 @@ def _compute(leaves: Sequence[Any], title: str, progress: bool | None) -> _Resul
         # Futures of the leaves themselves would keep them all in memory.
         futures = client.compute([*map(dask.delayed(_error_of), leaves), level[0]])
         try:
-            for future in as_completed(futures[:-1]):
+            for future in as_completed(futures[:-1], loop=client.loop):
                 finished(future.result())
             return futures[-1].result()  # type: ignore[no-any-return]
         except BaseException:
@@ -179,7 +188,7 @@ class Partitions:
         leaves = [run(shared, part, i, int(starts[i])) for i, part in enumerate(parts)]
         result = _compute(leaves, title, progress)
         _raise(result.error)
-        marks, self.warnings = np.array(result.marks), sorted(result.warnings or ())
+        marks, self.warnings = np.array(result.marks), list((result.warnings or {}).values())
         if known is None:
             self._marks = marks
         elif (marks != known)[:, : 1 + in_order].any():

@@ -1,0 +1,176 @@
+"""What is known of a fit on Dask beyond the fit itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ros._common.options import MAX_SAMPLES, check_count, check_flag
+from ros._common.typing import Floats
+from ros._fit.fits import Fits
+from ros._fit.fitted import Fitted
+from ros._fit.response import is_learned, why_no_units
+from ros._fit.sample import Sample
+from ros._fit.sampling import SamplingDesign
+from ros._inference.analysis import Analysis, Inference, Training
+from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.free_model import METHOD as SIGN_FLIP
+from ros._inference.importance import term_moments
+from ros._inference.resampled import MOST_DRAWS_BY_ROW, Resampled
+from ros._inference.summary_policy import FEW_SAMPLES, why_not_unasked
+from ros._inference.support import Support, variable_support
+from ros._inference.term_tests import TermTests
+from ros._partitions.bootstrap import GroupResampled, describe_units, groups_as_rows
+from ros._partitions.excerpt import Calibrated
+from ros._partitions.reading import locate
+from ros._partitions.sample import PartitionedSample, refuse_groups
+from ros._partitions.values import CASES, WEIGHT
+from ros._solver.design import Design
+
+# Unasked, a summary makes passes for its tests only if they read no more rows than this in all.
+_MOST_ROWS_READ = 50_000_000
+_PASSES_FOR_A_TERM = 8  # under a family
+# Unasked, it makes the full bootstrap, or else a rough one, up to so many coefficients.
+_FULL_BOOTSTRAP, _ROUGH_BOOTSTRAP = 200, 600
+
+
+class PartitionedAnalysis(Analysis):
+    training: Training
+
+    @property
+    def whole(self) -> PartitionedSample:
+        assert isinstance(self.training.sample, PartitionedSample)
+        return self.training.sample
+
+    @cached_property
+    def _calibrated(self) -> Calibrated:
+        return Calibrated(self.fitted, self.whole)
+
+    def get_calibrated(self) -> Calibrated:
+        return self._calibrated
+
+    @property
+    def excerpt(self) -> Sample:
+        return self._calibrated.sample
+
+    def for_plots(self) -> Analysis:
+        """An ordinary one, whose rows are the excerpt."""
+        excerpt, n_rows = self.whole.excerpt, self.whole.design.n_rows
+        training = Training(excerpt, self.training.state)
+        return Analysis(self.fitted, training, drawn_from=n_rows * (excerpt.design.n_rows < n_rows))
+
+    def outcome_is_two_valued(self) -> bool:
+        return self.whole.is_two_valued
+
+    def run_bootstrap(
+        self,
+        samples: int,
+        groups: Any = None,
+        search: str = "local",
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        refuse_groups(groups)
+        check_count("samples", samples, 2, MAX_SAMPLES)
+        fitted, sample, state = self.fitted, self.whole, self.training.state
+        with sample.rows.showing(check_flag("progress", progress)):
+            units = groups_as_rows(sample, state.coef)
+        drawn = run_bootstrap(fitted, units, state, samples, None, search, seed, n_jobs, progress)
+        assert drawn._resampled is not None
+        description = f"{samples:,} bootstrap samples of {describe_units(sample)}"
+        description += ", one Newton step from the fit" * bool(fitted.family)
+        found = Bootstrap(
+            fitted,
+            replace(drawn._replicates, description=description),
+            GroupResampled(fitted, drawn._resampled, self.get_calibrated),
+        )
+        found._separation = self.get_separation()
+        return found
+
+    def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
+        design = self.whole.design
+        size = design.size * (1 + bool(self.fitted.family)) * (1 + 2 * design.is_smoothed)
+        if check_flag("se", se) is not None or self.bootstrap:
+            return super().bootstrap_for(se)
+        if why_not_unasked(self.fitted, self.whole) or size > _ROUGH_BOOTSTRAP:
+            return None
+        if size <= _FULL_BOOTSTRAP:
+            self.bootstrap = self.run_bootstrap(DEFAULT_SAMPLES)
+        elif self.rough_bootstrap is None:
+            self.rough_bootstrap = self.run_bootstrap(FEW_SAMPLES)
+        return self.bootstrap or self.rough_bootstrap
+
+    def _tests_for(self, se: bool | None) -> TermTests | None:
+        sample, fitted = self.whole, self.fitted
+        curved = fitted.scalings[0].size > 2 or sample.is_two_valued
+        passes = len(fitted.labels) * (_PASSES_FOR_A_TERM if fitted.family else curved)
+        slow = (
+            passes * sample.design.n_rows > _MOST_ROWS_READ or sample.design.size > _ROUGH_BOOTSTRAP
+        )
+        if self.tests or (not se and (slow or why_not_unasked(fitted, sample))):
+            return self.tests
+        return self.get_tests()
+
+    def inference(self, se: bool | None) -> Inference:
+        found, notes, fitted = super().inference(se), [], self.fitted
+        if found.tests and SIGN_FLIP in found.tests.methods:
+            notes.append(f"The signs that are flipped are those of {describe_units(self.whole)}.")
+        if is_learned(fitted) and not why_no_units(fitted.scalings[0]):
+            n_drawn, n_rows = self.whole.excerpt.design.n_rows, self.whole.design.n_rows
+            notes += [
+                f"Effects are carried to the outcome's units on a random {n_drawn:,} rows, "
+                f"weighted to match the predictions and residuals of all {n_rows:,}."
+            ] * (n_drawn < n_rows)
+        return found._replace(omissions=notes + found.omissions)
+
+
+@variable_support.register
+def _variable_support(sample: PartitionedSample, k: int, margin: int | None) -> Support:
+    """The counts are exact. Only a sampled variable takes its quantiles from the excerpt."""
+    scaling, block = sample.scalings[k], sample.design.blocks[k]
+    if margin is not None:
+        scaling, block = scaling.margins[margin], block.margins[margin]
+    values = sample.census.values[scaling.label]
+    if values.sums is None:
+        counts = np.array([values.present[CASES], values.absent[CASES]])
+        found = Support(False, variable_support(sample.excerpt, k, margin).points, counts)
+    else:
+        column, sums = values.as_rows()
+        design = Design([replace(block, points=locate(scaling, column))], np.empty(0, np.int64))
+        short = replace(
+            sample.outline, scalings=[scaling], design=design, counts=sums[CASES],
+            weights=sums[WEIGHT] / np.maximum(sums[CASES], 1), sampling=SamplingDesign(),
+        )  # fmt: skip
+        found = variable_support(short, 0, None)
+    if sample.census.clusters and margin is None:
+        # A group of clusters counts as one, as it does in the bootstrap.
+        by_group = sample.design.by(sample.groups).grams.diagonal(axis1=1, axis2=2)
+        present = by_group[:, sample.design.span(k)] > 0
+        own = present[:, : block.ordered]
+        own = own if found.by_category else own.max(axis=1, keepdims=True)
+        found.clusters = np.append(own.sum(axis=0), present[:, block.ordered :].sum()) * 1.0
+    return found
+
+
+@term_moments.register
+def _term_moments(
+    sample: PartitionedSample, fitted: Fitted, resampled: Resampled | None, with_spans: bool
+) -> Iterator[tuple[list[int], Floats, Floats | None]]:
+    each = [(Fits.of_estimate(fitted), sample.data.gram)]
+    if isinstance(resampled, GroupResampled):
+        each = resampled.weighings(MOST_DRAWS_BY_ROW)
+    starts = sample.design.layout.start[:-1]
+    # A product's grid has places where no row is.
+    points = [
+        sample.excerpt.points(k) if own.margins and with_spans else own.grid()
+        for k, own in enumerate(sample.scalings)
+    ]
+    for fits, gram in each:
+        blocks, coef = [*fits.active(), 0], np.nan_to_num(fits.given[0])
+        half = np.add.reduceat(gram * coef, starts, axis=1)
+        products = np.add.reduceat(half * coef[:, None], starts)[np.ix_(blocks, blocks)]
+        spans = [np.ptp(fits.values(k, points[k])) for k in blocks[:-1] if with_spans]
+        yield blocks, products, np.array(spans) if with_spans else None

@@ -1,0 +1,128 @@
+"""The bootstrap of random groups of rows. Once each group is summed, it needs no more passes."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.fits import Fits
+from ros._fit.fitted import Fitted
+from ros._fit.sample import Sample
+from ros._fit.sampling import SamplingDesign
+from ros._inference.resampled import Resampled
+from ros._kernels.structures import NO_VECTOR
+from ros._partitions.design import PartitionedDesign, Plan, Rows
+from ros._partitions.excerpt import Calibrated
+from ros._partitions.reading import Part
+from ros._partitions.sample import PartitionedSample
+from ros._scaling.basis import Curve
+from ros._solver.likelihood import Depth, Likelihood, Sums
+from ros._validation.splits import Draws
+
+
+def _sums_by_group(plan: Plan, coef: Floats, part: Part) -> tuple[Sums | None, ...]:
+    assert plan.groups is not None
+    design = plan.local(part)
+    found: list[Sums | None] = [None] * plan.groups.count
+    for group, rows, weights in plan.members(part):
+        blocks = [replace(block, points=block.points[rows]) for block in design.blocks]
+        blocks[0].response = design.response and design.response.take(rows)
+        own = type(design)(blocks, plan.visit, use_gram=True)
+        found[group] = own.likelihood(weights, 1.0).sums(coef, Depth.CURVATURE)
+    return tuple(found)
+
+
+class _Expansion(Likelihood):
+    """A likelihood to second order about ``coef``. Its optimum is one Newton step away."""
+
+    def __init__(self, design: PartitionedDesign, coef: Floats, sums: Sums, cases: float) -> None:
+        assert design.response is not None
+        self.family, self.cases = design.response.family, cases
+        self._coef, self._sums, self._outcome = coef, sums, design.span(0)
+
+    def sums(self, coef: Floats, depth: Depth) -> Sums:
+        at, count = self._sums, len(self._sums.intercept_score)
+        step, shift = -self._coef, self._coef[:count] - coef[:count]
+        if depth > Depth.INTERCEPTS:
+            step = step + coef
+        step[self._outcome] = 0.0
+        score = at.score - at.curvature @ step - shift @ at.mixed_curvature
+        own = at.intercept_score - at.intercept_curvature @ shift - at.mixed_curvature @ step
+        deviance = at.deviance - (at.score + score) @ step - (at.intercept_score + own) @ shift
+        found = at._replace(deviance=float(deviance), n_certain=0, score=score, intercept_score=own)
+        if depth < Depth.CURVATURE:
+            return found._replace(mixed_curvature=NO_VECTOR, curvature=NO_VECTOR)
+        return found
+
+
+class _ExpandedDesign(PartitionedDesign):
+    """Under a family, each sample's own Newton steps would take a pass each."""
+
+    def __init__(self, rows: Rows, plan: Plan, coef: Floats) -> None:
+        super().__init__(rows, plan)
+        found = rows.total(partial(_sums_by_group, plan, coef), "Likelihood", in_order=True)
+        self._coef, self._groups = coef, [group for group, own in enumerate(found) if own]
+        self._sums = [np.array(own) for own in zip(*(s[:-1] for s in found if s), strict=True)]
+
+    def likelihood(self, shares: Floats, cases: float) -> Likelihood:
+        scales = self.scales(shares)[self._groups]
+        sums = Sums._make([*(np.tensordot(scales, own, 1) for own in self._sums), None])
+        return _Expansion(self, self._coef, sums, cases)
+
+
+def groups_as_rows(sample: PartitionedSample, coef: Floats) -> Sample:
+    """The sample that the bootstrap draws from. Each row is a group, and a cluster of its own."""
+    design, count = sample.design.by(sample.groups), sample.groups.count
+    if sample.family:
+        design = _ExpandedDesign(design.rows, design.plan, coef)
+    sampling = SamplingDesign(np.arange(count), sizes=np.array([count]))
+    return replace(
+        sample.outline, design=design, weights=design.mass, counts=np.ones(count), sampling=sampling
+    )
+
+
+def describe_units(sample: PartitionedSample) -> str:
+    clusters, count = sample.sampling.describe(), sample.groups.count
+    whole = sample.sampling.n_clusters == count
+    return clusters if whole else f"{count} random groups of {clusters or 'rows'}"
+
+
+class _ExcerptDraws:
+    def __init__(self, draws: Draws, excerpt: Any) -> None:
+        self._draws, self._excerpt, self.df = draws, excerpt, draws.df
+
+    def fitted_each(self, samples: range) -> Floats:
+        calibrated: Calibrated = self._excerpt()
+        return np.array([calibrated.cases(own) for own in self._draws.fitted_each(samples)])
+
+
+class GroupResampled(Resampled):
+    """The rows that a sample's link is learned from are the excerpt's, weighted to match it."""
+
+    def __init__(self, fitted: Fitted, drawn: Resampled, excerpt: Any) -> None:
+        """``drawn`` is of the groups. ``excerpt`` gives the ``Calibrated`` one."""
+        self.groups, self.group_draws, self._excerpt = drawn._sample, drawn._draws, excerpt
+        draws: Any = _ExcerptDraws(drawn._draws, excerpt)
+        super().__init__(fitted, drawn._sample, draws, drawn._shapes, drawn._betas)
+
+    def batches(self) -> Any:
+        self._sample = self._excerpt().sample
+        return super().batches()
+
+    @cached_property
+    def fits(self) -> Fits:
+        sizes, kept = np.diff(self.groups.design.layout.start), self._succeeded
+        coefs = self._shapes[kept] * self._betas[kept].repeat(sizes, 1)
+        fits = Fits.unrestricted(self.groups.scalings, coefs)
+        for k, own in enumerate(fits.scalings):
+            if isinstance(own.basis, Curve):
+                fits.ranges[:, k] = own.basis.knots[[0, -1]]
+        return fits
+
+    def weighings(self, count: int) -> Any:
+        """The first fits, each with its sample's mean cross-products."""
+        for i, number in enumerate(self._succeeded[:count].tolist()):
+            weights = self.group_draws.fitted(number) * self.groups.weights
+            yield self.fits.take(slice(i, i + 1)), self.groups.design.weigh(weights).gram

@@ -1,0 +1,231 @@
+"""A variable's distinct values and their weights, in a form that adds over partitions."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.options import MAX_DISTINCT_ON_DASK
+from ros._common.typing import Array, Floats, Ints
+from ros._kernels.counting import BYTE_CODES, count_whole_numbers
+from ros._tables.column import Column, as_numbers, require_finite, text_for_numbers
+
+ROWS, CASES, WEIGHT = range(3)
+_IN_CACHE = 32_768
+
+
+def scramble(keys: Array) -> Ints:
+    """Evenly spread 64-bit numbers, which are equal only for equal ``keys`` of 64 bits."""
+    return np.asarray(pd.util.hash_array(keys.view(np.uint64), categorize=False))
+
+
+def few_whole_numbers(x: Floats) -> tuple[Floats, Ints] | None:
+    """As ``np.unique`` with its inverse, if ``x`` holds ratings or codes."""
+    if not len(x) or (x[:8] != np.floor(x[:8])).any():
+        return None
+    table, codes = np.empty((4, BYTE_CODES)), np.empty(len(x), np.uint8)
+    size = count_whole_numbers(np.require(x, np.float64, ["C", "W"]), np.ones(len(x)), table, codes)
+    return (table[0, :size], codes) if size else None
+
+
+def _sample_of_distinct(x: Floats) -> Floats:
+    """All the distinct values, or one more than the limit: those that scramble to the least.
+
+    So the sample of two samples is that of all their rows, however the rows were divided.
+    """
+    size = MAX_DISTINCT_ON_DASK + 1
+    share = 1.02 * size / len(x)
+    while True:
+        limit, pieces = np.uint64(min(int(share * 2**64), 2**64 - 1)), []
+        for low in range(0, len(x), _IN_CACHE):
+            piece = x[low : low + _IN_CACHE] + 0.0  # -0.0 has other bits than 0.0
+            pieces.append(piece.compress(scramble(piece) <= limit))
+        found = np.unique(np.concatenate(pieces))
+        if len(found) >= size:
+            keys = scramble(found)
+            return np.asarray(found.compress(keys <= np.partition(keys, size - 1)[size - 1]))
+        if share >= 1:
+            return np.asarray(found)
+        share *= 1.1 * size / max(len(found), 1)
+
+
+@dataclass
+class Values:
+    """Sums have three rows: of the table's rows, their cases and their weight."""
+
+    label: str
+    column: Column  # each label once; or the distinct numbers, increasing, or a sample of them
+    sums: Floats | None  # for each of those; None for a sample
+    present: Floats
+    absent: Floats
+    # Of numbers: the least, the weighted mean and the greatest.
+    extent: tuple[float, float, float] = (np.inf, 0.0, -np.inf)
+    at_ends: tuple[Any, Any] = (0, 0)  # the rows with the least and with the greatest
+    orders: frozenset[tuple[Any, ...]] = frozenset()  # in which categoricals list their labels
+
+    @classmethod
+    def of(cls, label: str, column: Column, cases: Floats | None, mass: Floats | None) -> "Values":
+        """None stands for 1 in every row."""
+        x, each = column.values, [None, cases, mass]
+
+        def sums(codes: Array, size: int) -> Floats:
+            rows = np.bincount(codes, minlength=size)
+            return np.array(
+                [rows if w is None else np.bincount(codes, w, size) for w in each], float
+            )
+
+        absent: Floats = np.zeros(3)
+        if not column.whole and (missing := column.missing()).any():
+            absent, x = sums(missing, 2)[:, 1], x[~missing]
+            each = [None if w is None else w[~missing] for w in each]
+        present = np.array([len(x) if w is None else w.sum() for w in each], np.float64)
+        if column.labels is not None:
+            size = len(column.labels)
+            orders = [tuple(column.labels)] * (column.kind in ("category", "ordered"))
+            own = replace(column, values=np.arange(size))
+            return cls(
+                label, own, sums(x, size), present, absent, orders=frozenset(orders)
+            )._checked()
+        if not len(x):
+            return cls(label, replace(column, values=x.copy()), np.empty((3, 0)), present, absent)
+        if found := few_whole_numbers(x):
+            values, totals = found[0] + 0.0, sums(found[1], len(found[0]))
+        elif len(values := _sample_of_distinct(x)) <= MAX_DISTINCT_ON_DASK:
+            totals = sums(pd.factorize(x + 0.0, sort=True)[0], len(values))
+        else:
+            totals = None
+        known, weights = (x, each[WEIGHT]) if totals is None else (values, totals[WEIGHT])
+        low, high = float(known.min()), float(known.max())
+        if np.isinf([low, high]).any():
+            require_finite(label, x)
+        with np.errstate(over="ignore", invalid="ignore"):
+            extent = low, float(np.average(known, weights=weights)), high
+        at_ends = (
+            (np.count_nonzero(x == low), np.count_nonzero(x == high))
+            if totals is None
+            else (totals[ROWS, 0], totals[ROWS, -1])
+        )
+        return cls(label, replace(column, values=values), totals, present, absent, extent, at_ends)
+
+    def _checked(self) -> "Values":
+        labels = self.column.labels or []
+        if len(labels) > MAX_DISTINCT_ON_DASK:
+            advice = f"On Dask a factor has at most {MAX_DISTINCT_ON_DASK:,} levels."
+            raise text_for_numbers(self.label, labels[:1000], advice)
+        return self
+
+    def __add__(self, other: "Values") -> "Values":
+        present, absent = self.present + other.present, self.absent + other.absent
+        # A partition with no value at all cannot show the column's type.
+        blank = [own for own in (self, other) if not (own.present[ROWS] or own.orders)]
+        if blank:
+            own = other if blank[0] is self else self
+            return replace(own, present=present, absent=absent)
+        one, two = self._like(other), other._like(self)
+        join = one._join_numbers if one.column.labels is None else one._join_labels
+        return replace(join(two), present=present, absent=absent)
+
+    def _like(self, other: "Values") -> "Values":
+        kinds = self.column.kind, other.column.kind
+        if kinds == ("text", "number"):
+            # A stray word makes text of a partition's numbers.
+            assert self.sums is not None
+            used = self.sums[ROWS] > 0
+            text = replace(self.column.take(used), codebook=other.column.codebook)
+            numbers = as_numbers(self.label, text)
+            found = Values.of(self.label, numbers, None, self.sums[WEIGHT, used])
+            found = found._tally(numbers.values, self.sums[:, used])
+            return replace(found, present=self.present)
+        if kinds[0] != kinds[1] and kinds != ("number", "text"):
+            names = sorted(kind.replace("integer", "very long integer") for kind in kinds)
+            raise ROSError(
+                f"{self.label!r} is of the kind {names[0]!r} in some partitions and {names[1]!r} "
+                "in others. Give it one type, with astype()."
+            )
+        return self
+
+    def _tally(self, x: Floats, sums: Floats) -> "Values":
+        values, codes = np.unique(x, return_inverse=True)
+        totals = np.array([np.bincount(codes, own) for own in sums], np.float64)
+        return replace(self, column=replace(self.column, values=values), sums=totals)
+
+    def _join_numbers(self, other: "Values") -> "Values":
+        (low, mean, high), (least, other_mean, most) = self.extent, other.extent
+        share = other.present[WEIGHT] / (self.present[WEIGHT] + other.present[WEIGHT])
+        extent = min(low, least), mean + float(share) * (other_mean - mean), max(high, most)
+        at_ends = (
+            self.at_ends[0] * (low <= least) + other.at_ends[0] * (least <= low),
+            self.at_ends[1] * (high >= most) + other.at_ends[1] * (most >= high),
+        )
+        both = replace(self, extent=extent, at_ends=at_ends)
+        x = np.concatenate([self.column.values, other.column.values])
+        if self.sums is not None and other.sums is not None:
+            exact = both._tally(x, np.hstack([self.sums, other.sums]))
+            if len(exact.column.values) <= MAX_DISTINCT_ON_DASK:
+                return exact
+        column = replace(self.column, values=_sample_of_distinct(x))
+        return replace(both, column=column, sums=None)
+
+    def _join_labels(self, other: "Values") -> "Values":
+        assert self.sums is not None and other.sums is not None
+        both = [*(self.column.labels or ()), *(other.column.labels or ())]
+        places = {label: i for i, label in enumerate(dict.fromkeys(both))}
+        found = self._tally(np.array([places[x] for x in both]), np.hstack([self.sums, other.sums]))
+        column = replace(found.column, labels=list(places))
+        return replace(found, column=column, orders=self.orders | other.orders)._checked()
+
+    def _labels_in_order(self, labels: list[Any]) -> list[Any]:
+        """As one table would have them, whichever partition showed each first."""
+        fullest = list(sorted([(), *self.orders], key=len)[-1])
+        places = {label: i for i, label in enumerate(fullest)}
+        if len(fullest) == len(labels) and all(_rises(own, places) for own in self.orders):
+            return fullest
+        try:
+            labels = sorted(labels, key=str if self.column.kind == "text" else None)
+        except TypeError:
+            labels = sorted(labels, key=str)
+        places = {label: i for i, label in enumerate(labels)}
+        if self.column.kind == "ordered" and not all(_rises(own, places) for own in self.orders):
+            raise ROSError(
+                f"The partitions do not agree on the order of the categories of {self.label!r}. "
+                "State it, with .cat.set_categories([...])."
+            )
+        return labels
+
+    def repeats(self) -> Floats:
+        """The rows that each of ``as_rows`` stands for. Of a sample only the ends' are known."""
+        rows: Floats = self.as_rows()[1][ROWS]
+        if self.sums is None:
+            rows[:] = 1.0
+            rows[[0, len(rows) - 1 - bool(self.absent[ROWS])]] = self.at_ends
+        return rows
+
+    def as_rows(self) -> tuple[Column, Floats]:
+        """A short column that can stand in for the long one, and the sums of each of its rows."""
+        column, sums, (low, mean, high) = self.column, self.sums, self.extent
+        values: Array = column.values
+        if sums is None:
+            # Only the mean is known of the weights, and the two ends can carry that.
+            values = np.union1d(values, [low, high])
+            sums = np.outer(self.present, np.full(len(values), 1e-30))
+            upper = (mean / 2 - low / 2) / (high / 2 - low / 2)
+            sums[:, [0, -1]] += np.outer(self.present, [1 - upper, upper])
+        elif column.labels is not None:
+            labels = self._labels_in_order(column.labels)
+            places = {label: i for i, label in enumerate(labels)}
+            values = np.array([places[label] for label in column.labels], np.intp)
+            values, sums = values[sums[ROWS] > 0], sums[:, sums[ROWS] > 0]
+            column = replace(column, labels=labels)
+        elif self.present[ROWS] > len(values):
+            # Values a rounding error apart are merged only in a column that has ties.
+            values, sums = np.append(values, low), np.column_stack([sums, np.zeros(3)])
+        if self.absent[ROWS]:
+            values = np.append(values, np.nan if column.labels is None else -1)
+            sums = np.column_stack([sums, self.absent])
+        return replace(column, values=values, whole=False), sums
+
+
+def _rises(labels: tuple[Any, ...], places: dict[Any, int]) -> bool:
+    return bool((np.diff([places[label] for label in labels]) > 0).all())

@@ -1,0 +1,57 @@
+"""Whatever has a value for each row of a Dask DataFrame is lazy."""
+
+import dask
+import pandas as pd
+import pytest
+
+import ros
+
+
+def assert_lazily(found, expected):
+    assert dask.is_dask_collection(found)
+    computed = found.compute()
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(computed), pd.DataFrame(expected), check_dtype=False, atol=1e-6
+    )
+    assert list(pd.DataFrame(computed).dtypes) == list(pd.DataFrame(found._meta).dtypes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "kinds"),
+    [
+        ("mono(y) ~ gappy + e", {}, ["response", "mean", "linear", "terms"]),
+        ("ord(grade) ~ gappy + e", {}, ["response", "probability", "nearest"]),
+        ("f ~ gappy * e", {}, ["response"]),
+        ("count ~ gappy", {"family": "poisson", "exposure": "time"}, ["response"]),
+    ],
+)
+def test_any_model_predicts_lazily(table, split, formula, options, kinds, tmp_path):
+    res = ros.fit(formula, table, **options)
+    on_dask = ros.fit(formula, split(table), **options)
+    for which in kinds:
+        assert_lazily(res.predict(split(table), which), res.predict(table, which))
+        assert_lazily(on_dask.predict(which=which), res.predict(which=which))
+    assert_lazily(res.transform(split(table)), res.transform(table))
+    if "*" not in formula:
+        res.save(tmp_path / "model.json", se=False)
+        assert_lazily(ros.load(tmp_path / "model.json").predict(split(table)), res.predict(table))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_fit_s_own_rows_are_lazy(table, split, family):
+    found, expected = (
+        ros.fit("count ~ gappy + e", d, family=family) for d in (split(table), table)
+    )
+    names = ["fittedvalues", "resid", "resid_working", "partial_residuals"]
+    for name in names + ["resid_deviance", "resid_pearson"] * (family == "poisson"):
+        assert_lazily(getattr(found, name), getattr(expected, name))
+    assert_lazily(found.transform(), expected.transform())
+
+
+def test_only_the_values_wait(table, split):
+    res = ros.fit("y ~ a + e", table)
+    with pytest.raises(ros.ROSError, match="no column 'e'"):
+        res.predict(split(table[["a"]]))
+    waiting = res.predict(split(table.assign(e="new")))
+    with pytest.raises(ros.ROSError, match="never saw"):
+        waiting.compute()
