@@ -15,12 +15,12 @@ from ros._formula.term_options import TermOptions
 from ros._inference.analysis import Analysis
 from ros._inference.importance import as_shares, less_noise, noise_per_term
 from ros._inference.summary_policy import why_no_collinearity
+from ros._inference.term_tests import was_found
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
 from ros._report.inference_notes import bootstrap_note, tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
-from ros._scaling.products import ProductScaling
 
 # Past this many terms, those at zero are not listed.
 _MOST_TERMS_LISTED = 50
@@ -215,7 +215,7 @@ def _choice_notes(fitted: Fitted) -> list[str]:
             "edf is a term's effective degrees of freedom. shape describes a smoothed term as it "
             "was fitted, and is not a test. The optimum is for the amounts of smoothing chosen."
         )
-    found = [s.label for s in fitted.scalings if isinstance(s, ProductScaling) and s.found]
+    found = [s.label for s in fitted.scalings if was_found(s)]
     if found:
         notes.append(
             f"A search of these rows found the interactions {listing(found, 10)}, so their "

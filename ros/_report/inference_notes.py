@@ -10,7 +10,7 @@ from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Replicates
 from ros._inference.free_model import METHOD as SIGN_FLIP
 from ros._inference.pvalues import broken_assumptions
-from ros._inference.term_tests import TermTests
+from ros._inference.term_tests import TermTests, was_found
 
 
 def bootstrap_note(fitted: Fitted, replicates: Replicates, frame: pd.DataFrame) -> str:
@@ -82,7 +82,12 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
             )
     if shrunken:
         note += f" {shrunken}"
-    if tests.methods.count("none") > len(fitted.shrunken):
+    found = sum(map(was_found, fitted.scalings))
+    if analysis.interactions.uses:
+        note += " A term is tested without the interactions that it is part of (type II)."
+    if found:
+        note += " An interaction that was found by search has no p."
+    if tests.methods.count("none") > len(fitted.shrunken) + found:
         note += " A term that adds no degree of freedom to the others has no test."
     if tests.smoothed:
         note += f" They are approximate: a broken line stood in for {listing(tests.smoothed)}."

@@ -156,6 +156,7 @@ def test_the_summary_says_what_was_chosen_and_what_was_chosen_again(data):
     assert frame.loc["u", "shape"] == "curved" and frame["edf"].equals(res.edf)
     assert "choosing the amounts of smoothing again" in text
     assert "do not repeat the search" in text and "found the interactions" in text
+    assert "found by search has no p" in text and "adds no degree" not in text
     close(res.importance.sum(), 1)
 
 
