@@ -66,6 +66,8 @@ def with_pairs(search: PairSearch, weights: Floats) -> Sample:
         )
         if len(sample.scalings) == before:
             break
+    if is_whole and sample is not base:
+        sample = _without_vanished(sample, len(base.scalings))
     cut = f"The search for pairs was cut short: {'; '.join(dict.fromkeys(notes))}."
     found = replace(sample, search=search, notes=base.notes + [cut] * bool(notes))
     if is_whole:
@@ -74,6 +76,17 @@ def with_pairs(search: PairSearch, weights: Floats) -> Sample:
             {name: own for name, own in vars(sample).items() if name in ("data", "_smoothing")}
         )
     return found
+
+
+def _without_vanished(sample: Sample, first: int) -> Sample:
+    """Smoothing can shrink a pair to nothing. In a resample it may as well stay, at zero."""
+    smoothing = sample.problem().smoothing
+    assert smoothing is not None
+    kept = [k for k, edf in enumerate(smoothing.edf) if k < first or edf > 0]
+    if len(kept) == len(sample.scalings):
+        return sample
+    scalings, blocks = [sample.scalings[k] for k in kept], [sample.design.blocks[k] for k in kept]
+    return replace(sample, scalings=scalings, design=make_design(scalings, blocks))
 
 
 def _score(
