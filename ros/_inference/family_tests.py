@@ -18,9 +18,10 @@ from ros._inference.sign_flips import normal_scores
 from ros._inference.verdicts import UNTESTED, Verdict, sequential_pvalue
 from ros._inference.working import working_rows
 from ros._solver.cones import FREE
-from ros._solver.design import Design
+from ros._solver.design import Block, Design
 from ros._solver.problem import Settings
 from ros._solver.search import solve
+from ros._solver.smoothness import Smoothness
 
 LIKELIHOOD_RATIO = "likelihood ratio"
 
@@ -29,6 +30,11 @@ def _working(design: Design, coef: Floats, which: int) -> Floats:
     assert design.response
     found = working_rows(design, design.response, coef, design.response.intercepts(coef))
     return found[which] if which else found[0].round(6)
+
+
+def _with_ties(block: Block, coef: Floats) -> Block:
+    """The block, free but for the coefficients that an order has tied."""
+    return replace(block, smoothness=Smoothness(1.0 * (coef[:, None] == np.unique(coef)), []))
 
 
 def family_test(
@@ -49,10 +55,19 @@ def family_test(
     reduced = unsmoothed_problem(design, cases, model.data, tested)
     by_score = cases.robust or (len(tested) == 1 and bool(blocks[tested[0]].smoothness))
     null, work = solve(reduced, Settings()), reduced.work
+    settings, ordered = Settings(), np.flatnonzero(model.design.cones.kind != design.cones.kind)
+    if len(ordered) and len(null.separated) and cases.nobs * null.objective < model.whole.rank:
+        # Left free, the others predict nearly every row with certainty. So they keep their orders.
+        design, settings = model.design_of(model.design.blocks), Settings(search="local")
+        reduced = unsmoothed_problem(design, cases, model.data, tested)
+        null = solve(reduced, settings)
+        work += reduced.work
+        for k in ordered.tolist():
+            blocks[k] = _with_ties(blocks[k], null.state.coef[design.span(k)])
     cones = generators(blocks[tested[0]]) if len(tested) == 1 else []
     if not by_score:
         problem = unsmoothed_problem(design, cases, model.data)
-        ratio = cases.nobs * max(null.objective - solve(problem, Settings()).objective, 0.0)
+        ratio = cases.nobs * max(null.objective - solve(problem, settings).objective, 0.0)
         work += problem.work
         if not cones:
             return Verdict(float(chdtrc(df, ratio)), LIKELIHOOD_RATIO, 0, df, work)

@@ -41,6 +41,11 @@ def broken_assumptions(analysis: Analysis) -> list[str]:
             "The p-values read weights as precisions, and do not hold for sampling weights. With "
             "those, fit with cov_type='robust'."
         )
+    if analysis.fitted.separated:
+        found.append(
+            "With separation the likelihood ratio's p-values can be far too small. Leave cov_type "
+            "out for tests that hold there."
+        )
     if sample and (dispersion := clear_overdispersion(analysis.fitted, sample)):
         found.append(
             f"The counts vary {dispersion:.3g} times as much as Poisson counts, so the likelihood "

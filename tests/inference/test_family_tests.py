@@ -74,6 +74,7 @@ def test_overdispersion_is_no_trap():
         model("poisson", "nom(x)", data, cov_type="nonrobust").fit().test_terms()
 
 
+@pytest.mark.filterwarnings("ignore:With separation the likelihood ratio")
 @pytest.mark.parametrize("cov_type", ["robust", "nonrobust"])
 def test_rows_that_another_term_separates_take_no_part(cov_type):
     data = DATA.assign(top=DATA.index < 30, event=DATA["event"] | (DATA.index < 30))
@@ -83,6 +84,24 @@ def test_rows_that_another_term_separates_take_no_part(cov_type):
     found, expected = (fit.test_terms(9999)["pvalue"] for fit in (res, rest))
     assert found["top"] < 0.001
     assert found["b"] == pytest.approx(expected["b"], rel=0.15 if cov_type == "robust" else 1e-5)
+
+
+def test_other_terms_keep_their_orders_if_they_would_otherwise_separate_every_row():
+    # Left free, the rating tells every outcome. In its order, it leaves the middle ones to z.
+    rating = np.repeat(np.arange(6), 20)
+    event = np.array([0, 0, 1, 0, 1, 1])[rating]
+    z = event + np.random.default_rng(0).normal(size=len(event))
+    data = {"event": event, "rating": rating, "z": z}
+    with pytest.warns(ros.ROSWarning, match="Separation"):
+        robust, by_ratio = (
+            model("binomial", "ord(rating) + z", data, cov_type=cov_type).fit()
+            for cov_type in ("robust", "nonrobust")
+        )
+    middle = pd.DataFrame(data).query("rating in (2, 3)")
+    expected = model("binomial", "z", middle, cov_type="nonrobust").fit().pvalues["z"]
+    with pytest.warns(ros.ROSWarning, match="far too small"):
+        close(by_ratio.pvalues["z"], expected, 1e-6)
+    assert robust.pvalues["z"] < 0.05
 
 
 def test_fits_of_other_families_or_exposures_are_not_nested():
