@@ -14,7 +14,6 @@ from ros._common.errors import ROSError
 from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats, Ints
 from ros._partitions.reading import Part
-from ros._partitions.values import scramble
 from ros._scaling.scaling import Scaling
 from ros._validation.random_folds import deal
 
@@ -25,7 +24,8 @@ Members = Iterator[tuple[int, Ints, Floats]]
 def uniform(keys: Ints, *salt: int) -> Floats:
     """Numbers between 0 and 1 that seem random, but depend only on each key and the ``salt``."""
     mask = np.random.SeedSequence(salt).generate_state(1, np.uint64)
-    return np.asarray(((scramble(scramble(keys) ^ mask) >> np.uint64(12)) + 0.5) / 2.0**52)
+    mixed = pd.util.hash_array(pd.util.hash_array(keys.astype(np.uint64)) ^ mask)
+    return np.asarray(((mixed >> np.uint64(12)) + 0.5) / 2.0**52)
 
 
 def cluster_keys(part: Part, name: str) -> Floats:

@@ -13,12 +13,17 @@ from ros._kernels.counting import BYTE_CODES, count_whole_numbers
 from ros._tables.column import Column, as_numbers, require_finite, text_for_numbers
 
 ROWS, CASES, WEIGHT = range(3)
-_IN_CACHE = 32_768
+_IN_CACHE = 16_384
 
 
-def scramble(keys: Array) -> Ints:
-    """Evenly spread 64-bit numbers, which are equal only for equal ``keys`` of 64 bits."""
-    return np.asarray(pd.util.hash_array(keys.view(np.uint64), categorize=False))
+def _keys(x: Floats) -> Ints:
+    """Evenly spread numbers of 64 bits, which are equal only for equal values."""
+    keys = (x + 0.0).view(np.uint64)  # -0.0 has other bits than 0.0
+    keys ^= keys >> np.uint64(32)
+    keys *= np.uint64(0xBF58476D1CE4E5B9)
+    keys ^= keys >> np.uint64(29)
+    keys *= np.uint64(0x94D049BB133111EB)
+    return np.asarray(keys)
 
 
 def few_whole_numbers(x: Floats) -> tuple[Floats, Ints] | None:
@@ -31,7 +36,7 @@ def few_whole_numbers(x: Floats) -> tuple[Floats, Ints] | None:
 
 
 def _sample_of_distinct(x: Floats) -> Floats:
-    """All the distinct values, or one more than the limit: those that scramble to the least.
+    """All the distinct values, or one more than the limit: those with the least keys.
 
     So the sample of two samples is that of all their rows, however the rows were divided.
     """
@@ -40,11 +45,11 @@ def _sample_of_distinct(x: Floats) -> Floats:
     while True:
         limit, pieces = np.uint64(min(int(share * 2**64), 2**64 - 1)), []
         for low in range(0, len(x), _IN_CACHE):
-            piece = x[low : low + _IN_CACHE] + 0.0  # -0.0 has other bits than 0.0
-            pieces.append(piece.compress(scramble(piece) <= limit))
-        found = np.unique(np.concatenate(pieces))
+            piece = x[low : low + _IN_CACHE]
+            pieces.append(piece.compress(_keys(piece) <= limit))
+        found = np.unique(np.concatenate(pieces) + 0.0)
         if len(found) >= size:
-            keys = scramble(found)
+            keys = _keys(found)
             return np.asarray(found.compress(keys <= np.partition(keys, size - 1)[size - 1]))
         if share >= 1:
             return np.asarray(found)
