@@ -110,7 +110,8 @@ class Fits:
     def has_gaps(self, k: int) -> bool:
         """False if every fit ``knows`` every point."""
         constant = self.ranges[:, k, 0] >= self.ranges[:, k, 1]
-        return bool(constant.any() or np.isnan(self._given(k)).any())
+        empty = isinstance(scaling := self.scalings[k], ProductScaling) and len(scaling.empty)
+        return bool(empty or constant.any() or np.isnan(self._given(k)).any())
 
     def knows(self, k: int, points: Floats) -> Bools:
         """False where a fit's rows say nothing of a point: they lacked it, or did not vary."""

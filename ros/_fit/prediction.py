@@ -14,6 +14,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.links import Link
 from ros._fit.response import expected_values, likeliest_classes, locate
 from ros._fit.sample import Sample
+from ros._formula.expression import Expression
 from ros._formula.source import columns_of
 from ros._scaling.scaling import Scaling, titles
 from ros._tables.column import restore_units
@@ -95,6 +96,13 @@ def class_texts(outcome: Scaling) -> list[str]:
     names = outcome.to_values(outcome.grid(), labelled=True).tolist()
     texts = [value_text(name) for name in names]
     return texts if len(set(texts)) == len(texts) else [value_text(name, 17) for name in names]
+
+
+def class_title(outcome: Scaling, title: str, j: int) -> str:
+    """That the outcome is of class ``j``. A condition speaks for itself."""
+    text = class_texts(outcome)[j]
+    is_condition = isinstance(outcome.source, Expression) and text == "True"
+    return title if is_condition else f"{title} = {text}"
 
 
 def threshold_names(outcome: Scaling) -> pd.Index:

@@ -97,30 +97,26 @@ class Interactions:
                 column += shift[own.label] * np.ptp(own.basis.grid())
         return placed if observed.ndim > 1 else placed[:, 0]
 
-    def linear(self, fits: Fits, setting: Setting) -> Floats:
-        """For each fit, what the setting adds to the mean of Σβφ. That needs no rows."""
-        total = np.zeros(len(fits))
-        for k in self.blocks(setting):
-            parts, points = self._parts(k), self._points(k, setting)
-            if len(parts) == 1:
-                assert points[0] is not None
-                total += fits.values(k, points[0])[0]
-                continue
-            # Each margin's basis adds up to 1, so summing over one leaves the others' means.
-            means = self.joint_support(k).means
-            weights = means.reshape([own.size for own in parts])
-            for j, (own, point) in enumerate(zip(parts, points, strict=True)):
-                if point is not None:
-                    shape = [-1 if i == j else 1 for i in range(len(parts))]
-                    basis = own.evaluate(point, np.eye(own.size)).reshape(shape)
-                    weights = weights.sum(axis=j, keepdims=True) * basis
-            total += (weights.ravel() - means) @ fits.coef(k)
-        return total
+    def linear(self, fits: Fits, k: int, setting: Setting) -> Floats:
+        """For each fit, what the setting adds to the mean of one βφ. That needs no rows."""
+        parts, points = self._parts(k), self._points(k, setting)
+        if len(parts) == 1:
+            assert points[0] is not None
+            return np.asarray(fits.values(k, points[0])[0])
+        # Each margin's basis adds up to 1, so summing over one leaves the others' means.
+        means = self.joint_support(k).means
+        weights = means.reshape([own.size for own in parts])
+        for j, (own, point) in enumerate(zip(parts, points, strict=True)):
+            if point is not None:
+                shape = [-1 if i == j else 1 for i in range(len(parts))]
+                basis = own.evaluate(point, np.eye(own.size)).reshape(shape)
+                weights = weights.sum(axis=j, keepdims=True) * basis
+        return np.asarray((weights.ravel() - means) @ fits.coef(k))
 
     def knows(self, fits: Fits, setting: Setting) -> Bools:
         """False for a fit whose rows lacked a value, or a combination, that is set."""
         known = [np.ones(len(fits), bool)]
-        for k in self.blocks(setting):
+        for k in filter(fits.has_gaps, self.blocks(setting)):
             points = [point for point in self._points(k, setting) if point is not None]
             if len(points) == len(self._parts(k)):
                 known += [fits.knows(k, np.column_stack(points) if points[1:] else points[0])[0]]

@@ -128,7 +128,7 @@ class Margins:
         ratios: bool = False,
     ) -> None:
         self.interactions, self.settings = interactions, dict(settings or {})
-        self.most_set = _MOST_VALUES_SET
+        self.most_set, self._by_term = _MOST_VALUES_SET, dict[object, Floats]()
         self.ratios = ratios  # whether the effects are to be shown as their exponentials
         self.estimate, self.draws, self._sample = estimate, draws, sample
         self._links = [estimate] + ([] if draws is None else [draws])
@@ -228,10 +228,10 @@ class Margins:
 
     def _change(self, setting: Setting, shift: Setting) -> Floats:
         if self._straight:
-            each = [
-                self.interactions.linear(own.fits, setting) * own.slope for own in self._straight
-            ]
-            return np.concatenate(each)[None, :, None]
+            total = np.zeros(sum(len(link.fits) for link in self._links))
+            for k in self.interactions.blocks(setting):
+                total += self._of_term(k, setting)
+            return total[None, :, None]
         key = json.dumps(
             [{name: repr(float(x)) for name, x in own.items()} for own in (setting, shift)],
             sort_keys=True,
@@ -248,6 +248,16 @@ class Margins:
             ]
             self.settings[key] = self._join(found)[0]
         return self.settings[key][None, : sum(len(link.fits) for link in self._links)]
+
+    def _of_term(self, k: int, setting: Setting) -> Floats:
+        """Most terms have only one of the variables set, and meet its values again and again."""
+        key = k, tuple(setting.get(name) for name in self.estimate.fits.scalings[k].variables)
+        if key not in self._by_term:
+            each = [
+                self.interactions.linear(own.fits, k, setting) * own.slope for own in self._straight
+            ]
+            self._by_term[key] = np.concatenate(each)
+        return self._by_term[key]
 
     def _where_set(self, setting: Setting, found: Floats) -> Floats:
         known = [self.interactions.knows(link.fits, setting) for link in self._links]

@@ -1,6 +1,7 @@
 """Effects in the outcome's units, on one axis that all the terms share."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ros._common.options import check_flag, check_share
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import class_texts
+from ros._fit.prediction import class_texts, class_title
 from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
 from ros._inference.effects import TermEffects, check_scale, estimate_term, warn_of_probabilities
@@ -86,7 +87,7 @@ def _label(fitted: Fitted, scale: str, classes: list[int] | None) -> str:
     if family and family.name == "binomial":
         classes = [1]
     if classes and len(classes) == 1:
-        title = f"{title} = {class_texts(outcome)[classes[0]]}"
+        title = class_title(outcome, title, classes[0])
     if family and scale != "response":
         ratio = family.ratio if scale == "ratio" else f"log {family.ratio}"
         return f"{ratio.capitalize()} for {'a higher ' * (family.name == 'ordinal')}{title}"
@@ -153,7 +154,7 @@ def plot_effects(
         if not effects:
             height = _heights(analysis, scale, own, references, classes[-1])
             draw_surface(panel, axis, analysis, own, height, one_class, ratios=margins.ratios)
-            panel.set_title("both together", fontsize="medium")
+            panel.set_title("beyond the effect of each alone", fontsize="medium")
             continue
         if margins.ratios:
             use_ratio_axis(panel, limits)
@@ -196,7 +197,7 @@ def plot_effects(
 def _heights(
     analysis: Analysis, scale: str, asked: Asked, references: Mapping[str, Any], j: int
 ) -> Callable[[dict[str, float]], float]:
-    """The effect of setting two variables, against their references or their observed values."""
+    """What setting two variables adds to setting each alone, whose effects would hide it."""
     margins, base = analysis.margins(scale, None), {}
     margins.most_set = _VALUES_AVERAGED
     for name in (asked.varied, *asked.others):
@@ -205,8 +206,12 @@ def _heights(
             point := make_request(analysis, asked.block, name, None, reference).reference
         ) is not None:
             base[name] = point
-    origin = margins.under(base)[0, 0, j]
-    return lambda setting: float(margins.under(setting)[0, 0, j] - origin)
+
+    @cache
+    def effect(*pairs: tuple[str, float]) -> float:
+        return float(margins.under({**base, **dict(pairs)})[0, 0, j])
+
+    return lambda setting: effect(*setting.items()) - sum(map(effect, setting.items())) + effect()
 
 
 def _shared_limits(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ros._common.errors import listing
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import class_names, class_texts, threshold_names, value_text
+from ros._fit.prediction import class_names, class_texts, class_title, threshold_names, value_text
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 
@@ -28,7 +28,7 @@ def family_title(fitted: Fitted, outcome: str) -> str:
     if fitted.family is None:
         return ""
     if fitted.family.name == "binomial":
-        return f"Odds ratios for {outcome} = {class_texts(fitted.scalings[0])[-1]}"
+        return f"Odds ratios for {class_title(fitted.scalings[0], outcome, 1)}"
     higher = "a higher " * fitted.family.has_classes
     return f"{fitted.family.ratio.capitalize()}s for {higher}{outcome}"
 

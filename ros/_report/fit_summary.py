@@ -55,6 +55,11 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     if not fitted.converged:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
     notes += family_notes(analysis) + _fit_notes(fitted)
+    if "cluster" in analysis.sampling and any(s.options.smooth == "auto" for s in fitted.scalings):
+        notes.append(
+            "The amounts of smoothing were chosen as if the rows were independent, so a curve may "
+            "follow the clusters' own noise. smooth= with a number of df avoids that."
+        )
     if bootstrap:
         notes.append(bootstrap_note(fitted, bootstrap._replicates, frame))
     if tests:

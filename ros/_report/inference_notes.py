@@ -71,8 +71,10 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
     note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
     if SIGN_FLIP in tests.methods:
         counts = fitted.family and not fitted.family.has_classes
-        allowed = f", weights and the {analysis.sampling}" if analysis.sampling else " and weights"
-        note += f" It allows for {'overdispersion' if counts else 'unequal variances'}{allowed}."
+        allowed = ["overdispersion" if counts else "unequal variances"]
+        allowed += ["weights"] * ("weights" in fitted.weight_kinds)
+        *first, last = allowed + [f"the {analysis.sampling}"] * bool(analysis.sampling)
+        note += f" It allows for {', '.join(first)}{' and ' * bool(first)}{last}."
         outcome = fitted.scalings[0]
         by_ranks = outcome.traits.order_restricted and not fitted.family
         if by_ranks and outcome.size == outcome.basis.size > 2:

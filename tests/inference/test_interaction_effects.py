@@ -184,7 +184,8 @@ def test_plots_show_curves_by_group_and_a_surface_only_where_there_are_rows(data
     heights = mesh.get_array().reshape(15, 15).T
     assert np.array_equal(heights.mask, counts == 0)
     middle = {"x": xs[7:9].mean(), "z": zs[7:9].mean()}
-    close(heights[7, 7], change(res.predict, data, middle, {}))
+    alone = sum(change(res.predict, data, {name: at}, {}) for name, at in middle.items())
+    close(heights[7, 7], change(res.predict, data, middle, {}) - alone)
     assert len(res.plot_effects("x:z", at={"z": [0, 1]}).axes[0].get_legend().get_texts()) == 2
     assert len(res.plot_partial_residuals().axes) == 5
 
