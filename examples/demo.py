@@ -11,9 +11,16 @@ matplotlib.use("agg")
 res = ros.fit("accel ~ spl(mpg, 3, 3) + mono(weight) + nom(origin)", ros.datasets.load_cars())
 print(res.summary())
 
+effects = res.plot_effects()
+# "More accel" would read as quicker, and means slower.
+effects.axes[0].set_ylabel("Extra seconds to reach 60 mph")
+figures = {
+    "acceleration.png": effects,
+    "transformations.png": res.plot_transformations(bands=True),
+    "partial_residuals.png": res.plot_partial_residuals(),
+}
 folder = Path("demo_output")
 folder.mkdir(exist_ok=True)
-res.plot_transformations(bands=True).savefig(folder / "transformations.png", dpi=150)
-res.plot_effects().savefig(folder / "effects.png", dpi=150)
-res.plot_partial_residuals().savefig(folder / "partial_residuals.png", dpi=150)
-print(f"\nSaved transformations.png, effects.png and partial_residuals.png in {folder}/")
+for name, figure in figures.items():
+    figure.savefig(folder / name, dpi=150)
+print(f"\nSaved {', '.join(figures)} in {folder}/")
