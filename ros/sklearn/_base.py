@@ -17,6 +17,7 @@ from ros._model import ROS
 from ros._results.results import ROSResults
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL
 from ros._tables.table import as_frame
+from ros.sklearn._training import Training
 
 Levels = str | Term | Sequence[str | Term | None] | Mapping[str | int, str | Term | None] | None
 
@@ -50,13 +51,6 @@ def _product(columns: Any, terms: list[Term | str], names: list[str]) -> Interac
     )
 
 
-def outcome_name(frame: pd.DataFrame) -> str:
-    name = "y"
-    while name in frame.columns:
-        name += "_"
-    return name
-
-
 @dataclass(repr=False, eq=False)
 class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """A public class adds an outcome, which makes the models, and a way to their penalties."""
@@ -82,34 +76,33 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """One, or one for each class."""
         raise NotImplementedError
 
-    def _training_frame(self, X: Any, y: Any) -> pd.DataFrame:
+    def _training(self, X: Any, y: Any, *, numeric: bool) -> Training:
+        if isinstance(getattr(y, "dtype", None), pd.CategoricalDtype):
+            values = getattr(y, "array", y)
+        else:
+            values = validation.validate_data(self, y=y, y_numeric=numeric)
         frame = self._frame(X, reset=True)
-        validation.check_consistent_length(frame, y)
+        validation.check_consistent_length(frame, values)
         if len(frame) < 2:
             raise ROSError(f"X has {len(frame)} samples, and a fit needs more than 1 sample.")
-        return frame
+        return Training.of(frame, values, y, self.na_values)
 
     def _model(
         self,
         outcome: Term | str,
-        frame: pd.DataFrame,
-        y: Any,
+        rows: Training,
         sampling: dict[str, Any],
         family: str,
         **offsets: Any,
     ) -> ROS:
-        terms: list[Any] = self._terms(list(frame.columns), offsets)
+        terms: list[Any] = self._terms(rows.columns, offsets)
         search = self.interactions
         if isinstance(search, list | tuple):
-            terms, search = (
-                terms + [_product(own, terms, list(frame.columns)) for own in search],
-                None,
-            )
+            terms, search = terms + [_product(own, terms, rows.columns) for own in search], None
         return ROS(
-            outcome, terms,
-            frame.assign(**{outcome_name(frame): y}), family=family, **offsets,
+            outcome, terms, rows.frame, family=family, **offsets,
             **{option: by_position(values) for option, values in sampling.items()},
-            cov_type=self.cov_type, na_values=self.na_values, missing=self.missing,
+            cov_type=self.cov_type, na_values=rows.na_values, missing=self.missing,
             discretize=self.discretize, default=self.default, interactions=search,
         )  # fmt: skip
 

@@ -1,28 +1,30 @@
 """The estimators of a class."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
-from sklearn.utils import multiclass, validation
+from sklearn.utils import multiclass
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, warn
 from ros._common.options import check_choice
-from ros._common.typing import Array, Floats
+from ros._common.typing import Array, Bools, Floats
 from ros._model import ROS
-from ros._tables.na_values import check_na_values
+from ros._scaling.non_answers import find_non_answers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
-from ros.sklearn._base import Estimator, by_position, outcome_name
+from ros.sklearn._base import Estimator, by_position
 from ros.sklearn._documentation import document
 from ros.sklearn._penalties import ChosenPenalties, GivenPenalties
+from ros.sklearn._training import Training
 
 _PARAMETERS = """
     family : {"binomial", "ordinal"}, default "binomial"
         Logistic regression, with one model for each class against the rest if there are more than
-        two. Or proportional odds, for which ``y`` holds numbers or is an ordered categorical.
+        two. Or proportional odds, for which ``y`` holds numbers or has an order or codes.
 """
 _ATTRIBUTES = """
     classes_ : numpy.ndarray
@@ -35,36 +37,45 @@ _ATTRIBUTES = """
 """
 
 
+def _against_the_rest(
+    rows: Training, labels: Array, absent: Bools, classes: list[Any]
+) -> Iterator[Training]:
+    """For each class, or for the second of two, the rows with that as their event."""
+    codes = rows.na_values
+    if isinstance(codes, Mapping):
+        codes = {name: own for name, own in codes.items() if name != rows.outcome}
+    for pair in [classes] if len(classes) == 2 else [[f"not {own}", own] for own in classes]:
+        events = pd.Categorical.from_codes(np.where(absent, -1, labels == pair[1]), pair)
+        yield Training.of(rows.frame[rows.columns], events, None, codes)
+
+
 @dataclass(repr=False, eq=False, kw_only=True)
 class _Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
     family: str = "binomial"
 
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
         family = check_choice("family", self.family, ("binomial", "ordinal"))
-        dtype, y = getattr(y, "dtype", None), validation.validate_data(self, y=y)
-        multiclass.check_classification_targets(y)
-        frame = self._training_frame(X, y)
-        name, codes = (
-            outcome_name(frame),
-            check_na_values(self.na_values, [*frame, outcome_name(frame)]),
-        )
-        absent = pd.Series(y).isin(codes.get(name, codes.get(None, ()))).to_numpy()
-        weights = read_weights("weights", by_position(sampling["weights"]), Table(frame), "raise")
-        self.classes_ = np.unique(y[~absent if weights is None else ~absent & (weights > 0)])
+        rows = self._training(X, y, numeric=False)
+        table = Table(rows.frame).with_na_values(rows.na_values, ())
+        column, labels = table.read(rows.outcome), np.asarray(rows.frame[rows.outcome])
+        absent = column.missing()
+        multiclass.check_classification_targets(labels[~absent])
+        weights = read_weights("weights", by_position(sampling["weights"]), table, "raise")
+        self.classes_ = np.unique(labels[~absent if weights is None else ~absent & (weights > 0)])
         if len(self.classes_) < 2:
             raise ROSError("y has only one class in the rows that count. A fit needs two.")
-        outcomes: list[Any] = [y]
-        if family == "ordinal" and getattr(dtype, "ordered", False):
-            outcomes = [pd.Categorical(y, dtype=dtype)]
-        elif family == "binomial":
-            pairs = [self.classes_.tolist()]
-            if len(self.classes_) > 2:
-                pairs = [[f"not {event}", event] for event in self.classes_.tolist()]
-            outcomes = [
-                pd.Categorical.from_codes(np.where(absent, -1, y == pair[1]), pair)
-                for pair in pairs
-            ]
-        return [self._model(name, frame, outcome, sampling, family) for outcome in outcomes]
+        if family == "ordinal":
+            return [self._model(rows.outcome, rows, sampling, family)]
+        if not table.has_no_na_values(rows.outcome) and (found := find_non_answers(column, False)):
+            warn(
+                f"y has {', '.join(found.values())}, which looks like no answer but is fitted as a "
+                f"class. Pass na_values={ ({rows.outcome: list(found)}) } and missing='drop' to "
+                "leave it out, or an empty list to keep it."
+            )
+        return [
+            self._model(rows.outcome, own, sampling, family)
+            for own in _against_the_rest(rows, labels, absent, self.classes_.tolist())
+        ]
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class.

@@ -19,7 +19,7 @@ _MODEL = """
         As in :class:`ros.ROS`. With ``"drop"``, an incomplete row is predicted as NaN.
     na_values : list or dict, optional
         Codes or labels that mean missing, and so fall under ``missing``: a list for ``y`` and
-        every column, or a dict of lists by the names of :meth:`get_feature_names_out`.
+        every column, or a dict of lists by the names of the columns and of ``y``.
     discretize : str, int or tuple, optional
         The default for ``lin``, ``spl`` and ``mono`` terms; see :class:`ros.Term`.
     unseen : {"mean", "raise", "nan"}, default "mean"

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.utils import validation
 
 from ros._common.errors import ROSError
 from ros._common.options import check_choice
@@ -13,7 +12,7 @@ from ros._common.typing import Floats
 from ros._formula.parser import parse_level
 from ros._formula.terms import Term
 from ros._model import ROS
-from ros.sklearn._base import Estimator, column_name, outcome_name
+from ros.sklearn._base import Estimator, column_name
 from ros.sklearn._documentation import document
 from ros.sklearn._penalties import ChosenPenalties, GivenPenalties
 
@@ -48,17 +47,16 @@ class _Regressor(RegressorMixin, Estimator):  # type: ignore[misc]
 
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
         family = check_choice("family", self.family, ("gaussian", "poisson"))
-        y = validation.validate_data(self, y=y, y_numeric=True)
-        frame = self._training_frame(X, y)
-        outcome = parse_level(self.outcome, outcome_name(frame))
+        rows = self._training(X, y, numeric=True)
+        outcome = parse_level(self.outcome, rows.outcome)
         if outcome._traits.spline and not outcome._traits.signed:
             raise ROSError("A 'spl' outcome has no inverse, so it cannot predict y. Use 'mono'.")
         offsets = {
-            option: column_name(option, key, list(frame.columns))
+            option: column_name(option, key, rows.columns)
             for option, key in (("offset", self.offset), ("exposure", self.exposure))
             if key is not None
         }
-        return [self._model(outcome, frame, y, sampling, family, **offsets)]
+        return [self._model(outcome, rows, sampling, family, **offsets)]
 
     def predict(self, X: Any) -> Floats:
         """Predict ``y``.
