@@ -102,6 +102,11 @@ class PartitionedObservations(Observations):
         scalings = [own.scaling for own in learned]
         repeats = {name: own.repeats() for name, own in census.values.items()}
         report_non_answers(scalings, [short.read(s.label) for s in scalings], short, None, repeats)
+        outcome = learned[0].block
+        if self.options.family == "poisson" and (negative := outcome.points < 0).any():
+            # The error that follows counts them.
+            times = np.where(negative, repeats[scalings[0].label], 1)
+            outcome.points = outcome.points.repeat(times.astype(np.intp))
         for _, block in learned[1:]:
             block.points = np.resize(block.points, longest)
 

@@ -30,7 +30,7 @@ def table():
         w=rng.lognormal(0, 0.5, 3000),
         cases=rng.integers(0, 4, 3000),
         school=rng.integers(40, size=3000),
-        fold=rng.integers(3, size=3000),
+        fold=rng.integers(2, size=3000),
         noise=rng.normal(size=3000),
         gappy=frame["a"].where(rng.random(3000) > 0.1) + rng.normal(size=3000),
         f=rng.choice(["u", "v", "w"], 3000),
@@ -53,10 +53,11 @@ def join():
 
 @pytest.fixture(scope="session")
 def split(join):
-    """Uneven partitions, of which one is empty and one has a single row."""
+    """Two uneven partitions or, if ``awkward``, also an empty one and a single row."""
 
-    def uneven(frame: pd.DataFrame):
-        cuts = [0, 1, len(frame) // 3, len(frame) // 3, len(frame)]
+    def uneven(frame: pd.DataFrame, awkward=False):
+        third = len(frame) // 3
+        cuts = [0, *[1, third] * awkward, third, len(frame)]
         return join([frame.iloc[low:high] for low, high in pairwise(cuts)])
 
     return uneven

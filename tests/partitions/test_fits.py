@@ -41,7 +41,7 @@ def assert_same_fit(found, expected):
 @pytest.mark.parametrize(("formula", "options"), MODELS)
 def test_the_fit_is_that_in_memory(table, split, formula, options):
     rows = table.sort_values(["d", "e"])  # so that partitions lack levels
-    found, expected = (ros.fit(formula, data, **options) for data in (split(rows), table))
+    found, expected = (ros.fit(formula, data, **options) for data in (split(rows, True), table))
     assert_same_fit(found, expected)
     assert found.cov_type == expected.cov_type
     pd.testing.assert_frame_equal(found.diagnostics, expected.diagnostics, atol=1e-6)
@@ -136,7 +136,7 @@ def test_warnings_are_those_in_memory(table, split):
         d=table["d"].where(table["a"] < 2, 99), y=table["y"].where(table.index != 7, 500)
     )
     messages = []
-    for data in (split(rows), rows):
+    for data in (split(rows, True), rows):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             ros.fit("y ~ ord(d) + e", data, na_values={"e": [5]})

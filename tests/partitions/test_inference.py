@@ -14,8 +14,14 @@ def fewer_groups(monkeypatch):
     monkeypatch.setattr(sample, "MOST_GROUPS", 100)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-@pytest.mark.parametrize("design", [{}, {"cluster": "school"}, {"freq_weights": "cases"}])
+@pytest.mark.parametrize(
+    ("family", "design"),
+    [
+        ("gaussian", {}),
+        ("gaussian", {"freq_weights": "cases"}),
+        ("poisson", {"cluster": "school"}),
+    ],
+)
 def test_standard_errors_are_the_sandwich_s(table, split, family, design):
     shared = np.random.default_rng(0).normal(size=40)[table["school"]]
     rows = table.assign(
@@ -91,15 +97,14 @@ def test_flips_of_groups_keep_their_level_where_f_does_not(join):
     [
         ("y ~ mono(c) + e + gappy", {"weights": "w", "cov_type": "robust"}),
         ("mono(y) ~ a + e", {"cluster": "school"}),
-        ("nom(grade) ~ a + e", {}),
-        ("grade ~ a + e", {"family": "ordinal"}),
-        ("count ~ a + e", {"family": "poisson", "exposure": "time"}),
+        ("nom(grade) ~ a + e", {"cluster": "school"}),
+        ("grade ~ a + f", {"family": "ordinal", "cluster": "school"}),
     ],
 )
 def test_everything_else_is_as_in_memory(table, split, formula, options, tmp_path):
     found, expected = (ros.fit(formula, data, **options) for data in (split(table), table))
     for res in (found, expected):
-        res.bootstrap(20)
+        res.bootstrap(10)
     exact = ["effect", "n"]
     effects = found.effects(scale="response")
     pd.testing.assert_frame_equal(

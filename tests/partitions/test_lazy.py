@@ -29,7 +29,7 @@ def test_any_model_predicts_lazily(table, split, formula, options, kinds, tmp_pa
     res = ros.fit(formula, table, **options)
     on_dask = ros.fit(formula, split(table), **options)
     for which in kinds:
-        assert_lazily(res.predict(split(table), which), res.predict(table, which))
+        assert_lazily(res.predict(split(table, True), which), res.predict(table, which))
         assert_lazily(on_dask.predict(which=which), res.predict(which=which))
     assert_lazily(res.transform(split(table)), res.transform(table))
     if "*" not in formula:
@@ -40,7 +40,7 @@ def test_any_model_predicts_lazily(table, split, formula, options, kinds, tmp_pa
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_the_fit_s_own_rows_are_lazy(table, split, family):
     found, expected = (
-        ros.fit("count ~ gappy + e", d, family=family) for d in (split(table), table)
+        ros.fit("count ~ gappy + e", d, family=family) for d in (split(table, True), table)
     )
     names = ["fittedvalues", "resid", "resid_working", "partial_residuals"]
     for name in names + ["resid_deviance", "resid_pearson"] * (family == "poisson"):

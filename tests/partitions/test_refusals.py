@@ -25,7 +25,7 @@ def test_options_are_refused_before_any_pass(table, split, formula, options, mes
 @pytest.mark.parametrize(
     ("column", "value", "options", "message"),
     [
-        ("a", np.inf, {}, "'a' is infinite in 1 rows.*partition 3"),
+        ("a", np.inf, {}, "'a' is infinite in 1 rows.*partition 1"),
         ("a", np.nan, {"missing": "raise"}, "'a' is missing in 1 rows"),
         ("w", -1.0, {"weights": "w"}, "negative or infinite"),
         ("time", np.nan, {"cluster": "time"}, "Give every row a label"),
@@ -36,6 +36,12 @@ def test_one_bad_value_gives_the_usual_error(table, split, column, value, option
     rows.loc[2999, column] = value
     with pytest.raises(ros.ROSError, match=message):
         ros.fit("y ~ a", split(rows), **options)
+
+
+def test_negative_counts_are_counted_over_all_the_partitions(table, split):
+    rows = table.assign(count=table["count"].where(table.index % 10 > 0, -5))
+    with pytest.raises(ros.ROSError, match="negative in 300 rows"):
+        ros.fit("count ~ a", split(rows), family="poisson")
 
 
 def test_tables_that_give_no_model(table, split, join):

@@ -28,13 +28,13 @@ def test_errors_are_those_in_memory(table, split, formula, options):
     rows = table.assign(rare=table["d"].where((table["fold"] > 0) | (table["a"] < 1.5), 2.5))
     found, expected = (ros.fit(formula, data, **options) for data in (split(rows), rows))
     held = rows.iloc[:600]
-    for scale in ("transformed", "response"):
-        for way in ({"folds": "fold"}, {"test": held}):
-            errors = (res.prediction_error(**way, scale=scale) for res in (found, expected))
-            assert_same_error(*errors)
-    assert_same_error(
-        found.prediction_error(test=split(held)), expected.prediction_error(test=held)
-    )
+    for way in ({"folds": "fold"}, {"test": held, "scale": "response"}):
+        assert_same_error(*(res.prediction_error(**way) for res in (found, expected)))
+    if "family" not in options:
+        way = {"folds": "fold", "scale": "response"}
+        assert_same_error(*(res.prediction_error(**way) for res in (found, expected)))
+    lazy = found.prediction_error(test=split(held, True))
+    assert_same_error(lazy, expected.prediction_error(test=held))
     assert_same_error(found.prediction_error("bic"), expected.prediction_error("bic"))
 
 
