@@ -107,6 +107,21 @@ def family_residuals(fitted: Fitted, sample: Sample, name: str) -> pd.Series:
     return pd.Series(values, sample.index, name=name)
 
 
+def informative_cases(sample: Sample) -> float:
+    """Those outside the commonest class, or with a count above 0. Infinite for least squares."""
+    if sample.family is None:
+        return np.inf
+    cases = sample.total(_cases_by_class)
+    return float(cases.sum() - (cases.max() if sample.family.has_classes else cases[0]))
+
+
+def _cases_by_class(sample: Sample) -> Floats:
+    response = sample.design.response
+    assert response
+    classes = response.y if response.family.has_classes else response.y > 0
+    return 1.0 * np.bincount(classes.astype(np.intp), sample.counts, sample.scalings[0].size)
+
+
 def design_effect(fitted: Fitted, sample: Sample) -> float:
     """How many times the likelihood overstates the information, and at least 1.
 

@@ -10,6 +10,7 @@ from ros._common.errors import ROSError, warn
 from ros._common.options import check_flag
 from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
+from ros._fit.family_rows import informative_cases
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.links import Identity, Link
@@ -35,6 +36,7 @@ from ros._inference.verdicts import TooMuchWorkError
 from ros._kernels.structures import State
 from ros._solver.freedom import term_edf
 
+_FEW_EVENTS = 20
 CLUSTERED = (
     "The p-values assume independent rows, or the model's own clusters, so they do not hold for "
     "the groups that the bootstrap was given. Give the model those as cluster=."
@@ -159,11 +161,28 @@ class Analysis:
         progress: bool | None = None,
     ) -> Bootstrap:
         sample, state = self.rows("The bootstrap")
+        if reason := self._why_no_bootstrap():
+            raise ROSError(reason)
         found = run_bootstrap(
             self.fitted, sample, state, samples, groups, search, seed, n_jobs, progress
         )
         found._separation = self.get_separation()
+        if self._informative_cases <= _FEW_EVENTS:
+            # The samples vary only as those few cases differ from one another.
+            found._replicates.df = min(found._replicates.df, self._informative_cases - 1)
         return found
+
+    @cached_property
+    def _informative_cases(self) -> float:
+        return informative_cases(self.sample) if self.sample else np.inf
+
+    def _why_no_bootstrap(self) -> str | None:
+        if self._informative_cases > 1:
+            return None
+        return (
+            f"There are no standard errors or intervals: {self.fitted.scalings[0].label!r} is the "
+            "same in all cases but one, which every bootstrap sample would repeat. Use more rows."
+        )
 
     def get_tests(self, allowance: float = np.inf) -> TermTests:
         if self.tests is None:
@@ -213,6 +232,9 @@ class Analysis:
 
     def bootstrap_for_intervals(self) -> Bootstrap | None:
         """None, with a warning, if the model was saved without the draws."""
+        if reason := self._why_no_bootstrap():
+            warn(reason)
+            return None
         if self.training or (self.bootstrap and self.bootstrap._has_draws()):
             return self.get_bootstrap()
         warn(
@@ -249,7 +271,7 @@ class Analysis:
 
     def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
         """The bootstrap that ``summary(se)`` shows: one at hand, asked for, or quick."""
-        if check_flag("se", se) is False:
+        if check_flag("se", se) is False or self._why_no_bootstrap():
             return None
         if se or self.bootstrap:
             return self.get_bootstrap()
@@ -281,8 +303,9 @@ class Analysis:
         bootstrap = self.bootstrap_for(se)
         why_no_tests = CLUSTERED if self.clustered else self.why_no_tests()
         tests = None if why_no_tests else self._tests_for(se)
-        lacking = [STANDARD_ERRORS] * (not bootstrap) + [PVALUES] * (not (tests or why_no_tests))
-        omissions = [why_no_tests] if why_no_tests else []
+        lacking = [STANDARD_ERRORS] * (not (bootstrap or self._why_no_bootstrap()))
+        lacking += [PVALUES] * (not (tests or why_no_tests))
+        omissions = [reason for reason in (self._why_no_bootstrap(), why_no_tests) if reason]
         if bootstrap and bootstrap is self.rough_bootstrap:
             omissions.append(ROUGH)
         if lacking:

@@ -269,6 +269,16 @@ def effects_table(
         for own in by_term
         for effects in estimate_term(analysis, margins, bootstrap, own, alpha, simultaneous)
     ]
+    jumps = [
+        own.request.scaling.label
+        for own in found
+        if own.request.slope and np.isnan(own.effect[0, 0])
+    ]
+    if scale == "response" and (jumps := [name for name in jumps if separates(analysis, name)]):
+        warn(
+            f"Under separation the outcome jumps with {listing(dict.fromkeys(jumps))}, so there is "
+            "no change per unit. Compare two values, with at= and reference=."
+        )
     rows = [
         (term_name(fitted, request), value, base, *_name_given(request), name)
         for request in requests

@@ -52,6 +52,13 @@ def open_intervals(
             return float(-sides[i] * np.inf)
         return separation.finite_end(contrasts()[i], sides[i], alpha)
 
+    def is_undetermined(i: int, key: str) -> bool:
+        """Whether the contrast could as well run off the other way."""
+        if key not in separation.known and separation.sample and size <= MAX_FACE_SIZE:
+            separation.known[key] = np.array([1.0 * separation.can_go(-sides[i] * contrasts()[i])])
+        known = separation.known.get(key)
+        return not separation.has_run_off(moves[i]) if known is None else bool(known[0])
+
     def at_finite_end(i: int) -> Floats:
         fits = separation.brought_back(moves[i], finite_end(i) - estimates[i])
         return np.asarray(of_fits(type(margins.estimate), fits)[i, 0])
@@ -62,11 +69,15 @@ def open_intervals(
     points = ["slope"] * request.slope + request.points.tolist()
     for i in np.flatnonzero(sides).tolist():
         side, own = sides[i], found[:, i]
+        contrast = [request.scaling.label, points[i], request.reference, request.setting]
         if linear:
-            own[0] = side * np.inf if separation.has_run_off(moves[i]) else 0.0
+            own[0] = np.nan if is_undetermined(i, f"open {contrast!r}") else side * np.inf
+        elif i < request.slope:
+            own[:] = np.nan  # the outcome jumps, so its slope is only where the solver stopped
+            continue
         if alpha is None:
             continue
-        key = repr([request.scaling.label, points[i], request.reference, request.setting, alpha])
+        key = repr([*contrast, alpha])
         if linear:
             known = separation.recall(f"linear {key}", partial(finite_end, i))
             end = -side * np.inf if known is None else known[0] * units[i]
@@ -77,5 +88,5 @@ def open_intervals(
         for row, sign in ((2, -1.0), (3, 1.0)):
             extra = np.inf if known is None else np.maximum(sign * (known - own[0]), 0.0)
             own[row] = own[0] + sign * np.hypot(np.nan_to_num(own[row] - own[0]), extra)
-        if not isinstance(margins.estimate, Log) and i >= request.slope:
+        if not isinstance(margins.estimate, Log):
             own[2:] = own[2:].clip(-1.0, 1.0)

@@ -82,7 +82,10 @@ def count_limits(means: Floats, of_means: Floats, overdispersion: float, alpha: 
     unknown = np.isnan(of_means[0])
     centres = np.maximum(np.where(unknown, of_means[1:], means), 1e-12)
     extra = overdispersion + np.where(unknown, 0.0, of_means[0] / centres) ** 2
-    sizes, levels = 1 / np.maximum(extra, 1e-6 / centres), np.array([alpha / 2, 1 - alpha / 2])
+    sizes, levels = (
+        1 / np.maximum(extra, 1e-6 / centres.clip(max=1e12)),
+        np.array([alpha / 2, 1 - alpha / 2]),
+    )
     usable = centres < 1e12
     with np.errstate(invalid="ignore", divide="ignore"):
         chances = np.where(usable, sizes / (sizes + centres), np.nan)

@@ -93,7 +93,7 @@ class Separation:
     def finite_end(self, contrast: Floats, side: float, alpha: float) -> float:
         """The profile likelihood's limit for a contrast that runs off to ``side``."""
         assert self.sample is not None and self.state is not None
-        if self._can_go(-side * contrast):
+        if self.can_go(-side * contrast):
             return -side * np.inf
         fitted, (problem, inflation) = self.fitted, self._likelihood
         rise = inflation * float(critical_value(alpha, self.sample.sampling.df(fitted.nobs))) ** 2
@@ -101,7 +101,7 @@ class Separation:
         with np.errstate(all="ignore"):  # a trial that goes too far overflows, and is dropped
             return side * float(problem.profile_limit(self.state, fitted.settings, rising, rise))
 
-    def _can_go(self, contrast: Floats) -> bool:
+    def can_go(self, contrast: Floats) -> bool:
         """Whether the contrast can also rise for ever, with no row fitted any worse."""
         from scipy.optimize import linprog
 

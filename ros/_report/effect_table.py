@@ -142,6 +142,7 @@ def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:
     if fitted.separated:
         note += (
             " A ratio of inf or 0 has no finite estimate; its interval is the profile likelihood's."
+            " A blank one could be anything."
         )
     if fitted.penalised:
         note += " Effects and their intervals are shrunken by the penalty; see refit()."

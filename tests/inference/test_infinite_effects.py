@@ -97,7 +97,7 @@ def test_a_saved_model_keeps_the_usual_limits_and_opens_the_rest(res, tmp_path):
 def test_two_groups_that_ran_off_together_are_not_told_apart():
     res = ros.fit("y ~ g", table(a=(9, 0), b=(4, 0), c=(10, 10)), family="binomial")
     res.bootstrap(20)
-    assert res.effects().loc[1, NUMBERS].tolist() == [1, np.inf, 0, np.inf]
+    close(res.effects().loc[1, NUMBERS], [np.nan, np.inf, 0, np.inf])
 
 
 def test_a_slope_that_separates_completely():
@@ -110,12 +110,41 @@ def test_a_slope_that_separates_completely():
     close(res.conf_int().loc["x"], [-np.inf, -end * x.std()], 2e-2)
 
 
-def test_counts_that_are_all_zero():
+def test_counts_that_are_all_zero(tmp_path):
     data = {"g": list("aaaabbbb"), "y": [3, 4, 3, 4, 0, 0, 0, 0]}
     res = ros.fit("y ~ g", data, family="poisson")
     res.bootstrap(10)
     close(res.effects().loc[1, NUMBERS], [0, np.inf, 0, np.exp(RISE / 28) - 1], 1e-3)
     close(res.get_prediction({"g": ["b"]}).conf_int().loc[0], [0, RISE / 8], 1e-3)
+    res.save(tmp_path / "model.json")
+    with pytest.warns(ros.ROSWarning, match="open at both ends"):
+        frame = ros.load(tmp_path / "model.json").get_prediction({"g": ["b"]}).summary_frame()
+    assert frame.iloc[0, 2:].tolist() == [0, np.inf, 0, np.inf]
+
+
+def test_complete_separation_gives_no_slope_in_risk_and_says_nothing_of_noise():
+    x, z = np.arange(40.0), np.random.default_rng(0).normal(size=40)
+    res = ros.fit("y ~ x + z", {"x": x, "z": z, "y": x > 19}, family="binomial")
+    res.bootstrap(5)
+    assert res.effects().loc[0, "effect"] == np.inf
+    close(res.effects().loc[1, NUMBERS], [np.nan, np.inf, 0, np.inf])
+    with pytest.warns(ros.ROSWarning, match="no change per unit"):
+        assert res.effects("x", scale="response")[NUMBERS].isna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.*resamples")
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(family):
+    x = np.random.default_rng(1).normal(size=90)
+    one, three = (
+        ros.fit("y ~ x", {"x": x, "y": 1 * (np.arange(90) < k)}, family=family) for k in (1, 3)
+    )
+    with pytest.warns(ros.ROSWarning, match="all cases but one"):
+        assert one.effects().loc[0, NUMBERS].isna().tolist() == [False, True, True, True]
+    assert "all cases but one" in " ".join(one.summary().as_text().split())
+    three.bootstrap(30)
+    row = three.effects(scale="linear").iloc[0]
+    close((row["upper"] - row["effect"]) / row["se"], stats.t.ppf(0.975, 2))
 
 
 def test_a_group_that_is_all_in_the_top_grade():
