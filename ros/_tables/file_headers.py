@@ -1,4 +1,4 @@
-"""What pyreadstat does not tell of a file: its weight variable, and whether its end is missing."""
+"""What pyreadstat does not tell of a file: its weight variable, and some kinds of damage."""
 
 import re
 import struct
@@ -23,21 +23,51 @@ def _unpack(file: BinaryIO, layout: str) -> tuple[Any, ...]:
     return struct.unpack(layout, file.read(struct.calcsize(layout)))
 
 
-def spss_weight(source: Path, numeric: list[str]) -> str | None:
-    """The variable of WEIGHT BY, among the file's ``numeric`` ones."""
+def _spss_dictionary(source: Path) -> tuple[int, list[int], list[tuple[int, ...]]]:
+    """The weight's record, each record's width, and the records that each set of labels is for.
+
+    Records count from 1. A number has width 0, and text has a record for every eight bytes, of
+    which the later ones have width -1.
+    """
+    widths, labelled, size = [], [], source.stat().st_size
     with source.open("rb") as file:
         header = file.read(176)
-        order = "<" if header[64] else ">"
-        # The index counts records, of which a text variable has one for every eight bytes.
-        n_numeric, width = 0, -1
-        for _ in range(struct.unpack_from(order + "i", header, 76)[0]):
-            record, width, described, n_missing = _unpack(file, order + "4i16x")
-            if record != 2:
-                return None
-            length = _unpack(file, order + "I")[0] if described else 0
-            file.seek(length + -length % 4 + 8 * abs(n_missing), 1)
-            n_numeric += width == 0
-    return numeric[n_numeric - 1] if width == 0 and n_numeric <= len(numeric) else None
+        order = ">" if header[64:65] == b"\0" else "<"
+        while (record := _unpack(file, order + "i")[0]) in (2, 3, 4):
+            if record == 2:
+                width, described, n_missing = _unpack(file, order + "3i16x")
+                length = _unpack(file, order + "I")[0] if described else 0
+                file.seek(length + -length % 4 + 8 * abs(n_missing), 1)
+                widths.append(width)
+                continue
+            count = min(_unpack(file, order + "I")[0], size)
+            if record == 4:
+                labelled.append(_unpack(file, f"{order}{count}i"))
+            for _ in range(count if record == 3 else 0):
+                file.seek(_unpack(file, "8xB")[0] // 8 * 8 + 7, 1)
+    return struct.unpack_from(order + "i", header, 76)[0], widths, labelled
+
+
+def is_sound_spss(source: Path) -> bool:
+    """pyreadstat crashes Python on value labels that belong to no whole variable."""
+    try:
+        _, widths, labelled = _spss_dictionary(source)
+    except struct.error:
+        return False
+    whole = {
+        i
+        for i, width in enumerate(widths, 1)
+        if 0 <= width <= 255 and widths[i : i + (n := max(width - 1, 0) // 8)] == [-1] * n
+    }
+    return not any(whole.isdisjoint(records) for records in labelled)
+
+
+def spss_weight(source: Path, numeric: list[str]) -> str | None:
+    """The variable of WEIGHT BY, among the file's ``numeric`` ones."""
+    record, widths, _ = _spss_dictionary(source)
+    is_valid = 0 < record <= len(widths) and widths[record - 1] == 0
+    position = widths[:record].count(0) - 1
+    return numeric[position] if is_valid and position < len(numeric) else None
 
 
 def stata_design(source: Path, names: list[str]) -> dict[str, str]:
@@ -54,7 +84,7 @@ def stata_design(source: Path, names: list[str]) -> dict[str, str]:
     return design
 
 
-def is_whole_stata(source: Path) -> bool:
+def is_sound_stata(source: Path) -> bool:
     """Value labels come last, and pyreadstat passes over any that are cut short."""
     size = source.stat().st_size
     with source.open("rb") as file:

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing, suggestion, warn
-from ros._tables.file_headers import file_kind, is_whole_stata, spss_weight, stata_design
+from ros._tables.file_headers import (
+    file_kind,
+    is_sound_spss,
+    is_sound_stata,
+    spss_weight,
+    stata_design,
+)
 from ros._tables.file_variables import as_categorical, as_times, distinct_labels, without_missing
 from ros._tables.metadata import CODEBOOK, DESCRIPTIONS, record
 
@@ -199,7 +205,7 @@ def _load(kind: str, source: Path, encoding: str | None, **options: Any) -> tupl
     damaged = "It is damaged or was cut short: copy or download it again."
     if found not in (kind, None):
         raise ROSError(f"{refusal}, since it is {found}'s. Use ros.read_{str(found).lower()}.")
-    if found == "Stata" and not is_whole_stata(source):
+    if found and not (is_sound_spss if kind == "SPSS" else is_sound_stata)(source):
         raise ROSError(f"{refusal}. {damaged}")
     reader: Any = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
     try:

@@ -117,3 +117,21 @@ def test_qualtrics_header_rows(tmp_path):
     with pytest.raises(ros.ROSError, match=r"skiprows=\[1, 2\]"):
         ros.fit("y ~ k", pd.read_csv(path))
     assert ros.fit("y ~ k", pd.read_csv(path, skiprows=[1, 2])).nobs == 3
+
+
+def test_labels_that_belong_to_no_variable_are_refused(codes, labelled, tmp_path):
+    labelled(codes)
+    content, record = (path := tmp_path / "data.sav").read_bytes(), struct.pack("<3i", 4, 1, 2)
+    path.write_bytes(content.replace(record, struct.pack("<3i", 4, 1, 200), 1))
+    with pytest.raises(ros.ROSError, match="damaged"):
+        ros.read_spss(path)
+
+
+def test_long_text_and_labels_of_every_length(tmp_path):
+    labels = {code: "a" * code for code in range(1, 20)}
+    data = pd.DataFrame({"long": "x" * 700, "t": "y" * 12, "s": "m", "k": list(labels)})
+    pyreadstat.write_sav(
+        data, path := str(tmp_path / "data.sav"), variable_measure={"k": "ordinal"},
+        variable_value_labels={"k": labels, "s": {"m": "Male"}, "t": {"y" * 12: "Why"}},
+    )  # fmt: skip
+    assert ros.read_spss(path).iloc[-1].tolist() == ["x" * 700, "Why", "Male", "a" * 19]
