@@ -25,7 +25,7 @@ def write(path):
     data = pd.DataFrame(values).add_prefix("v")
     pyreadstat.write_sav(
         data, str(path), variable_measure=dict.fromkeys(data, "ordinal"),
-        variable_value_labels=dict.fromkeys(data, dict(enumerate("abcde", 1))),
+        variable_value_labels={name: dict(enumerate("abcde", 1)) for name in data},
     )  # fmt: skip
     content = path.read_bytes()
     header, rows = bytearray(content[: -values.nbytes]), content[-values.nbytes :]
@@ -45,7 +45,8 @@ if __name__ == "__main__":
         write(path := Path(folder) / "simulated.sav")
         before, start = peak_megabytes(), time.process_time()
         read = ros.read_spss(path, columns=["v0", "v100", "v250", "v300", "v499"])
+        seconds = time.process_time() - start
         print(
-            f"{read.shape} of {path.stat().st_size / 1e9:.1f} GB in {time.process_time() - start:.1f}"
+            f"{read.shape} of {path.stat().st_size / 1e9:.1f} GB in {seconds:.1f}"
             f" s of processor time; peak memory {peak_megabytes():.0f} MB, from {before:.0f} MB"
         )

@@ -48,6 +48,8 @@ def outcome_term(request: object, family: Family, missing: str) -> object:
 def as_response(block: Block, scaling: Scaling, family: Family, offset: Floats | None) -> Block:
     if family.has_classes:
         _check_classes(scaling, family)
+        if family.name == "binomial":
+            _check_proportions(scaling)
     else:
         _check_counts(scaling, block.points)
     response = Response(family, block.points, offset, family.n_intercepts(scaling.size))
@@ -65,6 +67,15 @@ def _check_classes(outcome: Scaling, family: Family) -> None:
             if family.name == "binomial"
             else f"{found}, above the limit of {MAX_ORDINAL_CLASSES} for family='ordinal'. Group "
             f"them, or fit mono({name}) by least squares."
+        )
+
+
+def _check_proportions(outcome: Scaling) -> None:
+    values = outcome.basis.grid()
+    if outcome.labels is None and outcome.kind == "number" and ((values > 0) & (values < 1)).any():
+        warn(
+            f"The values of {outcome.label!r} ({listing(values)}) were taken as classes, not as "
+            "proportions. For counts of successes, give a row to each outcome, with freq_weights=."
         )
 
 

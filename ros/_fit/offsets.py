@@ -36,6 +36,11 @@ def _named(option: str, given: Any) -> str:
 def read_values(option: str, given: Any, table: Table) -> Floats:
     """A column, which may have missing values, or an array, which may not."""
     named = isinstance(given, str)
+    if named and "(" in given and given not in table.positions:
+        raise ROSError(
+            f"{option} is {given!r}, but it takes a column's name and no expression. For the "
+            "logarithm of a time or a size, pass that column as exposure=. Otherwise compute it."
+        )
     column = table.read(given) if named else read_per_row(option, given, table.index)
     column = as_numbers(given if named else option, column, f"{option} takes only numbers.")
     if column.kind not in ("number", "bool"):

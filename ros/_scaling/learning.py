@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, in_formula, listing
+from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
@@ -22,6 +22,7 @@ from ros._scaling.label_order import stated_order
 from ros._scaling.restrictions import restrict
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
+from ros._tables.codebook import Codebook
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
 from ros._tables.rounding import match_labels
 
@@ -117,16 +118,35 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
             return column
         levels = column.observed_labels()
         if book and book.is_numbered:
-            return _in_given_order(label, column, sorted(column.labels, key=book.number))
+            by_code = sorted(column.labels, key=book.number)
+            if column.kind == "category" and by_code != column.labels:
+                warn(
+                    f"{label!r} is taken in the order of its codes ({listing(by_code, 4)}), not "
+                    "that of its categories. For theirs, make it ordered with .cat.as_ordered()."
+                )
+            return _in_given_order(label, column, by_code)
         if any(isinstance(level, str) for level in levels):
             if (stated := stated_order(levels)) is None:
                 raise _order_needed(label, levels)
             return _in_given_order(label, column, stated)
     if order is not None and book and book.is_numbered:
         raise ROSError(f"{label!r} has order=, but discretize= goes by its codes. Leave one out.")
+    if book and book.is_numbered:
+        _check_numerals(label, book)
     if term._traits.by_category:
         return as_numbers(label, column, "If these are categories, leave out discretize.")
     return as_numbers(label, column)
+
+
+def _check_numerals(label: str, book: Codebook) -> None:
+    """Stata's encode, for one, labels the codes 1, 2, 3 with whatever numbers it found."""
+    shown = pd.to_numeric(pd.Series(book.answers, dtype=object), errors="coerce").dropna()
+    if 2 * len(shown) > len(book.answers) and (shown != shown.index).any():
+        warn(
+            f"{label!r} is fitted by its codes ({listing(shown.index, 3)}), but its labels are "
+            f"other numbers ({listing((book.labels[code] for code in shown.index), 3)}). To use "
+            "those, convert it with pd.to_numeric(column.astype(str), errors='coerce')."
+        )
 
 
 def _order_needed(label: str, levels: list[Any]) -> ROSError:

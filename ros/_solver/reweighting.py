@@ -26,6 +26,9 @@ _MOST_STEPS = 300
 _MOST_DRIFT, _SLOW = 0.15, 0.2
 # The deviance may curve this much more than its model did. Below 2, the objective still falls.
 _MOST_CURVED = 1.8
+# A step moves Σβφ no further than this, or than doubles it; and never beyond all reason.
+_LONGEST_STEP, _RUNAWAY = 10.0, 1e9
+_MOST_TILTED_STEPS = 60
 _LEAST_DAMPING = 1e-3
 _ROUNDING = 1e-13
 # What the Python around a pass over the rows, and a new quadratic model, is reckoned to cost.
@@ -45,6 +48,8 @@ def _turned(cones: Cones, before: State, after: State) -> Bools:
 
 class LikelihoodProblem(Problem):
     """``data`` has the prior weights. The outcome's block holds the intercepts, negated."""
+
+    _most_steps = _MOST_STEPS
 
     def __init__(
         self,
@@ -95,11 +100,13 @@ class LikelihoodProblem(Problem):
             self.work += self.n_rows * self._nonzeros * (2 + pairs)
         return found
 
+    def _size(self, coef: Floats) -> float:
+        """About the standard deviation of the Σβφ that these coefficients give."""
+        return math.sqrt(abs(float(self.squares(coef).sum())))
+
     def _drift(self, coef: Floats) -> float:
-        """About how far Σβφ has moved since the curvature was summed."""
-        if self._curved is None:
-            return math.inf
-        return math.sqrt(max(float(self.squares(coef - self._curved[0]).sum()), 0.0))
+        """How far the fit has moved since the curvature was summed."""
+        return math.inf if self._curved is None else self._size(coef - self._curved[0])
 
     def _keep_curvature(self, coef: Floats, sums: Sums) -> Sums:
         if len(sums.mixed_curvature):
@@ -147,23 +154,29 @@ class LikelihoodProblem(Problem):
         sums = self._keep_curvature(at.coef, self.sums(at.coef, depth))
         # The start may lie outside the cones, so the first step need not improve on it.
         objective, damping, last, converged = math.inf, 0.0, 0.0, False
-        for _ in range(min(_MOST_STEPS, settings.maxiter)):
+        for _ in range(min(self._most_steps, settings.maxiter)):
             model, is_fresh = self._quadratic(by_prior, damping), len(sums.mixed_curvature) > 0
             step = model.step(at, sums, cones, penalty, inner)
             paid, length = (
                 self.paid(step.state, cones, penalty),
                 math.sqrt(step.curvature / self.unit),
             )
-            rate = min(length / last, 1.0) if last else 1.0
+            # Where the curvature has vanished, a step can be of any size and still look short.
+            change = self._size(step.state.coef - at.coef)
+            is_sane = change <= max(_LONGEST_STEP, self._size(at.coef)) < _RUNAWAY
+            rate = min(length / min(last, 1.0), 1.0) if last else 1.0
             # Under separation the steps shrink slowly, towards a deviance that is never reached.
             spent = is_fresh and rate > _SLOW and length**2 <= 1e-4 * tol
             # A rough fit only suggests directions, for which the first step is enough.
-            if length <= tol or settings is ROUGHLY or length * rate <= tol * (1 - rate) or spent:
+            done = (
+                length <= tol or settings is ROUGHLY or length * rate <= tol * (1 - rate) or spent
+            )
+            if done and is_sane:
                 at, converged = step.state, step.converged
                 objective = sums.deviance - step.gain + step.curvature + paid
                 break
             found = None
-            if math.isfinite(length) and self.intercepts.are_ordered(-step.state.coef):
+            if is_sane and self.intercepts.are_ordered(-step.state.coef):
                 stale = (last and rate > _SLOW) or self._drift(step.state.coef) > _MOST_DRIFT
                 found = self.sums(step.state.coef, Depth.CURVATURE if stale else Depth.SCORES)
             most = objective - paid
@@ -243,7 +256,7 @@ class LikelihoodProblem(Problem):
         def solve_tilted(start: State, amount: float) -> Point:
             tilted = copy.copy(self)
             tilted.likelihood = separation.Tilted(self.likelihood, amount * contrast)
-            tilted._curved = None
+            tilted._curved, tilted._most_steps = None, _MOST_TILTED_STEPS
             point = tilted.minimize(start.copy(), self.cones, penalty, settings)
             untilted = point.objective * self.unit - amount * float(contrast @ point.state.coef)
             return point._replace(objective=untilted)

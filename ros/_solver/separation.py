@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,6 +61,12 @@ class Tilted(Likelihood):
         )
 
 
+class _Trial(NamedTuple):
+    tilt: float
+    share: float  # of the rise that is sought
+    value: float  # of the contrast
+
+
 def profile_limit(
     solve_tilted: Callable[[State, float], Point], state: State, contrast: Floats, rise: float
 ) -> float:
@@ -67,20 +74,25 @@ def profile_limit(
 
     It is minus infinity if the data do not bound the contrast on this side either.
     """
-    least, reached = solve_tilted(state, 0.0).objective, float(contrast @ state.coef)
-    sure = True
-    low, high, amount = 0.0, math.inf, rise / float(np.abs(contrast).max()) / 4
+    least, amount = solve_tilted(state, 0.0).objective, rise / float(np.abs(contrast).max()) / 4
+    low, high = _Trial(0.0, 0.0, float(contrast @ state.coef)), None
     for _ in range(_MOST_TRIALS):
         point = solve_tilted(state, amount)
-        share = (point.objective - least) / rise if point.converged else math.inf
-        if share < 1 + _CLOSE:
+        trial = _Trial(amount, (point.objective - least) / rise, float(contrast @ point.state.coef))
+        # Nothing lies below the optimum, so such a point has run off.
+        if not (point.converged and trial.share > -_CLOSE):
+            trial = _Trial(amount, math.inf, -math.inf)
+        if abs(trial.share - 1) < _CLOSE:
             # Between two close points the profile has the slope of the tilt.
-            low, state, reached = amount, point.state, float(contrast @ point.state.coef)
-            if share > 1 - _CLOSE:
-                return reached - (1 - share) * rise / amount
+            return trial.value - (1 - trial.share) * rise / amount
+        if trial.share < 1:
+            low, state = trial, point.state
         else:
-            high, sure = amount, point.converged
-        guess = amount / min(max(share, 0.1), 10.0) ** 0.7
-        amount = guess if low < guess < high else math.sqrt(low * high)
-    # No tilt moves it further: an order stops it, or else a larger tilt carries it off.
-    return reached if low and sure else -math.inf
+            high = trial
+        if high is None:
+            amount /= max(low.share, 0.2)
+        else:
+            along = (1 - low.share) / (high.share - low.share) if high.share < math.inf else 0.5
+            amount = low.tilt + (high.tilt - low.tilt) * min(max(along, 0.1), 0.9)
+    # If no tilt was too much, an order stops the contrast. Otherwise this errs on the wide side.
+    return (high or low).value

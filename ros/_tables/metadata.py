@@ -43,7 +43,8 @@ def find_codebook(
     if column.labels is not None:
         text = getattr(getattr(array, "categories", None), _ON_CATEGORIES, text)
     book = _still_fitting(text, column, index) if text else None
-    if not description:
+    # A column that its labels no longer fit may be another variable altogether.
+    if not description or (text and book is None):
         return book
     return replace(book or Codebook(holds_codes=column.labels is None), description=description)
 

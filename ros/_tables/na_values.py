@@ -107,6 +107,12 @@ def conform(name: str, column: Column, book: Codebook | None) -> Column:
     """New values, given as codes or labels, as the fit's column held them."""
     if book is None or not (book.labels or book.na_values):
         return replace(column, codebook=None)
+    theirs = column.codebook.labels if column.codebook and column.labels is None else {}
+    if recoded := [text for code, text in theirs.items() if book.codes.get(text, code) != code]:
+        warn(
+            f"{name!r} has other codes here than in the fit for {listing(recoded, 4)}. Its numbers "
+            "were read as the fit's codes. Recode it as it was then, or give its labels."
+        )
     column = _without_missing(column, book)
     if book.holds_codes:
         return as_numbers(name, column, AS_IN_FIT)

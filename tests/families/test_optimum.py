@@ -151,3 +151,12 @@ def test_large_counts_and_any_unit_of_exposure(size, data_path):
     assert ours.converged and ours.global_optimum
     close(ours._fitted.deviance, theirs.deviance, 1e-4)
     close(ours.params["a"], theirs.params.iloc[1] * DATA["a"].std(ddof=0))
+
+
+@pytest.mark.parametrize("spread", [10, 60, 250])
+def test_a_wild_offset_still_gets_its_optimum(spread, data_path):
+    """With a factor alone, each category's expected total is its observed one."""
+    data = DATA.assign(o=spread * np.random.default_rng(0).random(len(DATA)))
+    res = ros.fit("count ~ ord(d, soft=0)", data, family="poisson", offset="o")
+    assert res.converged
+    close(*(own.groupby(data["d"]).sum() for own in (res.predict(), data["count"])), 1e-4)

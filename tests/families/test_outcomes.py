@@ -66,6 +66,7 @@ def test_options_for_the_predictors_leave_the_outcome_alone():
         ("grade ~ a", {"family": "poisson", "offset": np.full(150, 1e3)}, "as exposure="),
         ("grade ~ a", {"family": "poisson", "offset": np.full(150, np.nan)}, "offset is missing"),
         ("event ~ a", {"family": "binomial", "exposure": "time"}, "needs family='poisson'"),
+        ("grade ~ a", {"family": "poisson", "offset": "log(time)"}, "as exposure="),
         ("y ~ a", {"offset": "time"}, "offset needs a family"),
         ("y ~ a", {"family": "gamma"}, "family is 'gamma'"),
     ],
@@ -78,3 +79,8 @@ def test_refusals(formula, options, message):
 def test_a_count_with_fractions_is_warned_of():
     with pytest.warns(ros.ROSWarning, match="'time' has fractions"):
         ros.fit("time ~ a", DATA, family="poisson")
+
+
+def test_two_proportions_are_warned_of():
+    with pytest.warns(ros.ROSWarning, match="classes, not as proportions"):
+        ros.fit("I(0.1 + event / 5) ~ a", DATA, family="binomial")

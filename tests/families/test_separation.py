@@ -58,8 +58,10 @@ def test_an_outlier_that_is_predicted_without_error_is_no_separation():
 
 
 @pytest.mark.filterwarnings("ignore::ros.ROSWarning")
-def test_the_profile_limit(data_path):
+@pytest.mark.parametrize("rows", [1, 2, 100])
+def test_the_profile_limit(rows, data_path):
     data = with_pure_category("binomial")
+    data = data[(data["rating"] == 4).cumsum().le(rows) | (data["rating"] < 4)]
     res = ros.fit("y ~ x + nom(rating)", data, family="binomial")
     (sample, state), columns = res._analysis.training, dummies(data["rating"])
     others = np.column_stack([np.ones(len(data)), data["x"], columns[:, 1:3]])
@@ -71,4 +73,4 @@ def test_the_profile_limit(data_path):
     contrast = np.zeros(len(state.coef))
     contrast[[-4, -1]] = -1, 1
     found = sample.problem().profile_limit(state, res._fitted.settings, contrast, 3.84)
-    close(found, brentq(rise, -2, 4), 1e-5)
+    close(found, brentq(rise, -5, 4), 1e-5)

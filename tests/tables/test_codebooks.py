@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 import ros
@@ -188,3 +189,44 @@ def test_splines_on_ratings_are_tabulated_by_answer(codes, labelled):
     assert effects.n.tolist() == codes.k.value_counts().sort_index().tolist()
     assert res.knots["k"].tolist() == [3]
     assert ros.fit("mono(k) ~ y", labelled(codes)).quantifications["k"].index.tolist() == NAMES
+
+
+def from_stata(folder, labels):
+    codes = np.arange(60) % 3 + 1
+    table = pd.DataFrame({"x": codes, "y": codes + np.arange(60) % 7})
+    table.to_stata(folder / "x.dta", value_labels={"x": labels}, variable_labels={"x": "Visits"})
+    return ros.read_stata(folder / "x.dta")
+
+
+def test_labels_that_are_other_numbers_are_warned_of(tmp_path):
+    with pytest.warns(ros.ROSWarning, match="'x' is fitted by its codes"):
+        ros.fit("y ~ lin(x)", from_stata(tmp_path, {1: "0", 2: "1", 3: "5"}))
+    assert ros.fit("y ~ lin(x)", from_stata(tmp_path, {1: "1", 2: "2", 3: "3 or more"})).nobs == 60
+
+
+def test_an_order_that_is_not_the_codes_is_warned_of(tmp_path):
+    table = from_stata(tmp_path, {1: "N", 2: "S", 3: "E"})
+    table["x"] = table["x"].cat.reorder_categories(["S", "E", "N"])
+    with pytest.warns(ros.ROSWarning, match="order of its codes"):
+        ros.fit("y ~ ord(x)", table)
+    res = ros.fit("y ~ ord(x)", table.assign(x=table["x"].cat.as_ordered()))
+    assert res.quantifications["x"].index.tolist() == ["S", "E", "N"]
+
+
+def test_a_description_goes_with_its_column(tmp_path):
+    table = from_stata(tmp_path, {1: "N", 2: "S", 3: "E"})
+    assert "Visits" in ros.fit("y ~ x", table).summary(se=False).as_text()
+    other = table.assign(x=np.arange(60.0))
+    assert "Visits" not in ros.fit("y ~ x", other).summary(se=False).as_text()
+
+
+def test_new_rows_with_other_codes_are_warned_of(tmp_path):
+    def read(labels):
+        table = pd.DataFrame({"x": np.arange(60.0) % 4, "y": np.arange(60.0) % 7})
+        options = {"variable_value_labels": {"x": labels}, "variable_measure": {"x": "scale"}}
+        pyreadstat.write_sav(table, tmp_path / "x.sav", **options)
+        return ros.read_spss(tmp_path / "x.sav")
+
+    res = ros.fit("y ~ lin(x)", read({0: "low", 3: "high"}))
+    with pytest.warns(ros.ROSWarning, match="other codes here than in the fit"):
+        res.predict(read({0: "high", 3: "low"}))
