@@ -90,8 +90,9 @@ def pooled_scores(
             rows, own, left = chunk.rows[inside], chunk.functions[inside], chunk.residuals[inside]
             times, weights = cases.counts[rows], cases.weights[rows]
             functions[b] = functions.get(b, 0.0) + own.T * (times * weights) @ own
-            residuals[b] = residuals.get(b, 0.0) + left.T * times @ left
-    mass = np.bincount(bins, cases.counts * cases.weights)
+            residuals[b] = residuals.get(b, 0.0) + left.T * (times * weights) @ left
+    # By squared weights, as in the scores' variance: a survey may have oversampled the events.
+    mass = np.bincount(bins, cases.counts * cases.weights**2)
     covariance = sum(np.kron(functions[b], residuals[b] / mass[b]) for b in functions)
     return normal_scores(np.asarray(covariance), axes, count, rng)
 

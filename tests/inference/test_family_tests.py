@@ -110,3 +110,10 @@ def test_fits_of_other_families_or_exposures_are_not_nested():
         ros.anova(ros.fit("count ~ a", DATA, cov_type="robust"), larger)
     with pytest.raises(ros.ROSError, match="exposure"):
         ros.anova(model("poisson", "a", DATA, exposure=None).fit(), larger)
+
+
+def test_oversampled_events_keep_their_power():
+    # Every event is sampled, but one in 100 of the others. The odds ratio is 3.
+    rows = pd.DataFrame({"event": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [75, 25, 100, 100]})
+    rows["w"] = np.where(rows["event"], 1, 100)
+    assert model("binomial", "x", rows, weights="w", freq_weights="n").fit().pvalues["x"] < 0.01
