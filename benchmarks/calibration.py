@@ -289,19 +289,19 @@ def intervals(data_sets):
 def families(data_sets):
     trials = [(design, 0.0, "robust") for design in FAMILY_DESIGNS]
     trials += product(("half events", "counts", "five grades"), [0.0], ["nonrobust"])
-    trials += product(["half events"], [0.4], ("robust", "nonrobust"))
     for design, effect, cov_type in trials:
         rejected = percent(data_sets, rejects_in_family, design, effect, cov_type)
         yield f"Rejected at 5%, effect {effect}; {design}, {cov_type}", rejected
 
 
 def smoothed(data_sets):
+    data_sets //= 2
     for case in ("linear", "nominal", "10% events", "overdispersed counts"):
         rejected = percent(data_sets, rejects_smoothed, case, 0.0)
-        yield f"Rejected at 5%, no effect, auto terms; {case}", rejected
+        yield f"Rejected at 5% of {data_sets}, no effect, auto terms; {case}", rejected
     rejected = percent(data_sets, rejects_smoothed, "linear", 0.25)
     yield "Rejected at 5%, effect 0.25, auto terms; linear", rejected
-    yield "Cross-validated error of pure noise", percent(data_sets, error_of_noise)
+    yield "Cross-validated error of pure noise, times 100", percent(data_sets, error_of_noise)
 
 
 def main():

@@ -107,7 +107,7 @@ def run_term_tests(
     verdicts = _test_each(shared, terms, n_jobs, progress)
     pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
     tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
-    if sample.cov_type != "robust" and not fitted.family and shared.model.has_residuals:
+    if {"F", "rotation", "permutation"} & set(methods):
         tests.unequal = unequal_variances(fitted, sample.excerpt, shared.model.excerpt)
     return tests
 

@@ -82,3 +82,10 @@ def test_a_pair_that_was_found_has_no_test():
     }
     with pytest.raises(ros.ROSError, match="search of these rows found 'x:z'"):
         ros.anova(ros.fit("y ~ .", data, default="auto"), res)
+
+
+def test_sign_flips_need_no_warning_of_unequal_variances():
+    data = noisy(0, 1000).assign(y=lambda frame: frame["y"] * np.exp(frame["x"]))
+    curved, smoothed = (ros.fit(f"y ~ {level}(x)", data) for level in ("spl", "auto"))
+    assert curved._analysis.get_tests().unequal == ["x"]
+    assert not smoothed._analysis.get_tests().unequal
