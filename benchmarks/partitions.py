@@ -22,7 +22,7 @@ from distributed import Client, LocalCluster
 import ros
 from benchmarks.simulated import mixed, mixed_formula
 
-ROWS_IN_FILE = 500_000
+ROWS_IN_FILE = 250_000
 BYTES_IN_ROW = 110
 
 
@@ -97,7 +97,8 @@ def main():
         print(f"Simulated: {size} of Parquet, for {options.workers} workers of {options.memory}")
         cluster = LocalCluster(
             n_workers=options.workers, threads_per_worker=1, memory_limit=options.memory,
-            host="127.0.0.1", dashboard_address=None,
+            host="127.0.0.1",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         )  # fmt: skip
         client = stack.enter_context(Client(stack.enter_context(cluster)))
         run(client, files[: 2 * options.workers], False)  # loads the kernels

@@ -13,7 +13,8 @@ from ros._kernels.counting import BYTE_CODES, count_whole_numbers
 from ros._tables.column import Column, as_numbers, require_finite, text_for_numbers
 
 ROWS, CASES, WEIGHT = range(3)
-_IN_CACHE = 16_384
+# Pieces of so many values stay in cache, and need no fresh pages in a worker.
+_IN_CACHE = 8_192
 
 
 def _keys(x: Floats) -> Ints:
