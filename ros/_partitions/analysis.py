@@ -138,7 +138,7 @@ def _variable_support(sample: PartitionedSample, k: int, margin: int | None) -> 
         counts = np.array([values.present[CASES], values.absent[CASES]])
         found = Support(False, variable_support(sample.excerpt, k, margin).points, counts)
     else:
-        column, sums = values.as_rows()
+        column, sums = values.short
         design = Design([replace(block, points=locate(scaling, column))], np.empty(0, np.int64))
         short = replace(
             sample.outline, scalings=[scaling], design=design, counts=sums[CASES],

@@ -77,7 +77,7 @@ def values_of(part: Part, source: Source, column: Column | None = None) -> Value
     options = part.reader.options
     cases = None if options.freq_weights is None else part.counts
     mass = cases if options.weights is None else part.weights * part.counts
-    return Values.of(str(source), column or part.column(source), cases, mass)
+    return Values.of(str(source), column or part.deferred(source), cases, mass)
 
 
 def _count(reader: Reader, frame: Any, start: int) -> Census:
@@ -148,7 +148,7 @@ def add_source(rows: Rows, census: Census, source: Source) -> None:
 
 def _order_cells(crossing: Crossing, values: dict[str, Values]) -> None:
     """By the order of each factor's levels, which no one partition need show."""
-    levels = [values[name].as_rows()[0].as_labels().labels or [] for name in crossing.parts]
+    levels = [values[name].short[0].as_labels().labels or [] for name in crossing.parts]
     places = [{level: i for i, level in enumerate(own)} for own in levels]
     cells = values[crossing].column.labels or []
     for name, own, seen in zip(crossing.parts, places, zip(*cells, strict=True), strict=False):
@@ -173,6 +173,6 @@ def _nearest_values(source: Source, known: Floats, part: Part) -> Values:
 
 def weigh_sampled(rows: Rows, source: Source, values: Values) -> Values:
     """One more pass, which gives each row's weight to the nearest of the sampled values."""
-    known = np.union1d(values.column.values[2:-2], values.extent[::2])
+    known = np.delete(values.short[0].values[~values.short[0].missing()], [1, 2, 3])
     found: Values = rows.total(partial(_nearest_values, source, known), "Values")
     return found

@@ -43,7 +43,7 @@ class PartitionedObservations(Observations):
         label, census = str(source), self._census
         if label not in census.values:
             add_source(self._passes, census, source)
-        column, sums = census.values[label].as_rows()
+        column, sums = census.values[label].short
         if isinstance(source, Implied) and len(column.values) == census.n_rows:
             check_row_numbers(label, column)
         known = {str(own): own for own in census.sources}
@@ -87,7 +87,7 @@ class PartitionedObservations(Observations):
         return entries
 
     def values(self, variable: Variable) -> tuple[Column, Floats]:
-        column, sums = self._learned_from[str(variable.source)].as_rows()
+        column, sums = self._learned_from[str(variable.source)].short
         return column, as_shares(sums[WEIGHT])
 
     def raw(self, label: str, column: Column) -> Any:
@@ -190,7 +190,7 @@ class _ShortTable(Table):
         self._values = values
 
     def read(self, name: str, *, defer: bool = False) -> Column:
-        return self._values[name].as_rows()[0]
+        return self._values[name].short[0]
 
     def na_values_by_column(self, names: Collection[str]) -> dict[str, list[Any]]:
         if None in self._na_values:

@@ -14,7 +14,7 @@ from ros._fit.fits import category_of
 from ros._fit.model_options import ModelOptions
 from ros._fit.observations import UsedRows
 from ros._formula.source import Source, read_source
-from ros._partitions.values import few_whole_numbers
+from ros._partitions.values import as_codes
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._tables.column import Column, as_numbers
@@ -61,27 +61,33 @@ class Part(UsedRows):
         own = np.arange(self.n_rows) if self.kept is None else np.flatnonzero(self.kept)
         return np.asarray(own + self._start)
 
-    def column(self, source: Source) -> Column:
+    def deferred(self, source: Source) -> Column:
+        """Its integers may not yet be floats."""
         known = self._columns.get(str(source)) or read_source(source, self.table, fitting=True)
-        return known.take(self.kept).settled()
+        return known.take(self.kept)
+
+    def column(self, source: Source) -> Column:
+        return self.deferred(source).settled()
 
     def points(self, scaling: Scaling) -> Array:
         """As a block holds them: the codes of categories, or a spline's arguments."""
         if scaling.margins:
             return np.column_stack([self.points(own) for own in scaling.margins]).astype(np.float64)
         if id(scaling) not in self._points:
-            self._points[id(scaling)] = locate(scaling, self.column(scaling.source))
+            self._points[id(scaling)] = locate(scaling, self.deferred(scaling.source))
         return self._points[id(scaling)]
 
 
 def locate(scaling: Scaling, column: Column) -> Array:
     by_category, codes = isinstance(scaling.basis, Steps), None
-    if by_category and column.labels is None and (found := few_whole_numbers(column.values)):
-        column, codes = Column(found[0], column.kind, codebook=column.codebook), found[1]
+    if by_category and column.labels is None and (found := as_codes(column)):
+        # A value that no row has must not be taken for an unseen or a missing one.
+        values, codes = found
+        column = Column(np.where(np.bincount(codes), values, values[codes[0]]), column.kind)
     elif by_category:
-        codes, values = pd.factorize(column.values, use_na_sentinel=False)
+        codes, values = pd.factorize(column.settled().values, use_na_sentinel=False)
         column = Column(values, column.kind, column.labels, column.timezone)
-    points, unseen = scaling.locate(column)
+    points, unseen = scaling.locate(column.settled())
     if unseen.any():
         raise ROSError(
             f"{scaling.label!r} has values that it did not have when the model was made. The Dask "

@@ -51,7 +51,7 @@ def _labelled_folds(sample: PartitionedSample, name: str) -> tuple[PartitionedSa
             f"folds ({name!r}) is missing in {values.absent[ROWS]:,.0f} rows of the fit. Give "
             "every row a label."
         )
-    column, sums = values.as_rows()
+    column, sums = values.short
     scaling, _ = learn(Nominal(name), name, column, as_shares(sums[ROWS]), "drop", None)
     check_count(f"The number of folds in {name!r}", scaling.size, 2, MOST_FOLDS)
     return replace(sample, rows=rows), LabelledGroups(scaling)

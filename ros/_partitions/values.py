@@ -1,6 +1,7 @@
 """A variable's distinct values and their weights, in a form that adds over partitions."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,45 +16,59 @@ from ros._tables.column import Column, as_numbers, require_finite, text_for_numb
 ROWS, CASES, WEIGHT = range(3)
 # Pieces of so many values stay in cache, and need no fresh pages in a worker.
 _IN_CACHE = 8_192
+_FACTORS = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB  # odd, so that they can be undone
 
 
 def _keys(x: Floats) -> Ints:
-    """Evenly spread numbers of 64 bits, which are equal only for equal values."""
+    """Evenly spread numbers of 64 bits, one for each value."""
     keys = (x + 0.0).view(np.uint64)  # -0.0 has other bits than 0.0
-    keys ^= keys >> np.uint64(32)
-    keys *= np.uint64(0xBF58476D1CE4E5B9)
-    keys ^= keys >> np.uint64(29)
-    keys *= np.uint64(0x94D049BB133111EB)
+    for factor in _FACTORS:
+        keys ^= keys >> np.uint64(32)
+        keys *= np.uint64(factor)
     return np.asarray(keys)
 
 
-def few_whole_numbers(x: Floats) -> tuple[Floats, Ints] | None:
-    """As ``np.unique`` with its inverse, if ``x`` holds ratings or codes."""
+def _numbers(keys: Array) -> Floats:
+    """The values of some keys, increasing."""
+    for factor in reversed(_FACTORS):
+        keys = keys * np.uint64(pow(factor, -1, 2**64))
+        keys ^= keys >> np.uint64(32)
+    return np.sort(keys.view(np.float64))
+
+
+def as_codes(column: Column) -> tuple[Floats, Ints] | None:
+    """If it holds ratings or codes: some increasing values, and each row's place among them."""
+    x = column.values
+    if x.dtype.kind == "i" and len(x) and x.min() >= 0 and (high := x.max()) < BYTE_CODES:
+        return np.arange(high + 1.0), x
     if not len(x) or (x[:8] != np.floor(x[:8])).any():
         return None
     table, codes = np.empty((4, BYTE_CODES)), np.empty(len(x), np.uint8)
     size = count_whole_numbers(np.require(x, np.float64, ["C", "W"]), np.ones(len(x)), table, codes)
-    return (table[0, :size], codes) if size else None
+    return (table[0, :size] + 0.0, codes) if size else None
 
 
-def _sample_of_distinct(x: Floats) -> Floats:
-    """All the distinct values, or one more than the limit: those with the least keys.
+def _least(pieces: list[Array], kind: Any = None) -> Ints:
+    """The least distinct keys, up to one more than the limit.
 
     So the sample of two samples is that of all their rows, however the rows were divided.
     """
+    keys = np.concatenate(pieces)
+    keys.sort(kind=kind)
+    repeats = np.flatnonzero(keys[1:] == keys[:-1])
+    return (np.delete(keys, repeats) if len(repeats) else keys)[: MAX_DISTINCT_ON_DASK + 1]
+
+
+def _sample_of_distinct(x: Floats) -> Ints:
+    """Only the keys that are likely to be among the least are sorted."""
     size = MAX_DISTINCT_ON_DASK + 1
     share = 1.02 * size / len(x)
     while True:
-        limit, pieces = np.uint64(min(int(share * 2**64), 2**64 - 1)), []
-        for low in range(0, len(x), _IN_CACHE):
-            piece = x[low : low + _IN_CACHE]
-            pieces.append(piece.compress(_keys(piece) <= limit))
-        found = np.unique(np.concatenate(pieces) + 0.0)
-        if len(found) >= size:
-            keys = _keys(found)
-            return np.asarray(found.compress(keys <= np.partition(keys, size - 1)[size - 1]))
-        if share >= 1:
-            return np.asarray(found)
+        limit = np.uint64(min(int(share * 2**64), 2**64 - 1))
+        each = (_keys(x[low : low + _IN_CACHE]) for low in range(0, len(x), _IN_CACHE))
+        found = _least([keys.compress(keys <= limit) for keys in each])
+        if len(found) == size or share >= 1:
+            return found
         share *= 1.1 * size / max(len(found), 1)
 
 
@@ -62,7 +77,9 @@ class Values:
     """Sums have three rows: of the table's rows, their cases and their weight."""
 
     label: str
-    column: Column  # each label once; or the distinct numbers, increasing, or a sample of them
+    column: (
+        Column  # each label once; or the distinct numbers, increasing; or a sample of their keys
+    )
     sums: Floats | None  # for each of those; None for a sample
     present: Floats
     absent: Floats
@@ -96,12 +113,19 @@ class Values:
             )._checked()
         if not len(x):
             return cls(label, replace(column, values=x.copy()), np.empty((3, 0)), present, absent)
-        if found := few_whole_numbers(x):
-            values, totals = found[0] + 0.0, sums(found[1], len(found[0]))
-        elif len(values := _sample_of_distinct(x)) <= MAX_DISTINCT_ON_DASK:
-            totals = sums(pd.factorize(x + 0.0, sort=True)[0], len(values))
-        else:
-            totals = None
+        values: Array
+        totals = None
+        if found := as_codes(replace(column, values=x)):
+            totals = sums(found[1], len(found[0]))
+            values, totals = found[0][totals[ROWS] > 0], totals[:, totals[ROWS] > 0]
+        elif (
+            len(values := _sample_of_distinct(x := np.asarray(x, np.float64)))
+            <= MAX_DISTINCT_ON_DASK
+        ):
+            values, totals = (
+                _numbers(values),
+                sums(pd.factorize(x + 0.0, sort=True)[0], len(values)),
+            )
         known, weights = (x, each[WEIGHT]) if totals is None else (values, totals[WEIGHT])
         low, high = float(known.min()), float(known.max())
         if np.isinf([low, high]).any():
@@ -166,13 +190,17 @@ class Values:
             self.at_ends[1] * (high >= most) + other.at_ends[1] * (most >= high),
         )
         both = replace(self, extent=extent, at_ends=at_ends)
-        x = np.concatenate([self.column.values, other.column.values])
         if self.sums is not None and other.sums is not None:
+            x = np.concatenate([self.column.values, other.column.values])
             exact = both._tally(x, np.hstack([self.sums, other.sums]))
             if len(exact.column.values) <= MAX_DISTINCT_ON_DASK:
                 return exact
-        column = replace(self.column, values=_sample_of_distinct(x))
-        return replace(both, column=column, sums=None)
+        keys = [
+            own.column.values if own.sums is None else _keys(own.column.values)
+            for own in (self, other)
+        ]
+        # A stable sort merges two sorted runs in one sweep.
+        return replace(both, column=replace(self.column, values=_least(keys, "stable")), sums=None)
 
     def _join_labels(self, other: "Values") -> "Values":
         assert self.sums is not None and other.sums is not None
@@ -201,20 +229,21 @@ class Values:
         return labels
 
     def repeats(self) -> Floats:
-        """The rows that each of ``as_rows`` stands for. Of a sample only the ends' are known."""
-        rows: Floats = self.as_rows()[1][ROWS]
+        """The rows that each of ``short`` stands for. Of a sample only the ends' are known."""
+        rows: Floats = self.short[1][ROWS].copy()
         if self.sums is None:
             rows[:] = 1.0
             rows[[0, len(rows) - 1 - bool(self.absent[ROWS])]] = self.at_ends
         return rows
 
-    def as_rows(self) -> tuple[Column, Floats]:
+    @cached_property
+    def short(self) -> tuple[Column, Floats]:
         """A short column that can stand in for the long one, and the sums of each of its rows."""
         column, sums, (low, mean, high) = self.column, self.sums, self.extent
         values: Array = column.values
         if sums is None:
             # Only the mean is known of the weights, and the two ends can carry that.
-            values = np.union1d(values, [low, high])
+            values = np.union1d(_numbers(values), [low, high])
             sums = np.outer(self.present, np.full(len(values), 1e-30))
             upper = (mean / 2 - low / 2) / (high / 2 - low / 2)
             sums[:, [0, -1]] += np.outer(self.present, [1 - upper, upper])

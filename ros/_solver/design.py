@@ -97,10 +97,11 @@ class Design:
         by_rows = _TYPICAL_SWEEPS * 3 * self.n_rows * self.nonzeros
         return self.size <= MAX_GRAM_SIZE and by_gram < by_rows
 
-    def expand(self, rows: slice | Ints) -> Rows:
-        """The basis values of some rows."""
+    def expand(self, rows: slice | Ints, basis: Rows | None = None) -> Rows:
+        """The basis values of some rows, in place of those in ``basis`` if they are as many."""
         n = len(self.blocks[0].points[rows])
-        basis = Rows(np.empty((len(self.blocks), n), np.uint32), np.empty((self._n_values, n)))
+        if basis is None or basis.first.shape[1] != n:
+            basis = Rows(np.empty((len(self.blocks), n), np.uint32), np.empty((self._n_values, n)))
         for k, block in enumerate(self.blocks):
             points = (
                 block.points[rows] if isinstance(rows, slice) else block.points.take(rows, axis=0)
@@ -169,8 +170,9 @@ class Design:
         if self.n_rows <= _CHUNK_ROWS or (keep and self.keeps_rows):
             yield self._all_rows, weights
             return
+        basis = None  # fresh memory for each chunk would cost a Dask worker as much as the sums
         for rows in self._row_chunks(weights, _CHUNK_ROWS):
-            yield self.expand(rows), weights[rows]
+            yield (basis := self.expand(rows, basis)), weights[rows]
 
     def _row_chunks(self, weights: Floats, step: int) -> Iterator[slice | Ints]:
         """The rows that have weight."""

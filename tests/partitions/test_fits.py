@@ -181,6 +181,12 @@ class TestBeyondTheLimitOfDistinctValues:
             ros.fit(f"y ~ {term}", split(table))
 
 
+def test_long_columns_of_integers(table, join):
+    rows = pd.concat([table.assign(d=table["d"] * 2, wide=table["school"] * 99 - 5)] * 4)
+    formula = "y ~ nom(d) + ord(wide) + spl(grade, 1, 1) + count"
+    assert_same_fit(ros.fit(formula, join([rows])), ros.fit(formula, rows))
+
+
 def test_the_knots_are_exact_up_to_the_stated_number_of_values(join):
     x = np.random.default_rng(0).normal(size=65_536)
     rows = pd.DataFrame({"x": x, "y": np.sin(x).round(1)})
