@@ -1,5 +1,7 @@
 """Signs that a fit, though optimal, should not be taken at face value."""
 
+import math
+
 import numpy as np
 
 from ros._common.errors import listing
@@ -7,6 +9,7 @@ from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._kernels.structures import State
+from ros._scaling.basis import Steps
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.linalg import dependent_variables
 from ros._solver.problem import Problem
@@ -18,6 +21,7 @@ from ros._solver.soundness import EXACT, rounding_error
 # transformation has more than doubled their share; and less again for a single case, far out.
 _MOST_VARIANCE, _MOST_GAINED, _MOST_IN_ONE_CASE = 0.8, 0.5, 0.25
 _FAR_OUT = 5.0
+_DEVIANCE_LEFT_IF_SEPARATED = 0.03
 _NEGLIGIBLE_BETA = 1e-6
 _ROUNDING = 1e-13
 _REMEDY = "Remove or simplify terms, or add a ridge penalty."
@@ -45,7 +49,8 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             "their accuracy, and the optimum is not proved. Centre a variable before taking its "
             "powers, or use a spline with few knots."
         )
-    if short := problem.short_of_rank + _undetermined_products(fitted, problem):
+    curves, lines = _undetermined_products(fitted, problem)
+    if short := problem.short_of_rank + curves:
         fitted.cautions.append(
             "The rows do not determine every coefficient of the splines of "
             f"{listing(fitted.scalings[k].label for k in short)}, so "
@@ -53,6 +58,15 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             "the rows. Use fewer knots or a lower degree."
         )
     _check_identification(fitted, sample, problem, state)
+    if lines:
+        names = [fitted.scalings[k].label for k in lines]
+        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
+        fitted.cautions.append(
+            f"The fit is not identified: the rows do not determine every slope of "
+            f"{listing(names)}, as when a number has one value in some group. Predictions at other "
+            "values are arbitrary there, and no effects are given. Merge or drop such groups, or "
+            "write the number as auto(), which pulls their slopes toward the rest."
+        )
     if fitted.separated:
         fitted.cautions.append(
             f"Separation: some values of {listing(fitted.separated)} predict "
@@ -60,6 +74,13 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             f"some {fitted.family and fitted.family.ratio}s are infinite or zero. Predictions and "
             "tests still hold. For finite estimates, merge those categories with their "
             "neighbours, use fewer knots, or add a small penalty such as ridge=0.001."
+        )
+    elif _separates_despite_smoothing(fitted):
+        fitted.cautions.append(
+            f"Separation: the predictors tell the classes of {fitted.scalings[0].label!r} apart "
+            "all but perfectly, so only the smoothing keeps the odds ratios finite, and their "
+            "sizes mean little. Predictions still hold. Check that no predictor restates the "
+            "outcome, or add a small penalty such as ridge=0.001."
         )
     if problem.transforms_outcome and (apart := _cases_set_apart(fitted, sample, problem)):
         cases, share = apart
@@ -72,15 +93,31 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         )
 
 
-def _undetermined_products(fitted: Fitted, problem: Problem) -> list[int]:
-    """Those with curves, and with coefficients that neither rows nor smoothing decide."""
-    found, start = [], problem.layout.start
+def _separates_despite_smoothing(fitted: Fitted) -> bool:
+    classes = fitted.family is not None and fitted.family.name != "poisson"
+    smoothed = any(scaling.options.smooth for scaling in fitted.scalings)
+    perfect = fitted.deviance < _DEVIANCE_LEFT_IF_SEPARATED * fitted.null_deviance
+    return classes and smoothed and perfect and not fitted.penalised
+
+
+def _undetermined_products(fitted: Fitted, problem: Problem) -> tuple[list[int], list[int]]:
+    """Those of curves, and those of lines, with parts that neither rows nor smoothing decide."""
+    curves, lines, start = [], [], problem.layout.start
     for k in problem.subspaces:
         scaling, span = fitted.scalings[k], slice(start[k], start[k + 1])
-        if not scaling.options.smooth and any(own.traits.spline for own in scaling.margins):
-            products = problem.data.gram[span, span]
-            found += [k] * (orthonormal(products, None).shape[1] < scaling.size - 1)
-    return found
+        numbers = [own for own in scaling.margins if not isinstance(own.basis, Steps)]
+        if scaling.options.smooth or not numbers:
+            continue
+        rank = orthonormal(problem.data.gram[span, span], None).shape[1]
+        # A group need not have rows in a number's missing category.
+        optional = scaling.size - math.prod(
+            own.size if isinstance(own.basis, Steps) else own.basis.size for own in scaling.margins
+        )
+        if any(own.traits.spline for own in numbers):
+            curves += [k] * (rank < scaling.size - 1)
+        else:
+            lines += [k] * (rank < scaling.size - 1 - optional)
+    return curves, lines
 
 
 def is_resolved(problem: Problem, state: State) -> bool:

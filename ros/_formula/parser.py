@@ -62,6 +62,13 @@ def _label(request: Request) -> str:
     return request.label if isinstance(request, Term | Interaction) else str(request)
 
 
+def _identity(request: Request) -> str:
+    """The label, except that ``a:b`` and ``b:a`` have the same one."""
+    if isinstance(request, Interaction):
+        return ":".join(sorted(map(_label, request.terms)))
+    return _label(request)
+
+
 def _inputs(request: Request) -> list[str]:
     if isinstance(request, Interaction):
         return [name for term in request.terms for name in _inputs(term)]
@@ -122,7 +129,7 @@ class _Parser:
             raise ROSError("Put exactly one outcome on the left of '~', as in 'y ~ x1 + x2'.")
         outcome = self._request(left[0][1])
         added, removed, dot_at = self._right_side(tokens[tildes[0] + 1 :])
-        labels = {_label(request) for _, request in added}
+        labels = {_identity(request) for _, request in added}
         for name in removed:
             if name not in labels and name not in self._columns:
                 raise ROSError(
@@ -130,7 +137,7 @@ class _Parser:
                     + suggestion(name, [*labels, *self._columns])
                 )
         if removed:
-            added = [(at, term) for at, term in added if at > removed.get(_label(term), -1)]
+            added = [(at, term) for at, term in added if at > removed.get(_identity(term), -1)]
         predictors = [request for _, request in added]
         if dot_at is not None:
             excluded = {*reserved, *removed, *_inputs(outcome)}
@@ -178,7 +185,7 @@ class _Parser:
                     "one. Take '- 1' or '0' out of the formula."
                 )
             elif sign < 0:
-                removed[_label(self._request(factors))] = at
+                removed[_identity(self._request(factors))] = at
             else:
                 added.append((at, self._request(factors)))
         levelled = {_label(term) for at, term in added if at not in implied} if implied else ()

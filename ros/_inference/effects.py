@@ -30,6 +30,7 @@ from ros._inference.requests import (
     term_requests,
 )
 from ros._inference.support import own_cases
+from ros._scaling.basis import Steps
 from ros._scaling.products import ProductScaling
 
 SCALES = ("response", "linear", "ratio")
@@ -128,14 +129,16 @@ def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     base = request.support.reference if request.reference is None else request.reference
     points = np.append(request.points, base)
     alone = own_cases(fitted, request.scaling, request.support, points)
+    most = np.inf
     if request.given and not fitted.scalings[request.block].options.smooth:
-        alone = np.where(
-            np.isinf(alone), np.inf, np.minimum(alone, _cases(analysis, request, points))
-        )
+        in_group = _cases(analysis, request, points)
+        alone = np.where(np.isinf(alone), np.inf, np.minimum(alone, in_group))
+        if not isinstance(request.scaling.basis, Steps):
+            most = max(in_group.max() - 2, 0)  # a group's own line takes two
     cases = np.array([alone[:-1], np.full(len(points), np.inf if mean else alone[-1])[1:]])
     with np.errstate(divide="ignore", invalid="ignore"):
         df = (1 / cases).sum(axis=0) ** 2 / (1 / (cases**2 * (cases - 1))).sum(axis=0)
-    return np.append([np.inf] * request.slope, np.where(np.isnan(df), np.inf, df))
+    return np.asarray(np.fmin(np.append([np.inf] * request.slope, df), most))
 
 
 def _share_flat(draws: Fits, k: int, name: str) -> float:

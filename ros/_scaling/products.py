@@ -109,9 +109,9 @@ class ProductScaling(Scaling):
         return result
 
     def transform(self, column: Column, coef: Floats, unseen: str) -> Floats:
+        assert isinstance(column, JointColumn)
         points, unknown = self.locate(column)
         if unknown.any() and unseen == "raise":
-            assert isinstance(column, JointColumn)
             for margin in self.margins:
                 margin.transform(column.parts[margin.label], np.zeros(margin.size), unseen)
             cells = zip(
@@ -124,6 +124,10 @@ class ProductScaling(Scaling):
             )
         result = self.evaluate(points, coef)
         result[unknown] = 0.0 if unseen == "mean" else np.nan
+        if unknown.any():  # an unseen level does not make up for a missing value beside it
+            for margin in self.margins:
+                own = margin.transform(column.parts[margin.label], np.zeros(margin.size), "mean")
+                result[np.isnan(own)] = np.nan
         return result
 
     def to_values(self, points: Floats, *, labelled: bool | None = None) -> pd.Index:

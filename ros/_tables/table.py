@@ -35,9 +35,11 @@ def as_frame(data: object) -> pd.DataFrame:
             ) from None
     if (foreign := as_foreign(data)) is not None:
         return foreign.to_frame()
+    library = "Dask " * type(data).__module__.startswith("dask")
     raise ROSError(
-        f"The data are a {type(data).__name__}. Pass a pandas, polars or PyArrow table, or a dict "
-        "of columns. For one row use data.iloc[[i]]; for a lazy frame call collect() or compute()."
+        f"The data are a {library}{type(data).__name__}. Pass a pandas, polars or PyArrow table, or "
+        "a dict of columns. For one row use data.iloc[[i]]; for a lazy frame call collect() or "
+        "compute()."
     )
 
 

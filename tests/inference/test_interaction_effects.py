@@ -199,3 +199,47 @@ def test_a_damaged_product_is_refused(damage, data, tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(ros.ROSError, match="damaged"):
         ros.load(path)
+
+
+def with_group(data, x):
+    extra = pd.DataFrame({"g": "new", "x": x, "y": np.arange(len(x), dtype=float)})
+    return pd.concat([data[["g", "x", "y"]], extra], ignore_index=True)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x * g", "y ~ lin(x, by='g')"])
+@pytest.mark.parametrize("x", [[0.5], [0.5] * 20])
+def test_a_slope_that_no_rows_decide_is_not_reported(data, formula, x):
+    with pytest.warns(ros.ROSWarning, match="do not determine every slope"):
+        res = ros.fit(formula, with_group(data, x))
+    assert not (res.effects("x")["effect"].abs() > 0).any()
+
+
+def test_a_group_without_missing_values_still_has_its_slope(data):
+    gaps = data.assign(x=data["x"].mask((data["g"] == "a") & (data.index % 5 == 0)))
+    res = ros.fit("y ~ x * g", gaps, missing="category")
+    rows = gaps[gaps["g"] == "b"]
+    close(res.predict(rows), smf.ols("y ~ x", rows).fit().fittedvalues)
+
+
+def test_a_line_through_two_rows_has_no_interval(data):
+    table = ros.fit("y ~ x * g", with_group(data, [0.0, 1.0])).effects("x:g")
+    in_pair = (table.reset_index() == "new").any(axis=1).to_numpy()
+    assert in_pair.any()
+    assert not np.isfinite(table["lower"][in_pair & (table["effect"] != 0)]).any()
+    assert np.isfinite(table["lower"][~in_pair]).all()
+
+
+def test_a_missing_number_in_an_unseen_group_has_no_prediction(data):
+    res = ros.fit("y ~ lin(x, by='g')", data)
+    found = res.predict(pd.DataFrame({"g": "new", "x": [np.nan, 1.0]}), unseen="mean")
+    assert np.isnan(found).tolist() == [True, False]
+
+
+def test_an_interaction_is_removed_in_either_order(data):
+    res = ros.fit("y ~ x * g + z - g:x", data)
+    close(res.fittedvalues, smf.ols("y ~ x + g + z", data).fit().fittedvalues)
+
+
+def test_smoothing_does_not_hide_complete_separation(data):
+    with pytest.warns(ros.ROSWarning, match="Separation"):
+        ros.fit("high ~ auto(x) + auto(z)", data.assign(high=data["x"] > 1), family="binomial")
