@@ -37,8 +37,8 @@ def as_frame(data: object) -> pd.DataFrame:
         return foreign.to_frame()
     library = "Dask " * type(data).__module__.startswith("dask")
     raise ROSError(
-        f"The data are a {library}{type(data).__name__}. Pass a pandas, polars or PyArrow table, or "
-        "a dict of columns. For one row use data.iloc[[i]]; for a lazy frame call collect() or "
+        f"The data are a {library}{type(data).__name__}. Pass a pandas, polars or PyArrow table, "
+        "or a dict of columns. For one row use data.iloc[[i]]; for a lazy frame call collect() or "
         "compute()."
     )
 
