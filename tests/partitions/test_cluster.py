@@ -10,7 +10,7 @@ from pathlib import Path
 import dask
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 import ros
 from tests.support import ALL_LEVELS
@@ -118,6 +118,15 @@ def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, table, file
     found = ros.fit(ALL_LEVELS, stalling(files, tmp_path, 6 + 3))
     thread.join()
     assert killed
+    # Closing a cluster can hang while a worker is being replaced.
+    nannies = client.cluster.workers.values()
+    wait_until(
+        lambda: all(
+            nanny.pid not in (None, *killed) and nanny.process.status == Status.running
+            for nanny in nannies
+        )
+    )
+    client.wait_for_workers(2, timeout=60)
     pd.testing.assert_series_equal(found.params, ros.fit(ALL_LEVELS, table).params, atol=1e-8)
 
 
