@@ -1,6 +1,5 @@
 import _thread
 import os
-import signal
 import sys
 import threading
 from functools import partial
@@ -74,7 +73,7 @@ def test_blas_has_one_thread_inside_and_gets_its_own_back(config):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
+def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, interruptible, n_jobs):
     done, refit = [], bootstrap.refit
 
     def interrupted(shared, samples):
@@ -84,13 +83,8 @@ def test_ctrl_c_stops_the_bootstrap(model, monkeypatch, n_jobs):
         return refit(shared, samples)
 
     monkeypatch.setattr(bootstrap, "refit", interrupted)
-    # A process that was started in the background ignores the signal.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            model.fit().bootstrap(100_000, n_jobs=n_jobs)
-    finally:
-        signal.signal(signal.SIGINT, inherited)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit().bootstrap(100_000, n_jobs=n_jobs)
     assert len(done) < 20_000
 
 

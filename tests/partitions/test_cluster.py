@@ -97,7 +97,7 @@ def once_stalled(folder: Path, act):
     return thread
 
 
-def test_ctrl_c_stops_a_pass_and_leaves_no_task(client, files, tmp_path):
+def test_ctrl_c_stops_a_pass_and_leaves_no_task(client, files, tmp_path, interruptible):
     thread = once_stalled(tmp_path, lambda _: _thread.interrupt_main())
     with pytest.raises(KeyboardInterrupt):
         ros.fit("y ~ a", stalling(files, tmp_path, 0))
