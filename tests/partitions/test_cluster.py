@@ -30,7 +30,8 @@ def cluster():
 
 @pytest.fixture
 def client(cluster, in_this_thread):
-    with dask.config.set(scheduler=cluster):
+    # A restarted worker inherits the configuration, and cannot start if that holds a client.
+    with dask.config.set(scheduler="distributed"), cluster.as_current():
         yield cluster
 
 
