@@ -240,8 +240,8 @@ class ROS:
         lasso, ridge : float, default 0
             The penalties on ``Σ|β|`` and on ``Σβ²``.
         rescale : bool, optional
-            Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only when
-            both penalties are positive.
+            Whether to multiply the coefficients by ``1 + ridge`` afterwards. By default, only in
+            least squares with both penalties positive.
         search : {"auto", "exhaustive", "local"}, default "auto"
             How the directions of monotone terms are found. ``"auto"`` is branch and bound within a
             fixed amount of work, and then the best found. ``"exhaustive"`` has no such limit.
@@ -296,8 +296,8 @@ class ROS:
         ridge : float, sequence of float or None, default 0
             None gives a default set.
         rescale : bool, optional
-            As in :meth:`fit`. By default the whole grid is rescaled if any lasso penalty is
-            positive.
+            As in :meth:`fit`. By default a least squares grid is rescaled whole if any lasso
+            penalty is positive.
         search : {"auto", "exhaustive", "local"}, default "auto"
             As in :meth:`fit`, but the points share the work that ``"auto"`` allows.
         tol : float, optional

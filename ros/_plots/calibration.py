@@ -13,9 +13,8 @@ from ros._fit.prediction import class_texts
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
 from ros._inference.intervals import critical_value
-from ros._plots.canvas import MARKERS, PLAIN, Panels, colour, ink, shorten
+from ros._plots.canvas import PLAIN, Panels, colour, ink, marker, shorten, thin
 from ros._plots.smoother import group_means
-from ros._plots.transformations import thin
 
 _GROUPS = 10
 _FEWEST_IN_GROUP = 15
@@ -64,4 +63,4 @@ def _draw_groups(
     half = np.sqrt(room * np.maximum(means - bend * means**2, 0.0) + room**2 / 4)
     lower, upper = (means + room / 2 + np.array([-half, half])) / (1 + bend * room)
     ax.vlines(x, lower, upper, color=colour(i), alpha=0.4)
-    return ax.plot(x, means, MARKERS[i], color=colour(i), markersize=4.5)[0]
+    return ax.plot(x, means, marker(i), color=colour(i), markersize=4.5)[0]

@@ -13,14 +13,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
 
 from ros._common.errors import ROSError, suggestion
-from ros._common.typing import Floats
+from ros._common.typing import Floats, Ints
 
 # Users' labels are shown as typed, never read as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-MARKERS = "osD^vP<X>"
-DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
+MOST_PANELS = 15
+_MARKERS = "osD^vP<X>"
+_DASHES = ("-", "--", "-.", ":")
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _SAFE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999")
 
@@ -41,6 +43,19 @@ def colour(i: int) -> Any:
     return colours[i % len(colours)]
 
 
+def marker(i: int) -> str:
+    return _MARKERS[i % len(_MARKERS)]
+
+
+def dashes(i: int) -> Any:
+    return _DASHES[i % len(_DASHES)]
+
+
+def series_key(i: int, size: float = 4) -> Line2D:
+    """The ``i``-th series as a legend shows it."""
+    return Line2D([], [], color=colour(i), linestyle=dashes(i), marker=marker(i), markersize=size)
+
+
 def ink() -> Any:
     return mpl.rcParams["text.color"]
 
@@ -51,6 +66,11 @@ def guide(ax: Axes, *, x: float | None = None, y: float | None = None) -> None:
         ax.axvline(x, **style)
     if y is not None:
         ax.axhline(y, **style)
+
+
+def thin(count: int, most: int) -> Ints:
+    """At most so many evenly spaced positions, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
 def shorten(text: object, width: int, lines: int = 1) -> str:
@@ -115,8 +135,9 @@ class Panels:
             if not own[i] and (i % self._columns == 0 or own[i - 1]):
                 ax.set_ylabel(label, **style)
 
-    def note(self, text: str) -> None:
-        """Say what was left out."""
+    def note(self, *sentences: str) -> None:
+        """Say what was left out. Empty sentences are skipped."""
+        text = ". ".join(filter(None, sentences))
         if text and self._own:
             self.figure.suptitle(text, fontsize="small", x=0.99, ha="right")
         elif text:

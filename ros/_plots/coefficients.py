@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ros._fit.fitted import Fitted
+from ros._common.options import check_share
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap
 from ros._inference.separation import shown_betas
 from ros._plots.canvas import (
-    MARKERS,
     Panels,
     choose_terms,
     colour,
     guide,
     ink,
     label_rows,
+    marker,
     rows_size,
 )
 
@@ -24,9 +23,18 @@ _MOST_ROWS = 30
 _ABOVE: dict[str, Any] = {"ha": "center", "fontsize": "x-small"}
 
 
+def why_no_intervals(analysis: Analysis, se: bool | None) -> str:
+    """For a plot that has none, if the user did not ask for that and can still have them."""
+    return "Intervals take a while: se=True draws them" * bool(
+        se is None and analysis.sample and not analysis._why_no_bootstrap()
+    )
+
+
 def plot_coefficients(
-    fitted: Fitted, bootstrap: Bootstrap | None, terms: Any, ax: Any, alpha: float
+    analysis: Analysis, terms: Any, ax: Any, se: bool | None, alpha: float
 ) -> Figure:
+    fitted, alpha = analysis.fitted, check_share("alpha", alpha)
+    bootstrap = analysis.bootstrap_for(se)
     chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, _MOST_ROWS)
     limits = bootstrap.conf_int(alpha).to_numpy()[chosen] if bootstrap else None
     panels = Panels(ax, 1, rows_size(len(chosen)))
@@ -36,9 +44,9 @@ def plot_coefficients(
         every = np.append(betas, [] if limits is None else limits)
         reach = 1.3 * np.abs(every[np.isfinite(every)]).max(initial=0.0) or 1.0
         limits = None if limits is None else limits.clip(-reach, reach)
-        for end, marker in ((-reach, "<"), (reach, ">")):
+        for end, arrow in ((-reach, "<"), (reach, ">")):
             for row in rows[betas == end * np.inf]:
-                panel.plot(end, row, marker, color=colour(0))
+                panel.plot(end, row, arrow, color=colour(0))
                 panel.annotate("infinite", (end, row), (0, 5), textcoords="offset points", **_ABOVE)
     if limits is not None:
         panel.hlines(rows, limits[:, 0], limits[:, 1], color=colour(0))
@@ -52,7 +60,7 @@ def plot_coefficients(
     label_rows(panel, fitted.labels[chosen])
     interval = f", with {100 * (1 - alpha):g}% bootstrap interval" if bootstrap else ""
     panel.set_xlabel(f"Coefficient β{interval}")
-    panels.note(note)
+    panels.note(note, "" if bootstrap else why_no_intervals(analysis, se))
     return panels.figure
 
 
@@ -76,7 +84,7 @@ def plot_tolerance(fits: list[tuple[str, Analysis]], terms: Any, ax: Any) -> Fig
     (marks,) = panel.plot(before, rows, "o", color=ink(), markerfacecolor="none", markersize=8)
     entries = [(marks, "before transformation")]
     for i, ((name, _), tolerance) in enumerate(zip(fits, after, strict=True)):
-        (marks,) = panel.plot(tolerance, rows, MARKERS[i % 9], color=colour(i), markersize=5)
+        (marks,) = panel.plot(tolerance, rows, marker(i), color=colour(i), markersize=5)
         entries.append((marks, name if len(fits) > 1 else "after"))
     if np.isnan(every).all():
         cause = (

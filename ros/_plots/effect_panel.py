@@ -10,11 +10,10 @@ from ros._fit.prediction import value_text
 from ros._inference.analysis import Analysis
 from ros._inference.effects import TermEffects
 from ros._inference.requests import Request, name_points, name_rows
-from ros._plots.canvas import DASHES, MARKERS, PLAIN, colour, shorten
+from ros._plots.canvas import PLAIN, colour, dashes, marker, shorten
 from ros._plots.products import has_rows
 from ros._plots.ratio_axis import runs_off
-from ros._plots.transformations import draw_rug
-from ros._plots.variable_axis import VariableAxis
+from ros._plots.variable_axis import VariableAxis, draw_rug
 
 _MOST_COUNTS = 60
 OFF: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 6}
@@ -48,7 +47,7 @@ def draw_effects(
         effect, lower, upper = drawn
         style: dict[str, Any] = {"color": colour(i), "zorder": 3}
         if not apart.all():
-            ax.plot(x[~apart], effect[~apart], linestyle=DASHES[i % 4], **style)
+            ax.plot(x[~apart], effect[~apart], linestyle=dashes(i), **style)
             ax.fill_between(
                 x[~apart], lower[~apart], upper[~apart], color=colour(i), alpha=0.2, linewidth=0
             )
@@ -57,7 +56,7 @@ def draw_effects(
         if apart.any():
             crowded = apart.sum() * len(series) > 16
             size = 1.5 if apart.sum() > _MOST_COUNTS else 3.5 if crowded else 4.5
-            ax.plot(at[apart], effect[apart], MARKERS[i % 9], markersize=size, **style)
+            ax.plot(at[apart], effect[apart], marker(i), markersize=size, **style)
             ax.vlines(
                 at[apart], lower[apart], upper[apart], color=colour(i), alpha=0.3, linewidth=size
             )
@@ -83,9 +82,9 @@ def _draw_infinite(
 ) -> Floats:
     """Mark the estimates that run off, at the edge. What is left to draw."""
     off = runs_off(found[0], ax.get_yscale() == "log")
-    for marker, height, side in (("^", 0.97, found[0] > 0), ("v", 0.11, found[0] <= 0)):
+    for arrow, height, side in (("^", 0.97, found[0] > 0), ("v", 0.11, found[0] <= 0)):
         ax.plot(
-            x[off & side], np.full((off & side).sum(), height), marker=marker, color=colour(i),
+            x[off & side], np.full((off & side).sum(), height), marker=arrow, color=colour(i),
             transform=ax.get_xaxis_transform(), **OFF,
         )  # fmt: skip
     return np.vstack([np.where(off, np.nan, found[0]), found[1:].clip(*limits)])

@@ -29,12 +29,22 @@ from ros._inference.requests import (
     separates,
 )
 from ros._inference.short_effects import numbers_first
-from ros._plots.canvas import DASHES, MARKERS, PLAIN, choose_terms, colour, guide, ink, shorten
+from ros._plots.canvas import (
+    MOST_PANELS,
+    PLAIN,
+    choose_terms,
+    colour,
+    guide,
+    ink,
+    series_key,
+    shorten,
+    thin,
+)
+from ros._plots.coefficients import why_no_intervals
 from ros._plots.effect_panel import OFF, draw_effects
 from ros._plots.products import draw_surface, groups_of, is_surface, label_groups
 from ros._plots.ratio_axis import runs_off, use_ratio_axis
-from ros._plots.transformations import MOST_PANELS, panels_for, thin
-from ros._plots.variable_axis import VariableAxis
+from ros._plots.variable_axis import VariableAxis, panels_for
 from ros._scaling.scaling import titles
 
 _CURVE_POINTS = 60
@@ -169,29 +179,33 @@ def plot_effects(
                 f"{panel.get_title()}\n{shorten(one_class, 40)}", fontsize="medium", **PLAIN
             )
 
-    entries = list[tuple[Any, object]]()
-    for i, j in enumerate(classes if classes[1:] else []):
-        style: dict[str, Any] = {"marker": MARKERS[i], "linestyle": DASHES[i % 4], "markersize": 4}
-        entries.append((Line2D([], [], color=colour(i), **style), class_texts(outcome)[j]))
-    if 1 < len(classes) < outcome.size:
-        note = f"{note}. " * bool(note) + f"The {len(classes)} commonest of {outcome.size} classes"
-    if margins.draws is not None:
-        kind = "simultaneous" if simultaneous else "pointwise"
-        patch = Patch(color=colour(0) if len(classes) == 1 else ink(), alpha=0.2, linewidth=0)
-        entries.append((patch, f"{100 * (1 - alpha):g}% {kind} interval"))
-    if any(runs_off(own.effect, margins.ratios).any() for own in every):
-        entries.append((Line2D([], [], color=colour(0), marker="^", **OFF), "no finite estimate"))
-    if any(own.request.support.by_category for own in every):
-        entries.append(
-            (
-                Line2D([], [], color=ink(), marker="$n$", linestyle="none", alpha=0.6),
-                "cases, along the bottom",
-            )
-        )
+    names = [class_texts(outcome)[j] for j in classes] if classes[1:] else []
+    interval = f"{100 * (1 - alpha):g}% {'simultaneous' if simultaneous else 'pointwise'} interval"
     panels.label_y(shorten(label, 30, lines=3), **PLAIN)
-    panels.legend(entries)
-    panels.note(note)
+    panels.legend(_keys(every, names, interval * (margins.draws is not None), margins.ratios))
+    panels.note(
+        note,
+        f"The {len(classes)} commonest of {outcome.size} classes"
+        * (1 < len(classes) < outcome.size),
+        why_no_intervals(analysis, se) if every and margins.draws is None else "",
+    )
     return panels.figure
+
+
+def _keys(
+    drawn: list[TermEffects], classes: list[str], interval: str, ratios: bool
+) -> list[tuple[Any, object]]:
+    keys: list[tuple[Any, object]] = [(series_key(i), name) for i, name in enumerate(classes)]
+    if interval:
+        keys.append(
+            (Patch(color=ink() if classes else colour(0), alpha=0.2, linewidth=0), interval)
+        )
+    if any(runs_off(own.effect, ratios).any() for own in drawn):
+        keys.append((Line2D([], [], color=colour(0), marker="^", **OFF), "no finite estimate"))
+    if any(own.request.support.by_category for own in drawn):
+        letter = Line2D([], [], color=ink(), marker="$n$", linestyle="none", alpha=0.6)
+        keys.append((letter, "cases, along the bottom"))
+    return keys
 
 
 def _heights(

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ros._common.options import check_choice
 from ros._common.typing import Floats
-from ros._plots.canvas import DASHES, Panels, choose_terms, colour, guide, ink, shorten
+from ros._plots.canvas import Panels, choose_terms, colour, dashes, guide, ink, shorten, thin
 
 _MOST_NAMED = 12
 _MOST_UNNAMED = 300
@@ -29,10 +29,6 @@ def _roles(table: pd.DataFrame) -> tuple[str, str]:
     along = next(iter(varying), "lasso")
     across = next(name for name in [*varying, "ridge", "lasso"] if name != along)
     return along, across
-
-
-def _spread_out(values: Floats, most: int) -> Floats:
-    return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
 
 
 def _penalty_axis(ax: Axes, values: Floats, name: str) -> None:
@@ -70,7 +66,7 @@ def plot_path(
         [f"{note} are named" + f", and the next {len(others)} grey" * bool(others)] if note else []
     )
     levels = np.unique(grid[across])
-    shown = _spread_out(levels, _MOST_PANELS)
+    shown = levels[thin(len(levels), _MOST_PANELS)]
     if len(shown) < len(levels):
         notes.append(f"{len(shown)} of {len(levels)} {across} penalties")
     panels = Panels(ax, len(shown), (7.0, 3.8) if len(shown) == 1 else (3.8, 2.8), 3)
@@ -82,7 +78,7 @@ def plot_path(
             panel.plot(x, own[:, others], color=ink(), alpha=0.15, linewidth=0.5)
         lines = [
             panel.plot(
-                x, own[:, j], color=colour(i), linestyle=DASHES[i % 4], marker="o" * (len(x) == 1)
+                x, own[:, j], color=colour(i), linestyle=dashes(i), marker="o" * (len(x) == 1)
             )[0]
             for i, j in enumerate(named)
         ]
@@ -94,7 +90,7 @@ def plot_path(
             panel.set_title(f"{across} = {level:.3g}", fontsize="medium")
     panels.label_y("Coefficient β")
     panels.legend(list(zip(lines, params.columns[named], strict=True)), beside=True)
-    panels.note(". ".join(notes))
+    panels.note(*notes)
     return panels.figure
 
 
@@ -110,7 +106,7 @@ def plot_selection(
         which = "both" if len(levels) == 1 else "epe"
     check_choice("which", which, ("epe", "ape", "both"))
     measures = ["epe", "ape"] if which == "both" else [which]
-    shown = np.union1d(_spread_out(levels, _MOST_CURVES), chosen[across])
+    shown = np.union1d(levels[thin(len(levels), _MOST_CURVES)], chosen[across])
     panels = Panels(ax, 1, (7.0, 3.9))
     panel = panels.axes[0]
     entries: list[tuple[Any, str]] = []
@@ -124,7 +120,7 @@ def plot_selection(
                 if len(shown) > 1
                 else colour(dashed)
             )
-            (line,) = panel.plot(curve[along], curve[measure], color=tint, linestyle=DASHES[dashed])
+            (line,) = panel.plot(curve[along], curve[measure], color=tint, linestyle=dashes(dashed))
             if len(shown) == 1:
                 entries.append((line, "expected" if measure == "epe" else "apparent"))
             elif not dashed:
@@ -151,9 +147,9 @@ def plot_selection(
     if "epe" in measures:
         panel.set_title(shorten(f"By {method}", 60, lines=2), fontsize="medium")
     panels.legend(entries, beside=True)
-    notes = [f"{len(shown)} of {len(levels)} {across} penalties"] * (len(shown) < len(levels))
     panels.note(
-        ". ".join(notes + ["Apparent error is dashed"] * (which == "both" and len(shown) > 1))
+        f"{len(shown)} of {len(levels)} {across} penalties" * (len(shown) < len(levels)),
+        "Apparent error is dashed" * (which == "both" and len(shown) > 1),
     )
     return panels.figure
 

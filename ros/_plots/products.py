@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from ros._common.typing import Bools, Floats
@@ -18,7 +17,16 @@ from ros._inference.interactions import convert
 from ros._inference.requests import Asked, Given, given_values
 from ros._inference.short_effects import commonest_values, numbers_first
 from ros._inference.support import bin_edges
-from ros._plots.canvas import DASHES, MARKERS, PLAIN, colour, guide, shorten, shorten_apart
+from ros._plots.canvas import (
+    PLAIN,
+    colour,
+    dashes,
+    guide,
+    marker,
+    series_key,
+    shorten,
+    shorten_apart,
+)
 from ros._plots.variable_axis import VariableAxis
 
 _MOST_GROUPS = 7
@@ -66,12 +74,7 @@ def has_rows(analysis: Analysis, name: str, given: Sequence[Given], points: Floa
 
 def label_groups(ax: Axes, groups: Sequence[Sequence[Given]], complete: bool) -> None:
     names = [", ".join(value_text(own.value, 4) for own in group) for group in groups]
-    handles = [
-        Line2D(
-            [], [], color=colour(i), linestyle=DASHES[i % 4], marker=MARKERS[i % 9], markersize=3
-        )
-        for i in range(len(groups))
-    ]
+    handles = [series_key(i, 3) for i in range(len(groups))]
     legend = ax.legend(
         handles, ["label"] * len(names), fontsize="x-small", title_fontsize="x-small",
         framealpha=0.5, edgecolor="none", ncols=1 + (len(names) > 4), columnspacing=0.8,
@@ -145,10 +148,10 @@ def draw_product(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> No
         setting = {own.name: own.point for own in group}
         y = np.array([height({**setting, asked.varied: point}) for point in points.tolist()])
         y[~has_rows(analysis, asked.varied, group, points)] = np.nan
-        ax.plot(x[apart], y[apart], MARKERS[i], color=colour(i), markersize=4.5)
+        ax.plot(x[apart], y[apart], marker(i), color=colour(i), markersize=4.5)
         if not scaling.traits.unordered:
             ax.plot(
-                x[~np.isnan(points)], y[~np.isnan(points)], color=colour(i), linestyle=DASHES[i % 4]
+                x[~np.isnan(points)], y[~np.isnan(points)], color=colour(i), linestyle=dashes(i)
             )
     guide(ax, y=0.0)
     label_groups(ax, groups, complete)

@@ -12,11 +12,11 @@ from ros._common.typing import Floats
 from ros._fit.family_rows import scores_and_curvatures
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
-from ros._plots.canvas import PLAIN, Panels, choose_terms, colour, guide, ink, shorten
+from ros._plots.canvas import MOST_PANELS, PLAIN, Panels, choose_terms, colour, guide, ink, shorten
 from ros._plots.products import product_axis
 from ros._plots.smoother import group_means, smooth
-from ros._plots.transformations import MOST_PANELS, draw_transformation, panel_title, panels_for
-from ros._plots.variable_axis import VariableAxis
+from ros._plots.transformations import draw_transformation, panel_title
+from ros._plots.variable_axis import VariableAxis, panels_for
 
 _MOST_ROWS = 4_000
 
@@ -111,7 +111,7 @@ def plot_partial_residuals(
     _legend(panels, "fitted term", "smoother, or category means" if by_category else "smoother")
     arbitrary = "An infinite term is drawn at an arbitrary height" * bool(fitted.separated)
     cut = "The largest residuals lie beyond the axes" * bool(np.abs(residuals).max() > reach)
-    panels.note(". ".join(filter(None, [note, cut, arbitrary, scatter.note])))
+    panels.note(note, cut, arbitrary, scatter.note)
     return panels.figure
 
 

@@ -15,39 +15,26 @@ from ros._fit.prediction import class_texts, transformed_block
 from ros._inference.analysis import Analysis
 from ros._inference.separation import shown_betas
 from ros._plots.canvas import (
-    DASHES,
-    MARKERS,
+    MOST_PANELS,
     PLAIN,
-    Panels,
     choose_terms,
     colour,
+    dashes,
     guide,
     ink,
+    marker,
+    series_key,
     shorten,
+    thin,
 )
 from ros._plots.products import draw_product, product_axis
-from ros._plots.variable_axis import VariableAxis
+from ros._plots.variable_axis import VariableAxis, draw_rug, panels_for
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.scaling import Scaling
 
-MOST_PANELS = 15
 _MOST_MARKERS = 60
 _MOST_BAND_POINTS = 20_000
-_MOST_RUG = 500
 _KNOT: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8, "linestyle": ":"}
-
-
-def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
-    """A grid that is wide enough for the variable with the most categories."""
-    most = max(len(axis.categories) for axis in axes)
-    names = [name for axis in axes for name in list(axis.categories or axis.ticks)[:60]]
-    longest = max((len(str(name)) for name in names), default=0)
-    height = 2.7 + 0.035 * min(longest, 20) * (longest > 6)
-    VariableAxis.name_apart(axes, 34 if most <= 16 else 80)
-    height += 0.15 * max(axis.name.count("\n") for axis in axes)
-    if most <= 16:
-        return Panels(ax, len(axes), (3.2, height), 4 if len(axes) != 9 else 3)
-    return Panels(ax, len(axes), (6.4, height), 2)
 
 
 def plot_transformations(
@@ -77,8 +64,7 @@ def plot_transformations(
         else VariableAxis([fit.scalings[own] for _, fit, own in group])
         for k, group in zip(blocks, shown, strict=True)
     ]
-    if any(fitted.scalings[k].margins for k in blocks) and (bootstrap or fits[1:]):
-        note = f"{note}. " * bool(note) + "An interaction shows this fit alone, with no band"
+    alone = any(fitted.scalings[k].margins for k in blocks) and bool(bootstrap or fits[1:])
     panels, has_knots = panels_for(ax, axes), False
     for k, group, axis, panel in zip(blocks, shown, axes, panels.axes, strict=True):
         if fitted.scalings[k].margins:
@@ -98,20 +84,7 @@ def plot_transformations(
         axis.decorate(panel)
     entries: list[tuple[Any, object]] = []
     if len(fits) > 1:
-        entries += [
-            (
-                Line2D(
-                    [],
-                    [],
-                    color=colour(i),
-                    linestyle=DASHES[i % 4],
-                    marker=MARKERS[i % 9],
-                    markersize=4,
-                ),
-                name,
-            )
-            for i, (name, _) in enumerate(fits)
-        ]
+        entries += [(series_key(i), name) for i, (name, _) in enumerate(fits)]
     if bootstrap:
         entries.append(
             (
@@ -123,7 +96,7 @@ def plot_transformations(
         entries.append((Line2D([], [], color=ink(), **_KNOT), "knot of a spline"))
     panels.label_y("Transformed value")
     panels.legend(entries)
-    panels.note(note)
+    panels.note(note, "An interaction shows this fit alone, with no band" * alone)
     return panels.figure
 
 
@@ -156,10 +129,6 @@ def _direction(fitted: Fitted, k: int) -> str:
     return f"{cause}: {'higher' if beta > 0 else 'lower'} {name}"
 
 
-def thin(count: int, most: int) -> Any:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
 def draw_transformation(
     ax: Axes, axis: VariableAxis, scaling: Scaling, coef: Floats, i: int = 0, *, faint: bool = False
 ) -> None:
@@ -170,9 +139,9 @@ def draw_transformation(
     order = np.argsort(x)
     x, y = x[order], y[order]
     style: dict[str, Any] = {"color": colour(i), "alpha": 0.45 if faint else 1.0, "zorder": 3}
-    marks: dict[str, Any] = {"marker": MARKERS[i % 9], "markersize": 4.5, "linestyle": "none"}
+    marks: dict[str, Any] = {"marker": marker(i), "markersize": 4.5, "linestyle": "none"}
     if isinstance(scaling.basis, Curve):
-        ax.plot(x, y, linestyle=DASHES[i % 4], **style)
+        ax.plot(x, y, linestyle=dashes(i), **style)
         if (
             scaling.is_rating
             and len(codes := np.array(list(scaling.value_labels))) <= _MOST_MARKERS
@@ -181,10 +150,10 @@ def draw_transformation(
     elif scaling.traits.unordered and len(x) > _MOST_MARKERS:
         ax.plot(x, y, **{**marks, **style, "markersize": 1.5, "rasterized": True})
     elif len(x) > _MOST_MARKERS:
-        ax.plot(x, y, linestyle=DASHES[i % 4], **style)
+        ax.plot(x, y, linestyle=dashes(i), **style)
     else:
         if not scaling.traits.unordered:
-            ax.plot(x, y, drawstyle="steps-mid", linestyle=DASHES[i % 4], **style)
+            ax.plot(x, y, drawstyle="steps-mid", linestyle=dashes(i), **style)
         ax.plot(x, y, **marks, **style)
     if scaling.has_missing_category:
         ax.plot(
@@ -226,21 +195,3 @@ def _draw_support(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> b
     if (isinstance(scaling.basis, Curve) or scaling.size > _MOST_MARKERS) and not scaling.is_rating:
         draw_rug(ax, axis, analysis, k, scaling)
     return bool(len(knots))
-
-
-def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int, scaling: Scaling) -> None:
-    """Of the variable that ``scaling`` has in term ``k``."""
-    if analysis.sample is None or axis.categories:
-        return
-    units = analysis.sample.excerpt.units(k)
-    for j, margin in enumerate(analysis.fitted.scalings[k].margins):
-        if margin.label == scaling.label:
-            scaling, units = margin, margin.to_units(units[:, j])
-    units = np.sort(units[~np.isnan(units)])
-    units = units[thin(len(units), _MOST_RUG)]
-    x = axis.place(scaling, units, units)
-    ax.margins(y=0.1)
-    ax.plot(
-        x, np.zeros(len(x)), "|", color=ink(), alpha=0.25, markersize=10, markeredgewidth=0.6,
-        transform=ax.get_xaxis_transform(),
-    )  # fmt: skip

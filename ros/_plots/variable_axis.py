@@ -12,11 +12,13 @@ from matplotlib.ticker import MaxNLocator
 
 from ros._common.typing import Floats
 from ros._fit.prediction import value_text
-from ros._plots.canvas import PLAIN, guide, shorten_apart
+from ros._inference.analysis import Analysis
+from ros._plots.canvas import PLAIN, Panels, guide, ink, shorten_apart, thin
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling, titles
 
 _MOST_LABELS = 60
+_MOST_RUG = 500
 _SHORT_SCALE = 12
 _LONGEST_TITLE = 90
 _DAY = 86_400.0
@@ -165,3 +167,34 @@ class VariableAxis:
             ax.set_xticks(
                 ticks[(ticks >= ax.get_xlim()[0]) & (ticks <= self._high + self._gap / 4)]
             )
+
+
+def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
+    """A grid that is wide enough for the variable with the most categories."""
+    most = max(len(axis.categories) for axis in axes)
+    names = [name for axis in axes for name in list(axis.categories or axis.ticks)[:60]]
+    longest = max((len(str(name)) for name in names), default=0)
+    height = 2.7 + 0.035 * min(longest, 20) * (longest > 6)
+    VariableAxis.name_apart(axes, 34 if most <= 16 else 80)
+    height += 0.15 * max(axis.name.count("\n") for axis in axes)
+    if most <= 16:
+        return Panels(ax, len(axes), (3.2, height), 4 if len(axes) != 9 else 3)
+    return Panels(ax, len(axes), (6.4, height), 2)
+
+
+def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int, scaling: Scaling) -> None:
+    """Of the variable that ``scaling`` has in term ``k``."""
+    if analysis.sample is None or axis.categories:
+        return
+    units = analysis.sample.excerpt.units(k)
+    for j, margin in enumerate(analysis.fitted.scalings[k].margins):
+        if margin.label == scaling.label:
+            scaling, units = margin, margin.to_units(units[:, j])
+    units = np.sort(units[~np.isnan(units)])
+    units = units[thin(len(units), _MOST_RUG)]
+    x = axis.place(scaling, units, units)
+    ax.margins(y=0.1)
+    ax.plot(
+        x, np.zeros(len(x)), "|", color=ink(), alpha=0.25, markersize=10, markeredgewidth=0.6,
+        transform=ax.get_xaxis_transform(),
+    )  # fmt: skip

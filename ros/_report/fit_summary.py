@@ -146,6 +146,11 @@ def _pvalue(value: float, at_floor: bool) -> str:
     return "<0.001" if value < 0.001 else number(value)
 
 
+def _listed(heading: str, items: list[str]) -> list[str]:
+    """A note of the first ten, if there are any."""
+    return [f"{heading}: {', '.join(items[:10])}{', ...' if items[10:] else '.'}"] if items else []
+
+
 def _direction_notes(fitted: Fitted, betas: Floats) -> list[str]:
     shares = (betas * fitted.betas[1:] < 0).mean(axis=0)
     named = [
@@ -153,11 +158,10 @@ def _direction_notes(fitted: Fitted, betas: Floats) -> list[str]:
         for scaling, share in zip(fitted.scalings[1:], shares, strict=True)
         if scaling.traits.order_restricted and share >= _OFTEN_REVERSED
     ]
-    note = (
-        "The direction of a monotone term is in doubt, since many bootstrap samples reverse it: "
-        f"{', '.join(named[:10])}{', ...' if named[10:] else '.'}"
+    return _listed(
+        "The direction of a monotone term is in doubt, since many bootstrap samples reverse it",
+        named,
     )
-    return [note] * bool(named)
 
 
 def _importance_notes(fitted: Fitted, shares: Floats) -> list[str]:
@@ -179,8 +183,7 @@ def _fit_notes(fitted: Fitted) -> list[str]:
     for rule, heading in _MISSING_RULES.items():
         counts = {(s.n_missing, s.label) for s in variables if s.missing == rule}
         named = [f"{label} {count:,}" for count, label in sorted(counts, reverse=True) if count]
-        if named:
-            notes.append(f"{heading}: {', '.join(named[:10])}{', ...' if named[10:] else '.'}")
+        notes += _listed(heading, named)
     if fitted.weight_kinds:
         notes.append(f"The fit uses {' and '.join(fitted.weight_kinds)}.")
     if _charges_more(fitted):
@@ -202,9 +205,7 @@ def _option_notes(fitted: Fitted) -> list[str]:
         for scaling in fitted.scalings
         if (given := _asked_options(scaling.options))
     ]
-    return [f"Options of terms: {', '.join(named[:10])}{', ...' if named[10:] else '.'}"] * bool(
-        named
-    )
+    return _listed("Options of terms", named)
 
 
 def _asked_options(options: TermOptions) -> dict[str, Any]:

@@ -176,9 +176,7 @@ def compare(
     )
     by_prefix = {"": options}
     if test is not None and method not in (None, "test"):
-        on_test = ValidationOptions(
-            "test", 10, 1, None, None, test, options.seed, n_jobs, progress, scale
-        )
+        on_test = replace(options, method="test", folds=10, repeats=1, samples=None, groups=None)
         by_prefix = {"": replace(options, test=None), "test_": on_test}
     by_prefix[""] = share_folds(by_prefix[""], [rows.sample for rows in training.values()])
 

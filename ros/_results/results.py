@@ -956,6 +956,8 @@ class ROSResults:
         """
         from ros._plots.transformations import plot_transformations
 
+        if not bands and alpha != 0.05:
+            warn("alpha= has no effect without bands. Pass bands=True, or leave alpha out.")
         return plot_transformations(
             self._named_analyses(others, label), terms, ax, alpha if bands else None
         )
@@ -1047,7 +1049,7 @@ class ROSResults:
         """
         from ros._plots.coefficients import plot_coefficients
 
-        return plot_coefficients(self._fitted, self._analysis.bootstrap_for(se), terms, ax, alpha)
+        return plot_coefficients(self._analysis, terms, ax, se, alpha)
 
     def plot_tolerance(
         self,
@@ -1101,6 +1103,8 @@ class ROSResults:
 
     def _named_analyses(self, others: Any, label: str) -> list[tuple[str, Analysis]]:
         named = named_results("others", {} if others is None else others)
+        if not named and label != "this fit":
+            warn("label= has no effect without other fits. Pass others=, or leave label out.")
         return [
             (label, self._analysis),
             *((str(name), fit._analysis) for name, fit in named.items()),

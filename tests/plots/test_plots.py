@@ -136,3 +136,23 @@ def test_a_figure_appears_once_in_a_notebook():
         sum("image/png" in out.get("data", {}) for out in cell.outputs) for cell in notebook.cells
     ]
     assert images == [0, 1, 1, 2]
+
+
+def test_an_option_that_needs_another_is_not_passed_over(frame):
+    res = ros.fit("y ~ spl(b)", frame)
+    with pytest.warns(ros.ROSWarning, match="bands=True"):
+        res.plot_transformations(alpha=0.1)
+    for plot in (res.plot_transformations, res.plot_tolerance):
+        with pytest.warns(ros.ROSWarning, match="others="):
+            plot(label="mine")
+    with pytest.raises(ros.ROSError, match="alpha"):
+        res.plot_coefficients(se=False, alpha=95)
+
+
+@pytest.mark.parametrize("plot", ["plot_effects", "plot_coefficients"])
+def test_a_plot_says_how_to_get_the_intervals_that_it_skipped(frame, monkeypatch, plot):
+    monkeypatch.setattr("ros._inference.summary_policy.MOST_WORK", 1)
+    res = ros.fit("y ~ spl(b)", frame)
+    assert "se=True" in getattr(res, plot)().get_suptitle()
+    assert not getattr(res, plot)(se=False).get_suptitle()
+    assert not getattr(res, plot)(se=True).get_suptitle()
