@@ -160,17 +160,31 @@ class Analysis:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        sample, state = self.rows("The bootstrap")
+        self.rows("The bootstrap")
         if reason := self._why_no_bootstrap():
             raise ROSError(reason)
-        found = run_bootstrap(
-            self.fitted, sample, state, samples, groups, search, seed, n_jobs, progress
-        )
+        found = self._resample(samples, groups, search, seed, n_jobs, progress)
         found._separation = self.get_separation()
         if self._informative_cases <= _FEW_EVENTS:
             # The samples vary only as those few cases differ from one another.
             found._replicates.df = min(found._replicates.df, self._informative_cases - 1)
         return found
+
+    def _resample(
+        self,
+        samples: int,
+        groups: Any,
+        search: str,
+        seed: Any,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> Bootstrap:
+        """Rows in partitions are drawn in groups."""
+        assert self.training is not None
+        sample, state = self.training
+        return run_bootstrap(
+            self.fitted, sample, state, samples, groups, search, seed, n_jobs, progress
+        )
 
     @cached_property
     def _informative_cases(self) -> float:
@@ -278,11 +292,14 @@ class Analysis:
         if self.training is None or why_not_unasked(self.fitted, self.sample):
             return None
         if self.rough_bootstrap is None:
-            samples = self.allowance.bootstrap_samples(self.fitted, *self.training)
+            samples = self._unasked_samples(self.training)
             if samples == DEFAULT_SAMPLES:
                 return self.get_bootstrap()
             self.rough_bootstrap = self.run_bootstrap(samples) if samples else None
         return self.rough_bootstrap
+
+    def _unasked_samples(self, training: Training) -> int:
+        return self.allowance.bootstrap_samples(self.fitted, *training)
 
     def _tests_for(self, se: bool | None) -> TermTests | None:
         if self.tests or self.sample is None:

@@ -59,8 +59,7 @@ class Bootstrap:
     def __init__(
         self, fitted: Fitted, replicates: Replicates, source: Resampled | SavedDraws
     ) -> None:
-        self._fitted, self._replicates, self._band = fitted, replicates, source.band
-        self._source = source
+        self._fitted, self._replicates, self._source = fitted, replicates, source
         self._resampled = source if isinstance(source, Resampled) else None
         self._betas = replicates.betas[~np.isnan(replicates.betas[:, 0])]
         # A coefficient that the data do not determine has no sampling distribution.
@@ -77,6 +76,9 @@ class Bootstrap:
 
     def _tamed(self) -> Floats:
         return tamed(self._fitted, self._betas.T)
+
+    def _band(self, k: int, alpha: float) -> Floats:
+        return self._source.band(k, alpha, self._replicates.df)
 
     def _has_draws(self) -> bool:
         return isinstance(self._source, Resampled) or self._source.saved_fits is not None

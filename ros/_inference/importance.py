@@ -152,9 +152,9 @@ def importance_table(analysis: Analysis, method: str, alpha: float) -> pd.DataFr
     _require_meaning(fitted, check_choice("method", method, METHODS))
     check_share("alpha", alpha)
     [share] = _shares(fitted, sample, None, method)
-    resampled = analysis.get_bootstrap()._resampled
-    assert resampled is not None
-    drawn = _shares(fitted, sample, resampled, method)
-    lower, upper = percentile_limits(drawn.T, alpha, resampled.df)
+    bootstrap = analysis.get_bootstrap()
+    assert bootstrap._resampled is not None
+    drawn = _shares(fitted, sample, bootstrap._resampled, method)
+    lower, upper = percentile_limits(drawn.T, alpha, bootstrap._replicates.df)
     columns = {"share": share, "lower": np.minimum(lower, share), "upper": np.maximum(upper, share)}
     return pd.DataFrame(columns, fitted.labels)

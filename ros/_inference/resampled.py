@@ -29,17 +29,29 @@ class Resampled:
         self, fitted: Fitted, sample: Sample, draws: Draws, shapes: Floats, betas: Floats
     ) -> None:
         self._fitted, self._sample, self._draws = fitted, sample, draws
-        self._shapes, self._betas, self.df = shapes, betas, draws.df
+        self._shapes, self._betas = shapes, betas
         self._succeeded = np.flatnonzero(~np.isnan(betas[:, 0]))
+
+    @property
+    def _rows(self) -> Sample:
+        """The sample whose rows ``_cases`` counts."""
+        return self._sample
+
+    def _cases(self, samples: range) -> Floats:
+        return self._draws.fitted_each(samples)
+
+    def _ranges(self) -> Floats:
+        each = self._weights(len(self._succeeded), 1)
+        return np.concatenate([fitted_ranges(self._sample, shares) for _, shares in each])
 
     def _weights(self, count: int, values_per_row: int) -> Iterator[tuple[slice, Floats]]:
         """The first ``count`` samples that succeeded, in batches, with their rows' shares."""
-        sample = self._sample
+        sample = self._rows
         step = max(_BATCH_VALUES // (sample.design.n_rows * values_per_row), 1)
         for low in range(0, count, step):
             batch = slice(low, min(low + step, count))
             numbers = self._succeeded[batch]
-            drawn = self._draws.fitted_each(range(int(numbers[0]), int(numbers[-1]) + 1))
+            drawn = self._cases(range(int(numbers[0]), int(numbers[-1]) + 1))
             weights = drawn[numbers - numbers[0]] * sample.weights
             yield batch, weights / weights.sum(axis=1, keepdims=True)
 
@@ -55,8 +67,7 @@ class Resampled:
         coefs = self._shapes[kept] * self._betas[kept].repeat(
             np.diff(sample.design.layout.start), 1
         )
-        ranges = [fitted_ranges(sample, shares) for _, shares in self._weights(len(kept), 1)]
-        return Fits(sample.scalings, coefs, np.concatenate(ranges))
+        return Fits(sample.scalings, coefs, self._ranges())
 
     @cached_property
     def link(self) -> Link:
@@ -64,12 +75,12 @@ class Resampled:
         if not is_learned(fitted):
             return kind(self.fits, np.empty((len(self.fits), 0)))
         parameters = [
-            kind.learn(LinkInputs(self._sample, *batch, fitted.settings, fitted.factors, False))
+            kind.learn(LinkInputs(self._rows, *batch, fitted.settings, fitted.factors, False))
             for batch in self.batches()
         ]
         return kind(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))
 
-    def band(self, k: int, alpha: float) -> Floats:
+    def band(self, k: int, alpha: float, df: float) -> Floats:
         """Three rows: the points, and the lower and upper limits of the transformation there.
 
         A product's points are positions in its grid.
@@ -85,7 +96,7 @@ class Resampled:
         else:
             values = Fits([scaling], shapes, self.fits.ranges[:, k : k + 1]).values(0, grid)
             values[np.isnan(grid)] = shapes[:, -1]
-        return np.vstack([grid, percentile_limits(values, alpha, self.df)])
+        return np.vstack([grid, percentile_limits(values, alpha, df)])
 
 
 @dataclass
@@ -106,7 +117,7 @@ class SavedDraws:
         assert self.saved_link is not None
         return self.saved_link
 
-    def band(self, k: int, alpha: float) -> Floats:
+    def band(self, k: int, alpha: float, df: float) -> Floats:
         if alpha != 0.05:
             raise ROSError(
                 "A saved model holds only the bands for alpha=0.05. Refit it for others."

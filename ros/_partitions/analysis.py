@@ -1,6 +1,6 @@
 """What is known of a fit on Dask beyond the fit itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -64,14 +64,14 @@ class PartitionedAnalysis(Analysis):
     def outcome_is_two_valued(self) -> bool:
         return self.whole.is_two_valued
 
-    def run_bootstrap(
+    def _resample(
         self,
         samples: int,
-        groups: Any = None,
-        search: str = "local",
-        seed: Any = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
+        groups: Any,
+        search: str,
+        seed: Any,
+        n_jobs: int | None,
+        progress: bool | None,
     ) -> Bootstrap:
         refuse_groups(groups)
         check_count("samples", samples, 2, MAX_SAMPLES)
@@ -82,26 +82,18 @@ class PartitionedAnalysis(Analysis):
         assert drawn._resampled is not None
         description = f"{samples:,} bootstrap samples of {describe_units(sample)}"
         description += ", one Newton step from the fit" * bool(fitted.family)
-        found = Bootstrap(
+        return Bootstrap(
             fitted,
             replace(drawn._replicates, description=description),
-            GroupResampled(fitted, drawn._resampled, self.get_calibrated),
+            GroupResampled(drawn._resampled, self.get_calibrated),
         )
-        found._separation = self.get_separation()
-        return found
 
-    def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
-        design = self.whole.design
+    def _unasked_samples(self, training: Training) -> int:
+        design = training.sample.design
         size = design.size * (1 + bool(self.fitted.family)) * (1 + 2 * design.is_smoothed)
-        if check_flag("se", se) is not None or self.bootstrap:
-            return super().bootstrap_for(se)
-        if why_not_unasked(self.fitted, self.whole) or size > _ROUGH_BOOTSTRAP:
-            return None
         if size <= _FULL_BOOTSTRAP:
-            self.bootstrap = self.run_bootstrap(DEFAULT_SAMPLES)
-        elif self.rough_bootstrap is None:
-            self.rough_bootstrap = self.run_bootstrap(FEW_SAMPLES)
-        return self.bootstrap or self.rough_bootstrap
+            return DEFAULT_SAMPLES
+        return FEW_SAMPLES if size <= _ROUGH_BOOTSTRAP else 0
 
     def _tests_for(self, se: bool | None) -> TermTests | None:
         sample, fitted = self.whole, self.fitted
@@ -159,7 +151,7 @@ def _variable_support(sample: PartitionedSample, k: int, margin: int | None) -> 
 def _term_moments(
     sample: PartitionedSample, fitted: Fitted, resampled: Resampled | None, with_spans: bool
 ) -> Iterator[tuple[list[int], Floats, Floats | None]]:
-    each = [(Fits.of_estimate(fitted), sample.data.gram)]
+    each: Iterable[tuple[Fits, Floats]] = [(Fits.of_estimate(fitted), sample.data.gram)]
     if isinstance(resampled, GroupResampled):
         each = resampled.weighings(MOST_DRAWS_BY_ROW)
     starts = sample.design.layout.start[:-1]

@@ -1,14 +1,13 @@
 """The bootstrap of random groups of rows. Once each group is summed, it needs no more passes."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fits import Fits
-from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._fit.sampling import SamplingDesign
 from ros._inference.resampled import Resampled
@@ -19,7 +18,6 @@ from ros._partitions.reading import Part
 from ros._partitions.sample import PartitionedSample
 from ros._scaling.basis import Curve
 from ros._solver.likelihood import Depth, Likelihood, Sums
-from ros._validation.splits import Draws
 
 
 def _sums_by_group(plan: Plan, coef: Floats, part: Part) -> tuple[Sums | None, ...]:
@@ -89,40 +87,31 @@ def describe_units(sample: PartitionedSample) -> str:
     return clusters if whole else f"{count} random groups of {clusters or 'rows'}"
 
 
-class _ExcerptDraws:
-    def __init__(self, draws: Draws, excerpt: Any) -> None:
-        self._draws, self._excerpt, self.df = draws, excerpt, draws.df
-
-    def fitted_each(self, samples: range) -> Floats:
-        calibrated: Calibrated = self._excerpt()
-        return np.array([calibrated.cases(own) for own in self._draws.fitted_each(samples)])
-
-
 class GroupResampled(Resampled):
-    """The rows that a sample's link is learned from are the excerpt's, weighted to match it."""
+    """Its draws are of groups. Work by rows takes the excerpt's, weighted to match each draw."""
 
-    def __init__(self, fitted: Fitted, drawn: Resampled, excerpt: Any) -> None:
-        """``drawn`` is of the groups. ``excerpt`` gives the ``Calibrated`` one."""
-        self.groups, self.group_draws, self._excerpt = drawn._sample, drawn._draws, excerpt
-        draws: Any = _ExcerptDraws(drawn._draws, excerpt)
-        super().__init__(fitted, drawn._sample, draws, drawn._shapes, drawn._betas)
+    def __init__(self, drawn: Resampled, calibrated: Callable[[], Calibrated]) -> None:
+        """``calibrated`` takes a pass, so it is called only when rows are needed."""
+        super().__init__(drawn._fitted, drawn._sample, drawn._draws, drawn._shapes, drawn._betas)
+        self._calibrated = calibrated
 
-    def batches(self) -> Any:
-        self._sample = self._excerpt().sample
-        return super().batches()
+    @property
+    def _rows(self) -> Sample:
+        return self._calibrated().sample
 
-    @cached_property
-    def fits(self) -> Fits:
-        sizes, kept = np.diff(self.groups.design.layout.start), self._succeeded
-        coefs = self._shapes[kept] * self._betas[kept].repeat(sizes, 1)
-        fits = Fits.unrestricted(self.groups.scalings, coefs)
-        for k, own in enumerate(fits.scalings):
+    def _cases(self, samples: range) -> Floats:
+        return np.array([self._calibrated().cases(own) for own in super()._cases(samples)])
+
+    def _ranges(self) -> Floats:
+        """Every sample is taken to span the whole of each curve."""
+        ranges = np.tile([-np.inf, np.inf], (len(self._succeeded), len(self._sample.scalings), 1))
+        for k, own in enumerate(self._sample.scalings):
             if isinstance(own.basis, Curve):
-                fits.ranges[:, k] = own.basis.knots[[0, -1]]
-        return fits
+                ranges[:, k] = own.basis.knots[[0, -1]]
+        return ranges
 
-    def weighings(self, count: int) -> Any:
+    def weighings(self, count: int) -> Iterator[tuple[Fits, Floats]]:
         """The first fits, each with its sample's mean cross-products."""
         for i, number in enumerate(self._succeeded[:count].tolist()):
-            weights = self.group_draws.fitted(number) * self.groups.weights
-            yield self.fits.take(slice(i, i + 1)), self.groups.design.weigh(weights).gram
+            weights = self._draws.fitted(number) * self._sample.weights
+            yield self.fits.take(slice(i, i + 1)), self._sample.design.weigh(weights).gram

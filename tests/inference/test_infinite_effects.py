@@ -147,6 +147,19 @@ def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(fa
     close((row["upper"] - row["effect"]) / row["se"], stats.t.ppf(0.975, 2))
 
 
+@pytest.mark.filterwarnings("ignore:.*resamples")
+def test_bands_and_shares_have_the_degrees_of_freedom_of_a_few_events_too():
+    x, z = np.random.default_rng(1).normal(size=(2, 90))
+    data = {"x": x, "z": z + 2 * (np.arange(90) < 4), "y": 3 * (np.arange(90) < 4)}
+    res = ros.fit("y ~ x + z", data, family="poisson")
+    boot = res.bootstrap(30)
+    found = boot.bands("x", 0.5), res.relative_importance("range", alpha=0.5)
+    # The same quantiles, by the normal level that equals t's with 3 degrees of freedom.
+    boot._replicates.df, alpha = np.inf, 2 * stats.norm.sf(stats.t.ppf(0.75, 3))
+    close(found[0], boot.bands("x", alpha))
+    close(found[1], res.relative_importance("range", alpha=alpha))
+
+
 def test_a_group_that_is_all_in_the_top_grade():
     data = {"g": ["a"] * 30 + ["b"] * 7, "y": [1, 2, 3] * 10 + [3] * 7}
     res = ros.fit("y ~ g", data, family="ordinal")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import ros
 from ros._partitions import sample
@@ -39,6 +40,19 @@ def test_standard_errors_are_the_sandwich_s(table, split, family, design):
     assert found["effect"].item() == pytest.approx(expected.params["a"])
     # 100 groups and 150 samples leave an error of 9%.
     assert found["se"].item() == pytest.approx(expected.bse["a"], rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore:.*resamples")
+def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(table, join):
+    one, three = (
+        ros.fit("y ~ a", join([table[:300].assign(y=np.arange(300) < k)]), family="binomial")
+        for k in (1, 3)
+    )
+    with pytest.raises(ros.ROSError, match="all cases but one"):
+        one.bootstrap(20)
+    three.bootstrap(20)
+    row = three.effects(scale="linear").iloc[0]
+    assert (row["upper"] - row["effect"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 2))
 
 
 def test_the_bootstrap_does_not_depend_on_the_partitions(table, split, join):
