@@ -239,18 +239,18 @@ class Face:
         return float(np.linalg.norm(slopes @ vectors[:, values < SINGULAR]))
 
     def effective_df(
-        self, penalty: Penalty, factors: Floats, curvature: Floats, roughness: Floats | float
+        self, penalty: Penalty, curvature: Floats, roughness: Floats | float, typical: float
     ) -> Floats:
         """By block, the trace of the derivative of the fitted values with respect to the outcome.
 
-        Each block is first multiplied by its one of ``factors``. ``curvature`` is the loss's.
+        ``curvature`` is the loss's, which is about ``typical`` times that of least squares.
         """
         hessian = curvature + roughness + self.penalty_derivatives(penalty)[1]
-        basis = whitener(hessian, self.scale)
-        each = np.sum(basis * (curvature @ basis), axis=1)
-        return np.asarray(
-            np.add.reduceat(each, [span.start for span in self.spans]) * factors[self.blocks]
-        )
+        starts = [span.start for span in self.spans]
+        # Rounding error grows with the Hessian, and must not pass for a parameter.
+        sizes = (typical + penalty.ridge[self.blocks]).repeat(np.diff(starts, append=self.size))
+        basis = whitener(hessian, self.scale * np.sqrt(sizes))
+        return np.asarray(np.add.reduceat(np.sum(basis * (curvature @ basis), axis=1), starts))
 
 
 class FaceInBandMetric(Face):

@@ -22,18 +22,17 @@ def term_edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) 
             roughness = problem.null_curvature * (
                 face.products() - face.products(problem.plain.data)
             )
-        edf[active] = face.effective_df(
-            penalty, factors, problem.loss_curvature(face, coef) - roughness, roughness
-        )
-        return edf
+        curvature = problem.loss_curvature(face, coef) - roughness
+        edf[active] = face.effective_df(penalty, curvature, roughness, problem.null_curvature)
+        return edf * factors
     # The same trace, as it would be if the terms were uncorrelated.
     norms = np.sqrt(np.add.reduceat(problem.squares(coef), starts)[active])
     others = np.array([span.stop - span.start - 2 for span in face.spans])
     if problem.smoothing:
         others = np.minimum(others, problem.smoothing.edf[active] - 1)
     lasso, ridge = (each[active] / problem.null_curvature for each in penalty)
-    edf[active] = (1 / (1 + ridge) + others / (1 + ridge + lasso / 2 / norms)) * factors[active]
-    return edf
+    edf[active] = 1 / (1 + ridge) + others / (1 + ridge + lasso / 2 / norms)
+    return edf * factors
 
 
 def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:

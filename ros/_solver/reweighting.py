@@ -218,7 +218,7 @@ class LikelihoodProblem(Problem):
 
     def loss_curvature(self, face: Face, coef: Floats) -> Floats:
         # A direction in which the fit separates is still a parameter.
-        floor = 1e-9 * face.covariance
+        floor = 1e-9 * self.null_curvature * face.covariance
         return np.asarray(self.quadratic_at(coef, True)[0].on_face(face) + floor)
 
     def unbounded(self, state: State, penalty: Penalty | None = None) -> Floats:

@@ -174,3 +174,13 @@ def test_the_search_seldom_adds_a_pair_to_noise():
             > 8
         )
     assert added <= 6
+
+
+@pytest.mark.parametrize("size", [1e5, 1e8])
+def test_large_counts_add_no_degrees_of_freedom(size):
+    data = DATA.assign(count=np.round(size * np.exp(DATA["y"] / 5)))
+    res = ros.fit("count ~ a * e + b * g", data, family="poisson")
+    expected = smf.glm("count ~ a * e + b * g", data, family=sm.families.Poisson()).fit()
+    assert res.df_model == expected.df_model
+    close(res.edf, [1, 3, 3, 1, 1, 1], 1e-6)
+    assert res.aic == pytest.approx(expected.aic, rel=1e-10)

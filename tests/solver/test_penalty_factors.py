@@ -1,6 +1,7 @@
 """Each block has a penalty of its own, against scikit-learn on rescaled simulated columns."""
 
 import numpy as np
+import pytest
 from sklearn.linear_model import Lasso
 
 import ros
@@ -27,3 +28,9 @@ def test_the_largest_lasso_first_fits_the_unpenalised_terms(frame, data_path):
     residual = y - x[:, 0] * (x[:, 0] @ y) / len(y)
     expected = np.max(2 * np.abs(residual @ x[:, 1:]) / len(y) / [2.0, 0.5])
     close(largest_lasso(problem_with(frame, [0.0, 2.0, 0.5]), Settings()), expected)
+
+
+@pytest.mark.parametrize("ridge", [1e7, 1e30])
+def test_a_huge_rescaled_ridge_leaves_each_term_its_own_parameters(ridge, frame):
+    """In the limit each term is regressed on alone."""
+    close(ros.fit("y ~ a + e + b", frame, ridge=ridge, rescale=True).edf, [1, 3, 1], 1e-5)
