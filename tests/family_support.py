@@ -1,6 +1,7 @@
 """Simulated outcomes for each family, and statsmodels' fits to them."""
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -37,3 +38,17 @@ def peer(family, terms, data):
     if family == "poisson":
         return smf.glm(formula, data, family=sm.families.Poisson(), exposure=data["time"]).fit()
     return smf.glm(formula, data, family=sm.families.Binomial()).fit()
+
+
+def with_an_outlier(family, n=1500):
+    """Simulated. The first row has a huge x, and the outcome that x makes least likely."""
+    rng = np.random.default_rng(0)
+    x, z, u = rng.normal(size=(3, n))
+    latent = -x + 0.3 * z + rng.logistic(size=n)
+    y = {
+        "binomial": 1 * (latent > 0),
+        "ordinal": np.digitize(latent, [-1, 1]),
+        "poisson": rng.poisson(np.exp(-0.7 * x + 0.15 * z)),
+    }[family]
+    x[0], y[0] = 20, 1
+    return pd.DataFrame({"y": y, "x": x, "z": z, "u": u})

@@ -26,9 +26,11 @@ from ros._solver.smoothness import Smoothness
 LIKELIHOOD_RATIO = "likelihood ratio"
 
 
-def _working(design: Design, coef: Floats, which: int) -> Floats:
+def _working(design: Design, coef: Floats, nobs: int, which: int) -> Floats:
     assert design.response
-    found = working_rows(design, design.response, coef, design.response.intercepts(coef))
+    # Otherwise one outlying row could hold nearly all the working residuals' variance.
+    surprise = max(nobs / 4, 100.0)
+    found = working_rows(design, design.response, coef, design.response.intercepts(coef), surprise)
     return found[which] if which else found[0].round(6)
 
 
@@ -72,7 +74,7 @@ def family_test(
         if not cones:
             return Verdict(float(chdtrc(df, ratio)), LIKELIHOOD_RATIO, 0, df, work)
     linear, residuals, curvature = (
-        model.by_row(partial(_working, which=i), null.state.coef) for i in range(3)
+        model.by_row(partial(_working, nobs=cases.nobs, which=i), null.state.coef) for i in range(3)
     )
     outcome = model.block_of(residuals, fixed_outcome)
     if not (outcome and np.ptp(outcome.linear)):

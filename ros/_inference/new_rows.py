@@ -59,12 +59,16 @@ def find_scatter(fitted: Fitted, sample: Sample, whole: Sample, coef: Floats) ->
 
 
 def find_overdispersion(fitted: Fitted, sample: Sample) -> float:
-    """The α, at least 0, at which a variance of μ + αμ² gives Pearson's statistic its mean."""
+    """The α, at least 0, at which a variance of μ + αμ² gives Pearson's statistic its mean.
+
+    Rows count by μ / (1 + μ). A small mean says little of α, and its residual can be of any size.
+    """
     from scipy.optimize import brentq
 
     assert sample.design.response
     means = np.maximum(expected_rows(fitted, sample)[:, 0], 1e-300)
-    squares = (sample.design.response.y - means) ** 2 / means * sample.shares
+    weights = sample.shares * means / (1 + means)
+    squares = (sample.design.response.y - means) ** 2 / means * weights / weights.sum()
     expected = max(fitted.df_resid / fitted.nobs, 0.25)
 
     def excess(alpha: float) -> float:

@@ -74,7 +74,8 @@ def pooled_scores(
     """Draws in which cases with a like ``linear`` predictor share their residuals' variance.
 
     Where events are rare, a small group often has none. Its residuals are then all small and of
-    one sign, and flipping them alone would take that for an effect.
+    one sign, and flipping them alone would take that for an effect. Cases count by their curvature,
+    since one of very little can have a Pearson residual of any size.
     """
     n_bins = min(max(cases.nobs // _CASES_IN_BIN, 1), _MOST_BINS)
     order = np.argsort(linear, kind="stable")
@@ -82,17 +83,18 @@ def pooled_scores(
         np.cumsum(cases.counts[order]), np.arange(1, n_bins) * cases.nobs / n_bins
     )
     bins = np.searchsorted(linear[order[ends]] + 1e-9, linear)
+    curvature = np.broadcast_to(cases.curvature, len(linear))
     functions: dict[int, Floats] = {}
     residuals: dict[int, Floats] = {}
     for chunk in chunks():
         for b in np.unique(bins[chunk.rows]).tolist():
             inside = bins[chunk.rows] == b
             rows, own, left = chunk.rows[inside], chunk.functions[inside], chunk.residuals[inside]
-            times, weights = cases.counts[rows], cases.weights[rows]
-            functions[b] = functions.get(b, 0.0) + own.T * (times * weights) @ own
-            residuals[b] = residuals.get(b, 0.0) + left.T * (times * weights) @ left
+            masses = cases.counts[rows] * cases.weights[rows]
+            functions[b] = functions.get(b, 0.0) + own.T * masses @ own
+            residuals[b] = residuals.get(b, 0.0) + left.T * (masses * curvature[rows]) @ left
     # By squared weights, as in the scores' variance: a survey may have oversampled the events.
-    mass = np.bincount(bins, cases.counts * cases.weights**2)
+    mass = np.bincount(bins, cases.counts * cases.weights**2 * curvature).clip(1e-300)
     covariance = sum(np.kron(functions[b], residuals[b] / mass[b]) for b in functions)
     return normal_scores(np.asarray(covariance), axes, count, rng)
 

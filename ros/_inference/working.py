@@ -14,9 +14,13 @@ _LEAST_OVERDISPERSION = 1.2
 
 
 def working_rows(
-    design: Design, response: Response, coef: Floats, intercepts: Floats
+    design: Design, response: Response, coef: Floats, intercepts: Floats, surprise: float = np.inf
 ) -> tuple[Floats, Floats, Floats]:
-    """Each row's linear predictor, its working residual and its expected curvature."""
+    """Each row's linear predictor, its working residual and its expected curvature.
+
+    An event that the model all but rules out gets the curvature at which its squared Pearson
+    residual is ``surprise``. Its score, the product of the last two, stays as it is.
+    """
     linear = design.linear_predictor(coef)
     if response.offset is not None:
         linear += response.offset
@@ -24,6 +28,7 @@ def working_rows(
     # Under a logit link, this is the variance of the score whatever the number of classes.
     curvature = (1.0 - np.sum(expected**3, axis=1)) / 3 if family.has_classes else expected[:, 0]
     score = family.derivatives(response.y, linear, intercepts).score
+    curvature = np.maximum(curvature, np.minimum(score**2, 1.0) / surprise)
     curvature = np.where(
         np.maximum(curvature, np.abs(score)) > _CERTAIN, curvature.clip(_CERTAIN), 0.0
     )

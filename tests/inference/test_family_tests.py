@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import ros
-from tests.family_support import OUTCOMES, model, outcomes, peer
+from tests.family_support import OUTCOMES, model, outcomes, peer, with_an_outlier
 from tests.support import close
 
 DATA = outcomes()
@@ -117,3 +117,12 @@ def test_oversampled_events_keep_their_power():
     rows = pd.DataFrame({"event": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [75, 25, 100, 100]})
     rows["w"] = np.where(rows["event"], 1, 100)
     assert model("binomial", "x", rows, weights="w", freq_weights="n").fit().pvalues["x"] < 0.01
+
+
+@pytest.mark.parametrize("family", OUTCOMES)
+@pytest.mark.parametrize("term", ["z", "auto(z)"])
+def test_a_row_that_the_model_rules_out_does_not_hide_other_effects(family, term):
+    data = with_an_outlier(family)
+    whole, rest = (ros.fit(f"y ~ x + {term} + u", own, family=family) for own in (data, data[1:]))
+    assert whole.pvalues["z"] < 0.01
+    close(whole.pvalues, rest.pvalues, 0.15)

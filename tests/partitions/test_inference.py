@@ -8,6 +8,7 @@ from scipy import stats
 
 import ros
 from ros._partitions import sample
+from tests.family_support import with_an_outlier
 
 
 @pytest.fixture(autouse=True)
@@ -167,3 +168,8 @@ class TestWithAnExcerptOfTheRows:
         assert len(res.plot_transformations().axes) >= 2
         binomial = ros.fit("event ~ a", split(table), family="binomial")
         assert "of 3,000 rows" in binomial.plot_fit().get_suptitle()
+
+
+def test_a_row_that_the_model_rules_out_does_not_hide_other_effects(split):
+    res = ros.fit("y ~ x + z", split(with_an_outlier("binomial")), family="binomial")
+    assert res.pvalues["z"] < 0.01

@@ -14,6 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import ros
+from tests.family_support import with_an_outlier
 from tests.support import close
 
 NUMBERS = ["effect", "se", "lower", "upper"]
@@ -266,3 +267,11 @@ def test_plots_show_ratios_and_calibration(family, data, fits):
     assert np.corrcoef(expected, observed)[0, 1] > 0.9
     assert len(res.plot_transformations(bands=True).axes) == 2
     assert len(res.plot_partial_residuals().axes) == 2
+
+
+def test_one_unlikely_count_does_not_set_the_overdispersion():
+    data = with_an_outlier("poisson")
+    res, rows = ros.fit("y ~ x + z", data, family="poisson"), data[1:300]
+    res.bootstrap(20)
+    limits = res.get_prediction(rows).conf_int(obs=True)
+    close(limits[1], stats.poisson.ppf(0.975, np.exp(-0.7 * rows["x"] + 0.15 * rows["z"])), 1)
