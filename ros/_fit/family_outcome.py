@@ -9,7 +9,8 @@ from ros._common.options import MAX_ORDINAL_CLASSES, check_choice
 from ros._common.typing import Floats
 from ros._families import FAMILIES, GAUSSIAN
 from ros._families.family import Family, Response
-from ros._formula.terms import Linear, Nominal, Ordinal, Term
+from ros._fit.variables import as_term_or_source
+from ros._formula.terms import Interaction, Linear, Nominal, Ordinal, Term
 from ros._scaling.scaling import Scaling
 from ros._solver.cones import FIXED
 from ros._solver.design import Block
@@ -24,12 +25,17 @@ def check_family(family: object) -> Family | None:
 def outcome_term(request: object, family: Family, missing: str) -> object:
     """The term that reads the outcome as ``family`` needs it."""
     missing = "raise" if missing == "raise" else "drop"
-    if not isinstance(request, Term):
-        return _LEVELS[family.name](request, missing=missing, discretize=None)  # type: ignore[arg-type]
+    if isinstance(request, Interaction):
+        raise ROSError(
+            f"The outcome {request.label!r} is an interaction, which family={family.name!r} cannot "
+            "take. Make one column of it, or leave family out."
+        )
+    if not isinstance(request := as_term_or_source(request), Term):
+        return _LEVELS[family.name](request, missing=missing, discretize=None)
     missing, discretize = request._options(missing, None)
     order = getattr(request, "order", None) if family.has_classes else None
     plain = isinstance(request, Linear) or (order and not getattr(request, "direction", None))
-    if not plain or discretize is not None or request._own_options.given():
+    if not plain or discretize is not None or request._own_options.given() or request.by:
         listed = f", or give its order with ord({in_formula(request.column)}, order=[...])"
         raise ROSError(
             f"The outcome {request.label!r} cannot be transformed under family={family.name!r}, "

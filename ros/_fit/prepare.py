@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ros._common.errors import ROSError, in_formula, listing, warn
 from ros._common.options import check_choice
 from ros._fit.family_outcome import as_response, check_family, outcome_term
@@ -15,7 +13,6 @@ from ros._fit.pairs import check_interactions, with_pairs
 from ros._fit.sample import PairSearch, Sample, make_design
 from ros._fit.sampling import choose_cov_type, is_two_valued
 from ros._fit.variables import Product, Variable, variables_in
-from ros._formula.expression import Expression
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Term, check_discretize, check_missing
 from ros._scaling.blocks import as_outcome
@@ -34,7 +31,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     most_pairs = check_interactions(options.interactions)
     if len(requests) < 2:
         raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
-    if family and isinstance(requests[0], Term | str | Expression | int | np.integer):
+    if family:
         requests = [outcome_term(requests[0], family, missing), *requests[1:]]
     entries = observations.resolve(requests)
     variables = [own for entry in entries for own in variables_in(entry)]

@@ -124,7 +124,7 @@ class Resolver:
     def _variable(self, request: Any, default: str) -> Variable:
         source: Source = request
         if not isinstance(request, Implied):
-            request = _checked(request)
+            request = as_term_or_source(request)
             source = interpret(
                 request.column if isinstance(request, Term) else request, self._columns
             )
@@ -173,7 +173,7 @@ class Resolver:
         return entries
 
 
-def _checked(request: Any) -> Term | Source:
+def as_term_or_source(request: Any) -> Term | Source:
     if isinstance(request, int | np.integer):
         return str(request)
     if not isinstance(request, Term | str | Expression):

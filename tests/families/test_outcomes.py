@@ -57,6 +57,8 @@ def test_options_for_the_predictors_leave_the_outcome_alone():
         ("y ~ a", {"family": "ordinal"}, "'y' has 150 values .* limit of 100"),
         ("mono(grade) ~ a", {"family": "poisson"}, "'grade' cannot be transformed"),
         ("ord(grade) ~ a", {"family": "ordinal"}, "'grade' cannot be transformed"),
+        ("lin(event, by='e') ~ a", {"family": "binomial"}, "'event' cannot be transformed"),
+        ("e:event ~ a", {"family": "ordinal"}, "'e:event' is an interaction"),
         ("lin(event, missing='mode') ~ a", {"family": "binomial"}, "'event' cannot take missing"),
         (
             "grade ~ a",
