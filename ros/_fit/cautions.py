@@ -8,8 +8,10 @@ from ros._common.errors import listing
 from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
+from ros._formula.source import Crossing
 from ros._kernels.structures import State
 from ros._scaling.basis import Steps
+from ros._scaling.scaling import Scaling
 from ros._solver.face import MAX_FACE_SIZE
 from ros._solver.linalg import dependent_variables
 from ros._solver.problem import Problem
@@ -57,16 +59,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             f"{'the optimum is not proved, and ' * (not fitted.proved)}a curve may swing between "
             "the rows. Use fewer knots or a lower degree."
         )
-    _check_identification(fitted, sample, problem, state)
-    if lines:
-        names = [fitted.scalings[k].label for k in lines]
-        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
-        fitted.cautions.append(
-            f"The fit is not identified: the rows do not determine every slope of "
-            f"{listing(names)}, as when a number has one value in some group. Predictions at other "
-            "values are arbitrary there, and no effects are given. Merge or drop such groups, or "
-            "write the number as auto(), which pulls their slopes toward the rest."
-        )
+    _check_identification(fitted, sample, problem, state, lines)
     if fitted.separated:
         fitted.cautions.append(
             f"Separation: some values of {listing(fitted.separated)} predict "
@@ -129,28 +122,52 @@ def is_resolved(problem: Problem, state: State) -> bool:
     return face.size > MAX_FACE_SIZE or face.unreached_slope() <= _ROUNDING * state.norm.sum()
 
 
-def _check_identification(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
+def _check_identification(
+    fitted: Fitted, sample: Sample, problem: Problem, state: State, short_of_slopes: list[int]
+) -> None:
+    def report(names: list[str], reason: str) -> None:
+        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
+        fitted.cautions.append(f"The fit is not identified: {reason}")
+
     smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.scalings[1:]])
     if not fitted.penalised and (
         fitted.df[1:][~smoothed].sum() >= fitted.nobs - 1 or np.sum(~smoothed) >= fitted.nobs
     ):
-        fitted.unidentified = fitted.labels.tolist()
-        fitted.cautions.append(
-            f"The fit is not identified: its parameters use up all {fitted.nobs:,} rows, so it "
-            f"would fit any outcome. {_REMEDY}"
+        report(
+            fitted.labels.tolist(),
+            f"its parameters use up all {fitted.nobs:,} rows, so it would fit any outcome. "
+            f"{_REMEDY}",
         )
-    elif len(aliased := _aliased(fitted, sample, problem, state)):
-        names = fitted.labels[aliased - 1].tolist()
-        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
-        shared = sum(fitted.scalings[k].has_missing_category for k in aliased) > 1
-        fitted.cautions.append(
-            f"The fit is not identified: the terms {listing(names)} can stand in for one another, "
-            f"so other coefficients fit equally well. {_REMEDY}"
-            + " Terms that are missing in the same rows share their missing category."
-            * shared
+    elif aliased := [fitted.scalings[k] for k in _aliased(fitted, sample, problem, state)]:
+        names = [own.label for own in aliased]
+        report(
+            names,
+            f"the terms {listing(names)} can stand in for one another, so other coefficients fit "
+            f"equally well. {_REMEDY}{_likely_cause(aliased)}",
         )
     if fitted.unidentified and not (fitted.penalised or is_resolved(problem, state)):
         fitted.gap = np.nan
+    if names := [fitted.scalings[k].label for k in short_of_slopes]:
+        report(
+            names,
+            f"the rows do not determine every slope of {listing(names)}, as when a number has one "
+            "value in some group. Predictions at other values are arbitrary there, and no effects "
+            "are given. Merge or drop such groups, or write the number as auto(), which pulls "
+            "their slopes toward the rest.",
+        )
+
+
+def _likely_cause(aliased: list[Scaling]) -> str:
+    if sum(own.has_missing_category for own in aliased) > 1:
+        return " Terms that are missing in the same rows share their missing category."
+    used = {own.label for term in aliased for own in term.margins or [term]}
+    for own in aliased:
+        if isinstance(own.source, Crossing) and used.intersection(own.source.parts):
+            return (
+                f" nom({own.label}) holds the effect of each of its factors. To use one in another "
+                f"term too, write {' * '.join(own.source.parts)} in its place."
+            )
+    return ""
 
 
 def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> Ints:

@@ -184,3 +184,9 @@ def test_large_counts_add_no_degrees_of_freedom(size):
     assert res.df_model == expected.df_model
     close(res.edf, [1, 3, 3, 1, 1, 1], 1e-6)
     assert res.aic == pytest.approx(expected.aic, rel=1e-10)
+
+
+def test_crossed_factors_that_overlap_another_term_get_a_remedy():
+    with pytest.warns(ros.ROSWarning, match=r"not identified.*write e \* g in its place"):
+        overlapping = ros.fit("y ~ nom(e:g) + a:e", DATA)
+    close(overlapping.rsquared, ros.fit("y ~ e * g + a:e", DATA).rsquared)
