@@ -21,6 +21,7 @@ from ros._inference.infinite_effects import open_intervals
 from ros._inference.intervals import draw_limits
 from ros._inference.margins import Margins
 from ros._inference.requests import (
+    Given,
     Request,
     find_terms,
     name_points,
@@ -123,6 +124,15 @@ def _cases(analysis: Analysis, request: Request, points: Floats) -> Floats:
     )
 
 
+def _clusters_less_one(analysis: Analysis, given: Given) -> float:
+    """An effect within one category varies only as that category's clusters differ."""
+    interactions = analysis.interactions
+    scaling, support = interactions.scaling(given.name), interactions.support(given.name)
+    if support.clusters is None:
+        return np.inf
+    return float(own_cases(analysis.fitted, scaling, support, np.array([given.point]))[0] - 1)
+
+
 def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     """Welch's, as for a difference of two categories' means. A single case leaves none."""
     fitted, mean = analysis.fitted, request.reference is None
@@ -135,6 +145,7 @@ def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
         alone = np.where(np.isinf(alone), np.inf, np.minimum(alone, in_group))
         if not isinstance(request.scaling.basis, Steps):
             most = max(in_group.max() - 2, 0)  # a group's own line takes two
+        most = min(most, *(_clusters_less_one(analysis, own) for own in request.given))
     cases = np.array([alone[:-1], np.full(len(points), np.inf if mean else alone[-1])[1:]])
     with np.errstate(divide="ignore", invalid="ignore"):
         df = (1 / cases).sum(axis=0) ** 2 / (1 / (cases**2 * (cases - 1))).sum(axis=0)

@@ -13,21 +13,16 @@ from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.response import is_learned, why_no_units
 from ros._fit.sample import Sample
-from ros._fit.sampling import SamplingDesign
 from ros._inference.analysis import Analysis, Inference, Training
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.free_model import METHOD as SIGN_FLIP
 from ros._inference.importance import term_moments
 from ros._inference.resampled import MOST_DRAWS_BY_ROW, Resampled
 from ros._inference.summary_policy import FEW_SAMPLES, why_not_unasked
-from ros._inference.support import Support, variable_support
 from ros._inference.term_tests import TermTests
 from ros._partitions.bootstrap import GroupResampled, describe_units, groups_as_rows
 from ros._partitions.excerpt import Calibrated
-from ros._partitions.reading import locate
 from ros._partitions.sample import PartitionedSample, refuse_groups
-from ros._partitions.values import CASES, WEIGHT
-from ros._solver.design import Design
 
 # Unasked, a summary makes passes for its tests only if they read no more rows than this in all.
 _MOST_ROWS_READ = 50_000_000
@@ -117,34 +112,6 @@ class PartitionedAnalysis(Analysis):
                 f"weighted to match the predictions and residuals of all {n_rows:,}."
             ] * (n_drawn < n_rows)
         return found._replace(omissions=notes + found.omissions)
-
-
-@variable_support.register
-def _variable_support(sample: PartitionedSample, k: int, margin: int | None) -> Support:
-    """The counts are exact. Only a sampled variable takes its quantiles from the excerpt."""
-    scaling, block = sample.scalings[k], sample.design.blocks[k]
-    if margin is not None:
-        scaling, block = scaling.margins[margin], block.margins[margin]
-    values = sample.census.values[scaling.label]
-    if values.sums is None:
-        counts = np.array([values.present[CASES], values.absent[CASES]])
-        found = Support(False, variable_support(sample.excerpt, k, margin).points, counts)
-    else:
-        column, sums = values.short
-        design = Design([replace(block, points=locate(scaling, column))], np.empty(0, np.int64))
-        short = replace(
-            sample.outline, scalings=[scaling], design=design, counts=sums[CASES],
-            weights=sums[WEIGHT] / np.maximum(sums[CASES], 1), sampling=SamplingDesign(),
-        )  # fmt: skip
-        found = variable_support(short, 0, None)
-    if sample.census.clusters and margin is None:
-        # A group of clusters counts as one, as it does in the bootstrap.
-        by_group = sample.design.by(sample.groups).grams.diagonal(axis1=1, axis2=2)
-        present = by_group[:, sample.design.span(k)] > 0
-        own = present[:, : block.ordered]
-        own = own if found.by_category else own.max(axis=1, keepdims=True)
-        found.clusters = np.append(own.sum(axis=0), present[:, block.ordered :].sum()) * 1.0
-    return found
 
 
 @term_moments.register

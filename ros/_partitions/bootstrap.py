@@ -1,8 +1,9 @@
 """The bootstrap of random groups of rows. Once each group is summed, it needs no more passes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -58,11 +59,15 @@ class _Expansion(Likelihood):
 class _ExpandedDesign(PartitionedDesign):
     """Under a family, each sample's own Newton steps would take a pass each."""
 
-    def __init__(self, rows: Rows, plan: Plan, coef: Floats) -> None:
+    def __init__(self, rows: Rows, plan: Plan, coef: Floats, found: Sequence[Sums | None]) -> None:
+        """``found`` has each group's sums at ``coef``."""
         super().__init__(rows, plan)
-        found = rows.total(partial(_sums_by_group, plan, coef), "Likelihood", in_order=True)
-        self._coef, self._groups = coef, [group for group, own in enumerate(found) if own]
+        self._coef, self._found = coef, found
+        self._groups = [group for group, own in enumerate(found) if own]
         self._sums = [np.array(own) for own in zip(*(s[:-1] for s in found if s), strict=True)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ExpandedDesign, (self.rows, self.plan, self._coef, self._found)
 
     def likelihood(self, shares: Floats, cases: float) -> Likelihood:
         scales = self.scales(shares)[self._groups]
@@ -74,7 +79,9 @@ def groups_as_rows(sample: PartitionedSample, coef: Floats) -> Sample:
     """The sample that the bootstrap draws from. Each row is a group, and a cluster of its own."""
     design, count = sample.design.by(sample.groups), sample.groups.count
     if sample.family:
-        design = _ExpandedDesign(design.rows, design.plan, coef)
+        work = partial(_sums_by_group, design.plan, coef)
+        sums = design.rows.total(work, "Likelihood", in_order=True)
+        design = _ExpandedDesign(design.rows, design.plan, coef, sums)
     sampling = SamplingDesign(np.arange(count), sizes=np.array([count]))
     return replace(
         sample.outline, design=design, weights=design.mass, counts=np.ones(count), sampling=sampling

@@ -44,6 +44,14 @@ def test_a_category_in_one_cluster_gets_no_interval_and_no_small_pvalue(tmp_path
         assert np.isnan(own.effects("treated")["lower"].iloc[-1]) and own.pvalues["treated"] > 0.1
 
 
+def test_a_slope_within_a_group_has_the_degrees_of_freedom_of_the_group_s_clusters():
+    data = survey(strata=1, clusters=20, rows=30)
+    res = ros.fit("y ~ x * g", data.assign(g=np.where(data["psu"] < 4, "a", "b")), cluster="psu")
+    res.bootstrap(30)
+    found = res.effects("x:g")
+    close((found["upper"] - found["effect"]) / found["se"], stats.t.ppf(0.975, [3, 15]))
+
+
 def test_a_saved_model_keeps_its_design(tmp_path):
     res = ros.fit("y ~ x + ord(z)", survey(), **DESIGN)
     res.save(tmp_path / "model.json")

@@ -1,5 +1,8 @@
 """Standard errors, tests, effects and files of a fit on Dask."""
 
+import json
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from scipy import stats
 
 import ros
 from ros._partitions import sample
+from ros._tables.metadata import CODEBOOK
 from tests.family_support import with_an_outlier
 
 
@@ -54,6 +58,22 @@ def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(ta
     three.bootstrap(20)
     row = three.effects(scale="linear").iloc[0]
     assert (row["upper"] - row["effect"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 2))
+
+
+def test_a_family_s_bootstrap_can_be_pickled(table, join):
+    res = ros.fit("event ~ a", join([table[:300]]), family="binomial")
+    res.bootstrap(10)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(res)).effects(), res.effects())
+
+
+@pytest.mark.parametrize("right", ["spl(rating, 1, 1)", "a:nom(rating)", "a:spl(rating, 1, 1)"])
+def test_each_category_s_clusters_are_counted(table, split, right):
+    codes = table["school"].map(lambda school: int(np.sqrt(school)) - 1)
+    rows = table.assign(rating=pd.Categorical.from_codes(codes, list("uvwxyz"), ordered=True))
+    rows.attrs = {CODEBOOK: {"rating": json.dumps({"labels": list(enumerate("uvwxyz"))})}}
+    analysis = ros.fit(f"y ~ {right}", split(rows), cluster="school", missing="category")._analysis
+    support = analysis.interactions.support("rating") if ":" in right else analysis.get_support(1)
+    assert support.clusters.tolist() == [3, 5, 7, 9, 11, 4, 1]
 
 
 def test_the_bootstrap_does_not_depend_on_the_partitions(table, split, join):
