@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import warn
+from ros._fit.relaxed import CHOSEN_BY_PENALTY
 from ros._inference.analysis import CLUSTERED, Analysis
 from ros._inference.term_tests import TermTests
 from ros._inference.working import clear_overdispersion
@@ -54,6 +55,10 @@ def broken_assumptions(analysis: Analysis) -> list[str]:
     return found
 
 
-def warn_of_assumptions(analysis: Analysis) -> None:
-    for message in [CLUSTERED] * analysis.clustered + broken_assumptions(analysis):
+def warn_of_assumptions(*nested: Analysis) -> None:
+    """The last fit is the largest, by whose residuals the tests judge."""
+    largest = nested[-1]
+    chosen = any(CHOSEN_BY_PENALTY in own.fitted.cautions for own in nested)
+    found = [CHOSEN_BY_PENALTY] * chosen + [CLUSTERED] * largest.clustered
+    for message in found + broken_assumptions(largest):
         warn(message)

@@ -87,7 +87,7 @@ def anova(
             verdicts.append(judge_one_term(*fit, nested.added[0], samples, seed))
         else:
             verdicts.append(nested.test(samples, np.random.default_rng(seed)))
-    warn_of_assumptions(results[-1]._analysis)
+    warn_of_assumptions(*(result._analysis for result in results))
     measure = "deviance" if fits[0][0].family else "rsquared"
     columns = {
         measure: [getattr(fitted, measure) for fitted, _ in fits],

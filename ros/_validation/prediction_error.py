@@ -10,6 +10,7 @@ from ros._common.options import check_choice
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
+from ros._fit.relaxed import CHOSEN_BY_PENALTY
 from ros._fit.sample import Sample
 from ros._solver.path import Grid
 from ros._solver.search import SEARCHES
@@ -94,6 +95,8 @@ def estimate_error(
         n_separated=int(found.separated[0]) if fitted.family else None,
         **{name: float(rates[0]) for name, rates in found.rates.items()},
     )
+    if assessment.method != "test" and CHOSEN_BY_PENALTY in fitted.cautions:
+        warn(CHOSEN_BY_PENALTY)
     if error.n_separated:
         warn(separation_warning(error.n_separated, len(found.by_split)))
     return error, found.fit_counts

@@ -133,3 +133,14 @@ def test_anova_warns_that_it_does_not_test_a_lifted_order(tight, loose, frame):
     smaller, larger = ros.fit(f"y ~ {tight}", frame), ros.fit(f"y ~ {loose} + a", frame)
     with pytest.warns(ros.ROSWarning, match="lifts the order"):
         ros.anova(smaller, larger)
+
+
+def test_what_takes_a_lasso_s_choice_as_given_says_so():
+    data = simulate()
+    whole = ros.fit("y ~ a + b + c + d", data)
+    chosen = whole.model.fit(lasso=0.6).refit()
+    assert len(chosen.params) < 4
+    for ask in (lambda: ros.anova(chosen, whole), chosen.test_terms, chosen.prediction_error):
+        with pytest.warns(ros.ROSWarning, match="chosen by a penalty"):
+            ask()
+    chosen.prediction_error(test=data)
