@@ -37,7 +37,7 @@ class Stereotype(Link):
     def learn(cls, inputs: LinkInputs) -> Floats:
         sample, fits = inputs.sample, inputs.fits
         linear, most = fits.linear_predictor(sample).T, np.full(len(fits), np.inf)
-        if _is_penalised(inputs):
+        if inputs.is_penalised:
             # The likelihood would undo the shrinking. This is penalised discriminant analysis's.
             outcome = fits.values(0, sample.points(0)).T
             left = [((outcome - linear) * x * inputs.shares).sum(1) for x in (outcome, linear)]
@@ -50,10 +50,6 @@ class Stereotype(Link):
     def expected(self, scores: Floats) -> Floats:
         slopes = self.parameters[:, -1:] * self.fits.coef(0).T
         return _softmax(self.parameters[:, :-1] + slopes * scores)
-
-
-def _is_penalised(inputs: LinkInputs) -> bool:
-    return bool(inputs.settings.lasso or inputs.settings.ridge)
 
 
 def _fit_to_one_score(inputs: LinkInputs, linear: Floats, worths: Floats, most: Floats) -> Floats:
@@ -177,7 +173,7 @@ class Discriminant(Link):
 
     @classmethod
     def learn(cls, inputs: LinkInputs) -> Floats:
-        sample, fits, settings = inputs.sample, inputs.fits, inputs.settings
+        sample, fits, (lasso, ridge) = inputs.sample, inputs.fits, inputs.penalty
         active, n_classes = fits.active(), sample.scalings[0].size
         codes = sample.design.blocks[0].points
         terms = np.empty((len(fits), len(active), len(codes)))
@@ -194,13 +190,13 @@ class Discriminant(Link):
             means = np.reshape(sums, (-1, n_classes)) / priors
             within = (values * shares) @ values.T - (means * priors) @ means.T
             # At its solution a lasso acts as this ridge, so the classes are shrunken as the fit is.
-            ridge = settings.ridge + settings.lasso * inputs.factors[blocks] / (2 * sizes)
-            within += np.diag(ridge * sample.design.layout.penalty_factor[blocks] + 100 * SINGULAR)
+            pull = lasso[blocks] * inputs.factors[blocks] / (2 * sizes)
+            within += np.diag(ridge[blocks] + pull + 100 * SINGULAR)
             loadings = np.linalg.solve(within, means)
             own[0] = np.log(priors) - (loadings * means).sum(axis=0) / 2
             own[blocks] = loadings / sizes[:, None]
         if not is_plain_discriminant(sample.scalings):
-            most = np.full(len(fits), 1.0 if _is_penalised(inputs) else np.inf)
+            most = np.full(len(fits), 1.0 if inputs.is_penalised else np.inf)
             if n_classes == 2:
                 scores = np.einsum("ftr,ft->fr", terms, np.diff(parameters[:, active])[..., 0])
                 worths = np.tile([-0.5, 0.5], (len(fits), 1))

@@ -13,6 +13,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fits import Fits
 from ros._fit.sample import Sample
+from ros._kernels.structures import Penalty
 from ros._scaling.basis import Steps
 from ros._solver.problem import Settings
 
@@ -26,6 +27,15 @@ class LinkInputs(NamedTuple):
     settings: Settings
     factors: Floats  # by which each block was rescaled
     precise: bool  # for an estimate; a bootstrap sample's link can be coarser
+
+    @property
+    def penalty(self) -> Penalty:
+        return self.settings.penalty(self.sample.design.layout)
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether a lasso or a ridge reaches any term."""
+        return any(each[1:].any() for each in self.penalty)
 
 
 class Link(ABC):
@@ -164,7 +174,7 @@ class Smeared(Link):
         observed = outcome.to_numbers(sample.units(0))
         assert observed is not None
         observed = plain._as_share(observed)
-        penalised = bool(inputs.settings.lasso or inputs.settings.ridge)
+        penalised = inputs.is_penalised
         for i, shares in enumerate(inputs.shares):
             at = (linear[:, i] - start[i]) / step[i]
             mean, variance = (_on_grid(x[i : i + 1], at[:, None])[:, 0] for x in (means, variances))

@@ -9,7 +9,7 @@ from ros._solver.cones import is_monotone
 from ros._solver.freedom import term_edf
 from ros._solver.likelihood import Depth
 from ros._solver.orientation import orient
-from ros._solver.problem import Problem, Settings
+from ros._solver.problem import Problem, Settings, term_penalties
 from ros._solver.reweighting import LikelihoodProblem
 from ros._solver.search import Solution
 from ros._solver.soundness import rounding_error
@@ -72,7 +72,8 @@ def penalty_paid(
         within = [
             price + problem.roughness(coef) for price, coef in zip(within, coefs, strict=True)
         ]
-    return np.asarray(lasso * (norms @ factor) + ridge * (norms**2 @ factor) + within)
+    lasso, ridge = (term_penalties(np.reshape(each, (-1, 1)), factor) for each in (lasso, ridge))
+    return np.asarray((norms * (lasso + ridge * norms)).sum(axis=1) + within)
 
 
 def _edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) -> Floats:

@@ -37,6 +37,13 @@ DEFAULT_MAXITER = 20_000
 # Objectives closer than this count as equal, so a proof holds to within it.
 GAP = 1e-10
 _CALL_WORK = 20_000
+# A larger penalty would do no more, and the square of what it leaves would underflow.
+_LARGEST_PENALTY = 1e100
+
+
+def term_penalties(amount: Floats | float, factors: Floats) -> Floats:
+    """The model's lasso or ridge times each block's factor, without overflow."""
+    return np.asarray(amount * np.minimum(factors, _LARGEST_PENALTY / np.maximum(amount, 1e-200)))
 
 
 class Settings(NamedTuple):
@@ -49,11 +56,12 @@ class Settings(NamedTuple):
     maxiter: int = DEFAULT_MAXITER
 
     def penalty(self, layout: Layout) -> Penalty:
-        return Penalty(self.lasso * layout.penalty_factor, self.ridge * layout.penalty_factor)
+        factors = layout.penalty_factor
+        return Penalty(term_penalties(self.lasso, factors), term_penalties(self.ridge, factors))
 
     def rescaling(self, penalty_factor: Floats, rescale: bool) -> Floats:
         """What each block is multiplied by afterwards, the outcome first."""
-        factors = 1.0 + self.ridge * rescale * penalty_factor
+        factors = 1.0 + term_penalties(self.ridge * rescale, penalty_factor)
         factors[0] = 1.0
         return factors
 

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 
 import ros
 from ros._fit import classes
+from tests.support import close, simulate
 
 
 @pytest.fixture
@@ -63,3 +64,10 @@ def test_a_penalty_shrinks_ordered_classes_as_it_does_unordered_ones(penalty):
         for level in ("ord", "nom")
     )
     np.testing.assert_allclose(ordered, unordered, atol=0.03)
+
+
+def test_a_lasso_that_reaches_no_term_changes_no_probability():
+    idle, plain = (
+        ros.fit("ord(grade) ~ lin(y, penalty=0)", simulate(), lasso=own) for own in (0.1, 0)
+    )
+    close(idle.predict(which="probability"), plain.predict(which="probability"))

@@ -34,3 +34,11 @@ def test_the_largest_lasso_first_fits_the_unpenalised_terms(frame, data_path):
 def test_a_huge_rescaled_ridge_leaves_each_term_its_own_parameters(ridge, frame):
     """In the limit each term is regressed on alone."""
     close(ros.fit("y ~ a + e + b", frame, ridge=ridge, rescale=True).edf, [1, 3, 1], 1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"family": "poisson"}])
+def test_a_factor_that_overflows_leaves_its_term_out(options, frame):
+    options = {"lasso": 0.1, "ridge": 10, **options}
+    res = ros.fit("grade ~ lin(a, penalty=1e308) + d", frame, **options)
+    without = ros.fit("grade ~ d", frame, **options)
+    close([*res.params, res.objective], [0, *without.params, without.objective])
