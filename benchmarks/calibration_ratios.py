@@ -22,18 +22,42 @@ CASES = {
 }
 
 
+def expected(family, eta):
+    if family == "ordinal":
+        return -np.diff(expit(eta[:, None] - CUTS), prepend=1, append=0)
+    return np.exp(eta) if family == "poisson" else expit(eta)
+
+
+def adjusted_cover(res, family, eta, data):
+    """The share of intervals that cover, averaged over the terms: for means, and for ratios."""
+    shares = []
+    for name, shape in SHAPES.items():
+        rest = eta - SIZE * shape(data[name].to_numpy())
+        *means, base = (
+            expected(family, rest + SIZE * shape(value)).mean(axis=0)
+            for value in [*AT[name], REFERENCE[name]]
+        )
+        table = res.adjusted_means(name, at=AT[name], reference=REFERENCE[name])
+        truths = {"": np.ravel(means), "ratio_": np.ravel(np.divide(means, base))}
+        shares.append(
+            [
+                np.mean((table[f"{k}lower"] <= x) & (x <= table[f"{k}upper"]))
+                for k, x in truths.items()
+            ]
+        )
+    return np.mean(shares, axis=0)
+
+
 def covers(case, seed):
-    """The share of intervals that cover: each term's log ratios, and new rows' means."""
+    """The share of intervals that cover: log ratios, new rows' means, adjusted means and ratios."""
     (family, intercept), rng = CASES[case], np.random.default_rng([1, seed])
     data = simulate(ROWS + NEW_ROWS, "normal", SIZE, seed)
     eta = intercept + data["signal"].to_numpy()
+    means = expected(family, eta)
     if family == "poisson":
-        means = np.exp(eta)
         data["y"] = rng.poisson(means * rng.gamma(2, 0.5, len(eta)))
     else:
         cuts = CUTS if family == "ordinal" else np.zeros(1)
-        means = -np.diff(expit(eta[:, None] - cuts), prepend=1, append=0)
-        means = means if family == "ordinal" else means[:, 1]
         data["y"] = np.digitize(eta + rng.logistic(size=len(eta)), cuts)
     res = ros.fit(f"y ~ {TERMS}", data[:ROWS], family=family)
     res.bootstrap(SAMPLES, seed=seed)
@@ -43,11 +67,13 @@ def covers(case, seed):
     table = res.effects(at=AT, reference=REFERENCE, scale="linear")
     inside = ((table["lower"] <= truth) & (truth <= table["upper"])).groupby(table["term"]).mean()
     limits, means = res.get_prediction(data[ROWS:]).conf_int(), means[ROWS:].ravel()
-    return [*inside, np.mean((limits[0] <= means) & (means <= limits[1]))]
+    adjusted = adjusted_cover(res, family, eta[:ROWS], data[:ROWS])
+    return [*inside, np.mean((limits[0] <= means) & (means <= limits[1])), *adjusted]
 
 
 def main(data_sets=300):
-    print(f"Percent of {data_sets:,} simulated data sets of {ROWS} rows: {TERMS}, and new means")
+    print(f"Percent of {data_sets:,} simulated data sets of {ROWS} rows: {TERMS},")
+    print("and then new rows' means, adjusted means and their ratios")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ros.ROSWarning)  # a fit that separates counts too
         for case in CASES:

@@ -257,7 +257,8 @@ class Analysis:
         )
         return None
 
-    def margins(self, scale: str, bootstrap: Bootstrap | None) -> Margins:
+    def margins(self, scale: str, bootstrap: Bootstrap | None, *, levels: bool = False) -> Margins:
+        """``levels`` of the outcome need the rows, even where its differences do not."""
         estimate, draws = self.get_link(scale), None
         if bootstrap and bootstrap._has_draws():
             source = bootstrap._draws()
@@ -265,6 +266,8 @@ class Analysis:
             draws = (
                 Identity(source.fits, np.empty((len(source.fits), 0))) if linear else source.link
             )
+        if levels:
+            return Margins(estimate, draws, self.sample, None, self.interactions)
         return self.margins_of(estimate, draws, ratios=scale == "ratio")
 
     def margins_of(self, estimate: Link, draws: Link | None, *, ratios: bool = False) -> Margins:

@@ -10,13 +10,13 @@ import pandas as pd
 from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_choice, check_flag, check_share
 from ros._common.typing import Bools, Floats
-from ros._fit.classes import Discriminant, is_plain_discriminant
 from ros._fit.family_links import Log, Logit
 from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
+from ros._inference.effect_cautions import warn_of_effects
 from ros._inference.infinite_effects import open_intervals
 from ros._inference.intervals import draw_limits
 from ros._inference.margins import Margins
@@ -32,7 +32,7 @@ from ros._inference.requests import (
 )
 from ros._inference.support import own_cases
 from ros._scaling.basis import Steps
-from ros._scaling.products import ProductScaling
+from ros._scaling.scaling import Scaling
 
 SCALES = ("response", "linear", "ratio")
 # Where its order flattens a spline, the estimate is biased and its standard error is erratic,
@@ -65,28 +65,6 @@ def check_scale(fitted: Fitted, scale: object) -> str:
     return str(scale)
 
 
-def why_probabilities_mislead(analysis: Analysis) -> str | None:
-    """Plain discriminant analysis takes even a two-valued predictor to be normal."""
-    fitted, link = analysis.fitted, analysis.link
-    if not (isinstance(link, Discriminant) and is_plain_discriminant(fitted.scalings)):
-        return None
-    names = [
-        fitted.labels[k - 1] for k in link.fits.active() if analysis.get_support(k).by_category
-    ]
-    if not names:
-        return None
-    return (
-        "With only lin terms, the probabilities are those of discriminant analysis, which can be "
-        f"far too extreme for a two-valued predictor: {listing(names)}. "
-        "Enter each as nom(), which changes nothing else in the fit."
-    )
-
-
-def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
-    if scale == "response" and (reason := why_probabilities_mislead(analysis)):
-        warn(reason)
-
-
 def _same(request: Request) -> Bools:
     """Which rows compare the reference with itself."""
     points, reference = request.points, np.inf if request.reference is None else request.reference
@@ -115,7 +93,7 @@ def differences(request: Request, margins: Margins) -> Floats:
     return np.where(_same(request)[:, None, None] & ~np.isnan(found[:, :1]), 0.0, found)
 
 
-def _cases(analysis: Analysis, request: Request, points: Floats) -> Floats:
+def cases_at(analysis: Analysis, request: Request, points: Floats) -> Floats:
     if not request.given:
         return request.support.cases(points)
     name = request.scaling.label
@@ -141,7 +119,7 @@ def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     alone = own_cases(fitted, request.scaling, request.support, points)
     most = np.inf
     if request.given and not fitted.scalings[request.block].options.smooth:
-        in_group = _cases(analysis, request, points)
+        in_group = cases_at(analysis, request, points)
         alone = np.where(np.isinf(alone), np.inf, np.minimum(alone, in_group))
         if not isinstance(request.scaling.basis, Steps):
             most = max(in_group.max() - 2, 0)  # a group's own line takes two
@@ -161,6 +139,42 @@ def _share_flat(draws: Fits, k: int, name: str) -> float:
     return float((np.diff(curves, axis=1) == 0).any(axis=1).mean())
 
 
+def _blocks_of(analysis: Analysis, request: Request) -> list[int]:
+    name, interactions = request.scaling.label, analysis.interactions
+    return interactions.blocks([name]) if name in interactions.uses else [request.block]
+
+
+def terms_of(analysis: Analysis, request: Request) -> list[Scaling]:
+    return [analysis.fitted.scalings[k] for k in _blocks_of(analysis, request)]
+
+
+def term_limits(
+    analysis: Analysis,
+    margins: Margins,
+    bootstrap: Bootstrap | None,
+    request: Request,
+    found: Floats,
+    alpha: float,
+    simultaneous: bool = False,
+) -> Floats:
+    """The errors, lower limits and upper limits of what was ``found``: rows by fits by classes."""
+    fitted, estimates = analysis.fitted, found[:, 0]
+    if margins.draws is None or bootstrap is None:
+        return np.full((3, *estimates.shape), np.nan)
+    df = np.where(_same(request), np.inf, _degrees_of_freedom(analysis, request))
+    if not fitted.penalised:
+        name, blocks = request.scaling.label, _blocks_of(analysis, request)
+        flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks)
+        df = np.minimum(df, _DF_WHEN_FLAT / flat if flat else np.inf)
+    terms = terms_of(analysis, request)
+    return draw_limits(
+        fitted, estimates.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(estimates.size, -1),
+        alpha, np.minimum(df, bootstrap._replicates.df).repeat(estimates.shape[1]),
+        simultaneous=simultaneous,
+        restricted=any(own.traits.order_restricted or own.options.shape for own in terms),
+    ).reshape(3, *estimates.shape)  # fmt: skip
+
+
 def estimate_effects(
     analysis: Analysis,
     margins: Margins,
@@ -170,22 +184,10 @@ def estimate_effects(
     simultaneous: bool = False,
 ) -> TermEffects:
     fitted, name, slope = analysis.fitted, request.scaling.label, int(request.slope)
-    joint = name in analysis.interactions.uses
-    blocks = analysis.interactions.blocks([name]) if joint else [request.block]
-    terms, same = [fitted.scalings[k] for k in blocks], _same(request)
-    found = differences(request, margins)
-    effect, spread = found[:, 0], np.full((3, len(found), found.shape[2]), np.nan)
+    found, same = differences(request, margins), _same(request)
+    effect = found[:, 0]
+    spread = term_limits(analysis, margins, bootstrap, request, found, alpha, simultaneous)
     if margins.draws is not None and bootstrap is not None:
-        df = np.where(same, np.inf, _degrees_of_freedom(analysis, request))
-        if not fitted.penalised:
-            flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks)
-            df = np.minimum(df, _DF_WHEN_FLAT / flat if flat else np.inf)
-        spread = draw_limits(
-            fitted, effect.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(effect.size, -1),
-            alpha, np.minimum(df, bootstrap._replicates.df).repeat(effect.shape[1]),
-            simultaneous=simultaneous,
-            restricted=any(own.traits.order_restricted or own.options.shape for own in terms),
-        ).reshape(spread.shape)  # fmt: skip
         spread[:, same] = 0.0
         if margins.estimate.has_classes or isinstance(margins.estimate, Logit):
             spread[1:, slope:] = spread[1:, slope:].clip(-1.0, 1.0)
@@ -201,11 +203,11 @@ def estimate_effects(
             # Terms that run off against each other give a combination with no rows an endless rate.
             huge = np.abs(table) > _ENDLESS * np.abs(fitted.scalings[0].basis.grid()).max()
             table[huge] = np.copysign(np.inf, table[huge])
-    if any(own.label in fitted.unidentified for own in terms):
+    if any(own.label in fitted.unidentified for own in terms_of(analysis, request)):
         table[:, ~same] = np.nan
     if margins.ratios:
         table = _as_ratios(table)
-    cases = _cases(
+    cases = cases_at(
         analysis, request, np.append([request.support.reference] * slope, request.points)
     )
     return TermEffects(request, table[0], table[1], table[2], table[3], cases)
@@ -224,24 +226,6 @@ def estimate_term(
     return [
         estimate_effects(analysis, margins, bootstrap, own, level, simultaneous) for own in requests
     ]
-
-
-def why_averages_assume(analysis: Analysis, requests: list[Request]) -> str | None:
-    fitted, interactions = analysis.fitted, analysis.interactions
-    names = {
-        scaling.label
-        for request in requests
-        for use in interactions.uses.get(request.scaling.label, [])
-        if isinstance(scaling := fitted.scalings[use.block], ProductScaling)
-        and len(scaling.empty)
-        and set(scaling.variables) - {request.scaling.label, *request.setting}
-    }
-    if not names:
-        return None
-    return (
-        f"Some combinations in {listing(sorted(names))} have no rows. An effect that is averaged "
-        "over them takes them to have no interaction."
-    )
 
 
 def _as_ratios(table: Floats) -> Floats:
@@ -272,12 +256,9 @@ def effects_table(
     by_term = [term_requests(analysis, own, ats, references) for own in asked]
     requests = [request for own in by_term for request in own]
     analysis.get_link(scale)  # a refusal does not wait for the bootstrap
-    warn_of_probabilities(analysis, scale)
-    if reason := why_averages_assume(analysis, requests):
-        warn(reason)
+    warn_of_effects(analysis, requests, scale)
     bootstrap = analysis.bootstrap_for_intervals()
-    margins, outcome = analysis.margins(scale, bootstrap), fitted.scalings[0]
-    classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]
+    margins = analysis.margins(scale, bootstrap)
     found = [
         effects
         for own in by_term
@@ -293,28 +274,45 @@ def effects_table(
             f"Under separation the outcome jumps with {listing(dict.fromkeys(jumps))}, so there is "
             "no change per unit. Compare two values, with at= and reference=."
         )
+    numbers = [
+        {name: getattr(own, name) for name in ("effect", "se", "lower", "upper")} for own in found
+    ]
+    return labelled_rows(analysis, margins, requests, numbers, [own.cases for own in found])
+
+
+def labelled_rows(
+    analysis: Analysis,
+    margins: Margins,
+    requests: list[Request],
+    numbers: list[dict[str, Floats]],
+    cases: list[Floats],
+) -> pd.DataFrame:
+    """Each request has its ``numbers`` by column, as rows by classes, and each row's ``cases``."""
+    fitted, outcome = analysis.fitted, analysis.fitted.scalings[0]
+    classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]
     rows = [
-        (term_name(fitted, request), value, base, *_name_given(request), name)
+        (_term_name(fitted, request), value, base, *_name_given(request), name)
         for request in requests
         for value, base in zip(*name_rows(request), strict=True)
         for name in classes
     ]
     columns = ["term", "value", "reference", "given", "given_value", "outcome"]
     table = pd.DataFrame(rows, columns=columns, dtype=object)
-    for name in ("effect", "se", "lower", "upper"):
-        table[name] = np.concatenate([getattr(own, name).ravel() for own in found])
-    table["n"] = np.concatenate([own.cases for own in found]).repeat(len(classes)).astype(np.int64)
+    for name in numbers[0]:
+        table[name] = np.concatenate([own[name].ravel() for own in numbers])
+    table["n"] = np.concatenate(cases).repeat(len(classes)).astype(np.int64)
     table[["term", "outcome"]] = table[["term", "outcome"]].infer_objects()
     if any(own.scaling.description for own in requests):
         shown = variable_titles(fitted)
-        table["description"] = [
-            shown[own.request.scaling.label] for own in found for _ in range(own.effect.size)
-        ]
+        titles = [shown[request.scaling.label] for request in requests]
+        table["description"] = np.repeat(
+            titles, [len(own) * len(classes) for own in cases]
+        ).tolist()
     unused = ["outcome"] * (not margins.estimate.has_classes)
     return table.drop(columns=unused + columns[3:5] * (not any(own.given for own in requests)))
 
 
-def term_name(fitted: Fitted, request: Request) -> str:
+def _term_name(fitted: Fitted, request: Request) -> str:
     """The variable that is varied comes first."""
     term, name = fitted.scalings[request.block], request.scaling.label
     if term.label == name or not request.given:

@@ -4,6 +4,7 @@ Each result is points by fits by classes. The first fit is the estimate, and the
 """
 
 import json
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +25,8 @@ from ros._scaling.scaling import Scaling
 _MOST_VALUES = 200_000
 # Each draw's departure from the estimate is averaged over this many.
 _ROWS_FOR_DRAWS = 100
+# What those few rows get wrong of the other terms cancels in a difference, but not in a mean.
+_ROWS_FOR_DRAWN_MEANS = 2_000
 # A product is evaluated anew on the rows for every setting, so its variables' effects use fewer.
 _MOST_VALUES_SET = 10_000
 # A slope is a central difference over this share of the variable's range.
@@ -84,6 +87,13 @@ class _Average:
     def _as_observed(self) -> Floats:
         return self._mean(self.scores, self._shares)
 
+    def mean_under(self, interactions: Interactions, setting: Setting) -> Floats:
+        return np.asarray(self.change(interactions, setting, {}) + self._as_observed)
+
+    def means(self, k: int, points: Floats) -> Floats:
+        rest, added = self._without(k), self._link.scores(k, self._link.fits.values(k, points))
+        return np.array([self._mean(rest + own, self._shares) for own in added])
+
     def change(self, interactions: Interactions, setting: Setting, shift: Setting) -> Floats:
         """A single point. ``shift`` moves a variable by a share of its range."""
         link, blocks = self._link, interactions.blocks([*setting, *shift])
@@ -97,9 +107,7 @@ class _Average:
         link = self._link
         if not link.fits.coef(k).any():
             return np.zeros((len(points), len(link.fits), link.width))
-        rest, added = self._without(k), link.scores(k, link.fits.values(k, points))
-        means = np.array([self._mean(rest + own, self._shares) for own in added])
-        return np.asarray(means - self._mean(rest, self._shares))
+        return np.asarray(self.means(k, points) - self._mean(self._without(k), self._shares))
 
     def slope(self, k: int) -> Floats:
         link, coef = self._link, self._link.fits.coef(k)
@@ -152,7 +160,11 @@ class Margins:
     def _averages_for_settings(self) -> list[_Average]:
         return self._find_averages(self.most_set)
 
-    def _find_averages(self, most_values: int) -> list[_Average]:
+    @cached_property
+    def _averages_for_means(self) -> list[_Average]:
+        return self._find_averages(sys.maxsize, _ROWS_FOR_DRAWN_MEANS)
+
+    def _find_averages(self, most_values: int, few: int = _ROWS_FOR_DRAWS) -> list[_Average]:
         """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
         sample, estimate = self._sample, self.estimate
         assert sample is not None
@@ -176,7 +188,7 @@ class Margins:
             return _Average(link, sample, picks, 1 / (most * sizes[picks]))
 
         whole = [over(estimate, max(most_values // estimate.width, _ROWS_FOR_DRAWS))]
-        return whole + [over(link, _ROWS_FOR_DRAWS) for link in self._links if self.draws]
+        return whole + [over(link, few) for link in self._links if self.draws]
 
     def _join(self, found: list[Floats]) -> Floats:
         if len(found) == 1:
@@ -199,6 +211,18 @@ class Margins:
         else:
             found = self._join([average.part_worths(k, points) for average in self._averages])
         return self._where_known(k, points, found)
+
+    def means(self, k: int, name: str, points: Floats, given: Setting) -> Floats:
+        """The expected outcome itself, with ``name``, of term ``k``, at each point."""
+        averages = self._averages_for_means
+        if name not in self.interactions.uses:
+            found = self._join([own.means(k, points) for own in averages])
+            return self._where_known(k, points, found)
+        each = []
+        for setting in ({**given, name: x} for x in points.tolist()):
+            found = self._join([own.mean_under(self.interactions, setting) for own in averages])
+            each.append(self._where_set(setting, found))
+        return np.concatenate(each)
 
     def slope(self, k: int) -> Floats:
         """The change per unit, as a single point."""

@@ -10,7 +10,7 @@ from ros._fit.links import Smeared, Straight
 from ros._fit.response import expected_values, locate, pieces, total_scores
 from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
-from ros._inference.effects import warn_of_probabilities
+from ros._inference.effect_cautions import warn_of_probabilities
 from ros._inference.intervals import draw_limits, standard_errors
 from ros._inference.resampled import MOST_DRAWS_BY_ROW
 from ros._inference.support import own_cases

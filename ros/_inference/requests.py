@@ -101,11 +101,21 @@ def _by_variable(analysis: Analysis, option: str, given: Any, usable: list[str])
     return found
 
 
+def _of_one(name: str, given: Any) -> Any:
+    """With a single term, its values need not be put in a dict."""
+    as_it_is = (
+        given is None or isinstance(given, Mapping) or (isinstance(given, str) and given == MEAN)
+    )
+    return given if as_it_is else {name: given}
+
+
 def read_options(
     analysis: Analysis, asked: list[Asked], at: Any, reference: Any
 ) -> tuple[list[Asked], dict[str, Any], dict[str, Any]]:
     """Values in ``at`` for a variable that is not itself asked for are those to take effects at."""
     interactions, varied = analysis.interactions, [own.varied for own in asked]
+    if len(asked) == 1:
+        at, reference = (_of_one(varied[0], own) for own in (at, reference))
     partners = {name: interactions.partners(name) for name in varied if name in interactions.uses}
     ats = _by_variable(analysis, "at", at, varied + [n for own in partners.values() for n in own])
     spare = [name for name in ats if all(name not in (own.varied, *own.others) for own in asked)]

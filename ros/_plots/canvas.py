@@ -118,7 +118,12 @@ class Panels:
             self.axes = [self.figure.add_subplot(rows, columns, i + 1) for i in range(count)]
             return
         given = list(np.ravel(list(ax.values()) if isinstance(ax, dict) else ax))
-        if not all(isinstance(one, Axes) for one in given) or len(given) < count:
+        if not all(isinstance(one, Axes) for one in given):
+            raise ROSError(
+                f"ax is a {type(ax).__name__} that is not made of matplotlib axes. Give axes to "
+                "draw in, or leave it out."
+            )
+        if len(given) < count:
             raise ROSError(
                 f"This plot has {count} panels, so ax must be that many matplotlib axes. Give more "
                 "axes, or choose fewer panels with terms=."

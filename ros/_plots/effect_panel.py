@@ -68,7 +68,10 @@ def draw_effects(
                 va="bottom", fontsize="x-small", alpha=0.6, rotation=90 * (counted.sum() > 6),
             )  # fmt: skip
     if not support.by_category:
+        drawn_over = ax.get_xlim()
         draw_rug(ax, axis, analysis, request.block, scaling)
+        if len(x) > 1:  # the user may have chosen a part of the range
+            ax.set_xlim(drawn_over)
     elif not axis.categories:
         ax.set_xlim(x.min() - 0.6 * gap, x.max() + 0.6 * gap)
     ax.set_title(_title(request, analysis), fontsize="medium", **PLAIN)

@@ -10,11 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ros._common.options import check_flag, check_share
+from ros._common.typing import Bools
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import class_texts, class_title
 from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
-from ros._inference.effects import TermEffects, check_scale, estimate_term, warn_of_probabilities
+from ros._inference.effect_cautions import warn_of_probabilities, warn_of_stiff_curves
+from ros._inference.effects import TermEffects, check_scale, estimate_term
 from ros._inference.infinite_effects import commonest_finite
 from ros._inference.margins import saved_points
 from ros._inference.requests import (
@@ -49,6 +51,8 @@ from ros._scaling.scaling import titles
 
 _CURVE_POINTS = 60
 _MOST_CLASSES = 7
+_FEW_CASES = 10
+_MOST_APART = 15
 _LONGEST_TITLE = 50
 # The effects of interacting variables are averaged over so many rows times classes.
 _VALUES_AVERAGED = 1_000
@@ -70,8 +74,10 @@ def _request(analysis: Analysis, asked: Asked, at: Any, reference: Any, tabulate
     elif asked.others and is_mean(scaling, reference):
         reference = None  # the mean would take in values that a group does not have
     request = make_request(analysis, k, name, at, reference)
-    if at is not None:
+    if at is not None and (support.by_category or len(request.points) <= _MOST_APART):
         return request
+    if at is not None:  # so many values of a number stand for a stretch of its curve
+        return request._replace(points=np.unique(request.points), values=None)
     points = saved_points(scaling, support, joint=joint and tabulated)
     if not (support.by_category or tabulated):
         grid = scaling.basis.grid() if scaling.is_rating else scaling.grid()
@@ -129,6 +135,7 @@ def plot_effects(
         _request(analysis, own, ats.get(own.varied), references.get(own.varied), tabulated)
         for own in asked
     ]
+    warn_of_stiff_curves(requests)
     groups = [groups_of(analysis, own, ats) for own in asked]
     surfaces = [
         is_surface(analysis, own)
@@ -228,6 +235,14 @@ def _heights(
     return lambda setting: effect(*setting.items()) - sum(map(effect, setting.items())) + effect()
 
 
+def _among_cases(found: TermEffects) -> Bools:
+    """Which points are not in a number's outer tenths, nor in a category of a few cases."""
+    support, points = found.request.support, found.request.points
+    if support.by_category:
+        return found.cases >= _FEW_CASES
+    return np.asarray((support.points[0] <= points) & (points <= support.points[-1]))
+
+
 def _shared_limits(
     found: list[TermEffects], classes: list[int], ratios: bool
 ) -> tuple[float, float]:
@@ -240,7 +255,9 @@ def _shared_limits(
     every = np.where(runs_off(every, ratios), np.nan, every)
     every = np.column_stack([np.zeros(3), np.log(every) if ratios else every])
     estimates, widths = np.array([np.nanmin(every[0]), np.nanmax(every[0])]), every[2] - every[1]
-    reach = max(np.ptp(estimates), 3 * np.median(widths[widths > 0]) if (widths > 0).any() else 0)
+    usual = np.hstack([False, *(_among_cases(own).repeat(len(classes)) for own in found)])
+    widths = widths[(widths > 0) & (usual | ~(widths[usual] > 0).any())]
+    reach = max(np.ptp(estimates) / 4, 2 * np.median(widths) if len(widths) else 0)
     ends = np.array([np.nanmin(every), np.nanmax(every)])
     low, high = ends.clip(estimates[0] - reach, estimates[1] + reach) if reach else ends
     limits = np.array([low, high]) + (high - low or 1.0) * np.array([-0.16, 0.08])

@@ -11,12 +11,8 @@ from ros._fit.prediction import value_text, variable_titles
 from ros._fit.response import has_classes, is_learned, shown_classes, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
-from ros._inference.effects import (
-    check_scale,
-    estimate_effects,
-    why_averages_assume,
-    why_probabilities_mislead,
-)
+from ros._inference.effect_cautions import doubts_of_terms, why_probabilities_mislead
+from ros._inference.effects import check_scale, estimate_effects
 from ros._inference.requests import Request, name_points, name_rows
 from ros._inference.short_effects import short_requests
 from ros._report.family_summary import family_title
@@ -118,8 +114,7 @@ def effect_table(
     )
     table = TextTable(rows, aligns, headers + numbers, title)
     notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
-    if reason := why_averages_assume(analysis, requests):
-        notes.append(reason)
+    notes += doubts_of_terms(analysis, requests)
     if reason := why_probabilities_mislead(analysis):
         notes.append(f"Warning: {reason}")
     return [table], notes

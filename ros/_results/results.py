@@ -21,9 +21,11 @@ from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
 from ros._fit.response import has_classes
 from ros._fit.sample import Sample
 from ros._fit.single import fit_sample
+from ros._inference.adjusted_means import adjusted_means
 from ros._inference.analysis import Analysis, Training
 from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
-from ros._inference.effects import effects_table, warn_of_probabilities
+from ros._inference.effect_cautions import warn_of_probabilities
+from ros._inference.effects import effects_table
 from ros._inference.family_predictions import FamilyPredictedRows
 from ros._inference.importance import importance_table
 from ros._inference.likelihood import (
@@ -367,8 +369,8 @@ class ROSResults:
         self,
         terms: Terms = None,
         *,
-        at: Mapping[str, Any] | None = None,
-        reference: Mapping[str, Any] | str | None = None,
+        at: Any = None,
+        reference: Any = None,
         scale: str | None = None,
         alpha: float = 0.05,
         simultaneous: bool = False,
@@ -386,6 +388,7 @@ class ROSResults:
             The values of some terms. By default every category, or a number's 10th, 25th, 50th,
             75th and 90th percentiles. A ``lin`` term has one row, per unit. Values of a variable
             that is not in ``terms``, but interacts with one that is, are those to take it at.
+            With one term, this and ``reference`` need no dict.
         reference : dict or "mean", optional
             The value of some terms to compare with; by default the first category, or the median.
             ``"mean"``, for all terms or for one, gives part-worths.
@@ -408,6 +411,7 @@ class ROSResults:
         See Also
         --------
         plot_effects : The same, drawn.
+        adjusted_means : The means themselves, and risk ratios.
 
         Examples
         --------
@@ -419,6 +423,46 @@ class ROSResults:
         2     USA    Europe    -0.6  253
         """
         return effects_table(self._analysis, terms, at, reference, scale, alpha, simultaneous)
+
+    def adjusted_means(
+        self, terms: Terms = None, *, at: Any = None, reference: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The expected outcome, or risk, if every fitted row had a given value of a term.
+
+        The first use runs the default :meth:`bootstrap`.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            As in :meth:`effects`.
+        at : dict, optional
+            The values of some terms. By default every category, or five percentiles of a number.
+        reference : dict, optional
+            For probabilities and counts, the value of some terms that the ratios are to. By default
+            the first category, or the median.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As :meth:`effects`, with ``mean`` in place of ``effect``. Probabilities and counts also
+            have ``ratio``, which is a risk or rate ratio, with ``ratio_lower`` and ``ratio_upper``.
+
+        See Also
+        --------
+        effects : Differences of these means, and odds ratios.
+
+        Examples
+        --------
+        >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
+        >>> res.adjusted_means("origin")[["value", "mean", "n"]].round(1)
+            value  mean    n
+        0  Europe  16.0   73
+        1   Japan  15.2   79
+        2     USA  15.5  253
+        """
+        return adjusted_means(self._analysis, terms, at, reference, alpha)
 
     def relative_importance(self, method: str = "shapley", *, alpha: float = 0.05) -> pd.DataFrame:
         """Each term's share of the fit, less what its degrees of freedom would gain by chance.
@@ -869,8 +913,8 @@ class ROSResults:
         terms: Terms = None,
         ax: Any = None,
         *,
-        at: Mapping[str, Any] | None = None,
-        reference: Mapping[str, Any] | str | None = "mean",
+        at: Any = None,
+        reference: Any = "mean",
         scale: str | None = None,
         alpha: float = 0.05,
         simultaneous: bool = False,
@@ -888,7 +932,8 @@ class ROSResults:
         ax : matplotlib.axes.Axes or sequence of them, optional
             Where to draw, one for each panel. By default, a new figure.
         at : dict, optional
-            The values to draw, by term. By default every category, or the whole curve.
+            The values to draw, by term. By default every category, or the whole curve. More than
+            15 values of a number are joined as a curve.
         reference : dict, "mean" or None, default "mean"
             As in :meth:`effects`, whose default None is the first category or the median.
             That also stands in for ``"mean"`` in curves by group, and under separation.
@@ -1020,6 +1065,40 @@ class ROSResults:
         if self._fitted.family:
             return plot_calibration(self._analysis, ax)
         return plot_fit(self._analysis, self.resid_working.to_numpy(), ax)
+
+    def plot_predictions(
+        self, data: Any, ax: Any = None, *, alpha: float = 0.05, unseen: str = "raise"
+    ) -> "Figure":
+        """Draw new rows' outcomes against their predictions, and count those in their intervals.
+
+        The outcome must be a number or a count. The first use runs the default :meth:`bootstrap`.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+            Held-out rows, with the outcome. They are not weighted.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+        alpha : float, default 0.05
+            One minus the level of the interval for a new row.
+        unseen : {"raise", "mean", "nan"}, default "raise"
+            What a level that the fit never saw gives: an error, no effect, or NaN.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> cars = ros.datasets.load_cars()
+        >>> figure = ros.fit("accel ~ mono(weight)", cars[::2]).plot_predictions(cars[1::2])
+        """
+        from ros._plots.predictions import observed_numbers, plot_predictions
+
+        outcomes = observed_numbers(self._fitted, Table(data))
+        predicted = self.get_prediction(data, unseen=unseen).summary_frame(alpha)
+        return plot_predictions(self._fitted, outcomes, predicted, alpha, ax)
 
     def plot_coefficients(
         self, terms: Terms = None, ax: Any = None, *, se: bool | None = None, alpha: float = 0.05

@@ -192,3 +192,25 @@ def test_refusals(frame, options, message):
 def test_values_beyond_the_fitted_range_are_flagged(frame):
     with pytest.warns(ros.ROSWarning, match="beyond those fitted"):
         ros.fit(ALL_LEVELS, frame).effects("b", at={"b": 50})
+
+
+def test_one_term_needs_no_dict(frame):
+    res = ros.fit("y ~ spl(b) + e", frame)
+    res.bootstrap(10)
+    whole = res.effects("b", at={"b": [0, 1]}, reference={"b": -1})
+    assert res.effects("b", at=[0, 1], reference=-1).equals(whole)
+    assert res.effects("e", reference="q").equals(res.effects("e", reference={"e": "q"}))
+
+
+def test_knots_that_all_lie_in_a_tail_bring_a_warning():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.integers(5, 15, 950), rng.integers(15, 200, 50))
+    data = {"x": x, "y": np.sin(x / 2) + rng.normal(size=1000)}
+    res = ros.fit("y ~ spl(x)", data)
+    res.bootstrap(5)
+    assert res.knots["x"].min() > np.quantile(x, 0.9)
+    for ask in (res.effects, res.plot_effects, res.adjusted_means):
+        with pytest.warns(ros.ROSWarning, match="All the knots of 'x'"):
+            ask()
+    assert "All the knots" in str(res.summary(se=False))
+    assert "All the knots" not in str(ros.fit("y ~ spl(x, knots=[9, 50])", data).summary(se=False))

@@ -71,3 +71,38 @@ def test_any_span_of_dates_has_ticks(span):
     when = pd.Timestamp("2020-01-01") + pd.Timedelta(span) * np.linspace(0, 1, 30)
     res = ros.fit("y ~ when", pd.DataFrame({"when": when, "y": rng.normal(size=30)}))
     assert 2 <= len(res.plot_effects(se=False).axes[0].get_xticks()) <= 8
+
+
+def test_a_sparse_tail_does_not_flatten_the_other_panels(frame):
+    frame.loc[:2, "b"] = [8, 14, 20]
+    res = ros.fit("y ~ a + spl(b, 3, knots=[0, 1, 5])", frame)
+    res.bootstrap(50)
+    axes = res.plot_effects().axes
+    estimates = np.hstack([ax.lines[0].get_ydata() for ax in axes])
+    low, high = axes[0].get_ylim()
+    assert low < estimates.min() and estimates.max() < high < low + 2 * np.ptp(estimates)
+
+
+def test_many_values_are_a_stretch_of_the_curve(frame):
+    res, at = ros.fit("y ~ spl(b)", frame), np.linspace(1, 0, 21)
+    res.bootstrap(5)
+    [ax] = res.plot_effects("b", at=at, reference=0).axes
+    expected = res.predict({"b": at[::-1]})
+    close(ax.lines[0].get_ydata(), expected - expected[0])
+    assert ax.lines[0].get_linestyle() == "-" and np.ptp(ax.get_xlim()) < 1.2
+
+
+def test_predictions_are_drawn_with_the_count_of_those_that_hold(frame):
+    res, test = ros.fit("y ~ a + e", frame[:100], na_values={"y": [99]}), frame[100:].copy()
+    test.loc[100, "y"], test.loc[101, "a"] = 99, np.nan
+    res.bootstrap(20)
+    figure, rows = res.plot_predictions(test, alpha=0.2), test[2:]
+    limits = res.get_prediction(rows).conf_int(True, 0.2)
+    expected = np.column_stack([res.predict(rows), rows["y"]])
+    close(figure.axes[0].lines[0].get_xydata(), expected[np.argsort(expected[:, 0])])
+    held = rows["y"].between(limits[0], limits[1]).sum()
+    assert {f"80% interval: holds {held} of 48", "Rows left out for a missing value: 2"} <= {
+        *texts(figure)
+    }
+    with pytest.raises(ros.ROSError, match="a number or a count"):
+        ros.fit("ord(grade) ~ a", frame).plot_predictions(frame)
