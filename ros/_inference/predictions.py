@@ -31,9 +31,9 @@ class PredictedRows:
         numeric = isinstance(self.link, Straight | Smeared)
         self._scatter = analysis.get_scatter() if numeric else None
         self._df = np.full(len(rows.index), bootstrap._replicates.df)
-        for k, (points, idle) in self._located.items():
-            cases = own_cases(fitted, fitted.scalings[k], analysis.get_support(k), points)
-            if not fitted.penalised:
+        if not fitted.penalised:
+            for k, (points, idle) in self._located.items():
+                cases = own_cases(fitted, fitted.scalings[k], analysis.get_support(k), points)
                 self._df = np.minimum(self._df, np.where(idle, np.inf, cases - 1))
         self._add_terms_at_zero(rows)
 

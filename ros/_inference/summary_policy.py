@@ -13,14 +13,15 @@ from ros._inference.refits import refit
 from ros._inference.resampled import MOST_DRAWS_BY_ROW
 from ros._kernels.structures import State
 
-# The bootstrap and the tests share this much work, which takes about 5 s.
+# The bootstrap and the tests share this much work, which takes about 5 s: a unit is about 2 ns.
 MOST_WORK = 2_500_000_000
 # Collinearity is diagnosed unasked only up to this many multiplications.
 MOST_COLLINEARITY_WORK = 2_000_000_000
 # The bootstrap's work is foretold from its first samples. A few show if it is far too much.
 _TRIALS = (range(2), range(2, 20))
-_UNBATCHED_WORK = 300_000
-# The Python around choosing one term's smoothing, which the solver does not count.
+# The solver does not count the Python around each refit, or batch of them, which is about 0.6 ms.
+_CALL_WORK = 300_000
+# Nor choosing the smoothing: about 2 ms to set up the mixed model, and as much for each term in it.
 _SMOOTHING_WORK = 900_000
 # The profile likelihoods of a term that separates cost about as much as this many samples.
 _PROFILE_REFITS = 100
@@ -77,7 +78,7 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
     shared = bootstrap_inputs(fitted, sample, solution, DEFAULT_SAMPLES, None, "local", 0)
     step, spent = len(shared.batches()[0]), 0.0
     smoothed = sum(bool(block.smoothness) for block in design.blocks)
-    around = _UNBATCHED_WORK + _SMOOTHING_WORK * (smoothed + bool(smoothed))
+    around = _CALL_WORK + _SMOOTHING_WORK * (smoothed + bool(smoothed))
     fixed += DEFAULT_SAMPLES * around * (3 if fitted.family else 1) / step
     refits = DEFAULT_SAMPLES + _PROFILE_REFITS * len(fitted.separated)
     for trial in _TRIALS:

@@ -27,7 +27,6 @@ from ros._inference.marginality import containing, without_containing
 from ros._inference.nested_tests import linearity_test
 from ros._inference.refit_tests import RefitTest
 from ros._inference.unequal_variances import unequal_variances
-from ros._inference.verdicts import DEFAULT_DRAWS as DEFAULT_DRAWS
 from ros._inference.verdicts import UNTESTED, TooMuchWorkError, Verdict
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
@@ -35,6 +34,7 @@ from ros._solver.cones import FIXED, FREE
 from ros._solver.design import Design
 from ros._solver.face import MAX_FACE_SIZE
 
+DEFAULT_DRAWS = 999
 NULLS = ("absent", "linear")
 
 

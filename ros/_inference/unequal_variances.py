@@ -1,7 +1,6 @@
 """Whether the residuals' variance clearly changes with some term."""
 
-import numpy as np
-
+from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._inference.free_model import FreeModel
@@ -16,8 +15,7 @@ def unequal_variances(fitted: Fitted, sample: Sample, model: FreeModel) -> list[
     from scipy.special import chdtrc
 
     design, face = model.design, model.whole.face
-    sizes = np.diff(sample.design.layout.start)
-    linear = sample.design.linear_predictor(fitted.shapes * fitted.betas.repeat(sizes))
+    linear = sample.design.linear_predictor(Fits.of_estimate(fitted).given[0])
     squares = sample.weights * (sample.evaluate(0, fitted.shapes) - linear) ** 2
     squares /= sample.shares @ squares
     spread = sample.shares @ (squares - 1.0) ** 2

@@ -7,7 +7,6 @@ import numpy as np
 
 from ros._common.typing import Bools
 
-DEFAULT_DRAWS = 999
 # Drawing stops once this share of the planned draws has matched the data (Besag and Clifford).
 _ENOUGH = 0.1
 

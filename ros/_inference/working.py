@@ -4,6 +4,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._families.family import Response
+from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._solver.design import Design
@@ -36,7 +37,7 @@ def working_rows(
 
 
 def _of_fit(fitted: Fitted, sample: Sample, response: Response) -> tuple[Floats, Floats]:
-    coef = fitted.shapes * fitted.betas.repeat(np.diff(sample.design.layout.start))
+    coef = Fits.of_estimate(fitted).given[0]
     return working_rows(sample.design, response, coef, fitted.intercepts)[1:]
 
 

@@ -92,8 +92,9 @@ class PartitionedAnalysis(Analysis):
 
     def _tests_for(self, se: bool | None) -> TermTests | None:
         sample, fitted = self.whole, self.fitted
-        curved = fitted.scalings[0].size > 2 or sample.is_two_valued
-        passes = len(fitted.labels) * (_PASSES_FOR_A_TERM if fitted.family else curved)
+        passes = len(fitted.labels) * (
+            _PASSES_FOR_A_TERM if fitted.family else sample.may_be_curved
+        )
         slow = (
             passes * sample.design.n_rows > _MOST_ROWS_READ or sample.design.size > _ROUGH_BOOTSTRAP
         )

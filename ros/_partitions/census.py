@@ -173,6 +173,7 @@ def _nearest_values(source: Source, known: Floats, part: Part) -> Values:
 
 def weigh_sampled(rows: Rows, source: Source, values: Values) -> Values:
     """One more pass, which gives each row's weight to the nearest of the sampled values."""
+    # The sample is one over the limit and has both ends added. Three fewer can be tallied exactly.
     known = np.delete(values.short[0].values[~values.short[0].missing()], [1, 2, 3])
     found: Values = rows.total(partial(_nearest_values, source, known), "Values")
     return found

@@ -161,6 +161,11 @@ class PartitionedSample(Sample):
         block, values = self.design.blocks[0], self.census.values[self.scalings[0].label]
         return block.ordered == 2 and (block.knots is None or len(values.column.values) == 2)
 
+    @property
+    def may_be_curved(self) -> bool:
+        """The outcome's mean, in the linear predictor. A robust test then adds a spline in that."""
+        return self.scalings[0].size > 2 or self.is_two_valued
+
     def has_table_of(self, other: Sample) -> bool:
         """And the same clusters."""
         if not isinstance(other, PartitionedSample):

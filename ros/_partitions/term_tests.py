@@ -89,8 +89,7 @@ class GroupedModel(FreeModel):
         self.df_resid = nobs - 1 - self.whole.rank
         self.cases = Cases(
             np.ones(1), np.array([float(nobs)]), nobs, sample.sampling, robust,
-            sample.scalings[0].size > 2 or sample.is_two_valued, minority(sample) < nobs / 2,
-            in_groups=True,
+            sample.may_be_curved, minority(sample) < nobs / 2, in_groups=True,
         )  # fmt: skip
 
     @cached_property

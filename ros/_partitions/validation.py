@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_count, check_flag
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
@@ -32,7 +32,7 @@ from ros._tables.dask_frames import Partitions, is_dask
 from ros._validation.assessment import Assessment, ValidationOptions, assess
 from ros._validation.averaging import ErrorSums
 from ros._validation.deviance import hit_rates
-from ros._validation.shared_folds import share_with
+from ros._validation.shared_folds import share_with, warn_of_different_rows
 from ros._validation.test_set import TestSet
 from ros._validation.validation import Validated
 
@@ -229,9 +229,5 @@ def _share_folds(
             "cannot share folds. Fit them alike, or compare them on a test set with test=."
         )
     if len({(sample.nobs, sample.design.n_rows) for sample in samples}) > 1:
-        warn(
-            f"The models use different rows (from {min(s.nobs for s in samples):,} to "
-            f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly "
-            "comparable. Drop incomplete rows before fitting, or use missing='category'."
-        )
+        warn_of_different_rows(samples)
     return options

@@ -46,11 +46,7 @@ def share_with(
     classes = classes_of(stratified)
     if len(same_rows) == len(samples):
         return replace(options, classes=classes)
-    warn(
-        f"The models use different rows (from {min(s.nobs for s in samples):,} to "
-        f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
-        "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
-    )
+    warn_of_different_rows(samples)
     plain = (
         options.groups is None
         and first.sampling.independent
@@ -65,3 +61,11 @@ def share_with(
         in_table[slice(None) if stratified.kept is None else stratified.kept] = classes
         return replace(options, folds=deal_strata(0 * in_table, in_table, None, count, rng))
     return options
+
+
+def warn_of_different_rows(samples: list[Sample]) -> None:
+    warn(
+        f"The models use different rows (from {min(s.nobs for s in samples):,} to "
+        f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
+        "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
+    )
