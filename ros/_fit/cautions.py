@@ -6,6 +6,7 @@ import numpy as np
 
 from ros._common.errors import listing
 from ros._common.typing import Floats, Ints
+from ros._fit.diagnostics import is_smoothed
 from ros._fit.fitted import Fitted
 from ros._fit.sample import Sample
 from ros._formula.source import Crossing
@@ -87,10 +88,10 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
 
 
 def _separates_despite_smoothing(fitted: Fitted) -> bool:
-    classes = fitted.family is not None and fitted.family.name != "poisson"
-    smoothed = any(scaling.options.smooth for scaling in fitted.scalings)
+    """Smoothing keeps the estimates finite, so no term counts as ``separated``."""
+    classes = fitted.family is not None and fitted.family.has_classes
     perfect = fitted.deviance < _DEVIANCE_LEFT_IF_SEPARATED * fitted.null_deviance
-    return classes and smoothed and perfect and not fitted.penalised
+    return classes and is_smoothed(fitted) and perfect and not fitted.penalised
 
 
 def _undetermined_products(fitted: Fitted, problem: Problem) -> tuple[list[int], list[int]]:

@@ -33,9 +33,8 @@ def _finding(fitted: Fitted, k: int) -> str:
         return "varies"  # only in its missing category
     units = scaling.to_units(points)
     units = (units - units[0]) / np.ptp(units)
-    if np.abs(effect - np.polyval(np.polyfit(units, effect, 1), units)).max() <= _STRAIGHT * np.ptp(
-        effect
-    ):
+    line = np.polyval(np.polyfit(units, effect, 1), units)
+    if np.abs(effect - line).max() <= _STRAIGHT * np.ptp(effect):
         return "linear"
     for word, own in (("rising", effect), ("falling", -effect)):
         if (np.maximum.accumulate(own) - own).max() <= _AGAINST * np.ptp(effect):

@@ -32,3 +32,8 @@ class ModelOptions(NamedTuple):
         """The columns that options name, which ``.`` leaves out."""
         by_row = self.columns("weights", "freq_weights", "offset", "exposure", "cluster", "strata")
         return [name for name in by_row.values() if name is not None]
+
+
+def option_name(option: str, given: Any) -> str:
+    """For a message: with its column, if it names one."""
+    return f"{option} ({given!r})" if isinstance(given, str) else option

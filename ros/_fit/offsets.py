@@ -8,6 +8,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats
 from ros._families.family import Family
+from ros._fit.model_options import option_name
 from ros._tables.column import as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_per_row
@@ -29,10 +30,6 @@ def check_offsets(given: Mapping[str, Any], family: Family | None) -> None:
         )
 
 
-def _named(option: str, given: Any) -> str:
-    return f"{option} ({given!r})" if isinstance(given, str) else option
-
-
 def read_values(option: str, given: Any, table: Table) -> Floats:
     """A column, which may have missing values, or an array, which may not."""
     named = isinstance(given, str)
@@ -45,8 +42,8 @@ def read_values(option: str, given: Any, table: Table) -> Floats:
     column = as_numbers(given if named else option, column, f"{option} takes only numbers.")
     if column.kind not in ("number", "bool"):
         raise ROSError(
-            f"{_named(option, given)} holds {column.kind}s, whose unit is not known. Give numbers, "
-            "such as years."
+            f"{option_name(option, given)} holds {column.kind}s, whose unit is not known. "
+            "Give numbers, such as years."
         )
     if not named and (absent := column.missing()).any():
         raise ROSError(
@@ -62,7 +59,7 @@ def total_offset(
     """Of some ``rows``, from what ``read_values`` gave for each option. NaN stays NaN."""
     total = None
     for option, own in values.items():
-        own, name = own if rows is None else own[rows], _named(option, given[option])
+        own, name = own if rows is None else own[rows], option_name(option, given[option])
         if option == "exposure":
             if count := np.count_nonzero((own <= 0) | np.isinf(own)):
                 raise ROSError(

@@ -68,18 +68,15 @@ def _exact_score(
     if not products.shape[1]:
         return 0.0, 0
     parts = products * (rows.weights * rows.score)[:, None]
-    total, usual = (
-        parts.sum(axis=0),
-        products.T * (noise * working * rows.weights / rows.counts) @ products,
-    )
+    usual = products.T * (noise * working * rows.weights / rows.counts) @ products
     if rows.clusters is None:
         robust = parts.T / rows.counts @ parts
     else:
         sums = np.array([np.bincount(rows.clusters, own) for own in parts.T])
         robust = sums @ sums.T
-    return float(total @ np.linalg.pinv((usual + robust) / 2, 1e-10, hermitian=True) @ total), len(
-        total
-    )
+    total = parts.sum(axis=0)
+    precision = np.linalg.pinv((usual + robust) / 2, 1e-10, hermitian=True)
+    return float(total @ precision @ total), len(total)
 
 
 def score_pairs(

@@ -11,6 +11,7 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._families.family import Family
+from ros._fit.model_options import option_name
 from ros._fit.sampling import SamplingDesign
 from ros._kernels.structures import Weighting
 from ros._scaling.basis import Basis, Steps
@@ -179,8 +180,8 @@ class Sample:
             column = read_per_row(option, values, self.unused.index).take(self.kept)
         if n_missing := n_imputed or int(column.missing().sum()):
             raise ROSError(
-                f"{option}{f' ({values!r})' if isinstance(values, str) else ''} is missing in "
-                f"{n_missing:,} rows of the fit. Give every row a label."
+                f"{option_name(option, values)} is missing in {n_missing:,} rows of the fit. Give "
+                "every row a label."
             )
         labels, codes = unique_levels(column.values)
         return codes, len(labels)

@@ -11,6 +11,7 @@ import numpy as np
 from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats, Ints
+from ros._fit.model_options import option_name
 from ros._scaling.scaling import Scaling
 from ros._solver.design import Block
 from ros._tables.column import Column
@@ -137,10 +138,6 @@ def read_sampling(
     return design
 
 
-def _named(option: str, values: Any) -> str:
-    return f"{option} ({values!r})" if isinstance(values, str) else option
-
-
 def _read_labels(option: str, values: Any, table: Table, used: Bools) -> Column:
     named = isinstance(values, str)
     column = (
@@ -148,14 +145,16 @@ def _read_labels(option: str, values: Any, table: Table, used: Bools) -> Column:
     ).as_labels()
     if n_missing := int((column.missing() & used).sum()):
         raise ROSError(
-            f"{_named(option, values)} is missing in {n_missing:,} rows of the fit. Give every "
-            "row a label, or drop those rows."
+            f"{option_name(option, values)} is missing in {n_missing:,} rows of the fit. Give "
+            "every row a label, or drop those rows."
         )
     return column
 
 
 def check_units(design: SamplingDesign, lonely: list[Any]) -> None:
-    cluster, strata = (_named(name, design.columns.get(name)) for name in ("cluster", "strata"))
+    cluster, strata = (
+        option_name(name, design.columns.get(name)) for name in ("cluster", "strata")
+    )
     if design.n_clusters == 1:
         raise ROSError(
             f"{cluster} puts every row of the fit in one cluster, from which no error can be "

@@ -88,9 +88,8 @@ def repair(
         noise = _CLEAR_SIGNAL * point.objective / problem.n_rows
         if after < before / 4 and lost <= max(noise, EXACT):
             point, penalty, damped = trial, stronger, damped | large
-    return point._replace(objective=_without_ridge(problem, point, penalty, asked)), np.flatnonzero(
-        damped
-    )
+    objective = _without_ridge(problem, point, penalty, asked)
+    return point._replace(objective=objective), np.flatnonzero(damped)
 
 
 def _with_ridge(penalty: Penalty, blocks: Bools, ridge: float) -> Penalty:
