@@ -161,7 +161,7 @@ class Analysis:
         progress: bool | None = None,
     ) -> Bootstrap:
         self.rows("The bootstrap")
-        if reason := self._why_no_bootstrap():
+        if reason := self.why_no_bootstrap():
             raise ROSError(reason)
         found = self._resample(samples, groups, search, seed, n_jobs, progress)
         found._separation = self.get_separation()
@@ -190,7 +190,7 @@ class Analysis:
     def _informative_cases(self) -> float:
         return informative_cases(self.sample) if self.sample else np.inf
 
-    def _why_no_bootstrap(self) -> str | None:
+    def why_no_bootstrap(self) -> str | None:
         if self._informative_cases > 1:
             return None
         return (
@@ -246,7 +246,7 @@ class Analysis:
 
     def bootstrap_for_intervals(self) -> Bootstrap | None:
         """None, with a warning, if the model was saved without the draws."""
-        if reason := self._why_no_bootstrap():
+        if reason := self.why_no_bootstrap():
             warn(reason)
             return None
         if self.training or (self.bootstrap and self.bootstrap._has_draws()):
@@ -288,7 +288,7 @@ class Analysis:
 
     def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
         """The bootstrap that ``summary(se)`` shows: one at hand, asked for, or quick."""
-        if check_flag("se", se) is False or self._why_no_bootstrap():
+        if check_flag("se", se) is False or self.why_no_bootstrap():
             return None
         if se or self.bootstrap:
             return self.get_bootstrap()
@@ -323,9 +323,9 @@ class Analysis:
         bootstrap = self.bootstrap_for(se)
         why_no_tests = CLUSTERED if self.clustered else self.why_no_tests()
         tests = None if why_no_tests else self._tests_for(se)
-        lacking = [STANDARD_ERRORS] * (not (bootstrap or self._why_no_bootstrap()))
+        lacking = [STANDARD_ERRORS] * (not (bootstrap or self.why_no_bootstrap()))
         lacking += [PVALUES] * (not (tests or why_no_tests))
-        omissions = [reason for reason in (self._why_no_bootstrap(), why_no_tests) if reason]
+        omissions = [reason for reason in (self.why_no_bootstrap(), why_no_tests) if reason]
         if bootstrap and bootstrap is self.rough_bootstrap:
             omissions.append(ROUGH)
         if lacking:

@@ -26,7 +26,7 @@ _ABOVE: dict[str, Any] = {"ha": "center", "fontsize": "x-small"}
 def why_no_intervals(analysis: Analysis, se: bool | None) -> str:
     """For a plot that has none, if the user did not ask for that and can still have them."""
     return "Intervals take a while: se=True draws them" * bool(
-        se is None and analysis.sample and not analysis._why_no_bootstrap()
+        se is None and analysis.sample and not analysis.why_no_bootstrap()
     )
 
 

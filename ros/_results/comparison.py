@@ -187,7 +187,9 @@ def compare(
         row["ape"] = fit.ape
         sample, state = training[name]
         for prefix, own in by_prefix.items():
-            error, counted = estimate_error(fit._fitted, sample, state.coef, own, search)
+            error, counted = estimate_error(
+                fit._fitted, sample, state.coef, own, None if prefix else search
+            )
             counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
             for measure in measures_of(family):

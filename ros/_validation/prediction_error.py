@@ -76,6 +76,11 @@ def estimate_error(
     with assess(sample, options, np.flatnonzero(fitted.betas).tolist()) as assessment:
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
+        elif assessment.method not in ("cv", "632"):
+            warn(
+                f"search= has no effect with method={assessment.method!r}, which fits nothing "
+                "again. Give it to fit()."
+            )
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
         found, _ = assessment.score(
             grid, settings, lambda: [coef], lambda _: bool(fitted.separated)

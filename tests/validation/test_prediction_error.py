@@ -203,3 +203,11 @@ def test_compare_is_wary_of_other_test_rows(frame):
     test = simulate(seed=2).assign(b=lambda rows: rows["b"].mask(rows.index < 10))
     with pytest.warns(ros.ROSWarning, match="140 to 150"):
         ros.compare([ros.fit("y ~ a", frame), ros.fit("y ~ a + b", frame)], test=test)
+
+
+def test_a_search_that_nothing_would_use_brings_a_warning(frame):
+    res = ros.fit("y ~ mono(c)", frame)
+    for options in ({"test": frame}, {"method": "aic"}):
+        with pytest.warns(ros.ROSWarning, match="search= has no effect"):
+            res.prediction_error(search="local", **options)
+    assert "test_epe" in ros.compare([res], "cv", test=frame, search="local")
