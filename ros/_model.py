@@ -25,6 +25,7 @@ from ros._solver.moments import ConstantOutcomeError
 from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.search import SEARCHES
 from ros._tables.dask_frames import heading, is_dask
+from ros._tables.na_values import with_design_columns
 from ros._tables.table import Table
 from ros._validation import grids
 from ros._validation.assessment import ValidationOptions
@@ -427,7 +428,7 @@ class ROS:
 
 def _model_options(arguments: dict[str, Any]) -> ModelOptions:
     """From those of a public function, each of which spells them out for notebooks to complete."""
-    return ModelOptions._make(arguments[name] for name in ModelOptions._fields)
+    return ModelOptions(**with_design_columns({n: arguments[n] for n in ModelOptions._fields}))
 
 
 def _settings(search: str, tol: float, maxiter: int) -> Settings:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ros._formula.terms import Discretize
+from ros._tables.na_values import DESIGN_OPTIONS
 
 
 class ModelOptions(NamedTuple):
@@ -30,8 +31,7 @@ class ModelOptions(NamedTuple):
     @property
     def reserved(self) -> list[str]:
         """The columns that options name, which ``.`` leaves out."""
-        by_row = self.columns("weights", "freq_weights", "offset", "exposure", "cluster", "strata")
-        return [name for name in by_row.values() if name is not None]
+        return [name for name in self.columns(*DESIGN_OPTIONS).values() if name is not None]
 
 
 def option_name(option: str, given: Any) -> str:

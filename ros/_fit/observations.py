@@ -26,7 +26,7 @@ class UsedRows:
     """The rows of a table that have weight, and every value that is needed."""
 
     def __init__(self, table: Table, options: ModelOptions) -> None:
-        self.table = table.with_na_values(options.na_values, options.reserved)
+        self.table = table.with_na_values(options.na_values)
         self.options, self._offsets = options, options.given("offset", "exposure")
         self.given_weights, self.given_counts = map(self._weights, ("weights", "freq_weights"))
         self._added = {o: read_values(o, own, self.table) for o, own in self._offsets.items()}

@@ -52,7 +52,7 @@ class PartitionedObservations(Observations):
     def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
         """Once to see what must be read, and again with the values."""
         options = _checked(self.options)
-        self._heading = table = heading(self._data).with_na_values(options.na_values, ())
+        self._heading = table = heading(self._data).with_na_values(options.na_values)
         with holding_warnings():
             entries = Resolver(self._outline, table.positions, options.default).resolve(requests)
         needed = [

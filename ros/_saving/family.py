@@ -19,6 +19,7 @@ from ros._saving.values import (
     typed,
     write_numbers,
 )
+from ros._tables.na_values import report_unsaved_na_values
 
 _OUTCOME_LEVELS = {"binomial": ("nom", "ord"), "poisson": ("lin",), "ordinal": ("ord",)}
 # Each of a term's infinite effects takes several fits, so they are saved only if it has so few.
@@ -29,6 +30,7 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
     fitted, separation = analysis.fitted, analysis.get_separation()
     if fitted.family is None:
         return None
+    report_unsaved_na_values(fitted.offsets.values())
     if separation and bootstrap:
         _find_usual_limits(analysis, bootstrap)
     return {

@@ -12,7 +12,7 @@ from ros._common.errors import ROSError, quoted, suggestion
 from ros._tables.column import Column, read_column
 from ros._tables.foreign import ForeignTable, as_foreign
 from ros._tables.metadata import find_codebook
-from ros._tables.na_values import check_na_values, declare_missing
+from ros._tables.na_values import DesignColumn, check_na_values, declare_missing
 
 
 def as_frame(data: object) -> pd.DataFrame:
@@ -63,12 +63,9 @@ class Table:
         self._attrs = {} if foreign else self._frame.attrs
         self._na_values: dict[str | None, tuple[Any, ...]] = {}
 
-    def with_na_values(self, option: Any, design: Collection[Any]) -> "Table":
-        """A list is for the variables, and passes over the columns of the sampling ``design``."""
+    def with_na_values(self, option: Any) -> "Table":
         table = copy.copy(self)
         table._na_values = check_na_values(option, self.positions)
-        if None in table._na_values:
-            table._na_values |= {name: () for name in design if isinstance(name, str)}
         return table
 
     def has_no_na_values(self, name: str) -> bool:
@@ -79,7 +76,7 @@ class Table:
         """The option as a dict. Of a list, each of ``names`` gets the values that it holds."""
         if None not in self._na_values:
             return {str(name): list(values) for name, values in self._na_values.items()}
-        plain, found = self.with_na_values(None, ()), {}
+        plain, found = self.with_na_values(None), {}
         for name in names:
             column = plain.read(name)
             found[name] = [
@@ -140,7 +137,11 @@ class Table:
             _refuse_header_rows(name, column)
         if self._attrs or column.labels is not None:
             column.codebook = find_codebook(name, array, column, self._attrs, self.index)
-        if values := self._na_values.get(name, self._na_values.get(None)):
+        if isinstance(name, DesignColumn):
+            values = name.na_values
+        else:
+            values = self._na_values.get(name, self._na_values.get(None, ()))
+        if values:
             return declare_missing(name, column, values, own=name in self._na_values)
         return column
 

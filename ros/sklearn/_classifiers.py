@@ -56,7 +56,7 @@ class _Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
         family = check_choice("family", self.family, ("binomial", "ordinal"))
         rows = self._training(X, y, numeric=False)
-        table = Table(rows.frame).with_na_values(rows.na_values, ())
+        table = Table(rows.frame).with_na_values(rows.na_values)
         column, labels = table.read(rows.outcome), np.asarray(rows.frame[rows.outcome])
         absent = column.missing()
         multiclass.check_classification_targets(labels[~absent])

@@ -1,6 +1,10 @@
+import pickle
+
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import ros
 from tests.support import close
@@ -63,3 +67,34 @@ def test_mistakes(coded):
     ]:
         with pytest.warns(ros.ROSWarning, match=advice):
             assert ros.fit("y ~ k + g", data, na_values=option).nobs == 180
+
+
+@pytest.mark.parametrize("option", ["weights", "strata"])
+def test_a_list_reaches_a_term_whose_column_is_in_the_design_too(coded, option):
+    data, clean = coded
+    res = ros.fit("y ~ k", data, na_values=[99], **{option: "k"})
+    weights = clean.k if option == "weights" else 1.0
+    expected = smf.wls("y ~ k", clean, weights=weights).fit()
+    close(res.predict(data), expected.predict(clean))
+
+
+def test_the_code_of_an_exposure_is_missing_in_new_rows(coded, tmp_path):
+    data, clean = (own.assign(n=np.arange(200) % 7) for own in coded)
+    res = ros.fit("n ~ y", data, family="poisson", exposure="k", na_values={"k": [99]})
+    used = clean.dropna()
+    rates = smf.poisson("n ~ y", used, exposure=used.k).fit(disp=0).params
+    expected = clean.k * np.exp(rates["Intercept"] + rates["y"] * clean.y)
+    close(res.predict(data), expected)
+    close(pickle.loads(pickle.dumps(res)).predict(data), expected)
+    close(res.predict(dd.from_pandas(data, 2)).compute(), expected)
+    with pytest.warns(ros.ROSWarning, match=r"does not keep the na_values of 'k' \(99\)"):
+        res.save(tmp_path / "model.json", se=False)
+
+
+def test_the_code_of_a_weight_is_missing_in_a_test_set(coded):
+    data, clean = coded
+    res = ros.fit("y ~ g", data, weights="k", na_values={"k": [99]})
+    close(
+        res.prediction_error("test", test=data).epe,
+        1 - smf.wls("y ~ g", clean, weights=clean.k).fit().rsquared,
+    )
