@@ -70,13 +70,15 @@ class ProductScaling(Scaling):
     def locate(self, column: Column) -> tuple[Floats, Bools]:
         assert isinstance(column, JointColumn)
         each = [margin.locate(column.parts[margin.label]) for margin in self.margins]
-        points, unseen = (
-            np.column_stack([own for own, _ in each]),
-            np.any([own for _, own in each], axis=0),
+        points = np.column_stack([own for own, _ in each])
+        unknown = np.column_stack([own for _, own in each])
+        absent = (
+            np.isnan(points) & ~unknown & [not own.has_missing_category for own in self.margins]
         )
+        # An unseen level does not make up for a missing value beside it.
+        unseen = unknown.any(axis=1) & ~absent.any(axis=1)
         if len(self.empty):
-            cells = self.evaluate(points, np.arange(float(self.size)))
-            unseen |= np.isin(cells, self.empty)
+            unseen |= np.isin(self.evaluate(points, np.arange(float(self.size))), self.empty)
         points[unseen] = np.nan
         return points, unseen
 
@@ -124,10 +126,6 @@ class ProductScaling(Scaling):
             )
         result = self.evaluate(points, coef)
         result[unknown] = 0.0 if unseen == "mean" else np.nan
-        if unknown.any():  # an unseen level does not make up for a missing value beside it
-            for margin in self.margins:
-                own = margin.transform(column.parts[margin.label], np.zeros(margin.size), "mean")
-                result[np.isnan(own)] = np.nan
         return result
 
     def to_values(self, points: Floats, *, labelled: bool | None = None) -> pd.Index:

@@ -190,3 +190,10 @@ def test_crossed_factors_that_overlap_another_term_get_a_remedy():
     with pytest.warns(ros.ROSWarning, match=r"not identified.*write e \* g in its place"):
         overlapping = ros.fit("y ~ nom(e:g) + a:e", DATA)
     close(overlapping.rsquared, ros.fit("y ~ e * g + a:e", DATA).rsquared)
+
+
+@pytest.mark.parametrize("outcome", ["y", "nom(grade)"])
+def test_an_unseen_level_does_not_make_up_for_a_missing_value(frame, outcome):
+    res = ros.fit(f"{outcome} ~ b + a:e", frame)
+    new = frame[:3].assign(e=["new", "new", "p"], a=[np.nan, 0.0, np.nan])
+    assert res.predict(new, "mean", unseen="mean").isna().tolist() == [True, False, True]
