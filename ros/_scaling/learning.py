@@ -133,9 +133,17 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
         raise ROSError(f"{label!r} has order=, but discretize= goes by its codes. Leave one out.")
     if book and book.is_numbered:
         _check_numerals(label, book)
-    if term._traits.by_category:
-        return as_numbers(label, column, "If these are categories, leave out discretize.")
-    return as_numbers(label, column)
+    if not term._traits.by_category:
+        return as_numbers(label, column)
+    numbers = as_numbers(label, column, "If these are categories, leave out discretize.")
+    if column.kind == "ordered" and not term._traits.unordered:
+        positions, first = np.unique(column.values, return_index=True)
+        if (np.diff(numbers.values[first[positions >= 0]]) < 0).any():
+            raise ROSError(
+                f"{label!r} is in the order {listing(column.observed_labels())}, but discretize= "
+                "goes by the size of its values. Leave that out, or recode them in their order."
+            )
+    return numbers
 
 
 def _check_numerals(label: str, book: Codebook) -> None:

@@ -62,3 +62,12 @@ def test_a_discretised_outcome_is_predicted_in_its_own_units(frame):
     res = ros.fit("y ~ a + c", frame, discretize="multiply")
     close(res.fittedvalues, ros.fit("y ~ a + c", frame).fittedvalues, 0.1)
     close(res.resid, frame["y"] - res.fittedvalues)
+
+
+def test_it_does_not_override_an_order(frame):
+    falling = frame.assign(d=pd.Categorical(frame["d"], [5, 4, 3, 2, 1], ordered=True))
+    for options, data in [("order=[5, 4, 3, 2, 1], ", frame), ("", falling)]:
+        with pytest.raises(ros.ROSError, match="'d' is in the order 5, 4, 3, 2, 1, but discretize"):
+            ros.fit(f"y ~ ord(d, {options}discretize=3)", data)
+    rising = ros.fit("y ~ ord(d, order=[1, 2, 3, 4, 5], discretize='rank')", frame)
+    close(rising.params, ros.fit("y ~ ord(d)", frame).params)
