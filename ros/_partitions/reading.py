@@ -83,7 +83,8 @@ def locate(scaling: Scaling, column: Column) -> Array:
     if by_category and column.labels is None and (found := as_codes(column)):
         # A value that no row has must not be taken for an unseen or a missing one.
         values, codes = found
-        column = Column(np.where(np.bincount(codes), values, values[codes[0]]), column.kind)
+        used = np.where(np.bincount(codes), values, values[codes[0]])
+        column = Column(used, column.kind, timezone=column.timezone)
     elif by_category:
         codes, values = pd.factorize(column.settled().values, use_na_sentinel=False)
         column = Column(values, column.kind, column.labels, column.timezone)

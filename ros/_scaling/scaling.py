@@ -152,6 +152,12 @@ class Scaling:
                 f"{self.label!r} held {_KIND_NAMES[self.kind]} in the fit, but holds "
                 f"{_KIND_NAMES[numbers.kind]} here. Convert it to {_KIND_NAMES[self.kind]}."
             )
+        zones = {self.timezone, numbers.timezone}
+        if None in zones and zones - {None, "UTC"}:  # dates with no zone are counted as UTC
+            raise ROSError(
+                f"The dates of {self.label!r} had {_zone(self.timezone)} in the fit, but have "
+                f"{_zone(numbers.timezone)} here. Convert them with tz_localize({self.timezone!r})."
+            )
         require_finite(self.label, numbers.values)
         return self.grouping.apply(numbers.values) if self.grouping else numbers.values
 
@@ -160,8 +166,21 @@ class Scaling:
         column = column.as_labels()
         assert column.labels is not None
         found = match_labels(column.labels, self.labels)
+        if (found < 0).any():
+            self._refuse_other_type(column.take(np.append(found < 0, False)[column.values]))
         lookup = np.append(np.where(found < 0, np.nan, found), np.nan)
         return np.asarray(lookup[column.values], np.float64)
+
+    def _refuse_other_type(self, unmatched: Column) -> None:
+        """1 is no new level beside "1", and ``unseen="mean"`` would hide the mistake."""
+        known = {str(label): label for label in self.labels or ()}
+        for label in unmatched.observed_labels():
+            twin = known.get(str(label), label)
+            if isinstance(twin, str) != isinstance(label, str):
+                raise ROSError(
+                    f"{self.label!r} has {label!r} here, but had {twin!r} in the fit. Give it the "
+                    "same type in both tables, with astype() or read_csv's dtype=."
+                )
 
     def evaluate(self, points: Floats, coef: Floats) -> Floats:
         """The function with coefficients ``coef``, or several as its columns, at some points."""
@@ -242,6 +261,10 @@ class Scaling:
             reachable = self.grouping.apply(self.grouping.to_originals(points))
             points = np.unique(reachable)
         return np.append(points, [np.nan] * self.has_missing_category)
+
+
+def _zone(name: str | None) -> str:
+    return f"the time zone {name}" if name else "no time zone"
 
 
 def titles(scalings: Sequence[Scaling], longest: int = 256) -> list[str]:

@@ -96,3 +96,20 @@ def test_more_cases_than_can_be_counted(frame, count):
 def test_a_penalty_beyond_the_floats(frame):
     with pytest.raises(ros.ROSError, match="finite number"):
         ros.fit("y ~ a", frame, lasso=10**400)
+
+
+def test_dates_do_not_lose_or_gain_a_time_zone(frame):
+    naive = frame.assign(t=pd.Timestamp("2020-01-01") + pd.to_timedelta(frame["d"], "h"))
+    local = naive.assign(t=naive["t"].dt.tz_localize("America/New_York"))
+    for fitted, new in [(naive, local), (local, naive)]:
+        with pytest.raises(ros.ROSError, match=r"dates of 't' had .* time zone.*tz_localize"):
+            ros.fit("y ~ t", fitted).predict(new)
+    elsewhere = local.assign(t=local["t"].dt.tz_convert("Asia/Tokyo"))
+    close(ros.fit("y ~ t", local).predict(elsewhere), ros.fit("y ~ d", frame).fittedvalues)
+
+
+@pytest.mark.parametrize(("labels", "value"), [(["1", "2+"], 1), (["False", "True"], True)])
+def test_a_level_of_another_type_is_not_a_new_level(frame, labels, value):
+    res = ros.fit("y ~ nom(g)", frame.assign(g=labels * 75))
+    with pytest.raises(ros.ROSError, match=f"'g' has {value} here, but had '{value}' in the fit"):
+        res.predict({"g": [value]}, unseen="mean")
