@@ -186,7 +186,11 @@ class Expression:
                 parts = [part for own in operands for part in getattr(own, "elts", [own])]
                 parts = [getattr(part, "operand", part) for part in parts]  # past a minus sign
                 values = [part.value for part in parts if isinstance(part, ast.Constant)]
-                found |= {str if isinstance(value, str) else float for value in values}
+                found |= {
+                    str if isinstance(value, str) else float
+                    for value in values
+                    if value is not None
+                }
         return found
 
     def _columns_in(self, tree: ast.expr) -> set[str]:

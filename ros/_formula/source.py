@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing
+from ros._common.typing import Ints
 from ros._formula.expression import Expression
-from ros._tables.codebook import Codebook
+from ros._tables.codebook import Codebook, is_number
 from ros._tables.column import Column, as_numbers, read_column
 from ros._tables.na_values import conform
 from ros._tables.table import Table
@@ -95,10 +96,8 @@ def with_codebooks(source: Source, table: Table) -> Source:
     """One that reads new rows as it does ``table``. A plain column leaves that to its scaling."""
     if not isinstance(source, Expression | Crossing):
         return source
-    source, books = (
-        copy.copy(source),
-        {name: table.read(name).codebook for name in columns_of(source)},
-    )
+    source = copy.copy(source)
+    books = {name: table.read(name).codebook for name in columns_of(source)}
     source.codebooks = {name: book for name, book in books.items() if book}
     return source
 
@@ -132,7 +131,7 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
         result = Column(expression.evaluate(arrays), "number")
     else:
         inputs = {name: _as_compared(expression, name, own) for name, own in inputs.items()}
-        result = _execute(expression, inputs, len(table), fitting)
+        result = _execute(expression, inputs, len(table))
         # Such code may turn a missing value into an ordinary one, as `x == "a"` does.
         for name in expression.required_columns():
             if (lacking := inputs[name].missing()).any():
@@ -153,8 +152,9 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
 
 def _as_compared(expression: Expression, name: str, column: Column) -> Column:
     """A labelled variable as its codes or its labels, whichever the expression speaks of."""
-    book = column.codebook
-    if not (book and book.is_numbered and (kinds := expression.compared_with(name))):
+    book, kinds = column.codebook, expression.compared_with(name)
+    if not (book and book.is_numbered and kinds):
+        _check_comparable(expression, name, column, kinds)
         return column
     if len(kinds) > 1:
         raise ROSError(
@@ -166,10 +166,39 @@ def _as_compared(expression: Expression, name: str, column: Column) -> Column:
     return conform(name, column, replace(book, holds_codes=float in kinds))
 
 
-def _execute(expression: Expression, inputs: dict[str, Column], n: int, fitting: bool) -> Column:
+def _check_comparable(expression: Expression, name: str, column: Column, kinds: set[type]) -> None:
+    """Text never equals a number, so such a comparison would be false in every row."""
+    if len(kinds) != 1 or column.kind in ("date", "duration") or column.missing().all():
+        return
+    labels = None if column.labels is None else column.observed_labels()
+    if str in kinds and (labels is None or all(map(is_number, labels))):
+        met, held = "text", "numbers"
+    elif float in kinds and labels and all(isinstance(label, str) for label in labels):
+        met, held = "a number", f"text ({listing(labels, 3)})"
+    else:
+        return
+    raise ROSError(
+        f"The expression {expression.text!r} sets {name!r} against {met}, but it holds {held}. "
+        "Convert the column, or correct the quotes in the expression."
+    )
+
+
+def _trial_rows(inputs: Iterable[Column], n: int) -> Iterator[Ints]:
+    """Sets of rows in which a column's mean, range or order is unlike that in all the rows."""
+    yield from (np.arange(n)[::-2], np.arange(1), np.arange(n - 1, n))
+    for column in inputs:
+        absent = column.missing()
+        if len(present := np.flatnonzero(~absent)):
+            values = column.values[present]
+            # With a missing value, if there is one, since fillna(x.mean()) changes no other.
+            for extreme in present[[values.argmin(), values.argmax()]]:
+                yield np.append(extreme, np.flatnonzero(absent)[:1])
+
+
+def _execute(expression: Expression, inputs: dict[str, Column], n: int) -> Column:
     """Run the user's own code, making sure that each row's result depends on that row alone."""
 
-    def run(rows: np.ndarray) -> pd.Series:
+    def run(rows: Ints) -> pd.Series:
         series = {name: column.take(rows).to_series() for name, column in inputs.items()}
         result = expression.evaluate(series)
         if np.shape(result) != (len(rows),):
@@ -180,7 +209,7 @@ def _execute(expression: Expression, inputs: dict[str, Column], n: int, fitting:
         return pd.Series(result).reset_index(drop=True)
 
     whole = run(np.arange(n))
-    for rows in (np.arange(n)[::-2], np.arange(1), np.arange(n - 1, n)) if fitting and n else ():
+    for rows in _trial_rows(inputs.values(), n) if n > 1 else ():
         part, expected = run(rows), whole.iloc[rows].reset_index(drop=True)
         if whole.dtype.kind == "f":
             same = np.allclose(part.astype(float), expected.astype(float), 1e-9, 0, equal_nan=True)

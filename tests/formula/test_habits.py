@@ -102,3 +102,24 @@ def test_an_expression_deals_only_with_the_missing_values_that_it_names(answers)
     assert nobs("np.where(np.isnan(c), a, c)") == len(answers)
     assert nobs("I(c.fillna(0) + (x == 'yes'))") == pd.notna(answers["x"]).sum()
     assert nobs("x.isin(['yes', 'isna'])") == pd.notna(answers["x"]).sum()
+
+
+@pytest.mark.parametrize("term", ["x.fillna(x.mean())", "x.fillna(x.median())", "I(k / k.max())"])
+def test_a_summary_of_other_rows_is_found_wherever_they_lie(frame, term):
+    data = frame.assign(x=frame["a"].mask(frame.index == 2), k=frame["d"])
+    data.loc[[0, 149], "k"] = 5
+    with pytest.raises(ros.ROSError, match="depends on other rows"):
+        ros.fit(f"y ~ {term}", data)
+
+
+def test_new_rows_are_not_filled_in_from_each_other(frame):
+    res = ros.fit("y ~ a.fillna(a.mean())", frame)
+    with pytest.raises(ros.ROSError, match="depends on other rows"):
+        res.predict({"a": [1.0, np.nan, 3.0]})
+
+
+def test_text_is_not_compared_with_numbers(frame):
+    with pytest.raises(ros.ROSError, match="sets 'd' against text, but it holds numbers"):
+        ros.fit("y ~ I((d == '1') | (a > 0))", frame)
+    with pytest.raises(ros.ROSError, match="sets 'd' against a number, but it holds text"):
+        ros.fit("y ~ d.isin([1, 2])", frame).predict({"d": ["1", "3"]})
