@@ -23,7 +23,7 @@ def read_per_row(option: str, values: Any, index: pd.Index) -> Column:
         values = values.reindex(index)
     if not isinstance(values, pd.Series | pd.Categorical):
         mixed = isinstance(values, list | tuple)
-        values = pd.Series(values, dtype=object) if mixed else np.asarray(values)
+        values = pd.Series(values, dtype=object) if mixed else np.asanyarray(values)
     if values.shape != (len(index),):
         raise ROSError(
             f"{option} has shape {values.shape}, but the data have {len(index):,} rows. "

@@ -113,3 +113,8 @@ def test_a_level_of_another_type_is_not_a_new_level(frame, labels, value):
     res = ros.fit("y ~ nom(g)", frame.assign(g=labels * 75))
     with pytest.raises(ros.ROSError, match=f"'g' has {value} here, but had '{value}' in the fit"):
         res.predict({"g": [value]}, unseen="mean")
+
+
+def test_a_masked_weight_is_missing(frame):
+    with pytest.raises(ros.ROSError, match="weights is missing in 1 rows"):
+        ros.fit("y ~ a", frame, weights=np.ma.masked_equal(np.arange(150), 99))
