@@ -153,3 +153,9 @@ def test_interactions_and_auto_terms(frame):
     close(found.predict(x.to_numpy()), expected.fittedvalues, 1e-6)
     assert list(found.get_feature_names_out(list(x))) == ["a", "b", "e", "a:b"]
     assert found.transform(x.to_numpy()).shape == (len(x), len(found.coef_))
+
+
+def test_an_interaction_of_an_expression_has_a_name(frame):
+    estimator = ROSRegressor(interactions=[ros.Interaction("np.abs(a)", "b")])
+    names = estimator.fit(frame[["a", "b"]], frame["y"]).get_feature_names_out()
+    assert names.tolist() == ["a", "b", "np.abs(a):b"]

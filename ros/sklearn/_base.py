@@ -174,7 +174,7 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         prefixes = [f"{label}_" for label in self.results_] if len(fits) > 1 else [""]
         each = zip(prefixes, (fit._fitted.scalings[1:] for fit in fits), strict=True)
         names = [
-            prefix + given.get(term.label, ":".join(given[name] for name in term.variables))
+            prefix + given.get(term.label, ":".join(given.get(own, own) for own in term.variables))
             for prefix, terms in each
             for term in terms
         ]

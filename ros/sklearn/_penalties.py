@@ -118,8 +118,8 @@ class ChosenPenalties(Estimator):
 
     def _select(self, model: ROS, folds: Any, groups: Any) -> Selection:
         seed = self.random_state
-        if isinstance(folds, int) and self.method == "cv":
-            folds = min(folds, model._sample.sampling.n_clusters or model.nobs)
+        if isinstance(folds, int | np.integer) and self.method == "cv":
+            folds = min(int(folds), model._sample.sampling.n_clusters or model.nobs)
         return model.select(
             self.penalty, self.lasso, ridge=self.ridge, method=self.method, rule=self.rule,
             sparse=self.sparse, folds=folds, samples=self.samples, groups=by_position(groups),

@@ -50,7 +50,9 @@ class _Regressor(RegressorMixin, Estimator):  # type: ignore[misc]
         rows = self._training(X, y, numeric=True)
         outcome = parse_level(self.outcome, rows.outcome)
         if outcome._traits.spline and not outcome._traits.signed:
-            raise ROSError("A 'spl' outcome has no inverse, so it cannot predict y. Use 'mono'.")
+            raise ROSError(
+                f"A {outcome.level!r} outcome has no inverse, so it cannot predict y. Use 'mono'."
+            )
         offsets = {
             option: column_name(option, key, rows.columns)
             for option, key in (("offset", self.offset), ("exposure", self.exposure))
