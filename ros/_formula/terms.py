@@ -173,7 +173,7 @@ class Linear(Term):
     Parameters
     ----------
     column : str
-        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+        A column's name, or an expression such as ``"np.log(x)"``.
     missing : str, optional
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
@@ -223,7 +223,7 @@ class Ordinal(Term):
     Parameters
     ----------
     column : str
-        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+        A column's name, or an expression such as ``"np.log(x)"``.
     missing : str, optional
         As in :class:`Term`.
     discretize : str, int, tuple or None, optional
@@ -232,7 +232,7 @@ class Ordinal(Term):
         As in :class:`Term`, where the level takes them.
     order : sequence, optional
         The categories from lowest to highest. Text needs it, unless the column is an ordered
-        categorical.
+        categorical, or has codes or numbers that give an order.
     direction : {"increasing", "decreasing"}, optional
         Fixes the sign of the effect. By default it is fitted.
 
@@ -298,7 +298,7 @@ class Spline(SplineTerm):
     Parameters
     ----------
     column : str
-        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+        A column's name, or an expression such as ``"np.log(x)"``.
     degree : int, default 2
         The degree of the polynomial pieces.
     knots : int or sequence, default 2
@@ -328,7 +328,7 @@ class MonotoneSpline(SplineTerm):
     Parameters
     ----------
     column : str
-        A column's name, an expression such as ``"np.log(x)"``, or ``"a:b"`` for crossed factors.
+        A column's name, or an expression such as ``"np.log(x)"``.
     degree : int, default 2
         The degree of the polynomial pieces.
     knots : int or sequence, default 2

@@ -35,11 +35,20 @@ class Learned(NamedTuple):
         }
 
 
+def _basis_at(scaling: Scaling, points: Floats) -> Floats:
+    """``points`` are as a block holds them."""
+    if isinstance(scaling.basis, Steps):
+        return np.eye(scaling.size)[points.astype(np.intp)]
+    return scaling.evaluate(points, np.eye(scaling.size))
+
+
 def _shared(margin: Learned, other: Learned) -> Floats:
     """As columns, the functions of a margin that another term in its variable can express."""
     own, theirs = margin.scaling, other.scaling
     if theirs.options.smooth and own.options.smooth and not theirs.traits.straight:
         # Their knots differ, but two generous bases are both meant as any smooth function.
+        return np.eye(own.size)
+    if isinstance(theirs.basis, Steps) and theirs.size > _MOST_COMPARED:
         return np.eye(own.size)
     pairs = np.column_stack([margin.block.points, other.block.points]).astype(np.float64)
     keys = np.nan_to_num(pairs, nan=np.inf)
@@ -48,17 +57,8 @@ def _shared(margin: Learned, other: Learned) -> Floats:
         each[np.linspace(0, len(each) - 1, min(len(each), _MOST_COMPARED)).astype(np.intp)]
         for each in rows
     ]
-    first, second = (
-        np.eye(s.size)[x.astype(np.intp)]
-        if isinstance(s.basis, Steps) and s.size <= _MOST_COMPARED
-        else None
-        if isinstance(s.basis, Steps)
-        else s.evaluate(x, np.eye(s.size))
-        for s, x in zip((own, theirs), pairs[np.union1d(*picks)].T, strict=True)
-    )
-    assert first is not None
-    if second is None:
-        return np.eye(own.size)
+    rows_compared = pairs[np.union1d(*picks)]
+    first, second = _basis_at(own, rows_compared[:, 0]), _basis_at(theirs, rows_compared[:, 1])
     left = first - second @ np.linalg.lstsq(second, first, rcond=None)[0]
     _, sizes, axes = np.linalg.svd(np.linalg.qr(left, mode="r"))
     return np.asarray(axes[np.count_nonzero(sizes > 1e-8) :].T)
