@@ -179,7 +179,7 @@ class Expression:
                 case ast.BinOp(left, _, right):
                     operands = [left, right]
                 case ast.Call(ast.Attribute(owner, method), arguments) if method in _COMPARISONS:
-                    operands = [owner, *arguments]
+                    operands = [owner, *arguments[:2]]  # a third is an option of between
                 case _:
                     continue
             if any(isinstance(x, ast.Name) and self._variables.get(x.id) == name for x in operands):

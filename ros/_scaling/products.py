@@ -80,7 +80,7 @@ class ProductScaling(Scaling):
         if len(self.empty):
             unseen |= np.isin(self.evaluate(points, np.arange(float(self.size))), self.empty)
         points[unseen] = np.nan
-        return points, unseen
+        return points, np.asarray(unseen)
 
     def evaluate(self, points: Floats, coef: Floats) -> Floats:
         result, flat = np.empty((len(points), *coef.shape[1:])), coef.reshape(self.size, -1)
