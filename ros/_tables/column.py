@@ -264,7 +264,9 @@ def _read_objects(name: str, objects: Array) -> Column:
     found = pd.api.types.infer_dtype(present)
     if found == "integer" and _beyond_float(present):
         return _read_labels(name, objects, "integer")
-    if found in (*_NUMERIC_OBJECTS, "boolean"):
+    # pandas calls truth values among numbers mixed, as x.fillna(False) leaves them.
+    numeric = found.startswith("mixed") and all(isinstance(x, Real | np.bool_) for x in present)
+    if numeric or found in (*_NUMERIC_OBJECTS, "boolean"):
         numbers = np.full(len(objects), np.nan)
         numbers[~absent] = _as_floats(name, present)
         return Column(numbers, "bool" if found == "boolean" else "number")

@@ -123,3 +123,11 @@ def test_text_is_not_compared_with_numbers(frame):
         ros.fit("y ~ I((d == '1') | (a > 0))", frame)
     with pytest.raises(ros.ROSError, match="sets 'd' against a number, but it holds text"):
         ros.fit("y ~ d.isin([1, 2])", frame).predict({"d": ["1", "3"]})
+
+
+def test_truth_values_with_gaps_can_be_filled_in(frame):
+    data = frame.assign(t=(frame["a"] > 0).astype("boolean").mask(frame["d"] == 1))
+    res = ros.fit("y ~ t.fillna(False)", data)
+    means = data.groupby(data["t"].fillna(False))["y"].transform("mean")
+    close(res.predict(data), means)
+    close(res.predict(data.dropna()), means[data["t"].notna()])
