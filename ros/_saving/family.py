@@ -12,14 +12,16 @@ from ros._inference.requests import separates
 from ros._inference.separation import Separation
 from ros._inference.short_effects import usual_requests
 from ros._saving.values import (
+    read_label,
     read_number,
     read_numbers,
     read_texts,
     require,
     typed,
+    write_label,
     write_numbers,
 )
-from ros._tables.na_values import report_unsaved_na_values
+from ros._tables.na_values import DesignColumn
 
 _OUTCOME_LEVELS = {"binomial": ("nom", "ord"), "poisson": ("lin",), "ordinal": ("ord",)}
 # Each of a term's infinite effects takes several fits, so they are saved only if it has so few.
@@ -30,12 +32,16 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
     fitted, separation = analysis.fitted, analysis.get_separation()
     if fitted.family is None:
         return None
-    report_unsaved_na_values(fitted.offsets.values())
     if separation and bootstrap:
         _find_usual_limits(analysis, bootstrap)
     return {
         "name": fitted.family.name,
         "offsets": fitted.offsets,
+        "na_values": {
+            option: [write_label(value) for value in column.na_values]
+            for option, column in fitted.offsets.items()
+            if isinstance(column, DesignColumn)
+        },
         "null_deviance": fitted.null_deviance,
         "llf": fitted.llf,
         "overdispersion": 0.0 if fitted.family.has_classes else analysis.get_overdispersion(),
@@ -55,6 +61,9 @@ def read_family(entry: Any, analysis: Analysis) -> None:
     fitted.family, fitted.offsets = FAMILIES[name], typed(entry["offsets"], dict, "offsets")
     for option, column in fitted.offsets.items():
         require(option in ("offset", "exposure") and isinstance(column, str | None), "offsets")
+        if column is not None:
+            values = typed(entry["na_values"][option], list, "na_values")
+            fitted.offsets[option] = DesignColumn.of(column, [read_label(own) for own in values])
     fitted.null_deviance, fitted.llf, analysis.overdispersion = (
         read_number(entry[key], key) for key in ("null_deviance", "llf", "overdispersion")
     )

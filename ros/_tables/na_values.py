@@ -1,6 +1,6 @@
 """The option ``na_values``, and bringing new values to the form that a column had in the fit."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,12 @@ class DesignColumn(str):
 
     na_values: tuple[Any, ...] = ()
 
+    @classmethod
+    def of(cls, name: str, na_values: Any) -> "DesignColumn":
+        column = cls(name)
+        column.na_values = _as_values(na_values)
+        return column
+
 
 def with_design_columns(options: Mapping[str, Any]) -> dict[str, Any]:
     """A model's options. Only a dict of ``na_values`` reaches the columns that they name."""
@@ -27,19 +33,8 @@ def with_design_columns(options: Mapping[str, Any]) -> dict[str, Any]:
     by_name = {str(k): own for k, own in declared.items()} if isinstance(declared, Mapping) else {}
     for option in DESIGN_OPTIONS:
         if isinstance(name := options[option], str):
-            marked[option] = column = DesignColumn(name)
-            column.na_values = _as_values(by_name.get(name, ()))
+            marked[option] = DesignColumn.of(name, by_name.get(name, ()))
     return marked
-
-
-def report_unsaved_na_values(names: Iterable[str | None]) -> None:
-    for name in names:
-        if isinstance(name, DesignColumn) and name.na_values:
-            warn(
-                f"The file does not keep the na_values of {name!r} ({listing(name.na_values)}), "
-                "so the loaded model takes them for real values. Replace them with NaN in new "
-                "rows, or use pickle."
-            )
 
 
 def check_na_values(option: Any, columns: Collection[str]) -> dict[str | None, tuple[Any, ...]]:

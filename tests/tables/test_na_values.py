@@ -87,8 +87,8 @@ def test_the_code_of_an_exposure_is_missing_in_new_rows(coded, tmp_path):
     close(res.predict(data), expected)
     close(pickle.loads(pickle.dumps(res)).predict(data), expected)
     close(res.predict(dd.from_pandas(data, 2)).compute(), expected)
-    with pytest.warns(ros.ROSWarning, match=r"does not keep the na_values of 'k' \(99\)"):
-        res.save(tmp_path / "model.json", se=False)
+    res.save(tmp_path / "model.json", se=False)
+    close(ros.load(tmp_path / "model.json").predict(data), expected)
 
 
 def test_the_code_of_a_weight_is_missing_in_a_test_set(coded):
