@@ -46,6 +46,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         )
     elif rounding_error(problem.plain, state.coef) > EXACT and not problem.short_of_rank:
         parts = np.add.reduceat(problem.plain.diagonal * state.coef**2, problem.layout.start[:-1])
+        parts[0] *= not fitted.family  # its outcome's block holds the intercepts
         names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
         fitted.cautions.append(
             f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "

@@ -1,11 +1,16 @@
 """Reasons to doubt a table or a figure of effects."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ros._common.errors import listing, warn
+from ros._common.typing import Floats
 from ros._fit.classes import Discriminant, is_plain_discriminant
+from ros._fit.sample import Sample
+from ros._formula.source import columns_of
 from ros._inference.analysis import Analysis
-from ros._inference.requests import Request
+from ros._inference.requests import Request, separates
 from ros._scaling.basis import Curve
 from ros._scaling.products import ProductScaling
 
@@ -71,17 +76,74 @@ def _why_curves_are_stiff(requests: list[Request]) -> str | None:
     )
 
 
-def doubts_of_terms(analysis: Analysis, requests: list[Request]) -> list[str]:
-    found = _why_averages_assume(analysis, requests), _why_curves_are_stiff(requests)
+def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> str | None:
+    """As with ``x + I(x**2)``, whose terms are varied one at a time."""
+    fitted, readers = analysis.fitted, defaultdict[str, dict[str, None]](dict)
+    for k in np.flatnonzero(fitted.betas[1:]) + 1:
+        for own in fitted.scalings[k].margins or [fitted.scalings[k]]:
+            for column in columns_of(own.source):
+                readers[column][own.label] = None
+    for request in requests:
+        for column in columns_of(request.scaling.source):
+            if len(names := {request.scaling.label: None} | readers[column]) > 1:
+                return (
+                    f"{column!r} is in several terms ({listing(names)}). Each is varied "
+                    "while the others stay as they are, so none has the column's whole effect. "
+                    "For that, write a curve as spl() and a product as a * b."
+                )
+    return None
+
+
+def _cases_off_the_ends(sample: Sample, k: int, categories: Floats) -> Floats:
+    """By category: those whose outcome is above the lowest, and those below the highest."""
+    outcome, points = sample.points(0), sample.points(k)
+    low, high = sample.scalings[0].basis.grid()[[0, -1]]
+    codes = np.searchsorted(categories, points)  # the missing category comes last
+    if sample.family and not sample.family.has_classes:
+        low, high = 0.0, np.inf
+    inside = outcome > low, outcome < high
+    return np.array([np.bincount(codes, own, len(categories) + 1) for own in inside])
+
+
+def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> str | None:
+    """Only an unpenalised family's intervals allow for a category with no events."""
+    fitted, sample, names = analysis.fitted, analysis.sample, []
+    if sample is None or not (
+        fitted.penalised if fitted.family else analysis.outcome_is_two_valued()
+    ):
+        return None
+    for request in {own.block: own for own in requests}.values():
+        k, support = request.block, request.support
+        if support.by_category and fitted.betas[k] and not fitted.scalings[k].margins:
+            certain = (sample.total(_cases_off_the_ends, k, support.points) == 0).any(axis=0)
+            if request.scaling.traits.order_restricted or request.scaling.traits.spline:
+                certain[1 : len(support.points) - 1] = False  # their neighbours share in them
+            if (certain & (support.counts > 1)).any() and not separates(
+                analysis, request.scaling.label
+            ):
+                names.append(request.scaling.label)
+    if not names:
+        return None
+    return (
+        f"In some category of {listing(names)}, every case has the same outcome. So does every "
+        "bootstrap sample, which makes that category's intervals too short. Merge it with another, "
+        "or take them from a fit with a family and no penalty."
+    )
+
+
+def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[str]:
+    found = (
+        _why_averages_assume(analysis, requests),
+        _why_curves_are_stiff(requests),
+        _why_effects_are_partial(analysis, requests),
+        intervals and _why_intervals_are_short(analysis, requests),
+    )
     return [reason for reason in found if reason]
 
 
-def warn_of_effects(analysis: Analysis, requests: list[Request], scale: str) -> None:
+def warn_of_effects(
+    analysis: Analysis, requests: list[Request], scale: str, intervals: bool = True
+) -> None:
     warn_of_probabilities(analysis, scale)
-    for reason in doubts_of_terms(analysis, requests):
-        warn(reason)
-
-
-def warn_of_stiff_curves(requests: list[Request]) -> None:
-    if reason := _why_curves_are_stiff(requests):
+    for reason in doubts_of_terms(analysis, requests, intervals):
         warn(reason)

@@ -93,13 +93,14 @@ def differences(request: Request, margins: Margins) -> Floats:
     return np.where(_same(request)[:, None, None] & ~np.isnan(found[:, :1]), 0.0, found)
 
 
-def cases_at(analysis: Analysis, request: Request, points: Floats) -> Floats:
+def cases_at(
+    analysis: Analysis, request: Request, points: Floats, *, independent: bool = False
+) -> Floats:
     if not request.given:
         return request.support.cases(points)
-    name = request.scaling.label
-    return np.array(
-        [analysis.interactions.cases({**request.setting, name: x}, name) for x in points.tolist()]
-    )
+    name, cases = request.scaling.label, analysis.interactions.cases
+    settings = ({**request.setting, name: x} for x in points.tolist())
+    return np.array([cases(setting, name, independent=independent) for setting in settings])
 
 
 def _clusters_less_one(analysis: Analysis, given: Given) -> float:
@@ -119,7 +120,7 @@ def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     alone = own_cases(fitted, request.scaling, request.support, points)
     most = np.inf
     if request.given and not fitted.scalings[request.block].options.smooth:
-        in_group = cases_at(analysis, request, points)
+        in_group = cases_at(analysis, request, points, independent=True)
         alone = np.where(np.isinf(alone), np.inf, np.minimum(alone, in_group))
         if not isinstance(request.scaling.basis, Steps):
             most = max(in_group.max() - 2, 0)  # a group's own line takes two

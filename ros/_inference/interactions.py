@@ -128,10 +128,10 @@ class Interactions:
         found = [k for k in self.blocks(wanted) if wanted <= set(scalings[k].variables)]
         return min(found, key=lambda k: len(scalings[k].variables), default=None)
 
-    def cases(self, setting: Setting, varied: str) -> float:
+    def cases(self, setting: Setting, varied: str, *, independent: bool = False) -> float:
         """Those in the categories that are set. A number, or what is ``varied``, has any value."""
         k = self.product_of([*setting, varied])
         if k is None or not self._fitted.scalings[k].margins:
             point = setting.get(varied, self.support(varied).reference)
             return float(self.support(varied).cases(np.array([point]))[0])
-        return self.joint_support(k).cases_at(self._points(k, setting))
+        return self.joint_support(k).cases_at(self._points(k, setting), independent=independent)

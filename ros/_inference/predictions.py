@@ -30,6 +30,13 @@ class PredictedRows:
         self._draws = bootstrap._draws().link.first(MOST_DRAWS_BY_ROW)
         numeric = isinstance(self.link, Straight | Smeared)
         self._scatter = analysis.get_scatter() if numeric else None
+        grouping = self.link.outcome.grouping
+        if numeric and grouping and grouping.method == "groups":
+            warn(
+                f"discretize= has cut {self.link.outcome.label!r} into groups, so a new row's "
+                "interval is for its group's mean, and is too short for its own value. Give the "
+                "outcome discretize=None."
+            )
         self._df = np.full(len(rows.index), bootstrap._replicates.df)
         if not fitted.penalised:
             for k, (points, idle) in self._located.items():

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import warn
+from ros._common.errors import listing, warn
 from ros._fit.relaxed import CHOSEN_BY_PENALTY
 from ros._inference.analysis import CLUSTERED, Analysis
+from ros._inference.support import has_slope
 from ros._inference.term_tests import TermTests
 from ros._inference.working import clear_overdispersion
+
+# In standard deviations; and a p-value that needs no warning of being too large.
+_FAR_OUT, _CLEAR = 4.0, 0.01
 
 
 def pvalues(analysis: Analysis) -> pd.Series:
@@ -15,8 +19,9 @@ def pvalues(analysis: Analysis) -> pd.Series:
     if reason := analysis.why_no_tests():
         warn(reason)
         return fitted.by_term(np.full(len(fitted.labels), np.nan), "pvalues")
+    tests = analysis.get_tests()
     warn_of_assumptions(analysis)
-    return fitted.by_term(analysis.get_tests().pvalues, "pvalues")
+    return fitted.by_term(tests.pvalues, "pvalues")
 
 
 def tests_table(analysis: Analysis, tests: TermTests) -> pd.DataFrame:
@@ -25,10 +30,27 @@ def tests_table(analysis: Analysis, tests: TermTests) -> pd.DataFrame:
     return pd.DataFrame(columns, analysis.fitted.labels, copy=True)
 
 
+def _why_tests_are_weak(analysis: Analysis) -> list[str]:
+    """A robust test can hardly give a small p to a line that is nearly all one row."""
+    fitted, tests = analysis.fitted, analysis.tests
+    names = [
+        own.label
+        for k, own in enumerate(fitted.scalings[1:], 1)
+        if has_slope(own)
+        and np.square(fitted.coef(k)[:2]).max() > max(fitted.nobs / 2, _FAR_OUT**2)
+        and (tests is None or tests.pvalues[k - 1] > _CLEAR)
+    ]
+    reason = (
+        f"One outlying row holds most of the variance of {listing(names)}, so its robust p-value "
+        "can be large however clear the effect. Check that value, or use the logarithm or mono()."
+    )
+    return [reason] * bool(names)
+
+
 def broken_assumptions(analysis: Analysis) -> list[str]:
-    """What the model was told of its rows, but its tests do not allow for."""
+    """What is known of the rows, but the tests do not allow for."""
     if analysis.cov_type == "robust":
-        return []
+        return _why_tests_are_weak(analysis)
     found, sample = [], analysis.sample
     if analysis.sampling:
         found.append(

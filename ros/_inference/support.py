@@ -1,5 +1,6 @@
 """Where a term's cases lie: the values at which its effects are given, and their counts."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
@@ -47,9 +48,12 @@ class JointSupport(Support):
     margins: list[Support] = field(default_factory=list)
     means: Floats = field(default_factory=lambda: np.empty(0))  # of the basis functions
 
-    def cases_at(self, points: list[Floats | None]) -> float:
-        """Each margin has one point, or None for all its cases."""
-        counts = self.counts
+    def cases_at(self, points: list[Floats | None], *, independent: bool = False) -> float:
+        """Each margin has one point, or None for all its cases.
+
+        If ``independent``, a cluster's cases in one cell count as one.
+        """
+        counts = self.clusters if independent and self.clusters is not None else self.counts
         for own, point in zip(self.margins, points, strict=True):
             if point is not None and np.isnan(point[0]):
                 counts = counts[-1:]
@@ -81,17 +85,35 @@ def find_support(sample: Sample, k: int) -> Support:
     margins = [variable_support(sample, k, j) for j in range(count)]
     means = sample.data.mass[sample.design.span(k)].copy()
     counts = sample.total(_joint_counts, k, margins)
-    return JointSupport(False, np.empty(0), counts, None, margins, means)
+    clusters = None
+    if all(own.by_category and own.clusters is not None for own in margins):
+        pairs = np.unique(sample.total(_cells_of_clusters, k, margins))
+        clusters = 1.0 * np.bincount(pairs % counts.size, minlength=counts.size).reshape(
+            counts.shape
+        )
+    return JointSupport(False, np.empty(0), counts, clusters, margins, means)
 
 
-def _joint_counts(sample: Sample, k: int, margins: list[Support]) -> Floats:
+def _cells(sample: Sample, k: int, margins: list[Support]) -> Ints:
     shape, codes = joint_shape(margins), []
     each = zip(sample.scalings[k].margins, sample.points(k).T, margins, shape, strict=True)
     for margin, own, support, size in each:
         lows = support.points if support.by_category else bin_edges(margin, size - 1)[:-1]
         codes.append(np.where(np.isnan(own), size - 1, np.searchsorted(lows, own, "right") - 1))
-    counts = np.bincount(np.ravel_multi_index(codes, shape), sample.counts, int(np.prod(shape)))
+    return np.asarray(np.ravel_multi_index(codes, shape))
+
+
+def _joint_counts(sample: Sample, k: int, margins: list[Support]) -> Floats:
+    shape = joint_shape(margins)
+    counts = np.bincount(_cells(sample, k, margins), sample.counts, math.prod(shape))
     return np.asarray(counts.reshape(shape), np.float64)
+
+
+def _cells_of_clusters(sample: Sample, k: int, margins: list[Support]) -> list[int]:
+    """One number for each pair of a cluster and a cell that it has rows in."""
+    assert sample.sampling.clusters is not None
+    starts = sample.sampling.clusters.astype(np.int64) * math.prod(joint_shape(margins))
+    return list(np.unique(starts + _cells(sample, k, margins)).tolist())
 
 
 @singledispatch
@@ -128,19 +150,30 @@ def _count_clusters(sample: Sample, known: Bools, codes: Ints) -> Floats | None:
     return np.append(np.bincount(pairs // n_clusters), float(len(np.unique(clusters[~known]))))
 
 
+def _is_free(scaling: Scaling, support: Support) -> bool:
+    """Whether each category, or each cell of a product, has a value of its own."""
+    if isinstance(support, JointSupport):
+        return all(map(_is_free, scaling.margins, support.margins))
+    tied = scaling.traits.order_restricted and len(support.points) > 2
+    smooth = scaling.traits.spline and scaling.basis.size < len(support.points)
+    return support.by_category and not (tied or smooth)
+
+
 def own_cases(fitted: Fitted, scaling: Scaling, support: Support, points: Floats) -> Floats:
     """The cases that alone decide the value at each point; infinite if neighbours share in it.
 
     A cluster's cases count as one, since they are not independent.
     """
-    if scaling.options.smooth or scaling.margins:
+    if scaling.options.smooth or (scaling.margins and not _is_free(scaling, support)):
         return np.full(len(points), np.inf)
     if support.clusters is not None:
         support = replace(support, counts=support.clusters)
     elif fitted.family and fitted.family.name == "binomial":
         return np.full(len(points), np.inf)  # their variance is known from their mean
-    free = support.by_category and not (scaling.traits.order_restricted and len(support.points) > 2)
-    if scaling.traits.spline and scaling.basis.size < len(support.points):
-        free = False
-    cases = support.cases(points)
-    return np.where((free | np.isnan(points)) & (cases > 0), cases, np.inf)
+    if isinstance(support, JointSupport):
+        each = zip(support.margins, points.T, strict=True)
+        cells = [np.searchsorted(own.points, x) for own, x in each]  # NaN comes last
+        cases, alone = support.counts[tuple(cells)], np.ones(len(points), bool)
+    else:
+        cases, alone = support.cases(points), _is_free(scaling, support) | np.isnan(points)
+    return np.where(alone & (cases > 0), cases, np.inf)

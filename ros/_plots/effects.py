@@ -15,7 +15,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.prediction import class_texts, class_title
 from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
-from ros._inference.effect_cautions import warn_of_probabilities, warn_of_stiff_curves
+from ros._inference.effect_cautions import warn_of_effects
 from ros._inference.effects import TermEffects, check_scale, estimate_term
 from ros._inference.infinite_effects import commonest_finite
 from ros._inference.margins import saved_points
@@ -130,12 +130,10 @@ def plot_effects(
     (asked, note), outcome = _chosen(analysis, terms), fitted.scalings[0]
     asked, ats, references = read_options(analysis, asked, at, reference)
     tabulated = analysis.margins(scale, None).is_tabulated
-    warn_of_probabilities(analysis, scale)
     requests = [
         _request(analysis, own, ats.get(own.varied), references.get(own.varied), tabulated)
         for own in asked
     ]
-    warn_of_stiff_curves(requests)
     groups = [groups_of(analysis, own, ats) for own in asked]
     surfaces = [
         is_surface(analysis, own)
@@ -147,6 +145,10 @@ def plot_effects(
     bootstrap = None if all(surfaces) else analysis.bootstrap_for(se)
     margins = analysis.margins(scale, bootstrap)
     margins.most_set = _VALUES_AVERAGED
+    drawn = [
+        request._replace(given=own[0]) for request, (own, _) in zip(requests, groups, strict=True)
+    ]
+    warn_of_effects(analysis, drawn, scale, margins.draws is not None)
     found = [
         []
         if surface

@@ -114,7 +114,7 @@ def effect_table(
     )
     table = TextTable(rows, aligns, headers + numbers, title)
     notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
-    notes += doubts_of_terms(analysis, requests)
+    notes += doubts_of_terms(analysis, requests, margins.draws is not None)
     if reason := why_probabilities_mislead(analysis):
         notes.append(f"Warning: {reason}")
     return [table], notes

@@ -84,6 +84,7 @@ def _write_support(own: Support) -> dict[str, Any]:
         return {
             "margins": [_write_support(margin) for margin in own.margins],
             "counts": write_numbers(own.counts.ravel()),
+            "clusters": None if own.clusters is None else write_numbers(own.clusters.ravel()),
             "means": write_numbers(own.means),
         }
     return {
@@ -147,7 +148,8 @@ def _read_support(entry: Any, scaling: Scaling) -> Support:
         shape, means = joint_shape(margins), read_numbers(entry["means"], "means", scaling.size)
         counts = read_numbers(entry["counts"], "counts", math.prod(shape)).reshape(shape)
         require(((counts >= 0) & (counts < 2**62)).all(), "counts")
-        return JointSupport(False, np.empty(0), counts, None, margins, means)
+        clusters = _read_clusters(entry["clusters"], counts)
+        return JointSupport(False, np.empty(0), counts, clusters, margins, means)
     by_category = typed(entry["by_category"], bool, "by_category")
     points = read_numbers(entry["points"], "points", None if by_category else len(QUANTILES))
     counts = read_numbers(entry["counts"], "counts", len(points) + 1 if by_category else 2)
@@ -155,11 +157,15 @@ def _read_support(entry: Any, scaling: Scaling) -> Support:
     require(((counts >= 0) & (counts < 2**62)).all(), "counts")
     if isinstance(scaling.basis, Steps):
         require(np.isin(points, scaling.basis.values).all(), "points")
-    if entry["clusters"] is None:
-        return Support(by_category, points, counts)
-    clusters = read_numbers(entry["clusters"], "clusters", len(counts))
+    return Support(by_category, points, counts, _read_clusters(entry["clusters"], counts))
+
+
+def _read_clusters(entry: Any, counts: Floats) -> Floats | None:
+    if entry is None:
+        return None
+    clusters = read_numbers(entry, "clusters", counts.size).reshape(counts.shape)
     require(((clusters >= 0) & (clusters <= counts)).all(), "clusters")
-    return Support(by_category, points, counts, clusters)
+    return clusters
 
 
 def _read_link(fitted: Fitted, fits: Fits, parameters: Floats) -> Link | None:

@@ -1,3 +1,4 @@
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +85,19 @@ def test_the_estimators_take_the_design():
     assert ROSRegressor(cov_type="robust").fit(x, y).results_.cov_type == "robust"
     chosen = ROSRegressorCV().fit(x, y, cluster=data["psu"])
     close(chosen.selection_.table["epe"], res.model.select(folds=8).table["epe"])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_cell_has_the_degrees_of_freedom_of_its_own_clusters(lazy, tmp_path):
+    data = survey(strata=1, clusters=20)
+    cell = np.digitize(data["psu"], [1, 4, 12])
+    data = data.assign(g=np.array(list("abab"))[cell], h=np.array(list("ppqq"))[cell])
+    table = dd.from_pandas(data, 2) if lazy else data
+    res = ros.fit("y ~ g * h", table, cluster="psu")
+    res.bootstrap(30)
+    res.save(tmp_path / "model.json", se=True)
+    for own in (res, ros.load(tmp_path / "model.json")):
+        found = own.get_prediction(data[::10][:5]).summary_frame()
+        reach = (found["mean_ci_upper"] - found["mean"]) / found["mean_se"]
+        close(reach, stats.t.ppf(0.975, [0, 2, 2, 2, 7]))
+        assert own.effects("g:h")["se"].isna().tolist() == [False, True, False, False]

@@ -146,7 +146,8 @@ def test_what_the_rows_do_not_determine_has_no_interval(frame):
     frame.loc[0, "e"] = "single"
     with pytest.warns(ros.ROSWarning, match="not identified"):
         res = ros.fit("y ~ a + I(2 * a) + e", frame)
-    table = res.effects().set_index("value")
+    with pytest.warns(ros.ROSWarning, match="in several terms"):
+        table = res.effects().set_index("value")
     assert table.loc["per unit", "effect"].isna().all()
     assert table.loc["single", "effect":"upper"].isna().tolist() == [False, True, True, True]
 
@@ -214,3 +215,33 @@ def test_knots_that_all_lie_in_a_tail_bring_a_warning():
             ask()
     assert "All the knots" in str(res.summary(se=False))
     assert "All the knots" not in str(ros.fit("y ~ spl(x, knots=[9, 50])", data).summary(se=False))
+
+
+def test_a_column_in_two_terms_brings_a_warning(frame):
+    res = ros.fit("y ~ b + I(b**2) + a", frame)
+    res.bootstrap(5), res.effects("a")
+    for ask in (res.effects, res.plot_effects, res.adjusted_means):
+        with pytest.warns(ros.ROSWarning, match="'b' is in several terms"):
+            ask("b")
+
+
+@pytest.mark.parametrize(
+    "options", [{"family": f, "ridge": 0.001} for f in ("binomial", "poisson")] + [{}]
+)
+def test_a_category_with_no_events_brings_a_warning_of_short_intervals(options):
+    data = {"g": ["a"] * 100 + ["b"] * 10, "y": [1] * 30 + [0] * 80}
+    res = ros.fit("y ~ g", data, **options)
+    res.bootstrap(5)
+    with pytest.warns(ros.ROSWarning, match="category of 'g', every case has the same outcome"):
+        res.effects()
+    data["y"][-1] = 1
+    res = ros.fit("y ~ g", data, **options)
+    res.bootstrap(5)
+    assert "same outcome" not in str(res.summary())
+
+
+def test_a_grouped_outcome_s_interval_for_a_new_row_brings_a_warning(frame):
+    res = ros.fit("lin(y, discretize=3) ~ a", frame)
+    res.bootstrap(5)
+    with pytest.warns(ros.ROSWarning, match="interval is for its group's mean"):
+        res.get_prediction(frame)

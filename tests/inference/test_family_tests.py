@@ -126,3 +126,11 @@ def test_a_row_that_the_model_rules_out_does_not_hide_other_effects(family, term
     whole, rest = (ros.fit(f"y ~ x + {term} + u", own, family=family) for own in (data, data[1:]))
     assert whole.pvalues["z"] < 0.01
     close(whole.pvalues, rest.pvalues, 0.15)
+
+
+def test_a_line_that_is_all_one_row_brings_a_warning():
+    data = with_an_outlier("binomial")[:300].copy()
+    data.loc[0, ["x", "y"]] = 9999, 0
+    res = ros.fit("y ~ x + z", data, family="binomial")
+    with pytest.warns(ros.ROSWarning, match="most of the variance of 'x', so"):
+        assert res.pvalues["x"] > 0.05

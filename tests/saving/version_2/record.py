@@ -30,11 +30,17 @@ MODELS = {
         {"lasso": 0.05, "ridge": 0.1, "freq_weights": "f"},
     ),
     "automatic": ("bent ~ a + b + c + e", {"default": "auto", "interactions": "auto"}),
-    "products": ("ord(grade) ~ a * h + mono(c, 2, 1, by='h') + nom(d) + nom(d):e + e", {}),
+    "products": (
+        "ord(grade) ~ a * h + mono(c, 2, 1, by='h') + nom(d) + nom(d):e + e",
+        {"cluster": "school"},
+    ),
     "unequal": ("fan ~ a + ord(g)", {}),
     "classes": ("nom(kind) ~ a + spl(b)", {}),
     "binomial": ("event ~ a + nom(rare)", {"family": "binomial", "offset": "g"}),
-    "poisson": ("count ~ auto(b) + a * h", {"family": "poisson", "exposure": "w"}),
+    "poisson": (
+        "count ~ auto(b) + a * h",
+        {"family": "poisson", "exposure": "w", "na_values": {"w": [2]}},
+    ),
     "ordinal": ("grade ~ mono(c) + e", {"family": "ordinal", "cov_type": "nonrobust"}),
 }
 
