@@ -103,12 +103,10 @@ def fit(case, effect, seed, n=ROWS, cov_type=None):
 
 
 def rejects(case, effect, cov_type, seed):
-    return (
-        fit(case, effect, seed, cov_type=cov_type).test_terms(DRAWS, seed=seed)["pvalue"][
-            list(TESTED)
-        ]
-        <= 0.05
-    )
+    res = fit(case, effect, seed, cov_type=cov_type)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ros.ROSWarning)  # a cubed predictor has outliers
+        return res.test_terms(DRAWS, seed=seed)["pvalue"][list(TESTED)] <= 0.05
 
 
 def covers(case, effect, truth, seed):
