@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before threads are limited)
 from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy_tables import HELD_BACK, TUNING, error, load, splits
