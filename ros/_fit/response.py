@@ -31,6 +31,10 @@ def has_classes(outcome: Scaling) -> bool:
     return outcome.traits.unordered or (outcome.traits.by_category and not many)
 
 
+def predicts_classes(fitted: Fitted) -> bool:
+    return fitted.family.has_classes if fitted.family else has_classes(fitted.scalings[0])
+
+
 def shown_classes(outcome: Scaling, most: int) -> list[int]:
     """The positions of the classes to display: the second of two, or else the commonest."""
     assert isinstance(outcome.basis, Steps)

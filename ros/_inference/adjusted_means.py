@@ -8,24 +8,28 @@ import pandas as pd
 from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_share
 from ros._common.typing import Floats
-from ros._fit.family_links import FamilyLink, Logit
+from ros._fit.family_links import FamilyLink, Log, Logit
 from ros._fit.links import Link
 from ros._inference.analysis import Analysis
 from ros._inference.bootstrap import Bootstrap
 from ros._inference.effect_cautions import warn_of_effects
 from ros._inference.effects import cases_at, labelled_rows, term_limits, terms_of
 from ros._inference.margins import Margins
-from ros._inference.requests import Request, find_terms, read_options, separates, term_requests
+from ros._inference.requests import (
+    Request,
+    find_terms,
+    read_options,
+    separates,
+    term_requests,
+    usual_points,
+)
 
 
 def _with_values(request: Request) -> Request:
     """A line is given at its usual values, where an effect would be per unit."""
     if request.values is not None:
         return request
-    missing = [np.nan] * request.scaling.has_missing_category
-    return request._replace(
-        points=np.append(np.unique(request.support.points), missing), slope=False
-    )
+    return request._replace(points=usual_points(request.scaling, request.support), slope=False)
 
 
 def _scale_of(link: Link) -> type[FamilyLink] | None:
@@ -51,7 +55,7 @@ def _columns(
         se, *limits = term_limits(analysis, margins, drawn, alone, means, alpha)
         return {"mean": means[:, 0], "se": se, "lower": limits[0], "upper": limits[1]}
     se, *limits = term_limits(analysis, margins, drawn, alone, scale.unbound(means), alpha)
-    logs = np.log(np.maximum(found, 1e-300))
+    logs = Log.unbound(found)
     ratios = logs[:-1] - logs[-1]
     _, *ratio_limits = term_limits(analysis, margins, drawn, request, ratios, alpha)
     if separates(analysis, name):

@@ -169,6 +169,11 @@ def separates(analysis: Analysis, name: str) -> bool:
     )
 
 
+def usual_points(scaling: Scaling, support: Support) -> Floats:
+    """Every category or the distinct percentiles, and then any missing category."""
+    return np.append(np.unique(support.points), [np.nan] * scaling.has_missing_category)
+
+
 def make_request(
     analysis: Analysis, k: int, name: str, at: Any = None, reference: Any = None
 ) -> Request:
@@ -205,7 +210,7 @@ def make_request(
             return request(np.array(missing), base, slope=True)
         if not at_mean:
             return request(np.append(support.points[1:], missing), base)
-    return request(np.append(np.unique(support.points), missing), base, False, None, named)
+    return request(usual_points(scaling, support), base, False, None, named)
 
 
 def given_values(analysis: Analysis, name: str, at: Any = None) -> list[Given]:

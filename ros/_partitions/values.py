@@ -77,9 +77,8 @@ class Values:
     """Sums have three rows: of the table's rows, their cases and their weight."""
 
     label: str
-    column: (
-        Column  # each label once; or the distinct numbers, increasing; or a sample of their keys
-    )
+    # Each label once; or the distinct numbers, increasing; or a sample of their keys.
+    column: Column
     sums: Floats | None  # for each of those; None for a sample
     present: Floats
     absent: Floats
@@ -118,14 +117,12 @@ class Values:
         if found := as_codes(replace(column, values=x)):
             totals = sums(found[1], len(found[0]))
             values, totals = found[0][totals[ROWS] > 0], totals[:, totals[ROWS] > 0]
-        elif (
-            len(values := _sample_of_distinct(x := np.asarray(x, np.float64)))
-            <= MAX_DISTINCT_ON_DASK
-        ):
-            values, totals = (
-                _numbers(values),
-                sums(pd.factorize(x + 0.0, sort=True)[0], len(values)),
-            )
+        else:
+            x = np.asarray(x, np.float64)
+            values = _sample_of_distinct(x)
+            if len(values) <= MAX_DISTINCT_ON_DASK:
+                values = _numbers(values)
+                totals = sums(pd.factorize(x + 0.0, sort=True)[0], len(values))
         known, weights = (x, each[WEIGHT]) if totals is None else (values, totals[WEIGHT])
         low, high = float(known.min()), float(known.max())
         if np.isinf([low, high]).any():

@@ -258,7 +258,8 @@ def _shared_limits(
     every = np.column_stack([np.zeros(3), np.log(every) if ratios else every])
     estimates, widths = np.array([np.nanmin(every[0]), np.nanmax(every[0])]), every[2] - every[1]
     usual = np.hstack([False, *(_among_cases(own).repeat(len(classes)) for own in found)])
-    widths = widths[(widths > 0) & (usual | ~(widths[usual] > 0).any())]
+    known = widths > 0
+    widths = widths[known & usual] if (known & usual).any() else widths[known]
     reach = max(np.ptp(estimates) / 4, 2 * np.median(widths) if len(widths) else 0)
     ends = np.array([np.nanmin(every), np.nanmax(every)])
     low, high = ends.clip(estimates[0] - reach, estimates[1] + reach) if reach else ends

@@ -9,12 +9,10 @@ from matplotlib.figure import Figure
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.response import has_classes
+from ros._fit.response import predicts_classes
 from ros._formula.source import read_source
 from ros._plots.canvas import PLAIN, Panels, colour, ink, shorten, thin
 from ros._scaling.scaling import titles
-from ros._tables.column import as_numbers
-from ros._tables.na_values import conform
 from ros._tables.table import Table
 
 _MOST_ROWS = 1_000
@@ -22,15 +20,12 @@ _MOST_ROWS = 1_000
 
 def observed_numbers(fitted: Fitted, table: Table) -> Floats:
     outcome = fitted.scalings[0]
-    if outcome.kind != "number" or (
-        fitted.family.has_classes if fitted.family else has_classes(outcome)
-    ):
+    if outcome.kind != "number" or predicts_classes(fitted):
         raise ROSError(
             f"This plot is for a number or a count, which {outcome.label!r} is not fitted as. Use "
             "prediction_error(test=...), or plot_fit() for the calibration."
         )
-    column = conform(outcome.label, read_source(outcome.source, table), outcome.codebook)
-    return np.asarray(as_numbers(outcome.label, column).values, np.float64)
+    return outcome.observed_units(read_source(outcome.source, table))
 
 
 def plot_predictions(

@@ -11,7 +11,7 @@ from ros._common.errors import ROSError, listing, warn
 from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
-from ros._fit.response import has_classes, is_straight
+from ros._fit.response import is_straight, predicts_classes
 from ros._results.results import ROSResults, named_results
 from ros._scaling.transformation import Transformation, tabulate
 from ros._validation.assessment import ValidationOptions
@@ -230,7 +230,7 @@ def _measure(fitted: Fitted, scale: str) -> str:
     family = fitted.family
     if scale != "response":
         return f"mean {family.name} deviance" if family else "standardised squared error"
-    classes = family.has_classes if family else has_classes(fitted.scalings[0])
+    classes = predicts_classes(fitted)
     return "share misclassified" if classes else "mean squared error in the outcome's units"
 
 

@@ -143,6 +143,11 @@ class Scaling:
             unseen |= absent
         return points, unseen
 
+    def observed_units(self, column: Column) -> Floats:
+        """New values as numbers in their own units, neither discretised nor imputed."""
+        numbers = as_numbers(self.label, conform(self.label, column, self.codebook))
+        return np.asarray(numbers.values, np.float64)
+
     def _numbers(self, column: Column, absent: Bools) -> Floats:
         if absent.all():
             return np.full(len(absent), np.nan)

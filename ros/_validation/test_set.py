@@ -9,8 +9,6 @@ from ros._common.typing import Array, Bools, Floats, Ints
 from ros._fit.offsets import read_offset
 from ros._fit.sample import Sample
 from ros._formula.source import read_source
-from ros._tables.column import as_numbers
-from ros._tables.na_values import conform
 from ros._tables.rounding import match_levels
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
@@ -89,9 +87,7 @@ class TestSet(Scorer):
         sample, outcome = self._sample, self._sample.scalings[0]
         units = points = self._located[0][0]
         if outcome.grouping:
-            column = read_source(outcome.source, self._table)
-            column = as_numbers(outcome.label, conform(outcome.label, column, outcome.codebook))
-            units = column.values[self._kept]
+            units = outcome.observed_units(read_source(outcome.source, self._table))[self._kept]
         observed = observed_outcome(outcome, points, units)
         return ResponseScorer(sample, sample.shares, self._located, observed)
 
