@@ -35,6 +35,10 @@ def public_objects():
         f"ros.sklearn.{kind.__name__}": kind().fit(states[["homic"]], states["life"])
         for kind in (ros.sklearn.ROSRegressor, ros.sklearn.ROSRegressorCV)
     }
+    instances |= {
+        f"ros.sklearn.{kind.__name__}": kind().fit(states[["homic"]], states["life"] > 70.5)
+        for kind in (ros.sklearn.ROSClassifier, ros.sklearn.ROSClassifierCV)
+    }
     for path, instance in instances.items():
         for name in sorted(vars(instance)):
             if name[0] != "_":
@@ -155,8 +159,128 @@ def predictions(cars):
     }
 
 
+def _with_outcomes(cars):
+    """Complete rows, with an outcome for each family and a made-up sampling design."""
+    cars = cars.dropna().reset_index(drop=True)
+    row = np.arange(len(cars))
+    return cars.assign(
+        quick=cars["accel"] < 15,
+        seconds=cars["accel"].round(),
+        grade=np.digitize(cars["accel"], [13.5, 15.5, 17.5]),
+        size=1 + row % 3 / 2,
+        batch=row % 40,
+        region=row % 4,
+    )
+
+
+def _answers(res, new, *names):
+    """Estimates and predictions. The default intervals are no promise, and are left out."""
+    names = ("ape", "objective", "nobs", "df_model", *names)
+    effects = {f"effects {s}": res.effects(scale=s)["effect"] for s in ("linear", "response")}
+    found = effects | {
+        "params": res.params,
+        "edf": res.edf,
+        "mean": res.predict(new, "mean"),
+        "linear": res.predict(new, "linear"),
+    }
+    return {name: float(getattr(res, name)) for name in names} | {
+        name: values.tolist() for name, values in found.items()
+    }
+
+
+def _resampled(res):
+    """The draws come first, so that the effects need no default bootstrap."""
+    draws = res.bootstrap(20, seed=2).params
+    return {"draws": _table(draws), "pvalues": res.test_terms(199, seed=2)["pvalue"].tolist()}
+
+
+FAMILIES = {
+    "binomial": ("quick", {}),
+    "poisson": ("seconds", {"exposure": "size"}),
+    "ordinal": ("grade", {}),
+}
+
+
+def families(cars):
+    cars, found = _with_outcomes(cars), {}
+    for family, (outcome, options) in FAMILIES.items():
+        formula = f"{outcome} ~ mono(horse, 1, 1) + weight + origin"
+        model = ros.ROS.from_formula(formula, cars, family=family, **options)
+        res, plain = model.fit(), ros.fit(formula, cars, family=family, cov_type="nonrobust")
+        error, choice = res.prediction_error(folds=4), model.select(lasso=[0.2, 0.02], folds=4)
+        found[family] = (
+            _resampled(res)
+            | _answers(res, cars[::60], "deviance", "null_deviance", "llf", "aic", "bic")
+            | {
+                "intercepts": res.thresholds.tolist() if family == "ordinal" else res.intercept,
+                "residuals": [
+                    getattr(res, f"resid_{kind}")[::60].tolist()
+                    for kind in ("working", "pearson", "deviance")
+                ],
+                "means": res.adjusted_means("origin")["mean"].tolist(),
+                "likelihood ratio": plain.test_terms(199, seed=2)["pvalue"].tolist(),
+                "error": [error.epe, error.se],
+                "path": _table(model.fit_path([0.2, 0.02]).params),
+                "select": _table(choice.table),
+            }
+        )
+    return found
+
+
+def smoothing(cars):
+    cars = _with_outcomes(cars)
+    fits = {
+        "chosen": ros.fit("accel ~ spl(horse, smooth='auto') + mono(weight, smooth=3)", cars),
+        "factor": ros.fit("accel ~ horse + nom(year, smooth='auto')", cars),
+        "events": ros.fit("quick ~ spl(horse, smooth='auto') + weight", cars, family="binomial"),
+    }
+    return {name: _resampled(res) | _answers(res, cars[::60]) for name, res in fits.items()}
+
+
+def products(cars):
+    cars = _with_outcomes(cars)
+    fits = {
+        "slopes": ros.fit("accel ~ weight * origin + horse", cars),
+        "by": ros.fit("accel ~ mono(horse, 1, 1, by='origin') + weight", cars),
+        "counts": ros.fit("seconds ~ weight * horse", cars, family="poisson"),
+    }
+    return {name: _resampled(res) | _answers(res, cars[::60]) for name, res in fits.items()}
+
+
+def designs(cars):
+    cars, terms = _with_outcomes(cars), "mono(horse, 1, 1) + weight + origin"
+    design = {"weights": "size", "cluster": "batch", "strata": "region"}
+    fits = {
+        "numbers": ros.fit(f"accel ~ {terms}", cars, **design),
+        "events": ros.fit(f"quick ~ {terms}", cars, family="binomial", **design),
+    }
+    return {
+        name: _resampled(res) | _answers(res, cars[::60]) | {"cv": res.prediction_error().epe}
+        for name, res in fits.items()
+    }
+
+
+def partitions(cars):
+    import dask.dataframe as dd
+
+    cars, terms = _with_outcomes(cars), "mono(horse, 1, 1) + weight + origin"
+    lazy = dd.from_pandas(cars, npartitions=3)
+    fits = {
+        "numbers": ros.fit(f"accel ~ {terms}", lazy),
+        "events": ros.fit(f"quick ~ {terms}", lazy, family="binomial"),
+    }
+    return {
+        name: _resampled(res) | _answers(res, cars[::60]) | {"cv": res.prediction_error().epe}
+        for name, res in fits.items()
+    }
+
+
 RESULTS = {
-    work.__name__: work for work in (fits, penalties, prediction_errors, inference, predictions)
+    work.__name__: work
+    for work in (
+        *(fits, penalties, prediction_errors, inference, predictions),
+        *(families, smoothing, products, designs, partitions),
+    )
 }
 
 if __name__ == "__main__":
