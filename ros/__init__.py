@@ -4,7 +4,15 @@ import importlib
 from types import ModuleType
 
 from ros import datasets
-from ros._common.errors import ConvergenceWarning, ROSError, ROSWarning
+from ros._common.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    FitWarning,
+    InferenceWarning,
+    ROSError,
+    ROSWarning,
+    UsageWarning,
+)
 from ros._formula.terms import (
     Auto,
     Interaction,
@@ -15,7 +23,7 @@ from ros._formula.terms import (
     Spline,
     Term,
 )
-from ros._inference.bootstrap import Bootstrap
+from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._model import ROS, fit
 from ros._results.anova import anova
 from ros._results.comparison import Comparison, compare
@@ -33,6 +41,9 @@ __all__ = [
     "Bootstrap",
     "Comparison",
     "ConvergenceWarning",
+    "DataWarning",
+    "FitWarning",
+    "InferenceWarning",
     "Interaction",
     "Linear",
     "MonotoneSpline",
@@ -47,6 +58,7 @@ __all__ = [
     "Selection",
     "Spline",
     "Term",
+    "UsageWarning",
     "__version__",
     "anova",
     "compare",

@@ -5,25 +5,27 @@ from typing import Any
 
 import pandas as pd
 
+from ros import _partitions  # noqa: F401  (registers what stands in for rows on Dask)
 from ros._common.collector import collector_paused
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_count, check_flag, check_grid, check_number
 from ros._common.signatures import explain_unknown_options
-from ros._fit.model_options import ModelOptions
-from ros._fit.observations import Observations
 from ros._fit.path import SolvedPath
-from ros._fit.prepare import prepare
 from ros._fit.single import fit_sample
 from ros._formula.expression import Expression
 from ros._formula.parser import caller_namespace, parse_formula
 from ros._formula.terms import Discretize, Interaction, Term
-from ros._partitions.observations import PartitionedObservations
 from ros._results.path import PathResults
 from ros._results.results import ROSResults, make_results
 from ros._results.selection import Selection, make_selection
-from ros._solver.moments import ConstantOutcomeError
-from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
-from ros._solver.search import SEARCHES
+from ros._sample.model_options import ModelOptions
+from ros._sample.observations import Observations
+from ros._sample.partitions.observations import PartitionedObservations
+from ros._sample.prepare import prepare
+from ros._solver.descent.moments import ConstantOutcomeError
+from ros._solver.descent.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
+from ros._solver.problems import least_squares_problem
+from ros._solver.search.search import SEARCHES
 from ros._tables.dask_frames import heading, is_dask
 from ros._tables.na_values import with_design_columns
 from ros._tables.table import Table
@@ -118,7 +120,7 @@ class ROS:
             with collector_paused():
                 self._sample = prepare(requests, Observations(data, options))
         try:
-            self._sample.design.problem(self._sample.data).empty_state()
+            least_squares_problem(self._sample.design, self._sample.data).empty_state()
         except ConstantOutcomeError:
             raise ROSError(
                 f"The outcome {self.endog_names!r} varies only in rows of negligible weight. "

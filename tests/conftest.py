@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 import ros
-from ros._solver.design import Design
+from ros._solver.design.design import Design
 from tests.support import simulate
 
 matplotlib.use("agg")

@@ -1,17 +1,10 @@
-"""The package's errors and warnings, and the helpers that word them."""
+"""The package's errors and categories of warning, and the helpers that word their messages."""
 
 import difflib
-import os
-import sys
-import warnings
 from collections.abc import Iterable
-from contextvars import ContextVar
 from itertools import islice
 
-_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LONGEST_NAME = 200
-# Where a task on one partition keeps its warnings, which no user would see from a worker.
-held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class ROSError(ValueError):
@@ -19,22 +12,36 @@ class ROSError(ValueError):
 
 
 class ROSWarning(UserWarning):
-    """A result was produced, but needs a second look before it is reported."""
+    """A result was produced, but needs a second look before it is reported.
+
+    The wording of a warning may change between releases. A program should filter by its subclass,
+    or read its ``code`` and ``terms``.
+    """
+
+    #: Names the kind of warning; :doc:`warnings` lists the codes.
+    code: str = ""
+    #: The terms or columns that the warning is about.
+    terms: tuple[str, ...] = ()
+
+
+class DataWarning(ROSWarning):
+    """Some values may not mean what they were taken to mean, or rows were lost."""
+
+
+class FitWarning(ROSWarning):
+    """The estimates or predictions should not be taken at face value."""
+
+
+class InferenceWarning(ROSWarning):
+    """A standard error, interval, p-value or prediction error is absent, or may mislead."""
+
+
+class UsageWarning(ROSWarning):
+    """An option has no effect, or probably not the one that was meant."""
 
 
 class ConvergenceWarning(ROSWarning):
     """The solver stopped at ``maxiter`` before it met the tolerance."""
-
-
-def warn(message: str, category: type[ROSWarning] = ROSWarning) -> None:
-    """Warn, pointing at the first caller outside the package."""
-    if (held := held_warnings.get()) is not None:
-        held.append(message)
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(values: Iterable[object], most: int = 6) -> str:

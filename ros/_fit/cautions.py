@@ -8,17 +8,17 @@ from ros._common.errors import listing
 from ros._common.typing import Floats, Ints
 from ros._fit.diagnostics import is_smoothed
 from ros._fit.fitted import Fitted
-from ros._fit.sample import Sample
 from ros._formula.source import Crossing
 from ros._kernels.structures import State
+from ros._sample.sample import Sample
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
-from ros._solver.face import MAX_FACE_SIZE
-from ros._solver.linalg import dependent_variables
-from ros._solver.problem import Problem
-from ros._solver.reweighting import LikelihoodProblem
-from ros._solver.smoothness import orthonormal
-from ros._solver.soundness import EXACT, rounding_error
+from ros._solver.descent.face import MAX_FACE_SIZE
+from ros._solver.descent.problem import Problem
+from ros._solver.descent.soundness import EXACT, rounding_error
+from ros._solver.design.linalg import dependent_variables
+from ros._solver.design.smoothness import orthonormal
+from ros._solver.likelihood.reweighting import LikelihoodProblem
 
 # The outcome is degenerate if a few cases hold this much of its variance. Less is enough if the
 # transformation has more than doubled their share; and less again for a single case, far out.

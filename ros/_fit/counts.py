@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from ros._common.errors import ConvergenceWarning, ROSError, warn
+from ros._common.errors import ROSError
+from ros._notices.fit import not_converged
+from ros._notices.notice import warn
 
 
 @dataclass
@@ -34,12 +36,7 @@ class FitCounts:
 
     def report(self, maxiter: int) -> None:
         if self.unconverged:
-            which = f"{self.unconverged:,} of {self.fits:,} fits" if self.fits > 1 else "The fit"
-            warn(
-                f"{which} did not converge in maxiter={maxiter:,} sweeps, so the result may be "
-                "inexact. Fit with a larger maxiter, or add a ridge penalty.",
-                ConvergenceWarning,
-            )
+            warn(not_converged(self.unconverged, self.fits, maxiter))
         if self.failed:
             warn(
                 f"{self.failed:,} of {self.samples:,} resamples failed because the outcome was "

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.sample import Sample
-from ros._solver.linalg import SINGULAR
+from ros._sample.sample import Sample
+from ros._solver.design.linalg import SINGULAR
+from ros._solver.problems import least_squares_problem
 
 
 @dataclass
@@ -34,7 +35,7 @@ def is_smoothed(fitted: Fitted) -> bool:
 
 
 def diagnose(fitted: Fitted, sample: Sample) -> Diagnostics:
-    problem = sample.design.problem(sample.data)
+    problem = least_squares_problem(sample.design, sample.data)
     after = _collinearity(sample, fitted.shapes)
     return Diagnostics(
         before=_collinearity(sample, problem.standardize(problem.layout.linear)),

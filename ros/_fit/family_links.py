@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._families import FAMILIES
-from ros._fit.links import Link
+from ros._outcomes import FAMILIES
+from ros._outcomes.links import Link
 
 
 class FamilyLink(Link):

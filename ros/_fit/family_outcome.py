@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ros._common.errors import ROSError, in_formula, listing, warn
+from ros._common.errors import ROSError, in_formula, listing
 from ros._common.options import MAX_ORDINAL_CLASSES, check_choice
 from ros._common.typing import Floats
-from ros._families import FAMILIES, GAUSSIAN
-from ros._families.family import Family, Response
-from ros._fit.variables import as_term_or_source
 from ros._formula.terms import Interaction, Linear, Nominal, Ordinal, Term
+from ros._notices.notice import warn
+from ros._outcomes import FAMILIES, GAUSSIAN
+from ros._sample.variables import as_term_or_source
 from ros._scaling.scaling import Scaling
-from ros._solver.cones import FIXED
-from ros._solver.design import Block
+from ros._solver.design.block import Block
+from ros._solver.design.cones import FIXED
+from ros._solver.design.family import Family, Response
 
 _LEVELS: dict[str, type[Term]] = {"binomial": Nominal, "poisson": Linear, "ordinal": Ordinal}
 

@@ -8,9 +8,9 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.offsets import read_offset
 from ros._fit.prediction import class_means, class_names, linear_predictor
-from ros._fit.sample import Sample
+from ros._sample.offsets import read_offset
+from ros._sample.sample import Sample
 from ros._tables.table import Table
 
 

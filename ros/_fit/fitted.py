@@ -9,10 +9,10 @@ import pandas as pd
 
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats, Ints
-from ros._families.family import Family
 from ros._formula.source import read_source
 from ros._scaling.scaling import Scaling
-from ros._solver.problem import Settings
+from ros._solver.descent.problem import Settings
+from ros._solver.design.family import Family
 from ros._tables.table import Table
 
 

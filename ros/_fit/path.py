@@ -10,13 +10,13 @@ from ros._common.typing import Array, Floats, Ints
 from ros._fit.cautions import is_resolved
 from ros._fit.counts import FitCounts
 from ros._fit.recording import fit_statistics, penalty_paid
-from ros._fit.sample import Sample
 from ros._kernels.structures import State
-from ros._solver.orientation import signed_betas
-from ros._solver.path import Grid, walk
-from ros._solver.problem import Settings
-from ros._solver.search import Solution
-from ros._solver.within import has_prices
+from ros._sample.sample import Sample
+from ros._solver.descent.orientation import signed_betas
+from ros._solver.descent.problem import Settings
+from ros._solver.design.within import has_prices
+from ros._solver.search.path import Grid, walk
+from ros._solver.search.search import Solution
 
 _BATCH_VALUES = 100_000
 

@@ -11,11 +11,11 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.links import Link
 from ros._fit.response import expected_values, likeliest_classes, locate
-from ros._fit.sample import Sample
 from ros._formula.expression import Expression
 from ros._formula.source import columns_of
+from ros._outcomes.links import Link
+from ros._sample.sample import Sample
 from ros._scaling.scaling import Scaling, titles
 from ros._tables.column import restore_units
 from ros._tables.table import Table

@@ -4,16 +4,16 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.sample import Sample
-from ros._solver.cones import is_monotone
-from ros._solver.freedom import term_edf
-from ros._solver.likelihood import Depth
-from ros._solver.orientation import orient
-from ros._solver.problem import Problem, Settings, term_penalties
-from ros._solver.reweighting import LikelihoodProblem
-from ros._solver.search import Solution
-from ros._solver.soundness import rounding_error
-from ros._solver.within import within_price
+from ros._sample.sample import Sample
+from ros._solver.descent.orientation import orient
+from ros._solver.descent.problem import Problem, Settings, term_penalties
+from ros._solver.descent.soundness import rounding_error
+from ros._solver.design.cones import is_monotone
+from ros._solver.design.sums import Depth
+from ros._solver.design.within import within_price
+from ros._solver.likelihood.reweighting import LikelihoodProblem
+from ros._solver.search.freedom import term_edf
+from ros._solver.search.search import Solution
 
 _NEGLIGIBLE_ERROR = 1e-11
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ros._common.errors import ROSError
 from ros._fit.fitted import Fitted
-from ros._fit.sample import Sample
-from ros._fit.sparsity import with_options
-from ros._solver.design import Design
+from ros._sample.sample import Sample
+from ros._sample.sparsity import with_options
+from ros._solver.design.design import Design
 
 CHOSEN_BY_PENALTY = (
     "These terms were chosen by a penalty on the same rows. The p-values, intervals and "

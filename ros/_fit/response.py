@@ -6,13 +6,13 @@ import numpy as np
 
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats, Ints
-from ros._fit.classes import Discriminant, Stereotype
 from ros._fit.family_links import FAMILY_LINKS
-from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._fit.links import Link, LinkInputs, Smeared, Straight
-from ros._fit.sample import Sample
 from ros._formula.source import read_source
+from ros._outcomes.classes import Discriminant, Stereotype
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import Link, LinkInputs, Smeared, Straight
+from ros._sample.sample import Sample
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._tables.table import Table

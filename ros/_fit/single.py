@@ -3,10 +3,10 @@
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.recording import record_fit
-from ros._fit.sample import Sample
 from ros._kernels.structures import State
-from ros._solver.problem import Problem, Settings
-from ros._solver.search import solve
+from ros._sample.sample import Sample
+from ros._solver.descent.problem import Problem, Settings
+from ros._solver.search.search import solve
 
 
 def fit_sample(sample: Sample, settings: Settings, rescale: bool) -> tuple[Fitted, Problem, State]:

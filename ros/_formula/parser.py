@@ -12,13 +12,14 @@ import numpy as np
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 
-from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion, warn
+from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion
 from ros._common.options import MAX_FORMULA_LENGTH
 from ros._formula.algebra import Algebra, Summand, Token
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
 from ros._formula.source import Crossing, Implied, ImpliedMargin, columns_of
 from ros._formula.term_options import takes
 from ros._formula.terms import LEVELS, Interaction, Nominal, Term
+from ros._notices.notice import warn
 
 # A term, or a bare variable whose level follows from its type.
 Request = Term | Interaction | str | Expression

@@ -6,23 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_flag
 from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.family_rows import informative_cases
-from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._fit.links import Identity, Link
 from ros._fit.response import is_learned, learn_link, model_link
-from ros._fit.sample import Sample
-from ros._fit.sampling import is_two_valued
-from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
-from ros._inference.interactions import Interactions
-from ros._inference.margins import Margins, SavedMargins
-from ros._inference.new_rows import Scatter, find_overdispersion, find_scatter
-from ros._inference.separation import Separation
-from ros._inference.summary_policy import (
+from ros._inference.averages.interactions import Interactions
+from ros._inference.averages.margins import Margins, SavedMargins
+from ros._inference.averages.support import Support, find_support
+from ros._inference.tests.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
+from ros._inference.tests.verdicts import TooMuchWorkError
+from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.uncertainty.new_rows import Scatter, find_overdispersion, find_scatter
+from ros._inference.uncertainty.separation import Separation
+from ros._inference.uncertainty.summary_policy import (
     PVALUES,
     ROUGH,
     STANDARD_ERRORS,
@@ -30,11 +29,13 @@ from ros._inference.summary_policy import (
     omission,
     why_not_unasked,
 )
-from ros._inference.support import Support, find_support
-from ros._inference.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
-from ros._inference.verdicts import TooMuchWorkError
 from ros._kernels.structures import State
-from ros._solver.freedom import term_edf
+from ros._notices.notice import warn
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import Identity, Link
+from ros._sample.sample import Sample
+from ros._sample.sampling import is_two_valued
+from ros._solver.search.freedom import term_edf
 
 _FEW_EVENTS = 20
 CLUSTERED = (

@@ -1,8 +1,8 @@
 """Which statistics a fit has, and those that only a likelihood gives."""
 
 from ros._common.errors import ROSError
-from ros._families.family import Family
 from ros._fit.fitted import Fitted
+from ros._solver.design.family import Family
 
 
 class UndefinedStatisticError(ROSError, AttributeError):

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import listing, warn
+from ros._common.errors import listing
 from ros._fit.relaxed import CHOSEN_BY_PENALTY
 from ros._inference.analysis import CLUSTERED, Analysis
-from ros._inference.support import has_slope
-from ros._inference.term_tests import TermTests
-from ros._inference.working import clear_overdispersion
+from ros._inference.averages.support import has_slope
+from ros._inference.tests.term_tests import TermTests
+from ros._inference.tests.working import clear_overdispersion
+from ros._notices.notice import warn
 
 # In standard deviations; and a p-value that needs no warning of being too large.
 _FAR_OUT, _CLEAR = 4.0, 0.01

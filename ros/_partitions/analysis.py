@@ -9,20 +9,20 @@ import numpy as np
 
 from ros._common.options import MAX_SAMPLES, check_count, check_flag
 from ros._common.typing import Floats
-from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
 from ros._fit.response import is_learned, why_no_units
-from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis, Inference, Training
-from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
-from ros._inference.free_model import METHOD as SIGN_FLIP
-from ros._inference.importance import term_moments
-from ros._inference.resampled import MOST_DRAWS_BY_ROW, Resampled
-from ros._inference.summary_policy import FEW_SAMPLES, why_not_unasked
-from ros._inference.term_tests import TermTests
+from ros._inference.effects.importance import term_moments
+from ros._inference.tests.free_model import METHOD as SIGN_FLIP
+from ros._inference.tests.term_tests import TermTests
+from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW, Resampled
+from ros._inference.uncertainty.summary_policy import FEW_SAMPLES, why_not_unasked
+from ros._outcomes.fits import Fits
 from ros._partitions.bootstrap import GroupResampled, describe_units, groups_as_rows
 from ros._partitions.excerpt import Calibrated
-from ros._partitions.sample import PartitionedSample, refuse_groups
+from ros._sample.partitions.sample import PartitionedSample, refuse_groups
+from ros._sample.sample import Sample
 
 # Unasked, a summary makes passes for its tests only if they read no more rows than this in all.
 _MOST_ROWS_READ = 50_000_000

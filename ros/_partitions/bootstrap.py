@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.fits import Fits
-from ros._fit.sample import Sample
-from ros._fit.sampling import SamplingDesign
-from ros._inference.resampled import Resampled
+from ros._inference.uncertainty.resampled import Resampled
 from ros._kernels.structures import NO_VECTOR
-from ros._partitions.design import PartitionedDesign, Plan, Rows
+from ros._outcomes.fits import Fits
 from ros._partitions.excerpt import Calibrated
-from ros._partitions.reading import Part
-from ros._partitions.sample import PartitionedSample
+from ros._sample.partitions.design import PartitionedDesign, Plan, Rows
+from ros._sample.partitions.reading import Part
+from ros._sample.partitions.sample import PartitionedSample
+from ros._sample.sample import Sample
+from ros._sample.sampling import SamplingDesign
 from ros._scaling.basis import Curve
-from ros._solver.likelihood import Depth, Likelihood, Sums
+from ros._solver.design.sums import Depth, Likelihood, Sums
 
 
 def _sums_by_group(plan: Plan, coef: Floats, part: Part) -> tuple[Sums | None, ...]:

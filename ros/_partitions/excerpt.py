@@ -11,11 +11,11 @@ import numpy as np
 from ros._common.typing import Floats, Ints
 from ros._fit.family_rows import offset_predictor
 from ros._fit.fitted import Fitted
-from ros._fit.links import quantile_levels
 from ros._fit.response import has_classes
-from ros._fit.sample import Sample
-from ros._partitions.groups import Groups
-from ros._partitions.sample import PartitionedSample, PartSample
+from ros._outcomes.links import quantile_levels
+from ros._sample.partitions.groups import Groups
+from ros._sample.partitions.sample import PartitionedSample, PartSample
+from ros._sample.sample import Sample
 
 _BINS = 48
 

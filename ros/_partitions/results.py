@@ -13,11 +13,11 @@ from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis, Training
 from ros._kernels.structures import State
 from ros._partitions.analysis import PartitionedAnalysis
-from ros._partitions.groups import RandomGroups
-from ros._partitions.reading import Part, Reader
-from ros._partitions.sample import PartitionedSample, read_part
 from ros._results.lazy import Detached, lazily
 from ros._results.results import ROSResults, Terms, results_of
+from ros._sample.partitions.groups import RandomGroups
+from ros._sample.partitions.reading import Part, Reader
+from ros._sample.partitions.sample import PartitionedSample, read_part
 from ros._tables.dask_frames import holding_warnings
 
 if TYPE_CHECKING:

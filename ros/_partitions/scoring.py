@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ros._common.typing import Array, Bools, Floats, Ints
-from ros._families.family import Response
-from ros._fit.fits import Fits
-from ros._fit.links import Smeared, Straight
 from ros._fit.response import link_type
-from ros._fit.sample import Sample
 from ros._kernels.structures import Rows, Weighting
-from ros._partitions.design import with_margins
-from ros._partitions.groups import Groups
-from ros._partitions.sample import PartSample
-from ros._solver.design import Design
-from ros._solver.path import Grid
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import Smeared, Straight
+from ros._sample.partitions.design import with_margins
+from ros._sample.partitions.groups import Groups
+from ros._sample.partitions.sample import PartSample
+from ros._sample.sample import Sample
+from ros._solver.design.design import Design
+from ros._solver.design.family import Response
+from ros._solver.search.path import Grid
 from ros._tables.dask_frames import add
 from ros._validation.averaging import ErrorSums
 from ros._validation.deviance import DevianceScorer

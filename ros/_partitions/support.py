@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.sample import Sample
-from ros._fit.sampling import SamplingDesign
-from ros._inference.support import Support, variable_support
-from ros._partitions.reading import locate
-from ros._partitions.sample import PartitionedSample
-from ros._partitions.values import CASES, WEIGHT
-from ros._solver.design import Design
+from ros._inference.averages.support import Support, variable_support
+from ros._sample.partitions.reading import locate
+from ros._sample.partitions.sample import PartitionedSample
+from ros._sample.partitions.values import CASES, WEIGHT
+from ros._sample.sample import Sample
+from ros._sample.sampling import SamplingDesign
+from ros._solver.design.design import Design
 
 
 @variable_support.register

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.sample import Sample
-from ros._inference.cases import Cases, minority
-from ros._inference.free_model import FreeModel, open_model, ranked_outcome
-from ros._inference.nested_tests import row_differences
-from ros._inference.null_draws import standard_axes
-from ros._inference.partialling import Contribution, Partialling
-from ros._inference.sign_flips import normal_scores
-from ros._partitions.design import PartitionedDesign, Plan, local_blocks
-from ros._partitions.reading import Elsewhere, Part
-from ros._partitions.sample import PartitionedSample
-from ros._partitions.values import CASES
-from ros._solver.design import Block, Design
+from ros._inference.tests.cases import Cases, minority
+from ros._inference.tests.free_model import FreeModel, open_model, ranked_outcome
+from ros._inference.tests.nested_tests import row_differences
+from ros._inference.tests.null_draws import standard_axes
+from ros._inference.tests.partialling import Contribution, Partialling
+from ros._inference.tests.sign_flips import normal_scores
+from ros._sample.partitions.design import PartitionedDesign, Plan, local_blocks
+from ros._sample.partitions.reading import Elsewhere, Part
+from ros._sample.partitions.sample import PartitionedSample
+from ros._sample.partitions.values import CASES
+from ros._sample.sample import Sample
+from ros._solver.design.block import Block
+from ros._solver.design.design import Design
 
 _MOST_POWERS = 40
 _BATCH = 200

@@ -12,22 +12,23 @@ from ros._common.errors import ROSError
 from ros._common.options import check_count, check_flag
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
-from ros._fit.observations import as_shares
 from ros._fit.response import has_classes
-from ros._fit.sample import Sample
 from ros._formula.source import columns_of
 from ros._formula.terms import Nominal
 from ros._kernels.structures import NO_GRAM, Weighting
-from ros._partitions.census import values_of
-from ros._partitions.design import Rows, with_margins
-from ros._partitions.groups import Groups, LabelledGroups, RandomGroups
-from ros._partitions.sample import FOR_FOLDS, PartitionedSample, PartSample, refuse_groups
 from ros._partitions.scoring import Scored, Scoring, Trained
-from ros._partitions.values import ROWS
+from ros._sample.observations import as_shares
+from ros._sample.partitions.census import values_of
+from ros._sample.partitions.design import Rows, with_margins
+from ros._sample.partitions.groups import Groups, LabelledGroups, RandomGroups
+from ros._sample.partitions.sample import FOR_FOLDS, PartitionedSample, PartSample, refuse_groups
+from ros._sample.partitions.values import ROWS
+from ros._sample.sample import Sample
 from ros._scaling.learning import learn
-from ros._solver.moments import ConstantOutcomeError
-from ros._solver.path import Grid, walk
-from ros._solver.problem import Settings
+from ros._solver.descent.moments import ConstantOutcomeError
+from ros._solver.descent.problem import Settings
+from ros._solver.problems import model_problem
+from ros._solver.search.path import Grid, walk
 from ros._tables.dask_frames import Partitions, is_dask
 from ros._validation.assessment import Assessment, ValidationOptions, assess
 from ros._validation.averaging import ErrorSums
@@ -129,7 +130,7 @@ class PartitionedAssessment(Assessment):
             if not (weights := design.mass * others).any():
                 raise ConstantOutcomeError
             data = design.weigh(weights)
-            solutions = dict(walk(design.model_problem(weights, data), grid, settings))
+            solutions = dict(walk(model_problem(design, weights, data), grid, settings))
         except ConstantOutcomeError:
             return FitCounts(samples=1, failed=1), None
         for solution in solutions.values():

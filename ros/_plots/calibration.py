@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from ros._common.typing import Floats
 from ros._fit.family_rows import design_effect, expected_rows
 from ros._fit.prediction import class_texts
-from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
-from ros._inference.intervals import critical_value
+from ros._inference.uncertainty.intervals import critical_value
 from ros._plots.canvas import PLAIN, Panels, colour, ink, marker, shorten, thin
 from ros._plots.smoother import group_means
+from ros._sample.sample import Sample
 
 _GROUPS = 10
 _FEWEST_IN_GROUP = 15

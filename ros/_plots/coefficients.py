@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ros._common.options import check_share
 from ros._inference.analysis import Analysis
-from ros._inference.separation import shown_betas
+from ros._inference.uncertainty.separation import shown_betas
 from ros._plots.canvas import (
     Panels,
     choose_terms,

@@ -15,11 +15,11 @@ from ros._fit.fitted import Fitted
 from ros._fit.prediction import class_texts, class_title
 from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
-from ros._inference.effect_cautions import warn_of_effects
-from ros._inference.effects import TermEffects, check_scale, estimate_term
-from ros._inference.infinite_effects import commonest_finite
-from ros._inference.margins import saved_points
-from ros._inference.requests import (
+from ros._inference.averages.margins import saved_points
+from ros._inference.effects.effect_cautions import warn_of_effects
+from ros._inference.effects.effects import TermEffects, check_scale, estimate_term
+from ros._inference.effects.infinite_effects import commonest_finite
+from ros._inference.effects.requests import (
     MEAN,
     Asked,
     Request,
@@ -30,7 +30,7 @@ from ros._inference.requests import (
     read_options,
     separates,
 )
-from ros._inference.short_effects import numbers_first
+from ros._inference.effects.short_effects import numbers_first
 from ros._plots.canvas import (
     MOST_PANELS,
     PLAIN,

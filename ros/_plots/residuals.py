@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from ros._common.options import check_choice
 from ros._common.typing import Floats
 from ros._fit.family_rows import scores_and_curvatures
-from ros._fit.sample import Sample
 from ros._inference.analysis import Analysis
 from ros._plots.canvas import MOST_PANELS, PLAIN, Panels, choose_terms, colour, guide, ink, shorten
 from ros._plots.products import product_axis
 from ros._plots.smoother import group_means, smooth
 from ros._plots.transformations import draw_transformation, panel_title
 from ros._plots.variable_axis import VariableAxis, panels_for
+from ros._sample.sample import Sample
 
 _MOST_ROWS = 4_000
 

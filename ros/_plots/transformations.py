@@ -13,7 +13,7 @@ from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import class_texts, transformed_block
 from ros._inference.analysis import Analysis
-from ros._inference.separation import shown_betas
+from ros._inference.uncertainty.separation import shown_betas
 from ros._plots.canvas import (
     MOST_PANELS,
     PLAIN,

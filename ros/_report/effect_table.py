@@ -10,11 +10,11 @@ from ros._common.errors import listing
 from ros._fit.prediction import value_text, variable_titles
 from ros._fit.response import has_classes, is_learned, shown_classes, why_no_units
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap
-from ros._inference.effect_cautions import doubts_of_terms, why_probabilities_mislead
-from ros._inference.effects import check_scale, estimate_effects
-from ros._inference.requests import Request, name_points, name_rows
-from ros._inference.short_effects import short_requests
+from ros._inference.effects.effect_cautions import doubts_of_terms, why_probabilities_mislead
+from ros._inference.effects.effects import check_scale, estimate_effects
+from ros._inference.effects.requests import Request, name_points, name_rows
+from ros._inference.effects.short_effects import short_requests
+from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._report.family_summary import family_title
 from ros._report.rendering import TextTable
 from ros._scaling.scaling import Scaling

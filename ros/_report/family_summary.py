@@ -7,7 +7,7 @@ from ros._common.errors import listing
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import class_names, class_texts, class_title, threshold_names, value_text
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap
+from ros._inference.uncertainty.bootstrap import Bootstrap
 
 
 def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:

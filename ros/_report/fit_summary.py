@@ -13,9 +13,9 @@ from ros._fit.diagnostics import Collinearity, is_smoothed
 from ros._fit.fitted import Fitted
 from ros._formula.term_options import TermOptions
 from ros._inference.analysis import Analysis
-from ros._inference.importance import as_shares, less_noise, noise_per_term
-from ros._inference.summary_policy import why_no_collinearity
-from ros._inference.term_tests import was_found
+from ros._inference.effects.importance import as_shares, less_noise, noise_per_term
+from ros._inference.tests.term_tests import was_found
+from ros._inference.uncertainty.summary_policy import why_no_collinearity
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
 from ros._report.inference_notes import bootstrap_note, tests_note

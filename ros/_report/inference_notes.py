@@ -5,12 +5,12 @@ import pandas as pd
 
 from ros._common.errors import listing
 from ros._fit.fitted import Fitted
-from ros._fit.sampling import FEW_DF
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Replicates
-from ros._inference.free_model import METHOD as SIGN_FLIP
 from ros._inference.pvalues import broken_assumptions
-from ros._inference.term_tests import TermTests, was_found
+from ros._inference.tests.free_model import METHOD as SIGN_FLIP
+from ros._inference.tests.term_tests import TermTests, was_found
+from ros._inference.uncertainty.bootstrap import Replicates
+from ros._sample.sampling import FEW_DF
 
 
 def bootstrap_note(fitted: Fitted, replicates: Replicates, frame: pd.DataFrame) -> str:

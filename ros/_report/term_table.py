@@ -7,8 +7,8 @@ import pandas as pd
 from ros._fit.diagnostics import Collinearity, importance, is_smoothed
 from ros._fit.findings import findings
 from ros._inference.analysis import Analysis, Inference
-from ros._inference.bootstrap import tvalues
-from ros._inference.separation import shown_betas
+from ros._inference.uncertainty.bootstrap import tvalues
+from ros._inference.uncertainty.separation import shown_betas
 
 
 def _smoothing_columns(analysis: Analysis) -> dict[str, Any]:

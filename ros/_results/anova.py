@@ -7,16 +7,16 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._common.options import check_seed
-from ros._inference.nested_tests import NestedFits
 from ros._inference.pvalues import warn_of_assumptions
-from ros._inference.term_tests import (
+from ros._inference.tests.nested_tests import NestedFits
+from ros._inference.tests.term_tests import (
     DEFAULT_DRAWS,
     check_draws,
     judge_one_term,
     was_found,
     why_untestable,
 )
-from ros._inference.verdicts import UNTESTED
+from ros._inference.tests.verdicts import UNTESTED
 from ros._results.results import ROSResults
 
 

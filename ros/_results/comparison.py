@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing, warn
+from ros._common.errors import ROSError, listing
 from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.response import is_straight, predicts_classes
+from ros._notices.notice import warn
 from ros._results.results import ROSResults, named_results
 from ros._scaling.transformation import Transformation, tabulate
 from ros._validation.assessment import ValidationOptions

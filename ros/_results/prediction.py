@@ -8,7 +8,7 @@ from ros._common.options import check_flag, check_share
 from ros._common.typing import Floats
 from ros._fit.family_links import Logit
 from ros._fit.prediction import class_names, in_units
-from ros._inference.predictions import PredictedRows
+from ros._inference.effects.predictions import PredictedRows
 
 _COLUMNS = ("mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_share
 from ros._fit import prediction
 from ros._fit.cautions import add_cautions
@@ -16,36 +16,37 @@ from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
 from ros._fit.family_rows import family_residuals, predict_family
 from ros._fit.fitted import Fitted
-from ros._fit.links import Link
 from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
 from ros._fit.response import has_classes
-from ros._fit.sample import Sample
 from ros._fit.single import fit_sample
-from ros._inference.adjusted_means import adjusted_means
 from ros._inference.analysis import Analysis, Training
-from ros._inference.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
-from ros._inference.effect_cautions import warn_of_probabilities
-from ros._inference.effects import effects_table
-from ros._inference.family_predictions import FamilyPredictedRows
-from ros._inference.importance import importance_table
+from ros._inference.effects.adjusted_means import adjusted_means
+from ros._inference.effects.effect_cautions import warn_of_probabilities
+from ros._inference.effects.effects import effects_table
+from ros._inference.effects.family_predictions import FamilyPredictedRows
+from ros._inference.effects.importance import importance_table
+from ros._inference.effects.predictions import PredictedRows
 from ros._inference.likelihood import (
     UndefinedStatisticError,
     require_family,
     require_least_squares,
 )
-from ros._inference.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
-from ros._inference.separation import shown_betas
-from ros._inference.term_tests import DEFAULT_DRAWS, run_term_tests
+from ros._inference.tests.term_tests import DEFAULT_DRAWS, run_term_tests
+from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
+from ros._inference.uncertainty.separation import shown_betas
 from ros._kernels.structures import State
+from ros._notices.notice import warn
+from ros._outcomes.links import Link
 from ros._report.term_table import term_table
 from ros._results.by_variable import ByVariable, interior_knots
 from ros._results.lazy import on_new_rows
 from ros._results.prediction import Prediction
+from ros._sample.sample import Sample
 from ros._saving.files import read_model, write_model
 from ros._scaling.scaling import UNSEEN_RULES
 from ros._scaling.transformation import Transformation, tabulate
-from ros._solver.problem import Problem
+from ros._solver.descent.problem import Problem
 from ros._tables.dask_frames import is_dask
 from ros._tables.table import Table
 from ros._validation.assessment import ValidationOptions

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import warn
+from ros._notices.notice import warn
 from ros._results.results import ROSResults, make_results, model_of
 from ros._validation.penalty_search import PenaltyChoice
 

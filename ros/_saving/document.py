@@ -6,11 +6,11 @@ import numpy as np
 
 from ros._fit.diagnostics import Collinearity, Diagnostics
 from ros._fit.fitted import Fitted
-from ros._fit.sampling import COV_TYPES
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap, Replicates
-from ros._inference.resampled import SavedDraws
-from ros._inference.term_tests import TermTests
+from ros._inference.tests.term_tests import TermTests
+from ros._inference.uncertainty.bootstrap import Bootstrap, Replicates
+from ros._inference.uncertainty.resampled import SavedDraws
+from ros._sample.sampling import COV_TYPES
 from ros._saving.effects import read_effects, write_effects
 from ros._saving.family import read_family, write_family
 from ros._saving.values import (
@@ -24,7 +24,7 @@ from ros._saving.values import (
     write_numbers,
 )
 from ros._saving.variables import read_variable, write_variable
-from ros._solver.problem import Settings
+from ros._solver.descent.problem import Settings
 from ros._version import __version__
 
 FORMAT = "ros-model"

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.fits import Fits
 from ros._fit.fitted import Fitted
-from ros._fit.links import Link, Smeared, Straight
 from ros._fit.response import is_learned, model_link, why_no_units
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap
-from ros._inference.effects import differences
-from ros._inference.margins import Margins, SavedMargins, saved_points
-from ros._inference.new_rows import N_QUANTILES, Scatter
-from ros._inference.resampled import SavedDraws
-from ros._inference.short_effects import usual_requests
-from ros._inference.support import QUANTILES, JointSupport, Support, has_slope, joint_shape
+from ros._inference.averages.margins import Margins, SavedMargins, saved_points
+from ros._inference.averages.support import QUANTILES, JointSupport, Support, has_slope, joint_shape
+from ros._inference.effects.effects import differences
+from ros._inference.effects.short_effects import usual_requests
+from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._inference.uncertainty.new_rows import N_QUANTILES, Scatter
+from ros._inference.uncertainty.resampled import SavedDraws
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import Link, Smeared, Straight
 from ros._saving.values import (
     read_array,
     read_number,

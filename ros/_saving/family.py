@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ros._families import FAMILIES
 from ros._inference.analysis import Analysis
-from ros._inference.bootstrap import Bootstrap
-from ros._inference.effects import estimate_effects
-from ros._inference.requests import separates
-from ros._inference.separation import Separation
-from ros._inference.short_effects import usual_requests
+from ros._inference.effects.effects import estimate_effects
+from ros._inference.effects.requests import separates
+from ros._inference.effects.short_effects import usual_requests
+from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._inference.uncertainty.separation import Separation
+from ros._outcomes import FAMILIES
 from ros._saving.values import (
     read_label,
     read_number,

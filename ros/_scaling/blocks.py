@@ -7,8 +7,8 @@ import numpy as np
 from ros._common.typing import Array, Floats
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
-from ros._solver.cones import DECREASING, EITHER, FIXED, FREE, INCREASING, ORIENTED
-from ros._solver.design import Block
+from ros._solver.design.block import Block
+from ros._solver.design.cones import DECREASING, EITHER, FIXED, FREE, INCREASING, ORIENTED
 
 _DIRECTIONS = {"increasing": INCREASING, "decreasing": DECREASING}
 

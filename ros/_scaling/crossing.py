@@ -17,8 +17,8 @@ from ros._scaling.basis import Steps
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 from ros._scaling.smoothness import in_each_group, kron, smooth_product
-from ros._solver.block import Block, strides
-from ros._solver.cones import FREE
+from ros._solver.design.block import Block, strides
+from ros._solver.design.cones import FREE
 
 # Two bases are compared at no more than this many of their variable's values.
 _MOST_COMPARED = 2_000

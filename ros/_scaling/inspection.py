@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, in_formula, listing, warn
+from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.levels import TRAITS
+from ros._notices.notice import warn
 from ros._scaling.label_order import is_merely_alphabetical
 from ros._tables.column import Column, fold_text, look_like_dates, looks_numeric, text_for_numbers
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._kernels.splines import knot_scale
+from ros._notices.notice import warn
 from ros._scaling.basis import Curve
 from ros._tables.rounding import merge_close
 

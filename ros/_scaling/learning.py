@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, in_formula, listing, warn
+from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
 from ros._formula.terms import Discretize, SomeKnots, SplineTerm, Term
+from ros._notices.notice import warn
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.blocks import make_block
 from ros._scaling.categories import centred, count_categories, sum_by
@@ -21,7 +22,7 @@ from ros._scaling.knots import clamped, curve_at, curve_by_count, distinct_value
 from ros._scaling.label_order import stated_order
 from ros._scaling.restrictions import restrict
 from ros._scaling.scaling import Scaling
-from ros._solver.design import Block
+from ros._solver.design.block import Block
 from ros._tables.codebook import Codebook
 from ros._tables.column import Column, as_numbers, looks_numeric, read_column, require_finite_range
 from ros._tables.rounding import match_labels

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ros._common.errors import listing, warn
+from ros._common.errors import listing
 from ros._common.typing import Bools, Floats, Ints
 from ros._formula.source import columns_of
+from ros._notices.notice import warn
 from ros._scaling.basis import Curve
 from ros._scaling.scaling import Scaling
 from ros._tables.codebook import Codebook, is_number, plain_code

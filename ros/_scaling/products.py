@@ -14,7 +14,7 @@ from ros._formula.source import Joint, JointColumn
 from ros._formula.term_options import PLAIN, TermOptions
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
-from ros._solver.block import strides
+from ros._solver.design.block import strides
 from ros._tables.column import Column
 
 _CHUNK_VALUES = 1_000_000

@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import MAX_RESTRICTED_CATEGORIES
 from ros._common.typing import Floats
 from ros._formula.term_options import SHAPES
+from ros._notices.notice import warn
 from ros._scaling.scaling import Scaling
 from ros._scaling.smoothness import smoothness_of
-from ros._solver.cones import DECREASING, EITHER, FREE, INCREASING
-from ros._solver.design import Block, Design
-from ros._solver.within import Restriction
+from ros._solver.design.block import Block
+from ros._solver.design.cones import DECREASING, EITHER, FREE, INCREASING
+from ros._solver.design.design import Design
+from ros._solver.design.within import Restriction
+from ros._solver.problems import least_squares_problem
 
 # The solver needs this much room between the bound and the least that can be met.
 _SLACK = 1.0 + 2e-6
@@ -53,7 +56,7 @@ def _with_bound(
     block: Block, own: Restriction, bound: float, label: str, weights: Floats
 ) -> tuple[Block, Restriction]:
     design = Design([block], np.empty(0, np.int64), use_gram=False)
-    moments = design.problem(design.weigh(weights))
+    moments = least_squares_problem(design, design.weigh(weights))
     mass, fallback, least = moments.data.mass[: block.ordered], own.fallback.copy(), []
     for row, sign in enumerate((1, -1)):
         functions = list(_compact_functions(mass, own, sign))

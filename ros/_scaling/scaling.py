@@ -16,7 +16,7 @@ from ros._formula.source import Source
 from ros._formula.term_options import PLAIN, SHAPES, TermOptions
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.grouping import Grouping
-from ros._solver.within import ramps_of
+from ros._solver.design.within import ramps_of
 from ros._tables.codebook import Codebook
 from ros._tables.column import AS_IN_FIT, Column, as_numbers, require_finite, restore_units
 from ros._tables.na_values import conform

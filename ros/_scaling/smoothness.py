@@ -10,7 +10,7 @@ from ros._common.options import MAX_SMOOTHED_CATEGORIES
 from ros._common.typing import Floats
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
-from ros._solver.smoothness import Smoothness
+from ros._solver.design.smoothness import Smoothness
 
 # The walk's waves fall off with this power of their frequency. 1 predicts as well but is jagged.
 _SMOOTHER = 1.25

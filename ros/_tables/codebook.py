@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import warn
+from ros._notices.notice import warn
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ros._common.cancellation import check_cancelled
-from ros._common.errors import ROSError, held_warnings
+from ros._common.errors import ROSError
 from ros._common.typing import Ints
 from ros._common.workers import progress_bar
+from ros._notices.notice import Notice, held_warnings
 from ros._tables.table import Table
 
 # A partition is recognised by about this many of its rows.
@@ -54,9 +55,9 @@ def add(one: Any, other: Any) -> Any:
 
 
 @contextmanager
-def holding_warnings() -> Iterator[list[str]]:
+def holding_warnings() -> Iterator[list[Notice]]:
     """Unlike ``warnings.catch_warnings``, this concerns only the one thread."""
-    held: list[str] = []
+    held: list[Notice] = []
     token = held_warnings.set(held)
     try:
         yield held
@@ -70,7 +71,7 @@ class _Result(NamedTuple):
     value: Any = None
     marks: tuple[tuple[int, int], ...] = ()  # each partition's length and checksum
     # Those that every partition with rows gave, by their first sentence.
-    warnings: dict[str, str] | None = None
+    warnings: dict[object, Notice] | None = None
     error: str | None = None
 
 
@@ -86,7 +87,7 @@ def _run(task: Task, frame: pd.DataFrame, number: int, start: int, checked: bool
     try:
         with holding_warnings() as warnings:
             value = task(frame, start)
-        return _Result(value, marks, {own.partition(". ")[0]: own for own in warnings})
+        return _Result(value, marks, {(own.code, own.terms): own for own in warnings})
     except ROSError as error:
         return _Result(error=f"{error} (This is of partition {number}; others may be alike.)")
 
@@ -100,7 +101,7 @@ def _merge(one: _Result, other: _Result) -> _Result:
     except ROSError as error:
         return _Result(error=str(error))
     shared = {
-        key: max((own[key] for own in given), key=len)
+        key: max((own[key] for own in given), key=lambda notice: len(notice.text))
         for key in (given[0] if given else ())
         if key in given[-1]
     }
@@ -161,7 +162,7 @@ class Partitions:
     def __init__(self, frame: Any, names: Collection[str]) -> None:
         self.whole, self.names, self.frame = frame, set(names), select(frame, names)
         self._marks: Ints | None = None
-        self.warnings: list[str] = []  # of the latest pass
+        self.warnings: list[Notice] = []  # of the latest pass
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_delayed"}

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import listing, warn
+from ros._common.errors import listing
+from ros._notices.notice import warn
 from ros._tables.column import restore_units
 
 _SPSS_TIME = re.compile(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing, quoted, suggestion, warn
+from ros._common.errors import ROSError, listing, quoted, suggestion
+from ros._notices.notice import warn
 from ros._tables.codebook import Codebook, is_number, plain_code
 from ros._tables.column import AS_IN_FIT, Column, as_numbers, fold_text
 from ros._tables.rounding import match_labels, match_levels

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing, suggestion, warn
+from ros._common.errors import ROSError, listing, suggestion
+from ros._notices.notice import warn
 from ros._tables.file_headers import (
     file_kind,
     is_sound_spss,

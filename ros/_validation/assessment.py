@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_seed
 from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.recording import saturated_likelihood
 from ros._fit.response import is_straight, link_type
-from ros._fit.sample import Sample
-from ros._solver.freedom import effective_df
-from ros._solver.path import Grid
-from ros._solver.problem import Settings
+from ros._notices.notice import warn
+from ros._sample.sample import Sample
+from ros._solver.descent.problem import Settings
+from ros._solver.search.freedom import effective_df
+from ros._solver.search.path import Grid
 from ros._validation.averaging import ErrorSums
 from ros._validation.deviance import DevianceScorer, hit_rates
 from ros._validation.response_error import ResponseScorer

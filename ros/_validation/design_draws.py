@@ -3,7 +3,7 @@
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.sampling import SamplingDesign
+from ros._sample.sampling import SamplingDesign
 
 
 class DesignDraws:

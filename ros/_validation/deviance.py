@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._families.family import Family, Response
-from ros._solver.path import Grid
+from ros._solver.design.family import Family, Response
+from ros._solver.search.path import Grid
 from ros._validation.scoring import Scorer
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.options import MAX_GRID
 from ros._common.typing import Floats
-from ros._fit.sample import Sample
-from ros._solver.path import Grid
-from ros._solver.problem import Settings
-from ros._solver.search import largest_lasso
+from ros._sample.sample import Sample
+from ros._solver.descent.problem import Settings
+from ros._solver.search.path import Grid
+from ros._solver.search.search import largest_lasso
 
 PATH_POINTS = 100
 COARSE_POINTS = 20

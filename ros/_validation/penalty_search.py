@@ -16,12 +16,12 @@ from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
-from ros._fit.sample import Sample
-from ros._fit.sparsity import open_to_sparse, with_options
 from ros._kernels.structures import State
-from ros._solver.path import Grid
-from ros._solver.problem import Problem, Settings
-from ros._solver.search import solve
+from ros._sample.sample import Sample
+from ros._sample.sparsity import open_to_sparse, with_options
+from ros._solver.descent.problem import Problem, Settings
+from ros._solver.search.path import Grid
+from ros._solver.search.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions, assess
 from ros._validation.deviance import separation_warning

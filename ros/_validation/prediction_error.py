@@ -5,15 +5,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import warn
 from ros._common.options import check_choice
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.relaxed import CHOSEN_BY_PENALTY
-from ros._fit.sample import Sample
-from ros._solver.path import Grid
-from ros._solver.search import SEARCHES
+from ros._notices.notice import warn
+from ros._sample.sample import Sample
+from ros._solver.search.path import Grid
+from ros._solver.search.search import SEARCHES
 from ros._validation.assessment import ValidationOptions, assess
 from ros._validation.deviance import separation_warning
 

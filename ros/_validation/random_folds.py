@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from ros._common.typing import Floats, Ints
+from ros._sample.sampling import deal
 
 # The latest rounds are kept while they hold no more labels than this.
 _MAX_KEPT_LABELS = 8_000_000
 # NumPy's limit. Chance alone spreads so many cases evenly.
 _MOST_DEALT_EVENLY = 10**9
-
-
-def deal(units: int, folds: int, rng: np.random.Generator) -> Ints:
-    """Random fold labels, as nearly equal in number as can be."""
-    return rng.permutation(np.arange(units, dtype=np.int32) % folds)
 
 
 def deal_clusters(clusters: Ints, folds: int, rng: np.random.Generator) -> Ints:

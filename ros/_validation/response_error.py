@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
-from ros._fit.fits import Fits
-from ros._fit.links import LinkInputs, Smeared, Straight
 from ros._fit.response import Located, has_classes, likeliest_classes, link_type, total_scores
-from ros._fit.sample import Sample
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import LinkInputs, Smeared, Straight
+from ros._sample.sample import Sample
 from ros._scaling.scaling import Scaling
-from ros._solver.path import Grid
-from ros._solver.problem import Settings
+from ros._solver.descent.problem import Settings
+from ros._solver.search.path import Grid
 from ros._validation.scoring import within_range
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._kernels.structures import Rows, Weighting
 from ros._scaling.basis import neighbours
-from ros._solver.design import Block, Design
-from ros._solver.evaluation import sum_functions
-from ros._solver.path import Grid
+from ros._solver.design.block import Block
+from ros._solver.design.design import Design
+from ros._solver.design.evaluation import sum_functions
+from ros._solver.search.path import Grid
 
 # A batch of errors, points by rows, has about this many.
 BATCH_VALUES = 500_000

@@ -6,11 +6,13 @@ from numbers import Integral
 
 import numpy as np
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_count
-from ros._fit.sample import Sample
+from ros._notices.notice import warn
+from ros._sample.sample import Sample
+from ros._sample.sampling import deal
 from ros._validation.assessment import ValidationOptions
-from ros._validation.random_folds import deal, deal_strata
+from ros._validation.random_folds import deal_strata
 from ros._validation.splits import classes_of
 from ros._validation.splitters import read_folds
 

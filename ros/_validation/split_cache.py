@@ -7,11 +7,11 @@ import numpy as np
 
 from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
-from ros._fit.pairs import with_pairs
-from ros._fit.sample import Sample
 from ros._kernels.structures import Rows, Weighting
-from ros._solver.design import Design
-from ros._solver.moments import ConstantOutcomeError
+from ros._sample.pairs import with_pairs
+from ros._sample.sample import Sample
+from ros._solver.descent.moments import ConstantOutcomeError
+from ros._solver.design.design import Design
 from ros._validation.scoring import HeldOut, hold_within_range
 from ros._validation.splits import Splits
 

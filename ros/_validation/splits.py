@@ -13,14 +13,13 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.options import MAX_REPEATS, MAX_SAMPLES, check_count
 from ros._common.typing import Floats, Ints
-from ros._fit.sample import Sample
-from ros._fit.sampling import SamplingDesign
 from ros._kernels.counting import count_picks
+from ros._sample.sample import Sample
+from ros._sample.sampling import SamplingDesign, deal
 from ros._validation.design_draws import DesignDraws
 from ros._validation.random_folds import (
     RandomRounds,
     cluster_classes,
-    deal,
     deal_cases,
     deal_clusters,
     deal_strata,

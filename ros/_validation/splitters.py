@@ -10,7 +10,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.options import MAX_SAMPLES
 from ros._common.typing import Array, Bools, Ints
-from ros._fit.sample import Sample
+from ros._sample.sample import Sample
 
 
 @dataclass

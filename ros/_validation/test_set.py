@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ros._common.errors import ROSError, listing, warn
+from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
-from ros._fit.offsets import read_offset
-from ros._fit.sample import Sample
 from ros._formula.source import read_source
+from ros._notices.notice import warn
+from ros._sample.offsets import read_offset
+from ros._sample.sample import Sample
 from ros._tables.rounding import match_levels
 from ros._tables.table import Table
 from ros._tables.weights import read_weights

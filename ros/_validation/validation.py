@@ -9,11 +9,12 @@ import numpy as np
 from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
-from ros._fit.sample import Sample
 from ros._kernels.counting import add_by_row
-from ros._solver.moments import ConstantOutcomeError
-from ros._solver.path import Grid, walk
-from ros._solver.problem import Problem, Settings
+from ros._sample.sample import Sample
+from ros._solver.descent.moments import ConstantOutcomeError
+from ros._solver.descent.problem import Problem, Settings
+from ros._solver.problems import model_problem
+from ros._solver.search.path import Grid, walk
 from ros._validation.averaging import ErrorSums
 from ros._validation.deviance import DevianceScorer, hit_rates
 from ros._validation.response_error import ResponseScorer
@@ -55,7 +56,7 @@ def _score_split(
         if (split := shared.split(i)) is None:
             return fit_counts, None
         design, searched, weights, data, rows, cases, scorer = split
-        problem, unseen = design.model_problem(weights, data), scorer.unseen
+        problem, unseen = model_problem(design, weights, data), scorer.unseen
         judge: Scorer | ResponseScorer | DevianceScorer = scorer
         if response := design.response:
             judge = DevianceScorer(

@@ -15,7 +15,7 @@ from ros._formula.parser import parse_level
 from ros._formula.terms import Discretize, Interaction, Term
 from ros._model import ROS
 from ros._results.results import ROSResults
-from ros._solver.problem import DEFAULT_MAXITER, DEFAULT_TOL
+from ros._solver.descent.problem import DEFAULT_MAXITER, DEFAULT_TOL
 from ros._tables.table import as_frame
 from ros.sklearn._training import Training
 

@@ -9,10 +9,11 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 from sklearn.utils import multiclass
 
-from ros._common.errors import ROSError, warn
+from ros._common.errors import ROSError
 from ros._common.options import check_choice
 from ros._common.typing import Array, Bools, Floats
 from ros._model import ROS
+from ros._notices.notice import warn
 from ros._scaling.non_answers import find_non_answers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights

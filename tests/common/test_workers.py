@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_info
 import ros
 from ros._common import workers
 from ros._common.cancellation import Cancelled, check_cancelled
-from ros._inference import bootstrap
-from ros._solver.design import Design
+from ros._inference.uncertainty import bootstrap
+from ros._solver.design.design import Design
 from tests.support import ALL_LEVELS
 
 
@@ -55,7 +55,9 @@ def test_a_dask_cluster_gets_the_design_once_and_gives_the_same_numbers(model, m
     ):
         np.testing.assert_array_equal(resample(model), expected)
         assert len(sent) == 4  # one for each call
-        assert all(client.run(lambda: "ros._inference.bootstrap" in sys.modules).values())
+        assert all(
+            client.run(lambda: "ros._inference.uncertainty.bootstrap" in sys.modules).values()
+        )
 
 
 @pytest.mark.parametrize(

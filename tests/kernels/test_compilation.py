@@ -67,7 +67,7 @@ def test_a_cache_file_cut_short_is_compiled_again(installed, suffix):
 ANALYSIS = """
 import numpy as np
 import ros
-from ros._solver.design import Design
+from ros._solver.design.design import Design
 from tests.support import ALL_LEVELS, simulate
 
 def analyse():

@@ -14,7 +14,7 @@ import pytest
 import ros
 from ros._kernels.products import inner_products
 from ros._kernels.structures import Rows
-from ros._solver.evaluation import sum_functions
+from ros._solver.design.evaluation import sum_functions
 from tests.support import bsplines, close, dummies
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ros
-from ros._partitions import design, values
+from ros._sample.partitions import design, values
 from tests.support import ALL_LEVELS
 
 MODELS = [

@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import ros
-from ros._partitions import sample
+from ros._sample.partitions import sample
 from ros._tables.metadata import CODEBOOK
 from tests.family_support import with_an_outlier
 

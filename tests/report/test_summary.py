@@ -74,7 +74,7 @@ def test_labels_stay_text(frame, kind):
 def test_collinearity_that_takes_long_waits_to_be_asked_for(frame, data_path, monkeypatch):
     whole = ros.fit(ALL_LEVELS, frame)
     expected = str(whole.summary(se=False))
-    monkeypatch.setattr("ros._inference.summary_policy.MOST_COLLINEARITY_WORK", 100)
+    monkeypatch.setattr("ros._inference.uncertainty.summary_policy.MOST_COLLINEARITY_WORK", 100)
     res = ros.fit(ALL_LEVELS, frame)
     with monkeypatch.context() as patch:
         patch.setattr(_analysis, "diagnose", None)

@@ -169,8 +169,8 @@ def test_a_fold_that_leaves_a_spline_undetermined_scores_like_its_neighbours():
     [
         "ros._validation.split_cache._FEW_PRODUCTS",
         "ros._validation.split_cache._MAX_KEPT_PRODUCTS",
-        "ros._solver.design._FEW_VALUES",
-        "ros._solver.design._MAX_KEPT_VALUES",
+        "ros._solver.design.design._FEW_VALUES",
+        "ros._solver.design.design._MAX_KEPT_VALUES",
     ],
 )
 @pytest.mark.parametrize("options", [{}, {"repeats": 2, "n_jobs": 2}])

@@ -1,0 +1,1 @@
+"""Where the cases lie, and the expected outcome averaged over them."""

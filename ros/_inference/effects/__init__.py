@@ -1,0 +1,1 @@
+"""Effects, adjusted means, predictions and importance, each with its interval."""

@@ -1,0 +1,150 @@
+"""Reasons to doubt a table or a figure of effects."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ros._common.errors import listing
+from ros._common.typing import Floats
+from ros._formula.source import columns_of
+from ros._inference.analysis import Analysis
+from ros._inference.effects.requests import Request, separates
+from ros._notices.notice import warn
+from ros._outcomes.classes import Discriminant, is_plain_discriminant
+from ros._sample.sample import Sample
+from ros._scaling.basis import Curve
+from ros._scaling.products import ProductScaling
+
+
+def why_probabilities_mislead(analysis: Analysis) -> str | None:
+    """Plain discriminant analysis takes even a two-valued predictor to be normal."""
+    fitted, link = analysis.fitted, analysis.link
+    if not (isinstance(link, Discriminant) and is_plain_discriminant(fitted.scalings)):
+        return None
+    names = [
+        fitted.labels[k - 1] for k in link.fits.active() if analysis.get_support(k).by_category
+    ]
+    if not names:
+        return None
+    return (
+        "With only lin terms, the probabilities are those of discriminant analysis, which can be "
+        f"far too extreme for a two-valued predictor: {listing(names)}. "
+        "Enter each as nom(), which changes nothing else in the fit."
+    )
+
+
+def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
+    if scale == "response" and (reason := why_probabilities_mislead(analysis)):
+        warn(reason)
+
+
+def _why_averages_assume(analysis: Analysis, requests: list[Request]) -> str | None:
+    fitted, interactions = analysis.fitted, analysis.interactions
+    names = {
+        scaling.label
+        for request in requests
+        for use in interactions.uses.get(request.scaling.label, [])
+        if isinstance(scaling := fitted.scalings[use.block], ProductScaling)
+        and len(scaling.empty)
+        and set(scaling.variables) - {request.scaling.label, *request.setting}
+    }
+    if not names:
+        return None
+    return (
+        f"Some combinations in {listing(sorted(names))} have no rows. An effect that is averaged "
+        "over them takes them to have no interaction."
+    )
+
+
+def _has_knots_in_one_tail(request: Request) -> bool:
+    scaling, quantiles = request.scaling, request.support.points
+    if request.support.by_category or not isinstance(scaling.basis, Curve):
+        return False
+    knots = scaling.basis.interior
+    # Where most cases are tied, as at a count of 0, no knots could lie among them.
+    if len(knots) < 2 or len(np.unique(quantiles)) < len(quantiles):
+        return False
+    return bool(knots[0] > quantiles[-1] or knots[-1] < quantiles[0])
+
+
+def _why_curves_are_stiff(requests: list[Request]) -> str | None:
+    names = dict.fromkeys(own.scaling.label for own in requests if _has_knots_in_one_tail(own))
+    if not names:
+        return None
+    return (
+        f"All the knots of {listing(names)} lie in the outer tenth of the cases, so the curve may "
+        "miss the shape among the rest. Give knots= positions among them, or use smooth='auto'."
+    )
+
+
+def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> str | None:
+    """As with ``x + I(x**2)``, whose terms are varied one at a time."""
+    fitted, readers = analysis.fitted, defaultdict[str, dict[str, None]](dict)
+    for k in np.flatnonzero(fitted.betas[1:]) + 1:
+        for own in fitted.scalings[k].margins or [fitted.scalings[k]]:
+            for column in columns_of(own.source):
+                readers[column][own.label] = None
+    for request in requests:
+        for column in columns_of(request.scaling.source):
+            if len(names := {request.scaling.label: None} | readers[column]) > 1:
+                return (
+                    f"{column!r} is in several terms ({listing(names)}). Each is varied "
+                    "while the others stay as they are, so none has the column's whole effect. "
+                    "For that, write a curve as spl() and a product as a * b."
+                )
+    return None
+
+
+def _cases_off_the_ends(sample: Sample, k: int, categories: Floats) -> Floats:
+    """By category: those whose outcome is above the lowest, and those below the highest."""
+    outcome, points = sample.points(0), sample.points(k)
+    low, high = sample.scalings[0].basis.grid()[[0, -1]]
+    codes = np.searchsorted(categories, points)  # the missing category comes last
+    if sample.family and not sample.family.has_classes:
+        low, high = 0.0, np.inf
+    inside = outcome > low, outcome < high
+    return np.array([np.bincount(codes, own, len(categories) + 1) for own in inside])
+
+
+def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> str | None:
+    """Only an unpenalised family's intervals allow for a category with no events."""
+    fitted, sample, names = analysis.fitted, analysis.sample, []
+    if sample is None or not (
+        fitted.penalised if fitted.family else analysis.outcome_is_two_valued()
+    ):
+        return None
+    for request in {own.block: own for own in requests}.values():
+        k, support = request.block, request.support
+        if support.by_category and fitted.betas[k] and not fitted.scalings[k].margins:
+            certain = (sample.total(_cases_off_the_ends, k, support.points) == 0).any(axis=0)
+            if request.scaling.traits.order_restricted or request.scaling.traits.spline:
+                certain[1 : len(support.points) - 1] = False  # their neighbours share in them
+            if (certain & (support.counts > 1)).any() and not separates(
+                analysis, request.scaling.label
+            ):
+                names.append(request.scaling.label)
+    if not names:
+        return None
+    return (
+        f"In some category of {listing(names)}, every case has the same outcome. So does every "
+        "bootstrap sample, which makes that category's intervals too short. Merge it with another, "
+        "or take them from a fit with a family and no penalty."
+    )
+
+
+def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[str]:
+    found = (
+        _why_averages_assume(analysis, requests),
+        _why_curves_are_stiff(requests),
+        _why_effects_are_partial(analysis, requests),
+        intervals and _why_intervals_are_short(analysis, requests),
+    )
+    return [reason for reason in found if reason]
+
+
+def warn_of_effects(
+    analysis: Analysis, requests: list[Request], scale: str, intervals: bool = True
+) -> None:
+    warn_of_probabilities(analysis, scale)
+    for reason in doubts_of_terms(analysis, requests, intervals):
+        warn(reason)

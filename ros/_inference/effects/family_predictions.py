@@ -1,0 +1,108 @@
+"""Intervals for a family's predictions. They are symmetric in the logit or the log."""
+
+import numpy as np
+
+from ros._common.typing import Floats
+from ros._fit.family_links import FamilyLink, Log
+from ros._fit.family_rows import expected_rows, offsets_of
+from ros._fit.response import pieces, total_scores
+from ros._inference.analysis import Analysis
+from ros._inference.effects.predictions import PredictedRows
+from ros._inference.uncertainty.intervals import draw_limits
+from ros._inference.uncertainty.new_rows import count_limits
+from ros._inference.uncertainty.separation import UNSAVED, Separation
+from ros._notices.notice import warn
+from ros._outcomes.links import Identity
+from ros._sample.sample import Sample
+from ros._tables.table import Table
+
+# Each takes several fits.
+MOST_PROFILES = 300
+
+
+class FamilyPredictedRows(PredictedRows):
+    link: FamilyLink
+
+    def __init__(self, analysis: Analysis, rows: Sample | Table, unseen: str) -> None:
+        self._offsets = offsets_of(analysis.fitted, rows)
+        super().__init__(analysis, rows, unseen)
+        self._separation, self._overdispersion = analysis.get_separation(), 0.0
+        if isinstance(self.link, Log):
+            self._overdispersion = analysis.get_overdispersion()
+
+    def _find_mean(self, rows: Sample | Table, unseen: str) -> Floats:
+        return expected_rows(self.fitted, rows, unseen)[:, -self.link.width :]
+
+    def intervals(self, alpha: float) -> Floats:
+        link, mean = self.link, self.mean
+        found = np.empty((3, *mean.shape))
+        for rows, scores in self._drawn_scores():
+            with np.errstate(invalid="ignore"):  # a row that lacks a value is NaN
+                drawn = self._draws.expected(scores + self._offsets[rows, None, None])
+                drawn = link.unbound(drawn).transpose(0, 2, 1).reshape(-1, scores.shape[1])
+                estimates, df = link.unbound(mean[rows]).ravel(), self._df[rows].repeat(link.width)
+                limits = draw_limits(self.fitted, estimates, drawn, alpha, df)
+                found[0, rows] = limits[0].reshape(-1, link.width) * link.steepness(mean[rows])
+                found[1:, rows] = link.bound(limits[1:]).reshape(2, -1, link.width)
+        if self._separation:
+            self._open_intervals(self._separation, found, alpha)
+        if not isinstance(link, Log):
+            return found
+        return np.concatenate([found, count_limits(mean, found, self._overdispersion, alpha)])
+
+    def _open_intervals(self, separation: Separation, found: Floats, alpha: float) -> None:
+        """Where a row's outcome is predicted with certainty, so it is in every bootstrap sample."""
+        link = self.link
+        moving = Identity(separation.fits, np.empty((len(separation.fits), 0)))
+        sides = np.concatenate(
+            [
+                separation.sides(
+                    total_scores(moving, self._located, rows).transpose(0, 2, 1)
+                    + separation.fits.coef(0)[:-1]
+                )
+                for rows in pieces(moving, len(self.index))
+            ]
+            or [np.empty((0, 1))]
+        )
+        ends: dict[bytes, float] = {}
+        n_open, room = 0, MOST_PROFILES * (separation.sample is not None)
+        for i in np.flatnonzero(sides.any(axis=1) & ~np.isnan(self.mean[:, 0])).tolist():
+            # The limits of each cumulative probability, or of the mean count.
+            at_least = self.mean[i, ::-1].cumsum()[::-1][-sides.shape[1] :]
+            limits, is_open = np.array([at_least, at_least]), False
+            for j in np.flatnonzero(sides[i]).tolist():
+                side, end = sides[i, j], None
+                if room:
+                    contrast = self._contrast(separation, i, j)
+                    if (key := contrast.tobytes()) not in ends and len(ends) < room:
+                        ends[key] = separation.finite_end(contrast, side, alpha)
+                    end = ends.get(key)
+                is_open |= end is None
+                end = -side * np.inf if end is None else end + self._offsets[i]
+                limits[:, j] = link.bound(np.sort([end, side * np.inf]))
+            n_open += is_open
+            if link.has_classes:
+                padded = np.pad(limits, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
+                limits = (padded[:, :-1] - padded[::-1, 1:]).clip(0.0, 1.0)
+                # A class between two finite thresholds has the bootstrap's doubt as well.
+                finite = np.convolve(np.abs(sides[i]), [1, 1]) == 0
+                limits[:, finite] = found[1:, i, finite]
+            found[0, i], found[1:, i] = np.nan, limits
+        if n_open:
+            warn(
+                "A row whose outcome is certain, because of separation, takes several fits for its "
+                f"interval. Past the limit of {MOST_PROFILES}, the intervals of {n_open:,} rows "
+                "are left open at both ends. Ask for fewer rows at a time."
+                if room
+                else UNSAVED
+            )
+
+    def _contrast(self, separation: Separation, i: int, j: int) -> Floats:
+        """Row ``i``'s η with intercept ``j``, less its offset."""
+        scalings = self.fitted.scalings
+        total = separation.contrast(0, 1.0 * (np.arange(scalings[0].size) == j))
+        for k, (points, idle) in self._located.items():
+            if not idle[i]:
+                weights = scalings[k].evaluate(points[i : i + 1], np.eye(scalings[k].size))[0]
+                total += separation.contrast(k, weights)
+        return total

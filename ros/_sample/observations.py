@@ -1,0 +1,163 @@
+"""Where a model's values and weights come from: here, the rows of a table in memory."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ros._common.errors import ROSError
+from ros._common.typing import Bools, Floats
+from ros._formula.source import Implied, Source, read_source, with_codebooks
+from ros._notices.notice import warn
+from ros._sample.model_options import ModelOptions
+from ros._sample.offsets import read_values, total_offset
+from ros._sample.sample import Sample
+from ros._sample.sampling import SamplingDesign, read_sampling
+from ros._sample.variables import Product, Resolver, Variable, variables_in
+from ros._scaling.crossing import Learned
+from ros._scaling.inspection import check_row_numbers
+from ros._scaling.non_answers import report_non_answers
+from ros._scaling.scaling import missing_refused
+from ros._tables.column import Column, as_numbers
+from ros._tables.table import Table
+from ros._tables.weights import read_weights
+
+
+class UsedRows:
+    """The rows of a table that have weight, and every value that is needed."""
+
+    def __init__(self, table: Table, options: ModelOptions) -> None:
+        self.table = table.with_na_values(options.na_values)
+        self.options, self._offsets = options, options.given("offset", "exposure")
+        self.given_weights, self.given_counts = map(self._weights, ("weights", "freq_weights"))
+        self._added = {o: read_values(o, own, self.table) for o, own in self._offsets.items()}
+
+    def _weights(self, option: str) -> Floats | None:
+        return read_weights(option, getattr(self.options, option), self.table, self.options.missing)
+
+    def keep(self, needed: Iterable[tuple[str, Column, str]]) -> None:
+        """``needed`` has each variable's label, column and rule for missing values."""
+        rule = "raise" if self.options.missing == "raise" else "drop"
+        named = [(own, self._added[o]) for o, own in self._offsets.items() if isinstance(own, str)]
+        weighted = np.ones(len(self.table), bool)
+        for given in (self.given_weights, self.given_counts):
+            if given is not None:
+                weighted &= given > 0
+        kept, self.n_weighted = weighted.copy(), int(weighted.sum())
+        #: How many rows each variable lacks, and which of them may lack none.
+        self.lost, self.strict = dict[str, int](), list[str]()
+        for label, column, missing in (
+            *needed,
+            *((n, Column(x, "number"), rule) for n, x in named),
+        ):
+            if column.whole or missing not in ("drop", "raise"):
+                continue
+            if (absent := column.missing()).any():
+                self.lost[label] = int((absent & weighted).sum())
+                self.strict += [label] * (missing == "raise")
+                kept &= ~absent
+        self.kept: Bools | None = None if kept.all() else kept
+        self.n_rows = int(kept.sum())
+        self.offset = total_offset(self._offsets, self._added, self.kept)
+        ones = np.broadcast_to(1.0, self.n_rows)
+        self.weights, self.counts = (
+            ones if w is None else w if self.kept is None else w[kept]
+            for w in (self.given_weights, self.given_counts)
+        )
+
+
+def check_rows(n_weighted: int, left: int, lost: Mapping[str, int], strict: Sequence[str]) -> None:
+    for label in strict:
+        if lost.get(label):
+            raise missing_refused(label, lost[label])
+    if not n_weighted:
+        raise ROSError("No row has both weights and freq_weights above zero. Check the two.")
+    worst = sorted(lost, key=lambda label: -lost[label])[:4]
+    count = ("No rows are", "One row is", f"Only {left:,} rows are")[min(left, 2)]
+    message = (
+        f"{count} left of {n_weighted:,} after dropping missing values "
+        f"({', '.join(f'{label!r} lacks {lost[label]:,}' for label in worst)}). Leave out such "
+        "columns or, if they have some values, use missing='mode' or missing='category'."
+    )
+    if lost and left < 2:
+        raise ROSError(message)
+    if 2 * left < n_weighted:
+        warn(message)
+
+
+NO_ROWS = "The data have no rows. Check any filter that was applied to them."
+
+
+class Observations:
+    """The steps of ``prepare`` that touch rows, in their order. Dask has its own."""
+
+    sampling: SamplingDesign
+    offset: Floats | None = None
+
+    def __init__(self, data: Any, options: ModelOptions) -> None:
+        self._data, self.options = data, options
+
+    def _read(self, source: Source) -> tuple[Source, Column, Floats | None]:
+        table, counts = self._rows.table, self._rows.given_counts
+        if isinstance(source, Implied):
+            column = table.read(name := str(source), defer=True)
+            check_row_numbers(name, column)
+            return name, column, counts
+        source = with_codebooks(source, table)
+        return source, read_source(source, table, fitting=True), counts
+
+    def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
+        """Read the variables, and settle which rows are used."""
+        options, data = self.options, self._data
+        self._rows = rows = UsedRows(data if isinstance(data, Table) else Table(data), options)
+        entries = Resolver(self._read, rows.table.positions, options.default).resolve(requests)
+        if not len(rows.table):
+            raise ROSError(NO_ROWS)
+        rows.keep(
+            (str(source), column, term._options(options.missing, None)[0])
+            for entry in entries
+            for term, source, column in variables_in(entry)
+        )
+        check_rows(rows.n_weighted, rows.n_rows, rows.lost, rows.strict)
+        self.offset, self.sampling = (
+            rows.offset,
+            read_sampling(
+                rows.table, options.cluster, options.strata, rows.kept, rows.given_counts
+            ),
+        )
+        if rows.given_weights is not None:
+            # They average 1, so that any resample's weights add up to about its number of cases.
+            rows.weights = rows.weights / rows.weights.max()
+            rows.weights *= rows.counts.sum() / (rows.weights @ rows.counts)
+        self._shares = as_shares(rows.weights * rows.counts)
+        return entries
+
+    def values(self, variable: Variable) -> tuple[Column, Floats]:
+        """What a scaling is learned from: values, and their shares of the weight."""
+        return variable.column.take(self._rows.kept).settled(), self._shares
+
+    def raw(self, label: str, column: Column) -> Floats:
+        return as_numbers(label, column).values.copy()
+
+    def review(self, variables: Sequence[Variable], learned: Sequence[Learned]) -> None:
+        """Complete what was learned. Afterwards every block has as many points."""
+        rows, scalings = self._rows, [own.scaling for own in learned]
+        for scaling in scalings if rows.lost else ():
+            scaling.n_missing += rows.lost.get(scaling.label, 0)
+        report_non_answers(scalings, [own.column for own in variables], rows.table, rows.kept)
+        # Part the splines from the user's memory. One large array is quicker to get than many.
+        curves = [own.block for own in learned if own.block.knots is not None]
+        for block, points in zip(curves, np.array([own.points for own in curves]), strict=True):
+            block.points = points
+
+    def sample(self, **known: Any) -> Sample:
+        """``known`` are its fields that are the same wherever the rows are."""
+        rows, read = self._rows, {own.label for own in known["scalings"] if not own.margins}
+        return Sample(
+            weights=rows.weights, counts=rows.counts, kept=rows.kept,
+            unused=rows.table.without(read), **known,
+        )  # fmt: skip
+
+
+def as_shares(weights: Floats) -> Floats:
+    return np.asarray(np.maximum(weights / weights.sum(), np.finfo(float).tiny))

@@ -1,0 +1,1 @@
+"""The rows of a Dask DataFrame. Each partition is read as an ordinary sample."""

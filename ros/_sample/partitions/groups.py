@@ -1,0 +1,118 @@
+"""Dividing the cases into groups, the same however the rows are partitioned.
+
+Folds are such groups, and so are the units that the bootstrap draws and the tests flip.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.options import MAX_DISTINCT_ON_DASK
+from ros._common.typing import Floats, Ints
+from ros._sample.partitions.reading import Part
+from ros._sample.sampling import deal
+from ros._scaling.scaling import Scaling
+
+# A group, the rows that have cases in it, and how many.
+Members = Iterator[tuple[int, Ints, Floats]]
+
+
+def uniform(keys: Ints, *salt: int) -> Floats:
+    """Numbers between 0 and 1 that seem random, but depend only on each key and the ``salt``."""
+    mask = np.random.SeedSequence(salt).generate_state(1, np.uint64)
+    mixed = pd.util.hash_array(pd.util.hash_array(keys.astype(np.uint64)) ^ mask)
+    return np.asarray(((mixed >> np.uint64(12)) + 0.5) / 2.0**52)
+
+
+def cluster_keys(part: Part, name: str) -> Floats:
+    """A number for each row's cluster, which every partition gives it alike."""
+    column = part.column(name)
+    if n_missing := int(column.missing().sum()):
+        raise ROSError(
+            f"The clusters ({name!r}) are missing in {n_missing:,} rows of the fit. Give every row "
+            "a label, or drop those rows."
+        )
+    column = column.as_labels()
+    hashes = pd.util.hash_array(np.array([str(label) for label in column.labels or ()], object))
+    return np.asarray((hashes >> np.uint64(11)).astype(np.float64)[column.values])
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    name: str
+    keys: Floats | None  # of them all, increasing, unless they are too many to list
+
+    @property
+    def least_count(self) -> int:
+        return MAX_DISTINCT_ON_DASK if self.keys is None else len(self.keys)
+
+    def describe(self) -> str:
+        return "more than " * (self.keys is None) + f"{self.least_count:,} clusters"
+
+
+class Groups(ABC):
+    count: int
+
+    @abstractmethod
+    def codes(self, part: Part) -> Ints:
+        """Each row's group."""
+
+    def members(self, part: Part) -> Members:
+        codes = self.codes(part).astype(np.min_scalar_type(self.count))
+        ends = np.bincount(codes).cumsum()[:-1]
+        for group, rows in enumerate(np.split(np.argsort(codes, kind="stable"), ends)):
+            if len(rows):
+                yield group, rows, part.counts[rows]
+
+
+@dataclass(frozen=True)
+class RandomGroups(Groups):
+    """Of the cases, or of whole clusters."""
+
+    count: int
+    salt: tuple[int, ...]
+    clusters: Clusters | None
+
+    def codes(self, part: Part) -> Ints:
+        clusters = self.clusters
+        if clusters is None:
+            return (uniform(part.positions, *self.salt) * self.count).astype(np.intp)
+        keys = cluster_keys(part, clusters.name)
+        if clusters.keys is None:
+            return (uniform(keys.astype(np.int64), *self.salt) * self.count).astype(np.intp)
+        dealt = deal(len(clusters.keys), self.count, np.random.default_rng(self.salt))
+        return np.asarray(dealt[np.searchsorted(clusters.keys, keys)])
+
+    def members(self, part: Part) -> Members:
+        if self.clusters or part.reader.options.freq_weights is None:
+            return super().members(part)
+        rows = np.arange(part.n_rows)
+        return self._share_out(range(self.count), rows, part.counts, part.positions)
+
+    def _share_out(self, groups: range, rows: Ints, cases: Floats, positions: Ints) -> Members:
+        """A row's cases are independent, so each half of the groups gets a binomial number."""
+        from scipy.stats import binom
+
+        if len(groups) == 1:
+            yield groups[0], rows, cases
+            return
+        half = len(groups) // 2
+        chances = uniform(positions[rows], *self.salt, groups[half])
+        first = binom.ppf(chances, cases, half / len(groups))
+        for own, some in ((first, groups[:half]), (cases - first, groups[half:])):
+            if own.any():
+                yield from self._share_out(some, rows[own > 0], own[own > 0], positions)
+
+
+class LabelledGroups(Groups):
+    """By the values of a column."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        self._scaling, self.count = scaling, scaling.size
+
+    def codes(self, part: Part) -> Ints:
+        return part.points(self._scaling)

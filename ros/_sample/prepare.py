@@ -1,0 +1,107 @@
+"""From terms and a table to a sample: which rows are used, and how each column is scaled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ros._common.errors import ROSError, in_formula, listing
+from ros._common.options import check_choice
+from ros._fit.family_outcome import as_response, check_family, outcome_term
+from ros._formula.term_options import check_outcome_options
+from ros._formula.terms import LEVELS, Term, check_discretize, check_missing
+from ros._notices.notice import warn
+from ros._sample.knot_budget import plan_knots
+from ros._sample.observations import Observations
+from ros._sample.offsets import check_offsets
+from ros._sample.pairs import check_interactions, with_pairs
+from ros._sample.sample import PairSearch, Sample, make_design
+from ros._sample.sampling import choose_cov_type, is_two_valued
+from ros._sample.variables import Product, Variable, variables_in
+from ros._scaling.blocks import as_outcome
+from ros._scaling.crossing import Learned, cross
+from ros._scaling.learning import learn
+from ros._scaling.scaling import Scaling
+
+
+def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
+    """``requests`` are terms or bare variables, the outcome first."""
+    options = observations.options
+    check_missing(missing := options.missing)
+    check_choice("default", options.default, LEVELS)
+    discretize, family = check_discretize(options.discretize), check_family(options.family)
+    check_offsets(options.given("offset", "exposure"), family)
+    most_pairs = check_interactions(options.interactions)
+    if len(requests) < 2:
+        raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
+    if family:
+        requests = [outcome_term(requests[0], family, missing), *requests[1:]]
+    entries = observations.resolve(requests)
+    variables = [own for entry in entries for own in variables_in(entry)]
+    check_outcome_options(variables[0].term._own_options, str(variables[0].source))
+
+    learned: list[list[Learned]] = []
+    raw, (knots, notes) = {}, plan_knots(entries)
+    for k, entry in enumerate(entries):
+        learned.append([])
+        for variable in variables_in(entry):
+            (term, source, _), (column, shares) = variable, observations.values(variable)
+            scaling, block = learn(
+                term, source, column, shares, *term._options(missing, discretize), knots[k]
+            )
+            learned[k].append(Learned(scaling, block))
+            if isinstance(entry, Variable) and (
+                scaling.grouping or (scaling.fill is not None and scaling.labels is None)
+            ):
+                raw[k] = observations.raw(scaling.label, column)
+    learned[0][0].scaling.is_outcome = True
+    observations.review(variables, [own for each in learned for own in each])
+    scalings, blocks = (list(each) for each in zip(*_terms(entries, learned), strict=True))
+    _report_constants(scalings)
+    _report_invented_outcomes(variables[0].term, scalings[0])
+    if family:
+        blocks[0] = as_response(blocks[0], scalings[0], family, observations.offset)
+    else:
+        blocks[0] = as_outcome(blocks[0], blocks[1:])
+
+    categorical, sampling = bool(family) or is_two_valued(blocks[0]), observations.sampling
+    sample = observations.sample(
+        scalings=scalings, design=make_design(scalings, blocks), raw=raw, sampling=sampling,
+        cov_type=choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
+        weight_options=options.columns("weights", "freq_weights"),
+        offsets=options.columns("offset", "exposure"), notes=notes,
+    )  # fmt: skip
+    return with_pairs(PairSearch(sample, most_pairs), sample.masses) if most_pairs else sample
+
+
+def _terms(entries: list[Variable | Product], learned: list[list[Learned]]) -> list[Learned]:
+    """A product leaves to the terms of fewer variables, or before it, whatever they can express."""
+    done = {k: each[0] for k, each in enumerate(learned) if isinstance(entries[k], Variable)}
+    products = [(k, entry) for k, entry in enumerate(entries) if isinstance(entry, Product)]
+    for k, entry in sorted(products, key=lambda pair: len(pair[1].margins) - pair[1].grouped):
+        earlier = [own for j, own in done.items() if j]
+        done[k] = cross(entry.source, learned[k], earlier, entry.options, grouped=entry.grouped)
+    return [done[k] for k in range(len(entries))]
+
+
+def _report_invented_outcomes(term: Term, outcome: Scaling) -> None:
+    """The model's ``missing`` is usually meant for the predictors."""
+    if outcome.n_missing and outcome.missing != "drop" and term._options("drop", None)[0] == "drop":
+        warn(
+            f"The outcome {outcome.label!r} is missing in {outcome.n_missing:,} rows, and "
+            f"missing={outcome.missing!r} applies to it too. To leave those rows out, write "
+            f"{term.level}({in_formula(outcome.source)}, missing='drop'); to keep them without "
+            f"this warning, give the outcome its own missing={outcome.missing!r}."
+        )
+
+
+def _report_constants(scalings: list[Scaling]) -> None:
+    if scalings[0].basis.size == 1:
+        raise ROSError(
+            f"The outcome {scalings[0].label!r} is constant in the rows of the fit, so there is "
+            "nothing to predict. Check the data, the weights and any discretisation."
+        )
+    constant = [scaling.label for scaling in scalings if scaling.size == 1]
+    if constant:
+        warn(
+            f"Constant in the rows of the fit, and so given β = 0: {listing(constant)}. "
+            "Leave out such terms."
+        )

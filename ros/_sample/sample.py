@@ -1,0 +1,215 @@
+"""The rows of a model, prepared once and shared by every fit and resample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError
+from ros._common.typing import Array, Bools, Floats, Ints
+from ros._kernels.structures import Weighting
+from ros._sample.model_options import option_name
+from ros._sample.sampling import SamplingDesign
+from ros._scaling.basis import Basis, Steps
+from ros._scaling.scaling import Scaling
+from ros._solver.descent.problem import Problem
+from ros._solver.design.block import Block
+from ros._solver.design.design import MAX_GRAM_SIZE, Design
+from ros._solver.design.family import Family
+from ros._solver.problems import model_problem
+from ros._tables.column import Column
+from ros._tables.rounding import unique_levels
+from ros._tables.table import Table
+from ros._tables.weights import read_per_row
+
+_CHUNK_VALUES = 2_000_000
+_CHUNK_ROWS = 16_384
+
+_Sum = TypeVar("_Sum")
+
+
+@dataclass
+class Sample:
+    """Blocks are numbered as in the solver: the outcome is 0. Nothing here aliases user memory."""
+
+    scalings: list[Scaling]
+    design: Design
+    weights: Floats  # of each case in a row
+    counts: Floats  # the cases in each row
+    raw: dict[int, Floats]  # the values of the numeric blocks that were discretised or imputed
+    kept: Bools | None  # which of the table's rows are used, unless all are
+    unused: Table  # its other columns, where `groups=` and `folds=` are looked up
+    weight_options: dict[str, str | None]  # the kinds of weights given, each with its column
+    sampling: SamplingDesign
+    cov_type: str
+    offsets: dict[str, str | None]  # likewise, for an offset and an exposure
+    notes: list[str] = field(default_factory=list)  # of work that a budget cut short
+    search: "PairSearch | None" = None  # that found its last terms
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "data"}
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return self.unused.index if self.kept is None else self.unused.index[self.kept]
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The predictors' names."""
+        return pd.Index([scaling.label for scaling in self.scalings[1:]])
+
+    @cached_property
+    def monotone(self) -> Bools:
+        return np.array([scaling.traits.signed for scaling in self.scalings])
+
+    @cached_property
+    def nobs(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def shares(self) -> Floats:
+        """Each row's share of the total weight."""
+        weights = self.weights * self.counts
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def masses(self) -> Floats:
+        """The weights that the design takes, which add up to the cases."""
+        return self.weights * self.counts
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self.unused) - self.design.n_rows
+
+    @property
+    def largest_share(self) -> float:
+        """Of the total weight, in one case."""
+        return float(self.weights.max()) / self.nobs
+
+    @property
+    def excerpt(self) -> "Sample":
+        """Rows that are at hand: all of them or, from partitions, a weighted random sample."""
+        return self
+
+    def total(self, work: Callable[..., _Sum], *arguments: Any) -> _Sum:
+        """``work(sample, *arguments)``, which must add over rows, as they may be in partitions.
+
+        Tuples add by position, and lists are joined. A partition's ``shares`` are of all the rows.
+        """
+        return work(self, *arguments)
+
+    @cached_property
+    def data(self) -> Weighting:
+        return self.design.weigh(self.masses)
+
+    def problem(self) -> Problem:
+        """Its amounts of smoothing are chosen once."""
+        weights, chosen = self.masses, vars(self).get("_smoothing")
+        problem = model_problem(self.design, weights, self.data, smoothing=chosen)
+        vars(self)["_smoothing"] = problem.smoothing
+        return problem
+
+    @property
+    def family(self) -> Family | None:
+        return self.design.response and self.design.response.family
+
+    def has_rows_of(self, other: "Sample") -> bool:
+        """Whether two samples of one table hold the same cases."""
+        if self.kept is None or other.kept is None:
+            return self.kept is other.kept and np.array_equal(self.counts, other.counts)
+        return np.array_equal(self.kept, other.kept) and np.array_equal(self.counts, other.counts)
+
+    def points(self, k: int, rows: slice | Ints = slice(None)) -> Floats:
+        """Block ``k``'s points, NaN for the missing category."""
+        basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
+        if margins := self.scalings[k].margins:
+            each = zip(margins, points.T, strict=True)
+            return np.column_stack(
+                [
+                    _as_points(own.basis, x.astype(np.intp) if isinstance(own.basis, Steps) else x)
+                    for own, x in each
+                ]
+            )
+        return _as_points(basis, points)
+
+    def units(self, k: int) -> Floats:
+        """Block ``k`` as it was observed: numbers in their own units, or the labels' positions."""
+        return self.raw[k] if k in self.raw else self.points(k)
+
+    def evaluate(self, k: int, shapes: Floats, rows: slice | Ints = slice(None)) -> Floats:
+        """Block ``k``'s function in ``shapes``, row by row."""
+        basis, points = self.scalings[k].basis, self.design.blocks[k].points[rows]
+        coef = shapes[self.design.span(k)]
+        if self.scalings[k].margins:
+            return self.scalings[k].evaluate(self.points(k, rows), coef)
+        return coef[points] if isinstance(basis, Steps) else self.scalings[k].evaluate(points, coef)
+
+    def products(self, shapes: Floats, left: Ints, right: Ints | None = None) -> Floats:
+        """Mean products of the listed blocks' functions: correlations, if they are standardised."""
+        if self.design.use_gram:
+            starts = self.design.layout.start[:-1]
+            half = np.add.reduceat(self.data.gram * shapes, starts, axis=1)
+            whole = np.add.reduceat(half * shapes[:, None], starts, axis=0)
+            return np.asarray(whole[np.ix_(left, left if right is None else right)])
+        total = np.zeros((len(left), len(left if right is None else right)))
+        step, shares = min(max(_CHUNK_VALUES // len(left), 1000), _CHUNK_ROWS), self.shares
+        for low in range(0, self.design.n_rows, step):
+            rows = slice(low, low + step)
+            ones = np.array([self.evaluate(k, shapes, rows) for k in left])
+            others = (
+                ones if right is None else np.array([self.evaluate(k, shapes, rows) for k in right])
+            )
+            total += ones * shares[rows] @ others.T
+        return total
+
+    def per_row(self, option: str, values: Any) -> tuple[Ints, int]:
+        """Labels given as a column's name or an array: their codes in the used rows, and number."""
+        names = ["" if scaling.margins else scaling.label for scaling in self.scalings]
+        n_imputed = 0
+        if isinstance(values, str) and values in names:
+            k = names.index(values)
+            column = Column(self.units(k), "number")
+            n_imputed = 0 if self.scalings[k].fill is None else self.scalings[k].n_missing
+        elif isinstance(values, str):
+            self.unused.require(values, also=names)
+            column = self.unused.read(values).take(self.kept)
+        elif np.shape(values)[:1] == (len(self.index),):
+            column = read_per_row(option, values, self.index)
+        else:
+            column = read_per_row(option, values, self.unused.index).take(self.kept)
+        if n_missing := n_imputed or int(column.missing().sum()):
+            raise ROSError(
+                f"{option_name(option, values)} is missing in {n_missing:,} rows of the fit. Give "
+                "every row a label."
+            )
+        labels, codes = unique_levels(column.values)
+        return codes, len(labels)
+
+
+class PairSearch(NamedTuple):
+    base: Sample
+    most: int
+
+
+def _as_points(basis: Basis, points: Array) -> Floats:
+    return np.append(basis.values, np.nan)[points] if isinstance(basis, Steps) else points
+
+
+def make_design(scalings: list[Scaling], blocks: list[Block]) -> Design:
+    # Sweeping in the order of the names makes the fit independent of the order of the terms.
+    labels = [scaling.label for scaling in scalings]
+    design = Design(
+        blocks, np.array(sorted(range(1, len(blocks)), key=labels.__getitem__), np.int64)
+    )
+    if design.needs_gram and design.size > MAX_GRAM_SIZE:
+        largest = sorted(scalings, key=lambda scaling: -scaling.size)
+        raise ROSError(
+            f"The model has {design.size:,} coefficients, above the limit of {MAX_GRAM_SIZE:,} for "
+            f"one with smoothing or interactions. Its largest terms are "
+            f"{', '.join(f'{own.label!r} ({own.size:,})' for own in largest[:3])}. Merge "
+            "categories, use a spline for a continuous variable, or leave terms out."
+        )
+    return design

@@ -1,0 +1,1 @@
+"""Least squares within given cones: sweeps over the blocks, with Newton steps on a face."""

@@ -1,0 +1,1 @@
+"""The blocks of a model, their basis values, and the sums over rows that a fit needs."""

@@ -1,0 +1,98 @@
+"""Separation: directions in which a likelihood rises for ever, and how far back the data allow."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ros._common.typing import Floats, Ints
+from ros._kernels.structures import State
+from ros._solver.descent.face import MAX_FACE_SIZE
+from ros._solver.descent.problem import Point, Problem
+from ros._solver.design.linalg import whitener
+from ros._solver.design.sums import Depth, Likelihood, Sums
+from ros._solver.likelihood.quadratic import Quadratic
+
+# The curvature along a function of variance 1 that has all but vanished, or is rounding error.
+_FLAT, _NONE = 1e-6, 1e-13
+# At a finite optimum a further Newton step is negligible. Under separation it is about 1.
+_STILL_MOVING = 0.1
+_MOST_TRIALS = 40
+# The profile is followed until the rise is right to within this share.
+_CLOSE = 1e-4
+
+
+def flat_directions(
+    problem: Problem, model: Quadratic, score: Floats, coef: Floats, blocks: Ints
+) -> Floats:
+    """As rows of coefficients: the functions of ``blocks`` that the rows do not hold finite."""
+    face, flat = problem.face(coef, blocks), _FLAT * math.sqrt(max(problem.unit, 1.0))
+    if face.size > MAX_FACE_SIZE:
+        # Only single categories are looked at. One uneven mix of them stands for them all.
+        own = np.isin(np.arange(len(problem.sizes)), blocks).repeat(problem.sizes)
+        apart = own & (problem.data.mass > 0) & (model.category_curvature() < flat)
+        mix = apart * np.random.default_rng(0).uniform(1, 2, len(coef))
+        return np.asarray(mix[None][: int(apart.any())])
+    axes = whitener(face.covariance, face.scale)
+    values, vectors = np.linalg.eigh(axes.T @ model.on_face(face) @ axes)
+    values, directions = (
+        values[values < flat],
+        face.coefficients(axes @ vectors[:, values < flat]).T,
+    )
+    steps = np.abs(directions @ score) * np.abs(directions).max(axis=1, initial=0.0)
+    separates = ((values < _NONE) | (steps > _STILL_MOVING * values)).any()
+    return np.asarray(directions if separates else directions[:0])
+
+
+class Tilted(Likelihood):
+    """A likelihood whose mean deviance has ``tilt @ coef`` added. It needs cross-products."""
+
+    def __init__(self, likelihood: Likelihood, tilt: Floats) -> None:
+        self._likelihood, self._tilt = likelihood, tilt
+        self.family, self.cases = likelihood.family, likelihood.cases
+
+    def sums(self, coef: Floats, depth: Depth) -> Sums:
+        found = self._likelihood.sums(coef, depth)
+        deviance = found.deviance + float(self._tilt @ coef)
+        own = found.intercept_score + self._tilt[: len(found.intercept_score)] / 2
+        return found._replace(
+            deviance=deviance, score=found.score - self._tilt / 2, intercept_score=own
+        )
+
+
+class _Trial(NamedTuple):
+    tilt: float
+    share: float  # of the rise that is sought
+    value: float  # of the contrast
+
+
+def profile_limit(
+    solve_tilted: Callable[[State, float], Point], state: State, contrast: Floats, rise: float
+) -> float:
+    """Each tilt gives a point of the profile likelihood. This finds the one that has risen enough.
+
+    It is minus infinity if the data do not bound the contrast on this side either.
+    """
+    least, amount = solve_tilted(state, 0.0).objective, rise / float(np.abs(contrast).max()) / 4
+    low, high = _Trial(0.0, 0.0, float(contrast @ state.coef)), None
+    for _ in range(_MOST_TRIALS):
+        point = solve_tilted(state, amount)
+        trial = _Trial(amount, (point.objective - least) / rise, float(contrast @ point.state.coef))
+        # Nothing lies below the optimum, so such a point has run off.
+        if not (point.converged and trial.share > -_CLOSE):
+            trial = _Trial(amount, math.inf, -math.inf)
+        if abs(trial.share - 1) < _CLOSE:
+            # Between two close points the profile has the slope of the tilt.
+            return trial.value - (1 - trial.share) * rise / amount
+        if trial.share < 1:
+            low, state = trial, point.state
+        else:
+            high = trial
+        if high is None:
+            amount /= max(low.share, 0.2)
+        else:
+            along = (1 - low.share) / (high.share - low.share) if high.share < math.inf else 0.5
+            amount = low.tilt + (high.tilt - low.tilt) * min(max(along, 0.1), 0.9)
+    # If no tilt was too much, an order stops the contrast. Otherwise this errs on the wide side.
+    return (high or low).value

@@ -1,0 +1,1 @@
+"""The search over directions and over the outcome's transformations, its proofs, and paths."""

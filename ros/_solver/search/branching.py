@@ -1,0 +1,84 @@
+"""Branch and bound over the directions of monotone terms.
+
+Freeing the open terms from their order bounds every choice of their directions. Where the freed
+terms are not monotone, the worst is tried each way, depth first.
+"""
+
+import math
+from typing import NamedTuple
+
+from ros._common.typing import Ints
+from ros._kernels.structures import Cones, Penalty, State
+from ros._solver.descent.problem import GAP, Point, Problem, Settings, better
+from ros._solver.design.cones import FREE, directed, is_monotone, is_open, replaced
+from ros._solver.design.within import bounded_blocks, is_bounded
+from ros._solver.likelihood.reweighting import LikelihoodProblem
+from ros._solver.search.dual_bounds import DualBounds
+
+# The squared distance from its cone below which a freed term counts as monotone.
+_MONOTONE = 1e-12
+
+
+class _Node(NamedTuple):
+    cones: Cones
+    start: State  # the parent's solution
+    bound: float  # no choice of directions below the node has a lower objective
+
+
+def _lies_in(best: Point, cones: Cones, blocks: Ints) -> bool:
+    """If so, it is the optimum of these convex cones."""
+    return best.converged and bool((best.state.sign == cones.direction)[blocks].all())
+
+
+def branch_and_bound(
+    problem: Problem, best: Point, penalty: Penalty, settings: Settings, budget: float
+) -> tuple[Point, float]:
+    """A point at least as good as ``best``, and a lower bound on what any directions reach."""
+    limit = math.inf if settings.search == "exhaustive" else problem.work + budget
+    visit = problem.layout.visit
+    undecided = visit[(is_open(problem.cones) & ~bounded_blocks(problem.cones))[visit]]
+    if not len(undecided):
+        return best, best.objective if best.converged else 0.0
+    widest, left_open = replaced(problem.cones, undecided, FREE), math.inf
+    waiting, duals = [_Node(widest, best.state, 0.0)], None
+    if isinstance(problem, LikelihoodProblem) and len(problem.data.gram) and not is_bounded(widest):
+        duals = DualBounds(problem, best.state, widest, penalty, settings)
+    while waiting:
+        cones, start, bound = waiting.pop()
+        if bound >= best.objective - GAP:
+            continue
+        if problem.work > limit:
+            return best, min(left_open, bound, *(node.bound for node in waiting))
+        affordable = problem.affordable(limit, settings)
+        freed = undecided[~is_monotone(cones)[undecided]]
+        guess = duals and duals.estimate(cones, affordable)
+        if guess and not len(freed) and _lies_in(best, cones, undecided):
+            continue
+        # A guess will do if it closes the node, or if solving the node would not close it either.
+        if guess and (
+            guess.bound >= best.objective - GAP or (len(freed) and guess.objective < best.objective)
+        ):
+            state, bound = guess.state, max(guess.bound, bound)
+        else:
+            node = problem.minimize(
+                (guess.state if guess else start).copy(), cones, penalty, affordable
+            )
+            state, bound = node.state, node.objective if node.converged else bound
+        if bound >= best.objective - GAP:
+            continue
+        nearest = problem.project_alone(state, freed)
+        violations = (state.norm**2 - nearest.score**2)[freed]
+        if not len(freed) or (
+            violations.max() <= _MONOTONE and not (guess and state is guess.state)
+        ):
+            best = better(best, problem.minimize(state.copy(), problem.cones, penalty, settings))
+            if bound >= best.objective - 2 * GAP:
+                continue
+        if not len(freed):
+            left_open = min(left_open, bound)
+            continue
+        k = freed[violations.argmax()]
+        # The nearer direction goes on top, to be tried first.
+        for direction in (-nearest.sign[k], nearest.sign[k]):
+            waiting.append(_Node(directed(cones, k, direction), state, bound))
+    return best, min(left_open, best.objective)

@@ -1,0 +1,1 @@
+"""Choosing the smoothing parameters, and adding their roughness penalty to a problem."""
