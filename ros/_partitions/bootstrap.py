@@ -12,8 +12,8 @@ from ros._inference.uncertainty.resampled import Resampled
 from ros._kernels.structures import NO_VECTOR
 from ros._outcomes.fits import Fits
 from ros._partitions.excerpt import Calibrated
-from ros._sample.partitions.design import PartitionedDesign, Plan, Rows
-from ros._sample.partitions.reading import Part
+from ros._sample.partitions.design import DesignPlan, PartitionedDesign, PartitionedRows
+from ros._sample.partitions.reading import Partition
 from ros._sample.partitions.sample import PartitionedSample
 from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
@@ -21,7 +21,7 @@ from ros._scaling.basis import Curve
 from ros._solver.design.sums import Depth, Likelihood, Sums
 
 
-def _sums_by_group(plan: Plan, coef: Floats, part: Part) -> tuple[Sums | None, ...]:
+def _sums_by_group(plan: DesignPlan, coef: Floats, part: Partition) -> tuple[Sums | None, ...]:
     assert plan.groups is not None
     design = plan.local(part)
     found: list[Sums | None] = [None] * plan.groups.count
@@ -59,7 +59,9 @@ class _Expansion(Likelihood):
 class _ExpandedDesign(PartitionedDesign):
     """Under a family, each sample's own Newton steps would take a pass each."""
 
-    def __init__(self, rows: Rows, plan: Plan, coef: Floats, found: Sequence[Sums | None]) -> None:
+    def __init__(
+        self, rows: PartitionedRows, plan: DesignPlan, coef: Floats, found: Sequence[Sums | None]
+    ) -> None:
         """``found`` has each group's sums at ``coef``."""
         super().__init__(rows, plan)
         self._coef, self._found = coef, found

@@ -14,7 +14,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.response import has_classes
 from ros._outcomes.links import quantile_levels
 from ros._sample.partitions.groups import Groups
-from ros._sample.partitions.sample import PartitionedSample, PartSample
+from ros._sample.partitions.sample import LocalSample, PartitionedSample
 from ros._sample.sample import Sample
 
 _BINS = 48
@@ -44,7 +44,7 @@ class _Grid:
         return np.asarray(np.searchsorted(self.keys[:-1], self.all_keys(sample)))
 
 
-def _weigh_cells(sample: PartSample, grid: _Grid, groups: Groups) -> Floats:
+def _weigh_cells(sample: LocalSample, grid: _Grid, groups: Groups) -> Floats:
     cells, found = grid.cells(sample), np.zeros((groups.count, len(grid.keys)))
     for group, rows, cases in groups.members(sample.part):
         found[group] = np.bincount(cells[rows], sample.weights[rows] * cases, len(grid.keys))

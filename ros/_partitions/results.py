@@ -16,7 +16,7 @@ from ros._partitions.analysis import PartitionedAnalysis
 from ros._results.lazy import Detached, lazily
 from ros._results.results import ROSResults, Terms, results_of
 from ros._sample.partitions.groups import RandomGroups
-from ros._sample.partitions.reading import Part, Reader
+from ros._sample.partitions.reading import Partition, Reader
 from ros._sample.partitions.sample import PartitionedSample, read_part
 from ros._tables.dask_frames import holding_warnings
 
@@ -35,7 +35,7 @@ def _on_part(
 ) -> Any:
     """``analysis`` has the outline of the sample."""
     outline, state = analysis.rows("")
-    sample = read_part(outline, Part(reader, frame, 0), groups)
+    sample = read_part(outline, Partition(reader, frame, 0), groups)
     return ask(ROSResults(replace(analysis, training=Training(sample, state))))
 
 

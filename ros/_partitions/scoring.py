@@ -14,7 +14,7 @@ from ros._outcomes.fits import Fits
 from ros._outcomes.links import Smeared, Straight
 from ros._sample.partitions.design import with_margins
 from ros._sample.partitions.groups import Groups
-from ros._sample.partitions.sample import PartSample
+from ros._sample.partitions.sample import LocalSample
 from ros._sample.sample import Sample
 from ros._solver.design.design import Design
 from ros._solver.design.family import Response
@@ -145,7 +145,7 @@ class Scoring:
         )
 
     def folds(
-        self, sample: PartSample, folds: Groups | None, trained: dict[int, Trained]
+        self, sample: LocalSample, folds: Groups | None, trained: dict[int, Trained]
     ) -> tuple[Scored | None, ...]:
         """Each fold's rows, by the fits to the others. With no ``folds``, all rows by one fit."""
         design, response, clusters = sample.design, sample.design.response, sample.sampling.clusters

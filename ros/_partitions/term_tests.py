@@ -14,8 +14,8 @@ from ros._inference.tests.nested_tests import row_differences
 from ros._inference.tests.null_draws import standard_axes
 from ros._inference.tests.partialling import Contribution, Partialling
 from ros._inference.tests.sign_flips import normal_scores
-from ros._sample.partitions.design import PartitionedDesign, Plan, local_blocks
-from ros._sample.partitions.reading import Elsewhere, Part
+from ros._sample.partitions.design import DesignPlan, PartitionedDesign, local_blocks
+from ros._sample.partitions.reading import Partition, PartitionedArray
 from ros._sample.partitions.sample import PartitionedSample
 from ros._sample.partitions.values import CASES
 from ros._sample.sample import Sample
@@ -28,7 +28,7 @@ _RANKED_POINTS = 1_000
 
 
 def _by_row(
-    plan: Plan, work: Callable[[Design, Floats], Floats], coef: Floats, part: Part
+    plan: DesignPlan, work: Callable[[Design, Floats], Floats], coef: Floats, part: Partition
 ) -> Floats:
     return work(plan.local(part), coef)
 
@@ -83,7 +83,7 @@ class GroupedModel(FreeModel):
         groups = sample.groups if robust or sample.design.layout.start[1] > 2 else None
         self._sample, self._curvature, self.work = sample, curvature, 0.0
         self.design = PartitionedDesign(
-            sample.rows, Plan(blocks, order, groups, curvature and curvature.find)
+            sample.rows, DesignPlan(blocks, order, groups, curvature and curvature.find)
         )
         self.data = self.design.weigh(self.design.mass)
         self.whole = Partialling(self.design, self.data)
@@ -108,7 +108,7 @@ class GroupedModel(FreeModel):
         )
 
     def by_row(self, work: Callable[[Design, Floats], Floats], coef: Floats) -> Any:
-        return Elsewhere(self.design.n_rows, partial(_by_row, self.design.plan, work, coef))
+        return PartitionedArray(self.design.n_rows, partial(_by_row, self.design.plan, work, coef))
 
     def block_of(self, values: Any, make: Callable[[Floats], Block | None]) -> Block | None:
         """The excerpt places the knots. A line goes on beyond them, and a curve is held."""

@@ -19,9 +19,9 @@ from ros._kernels.structures import NO_GRAM, Weighting
 from ros._partitions.scoring import Scored, Scoring, Trained
 from ros._sample.observations import as_shares
 from ros._sample.partitions.census import values_of
-from ros._sample.partitions.design import Rows, with_margins
+from ros._sample.partitions.design import PartitionedRows, with_margins
 from ros._sample.partitions.groups import Groups, LabelledGroups, RandomGroups
-from ros._sample.partitions.sample import FOR_FOLDS, PartitionedSample, PartSample, refuse_groups
+from ros._sample.partitions.sample import FOR_FOLDS, LocalSample, PartitionedSample, refuse_groups
 from ros._sample.partitions.values import ROWS
 from ros._sample.sample import Sample
 from ros._scaling.learning import learn
@@ -45,7 +45,9 @@ def _labelled_folds(sample: PartitionedSample, name: str) -> tuple[PartitionedSa
     if sample.census.clusters:
         raise ROSError("With clusters, folds on Dask must be a number, so that they stay whole.")
     partitions = sample.rows.partitions
-    rows = Rows(Partitions(partitions.whole, {*partitions.names, name}), sample.rows.reader)
+    rows = PartitionedRows(
+        Partitions(partitions.whole, {*partitions.names, name}), sample.rows.reader
+    )
     values = rows.total(partial(values_of, source=name), "Folds")
     if values.absent[ROWS]:
         raise ROSError(
@@ -72,7 +74,7 @@ def _make_folds(
     return sample, RandomGroups(count, (FOR_FOLDS, seed), sample.census.clusters)
 
 
-def _score_folds(sample: PartSample, scoring: Scoring, *arguments: Any) -> Any:
+def _score_folds(sample: LocalSample, scoring: Scoring, *arguments: Any) -> Any:
     return scoring.folds(sample, *arguments)
 
 

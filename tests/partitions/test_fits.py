@@ -64,13 +64,13 @@ def test_least_squares_takes_two_passes_over_its_own_columns(table, tmp_path, mo
     import dask.dataframe as dd
 
     table.to_parquet(tmp_path / "simulated.parquet")
-    seen, read = [], design.Part.__init__
+    seen, read = [], design.Partition.__init__
 
     def noted(part, reader, frame, start):
         seen.append(sorted(frame.columns))
         read(part, reader, frame, start)
 
-    monkeypatch.setattr(design.Part, "__init__", noted)
+    monkeypatch.setattr(design.Partition, "__init__", noted)
     model = ros.ROS.from_formula("mono(y) ~ spl(b) + e", dd.read_parquet(tmp_path))
     model.fit()
     model.fit_path()
@@ -176,7 +176,7 @@ class TestBeyondTheLimitOfDistinctValues:
         "term", ["ord(a)", "nom(a)", "lin(a, discretize='rank')", "spl(gappy, missing='mode')"]
     )
     def test_what_needs_every_value_is_refused(self, table, split, term, monkeypatch):
-        monkeypatch.delattr(design.Plan, "products")  # the second pass is not reached
+        monkeypatch.delattr(design.DesignPlan, "products")  # the second pass is not reached
         with pytest.raises(ros.ROSError, match=r"distinct values, the limit on Dask.*Use "):
             ros.fit(f"y ~ {term}", split(table))
 

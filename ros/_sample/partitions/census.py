@@ -12,10 +12,10 @@ from ros._common.options import MAX_CASES
 from ros._common.typing import Floats
 from ros._formula.source import Crossing, Source, columns_of, with_codebooks
 from ros._sample.observations import NO_ROWS, check_rows
-from ros._sample.partitions.design import Rows
+from ros._sample.partitions.design import PartitionedRows
 from ros._sample.partitions.groups import Clusters, cluster_keys
-from ros._sample.partitions.reading import Part, Reader
-from ros._sample.partitions.values import CASES, WEIGHT, Values
+from ros._sample.partitions.reading import Partition, Reader
+from ros._sample.partitions.values import CASES, WEIGHT, DistinctValues
 from ros._sample.sampling import SamplingDesign, check_units
 from ros._tables.column import Column
 from ros._tables.dask_frames import add
@@ -29,10 +29,10 @@ class Census:
     lost: Counter[str]
     strict: list[str]
     # These are of the rows that are used, and empty if there are none.
-    values: dict[str, Values]  # of the variables, and of the columns that they are made from
+    values: dict[str, DistinctValues]  # of the variables, and of the columns behind them
     sources: list[Source]
     weights: Floats  # the least and the greatest of any case
-    cluster_keys: Values | None = None
+    cluster_keys: DistinctValues | None = None
     clusters: Clusters | None = None
 
     def __add__(self, other: "Census") -> "Census":
@@ -73,15 +73,15 @@ def _numbered_codebooks(sources: list[Source]) -> int:
     return len(sources) + sum(book.holds_codes for book in books)
 
 
-def values_of(part: Part, source: Source, column: Column | None = None) -> Values:
+def values_of(part: Partition, source: Source, column: Column | None = None) -> DistinctValues:
     options = part.reader.options
     cases = None if options.freq_weights is None else part.counts
     mass = cases if options.weights is None else part.weights * part.counts
-    return Values.of(str(source), column or part.deferred(source), cases, mass)
+    return DistinctValues.of(str(source), column or part.deferred(source), cases, mass)
 
 
 def _count(reader: Reader, frame: Any, start: int) -> Census:
-    part = Part(reader, frame, start)
+    part = Partition(reader, frame, start)
     found = Census(
         len(frame),
         part.n_weighted,
@@ -104,7 +104,7 @@ def _count(reader: Reader, frame: Any, start: int) -> Census:
     return found
 
 
-def take_census(rows: Rows) -> Census:
+def take_census(rows: PartitionedRows) -> Census:
     """It completes the reader of the ``rows``."""
     reader, options = rows.reader, rows.reader.options
     census: Census | None = rows.partitions.total(partial(_count, reader), "Values")
@@ -136,7 +136,7 @@ def take_census(rows: Rows) -> Census:
     return census
 
 
-def add_source(rows: Rows, census: Census, source: Source) -> None:
+def add_source(rows: PartitionedRows, census: Census, source: Source) -> None:
     """Factors that only their values showed to be crossed. It takes one more pass."""
     assert isinstance(source, Crossing)
     books = {name: census.values[name].column.codebook for name in source.parts}
@@ -146,7 +146,7 @@ def add_source(rows: Rows, census: Census, source: Source) -> None:
     _order_cells(source, census.values)
 
 
-def _order_cells(crossing: Crossing, values: dict[str, Values]) -> None:
+def _order_cells(crossing: Crossing, values: dict[str, DistinctValues]) -> None:
     """By the order of each factor's levels, which no one partition need show."""
     levels = [values[name].short[0].as_labels().labels or [] for name in crossing.parts]
     places = [{level: i for i, level in enumerate(own)} for own in levels]
@@ -164,16 +164,16 @@ def _order_cells(crossing: Crossing, values: dict[str, Values]) -> None:
     values[crossing] = replace(values[crossing], orders=frozenset([tuple(cells)]))
 
 
-def _nearest_values(source: Source, known: Floats, part: Part) -> Values:
+def _nearest_values(source: Source, known: Floats, part: Partition) -> DistinctValues:
     column = part.column(source)
     nearest = known[np.searchsorted(known[:-1] / 2 + known[1:] / 2, column.values)]
     rounded = np.where(column.missing(), np.nan, nearest)
     return values_of(part, source, replace(column, values=rounded))
 
 
-def weigh_sampled(rows: Rows, source: Source, values: Values) -> Values:
+def weigh_sampled(rows: PartitionedRows, source: Source, values: DistinctValues) -> DistinctValues:
     """One more pass, which gives each row's weight to the nearest of the sampled values."""
     # The sample is one over the limit and has both ends added. Three fewer can be tallied exactly.
     known = np.delete(values.short[0].values[~values.short[0].missing()], [1, 2, 3])
-    found: Values = rows.total(partial(_nearest_values, source, known), "Values")
+    found: DistinctValues = rows.total(partial(_nearest_values, source, known), "Values")
     return found

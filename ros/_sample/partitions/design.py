@@ -14,7 +14,7 @@ from ros._common.options import MAX_COEFFICIENTS_ON_DASK
 from ros._common.typing import Floats, Ints
 from ros._kernels.structures import Weighting
 from ros._sample.partitions.groups import Groups
-from ros._sample.partitions.reading import Elsewhere, Part, Reader
+from ros._sample.partitions.reading import Partition, PartitionedArray, Reader
 from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
 from ros._solver.design.design import Design
@@ -25,13 +25,15 @@ _CHUNK_ROWS = 4_000
 _MOST_KEPT = 4
 
 
-def _on_part(reader: Reader, work: Callable[[Part], Any], frame: pd.DataFrame, start: int) -> Any:
-    part = Part(reader, frame, start)
+def _on_part(
+    reader: Reader, work: Callable[[Partition], Any], frame: pd.DataFrame, start: int
+) -> Any:
+    part = Partition(reader, frame, start)
     return work(part) if part.n_rows else None
 
 
 @dataclass
-class Rows:
+class PartitionedRows:
     """The rows of a model, and the latest cross-products that were summed from them."""
 
     partitions: Partitions
@@ -47,16 +49,16 @@ class Rows:
         finally:
             self.progress = before
 
-    def total(self, work: Callable[[Part], Any], title: str, *, in_order: bool = False) -> Any:
+    def total(self, work: Callable[[Partition], Any], title: str, *, in_order: bool = False) -> Any:
         """The sum of ``work`` over the partitions that have rows in the fit: one pass."""
         task = partial(_on_part, self.reader, work)
         return self.partitions.total(task, title, self.progress, in_order=in_order)
 
 
-def local_blocks(blocks: Sequence[Block], part: Part) -> list[Block]:
+def local_blocks(blocks: Sequence[Block], part: Partition) -> list[Block]:
     found = []
     for block in blocks:
-        assert isinstance(block.points, Elsewhere)
+        assert isinstance(block.points, PartitionedArray)
         points, response = block.points.find(part), block.response
         response = response and response._replace(y=points, offset=part.offset)
         margins = tuple(local_blocks(block.margins, part))
@@ -80,18 +82,18 @@ class Products(NamedTuple):
         return Products(self.packed + other.packed, self.mass + other.mass, ranges)
 
 
-class Plan(NamedTuple):
+class DesignPlan(NamedTuple):
     """All that a worker is sent of a design."""
 
     blocks: Sequence[Block]
     visit: Ints
     groups: Groups | None
-    reweigh: Callable[[Part], Floats] | None  # multiplies the rows' weights
+    reweigh: Callable[[Partition], Floats] | None  # multiplies the rows' weights
 
-    def local(self, part: Part) -> Design:
+    def local(self, part: Partition) -> Design:
         return Design(local_blocks(self.blocks, part), self.visit, use_gram=True)
 
-    def members(self, part: Part) -> Iterator[tuple[int, Ints | slice, Floats]]:
+    def members(self, part: Partition) -> Iterator[tuple[int, Ints | slice, Floats]]:
         """Each group, its rows and their weights."""
         weights = part.weights if self.reweigh is None else part.weights * self.reweigh(part)
         if self.groups is None:
@@ -100,7 +102,7 @@ class Plan(NamedTuple):
         for group, rows, cases in self.groups.members(part):
             yield group, rows, weights[rows] * cases
 
-    def products(self, part: Part) -> Products:
+    def products(self, part: Partition) -> Products:
         design, count = self.local(part), self.groups.count if self.groups else 1
         ranges = np.full((count, len(with_margins(design.blocks)), 2), np.nan)
         found = Products(design.empty_products(count), np.zeros(count), ranges)
@@ -121,7 +123,7 @@ class Plan(NamedTuple):
                     ranges[group, k] = np.fmin.reduce(points), -np.fmax.reduce(points)
         return found
 
-    def sums(self, scales: Floats, coef: Floats, depth: Depth, part: Part) -> Sums | None:
+    def sums(self, scales: Floats, coef: Floats, depth: Depth, part: Partition) -> Sums | None:
         """Of the likelihood, with each group's weights multiplied by its scale."""
         shares = np.zeros(part.n_rows)
         for group, rows, weights in self.members(part):
@@ -143,7 +145,7 @@ def check_size(scalings: Sequence[Scaling]) -> None:
 class PartitionedDesign(Design):
     """``mass`` is the weight of each group, or of all the rows as one. Other weights scale it."""
 
-    def __init__(self, rows: Rows, plan: Plan) -> None:
+    def __init__(self, rows: PartitionedRows, plan: DesignPlan) -> None:
         super().__init__(plan.blocks, plan.visit, use_gram=True)
         self.rows, self.plan, self.keeps_rows = rows, plan, False
         self.passes: dict[Any, Sums] = {}

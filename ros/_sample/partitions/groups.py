@@ -13,7 +13,7 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats, Ints
-from ros._sample.partitions.reading import Part
+from ros._sample.partitions.reading import Partition
 from ros._sample.sampling import deal
 from ros._scaling.scaling import Scaling
 
@@ -28,7 +28,7 @@ def uniform(keys: Ints, *salt: int) -> Floats:
     return np.asarray(((mixed >> np.uint64(12)) + 0.5) / 2.0**52)
 
 
-def cluster_keys(part: Part, name: str) -> Floats:
+def cluster_keys(part: Partition, name: str) -> Floats:
     """A number for each row's cluster, which every partition gives it alike."""
     column = part.column(name)
     if n_missing := int(column.missing().sum()):
@@ -58,10 +58,10 @@ class Groups(ABC):
     count: int
 
     @abstractmethod
-    def codes(self, part: Part) -> Ints:
+    def codes(self, part: Partition) -> Ints:
         """Each row's group."""
 
-    def members(self, part: Part) -> Members:
+    def members(self, part: Partition) -> Members:
         codes = self.codes(part).astype(np.min_scalar_type(self.count))
         ends = np.bincount(codes).cumsum()[:-1]
         for group, rows in enumerate(np.split(np.argsort(codes, kind="stable"), ends)):
@@ -77,7 +77,7 @@ class RandomGroups(Groups):
     salt: tuple[int, ...]
     clusters: Clusters | None
 
-    def codes(self, part: Part) -> Ints:
+    def codes(self, part: Partition) -> Ints:
         clusters = self.clusters
         if clusters is None:
             return (uniform(part.positions, *self.salt) * self.count).astype(np.intp)
@@ -87,7 +87,7 @@ class RandomGroups(Groups):
         dealt = deal(len(clusters.keys), self.count, np.random.default_rng(self.salt))
         return np.asarray(dealt[np.searchsorted(clusters.keys, keys)])
 
-    def members(self, part: Part) -> Members:
+    def members(self, part: Partition) -> Members:
         if self.clusters or part.reader.options.freq_weights is None:
             return super().members(part)
         rows = np.arange(part.n_rows)
@@ -114,5 +114,5 @@ class LabelledGroups(Groups):
     def __init__(self, scaling: Scaling) -> None:
         self._scaling, self.count = scaling, scaling.size
 
-    def codes(self, part: Part) -> Ints:
+    def codes(self, part: Partition) -> Ints:
         return part.points(self._scaling)

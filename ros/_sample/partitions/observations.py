@@ -18,10 +18,10 @@ from ros._notices.notice import warn
 from ros._sample.model_options import ModelOptions
 from ros._sample.observations import Observations, as_shares
 from ros._sample.partitions.census import add_source, take_census, weigh_sampled
-from ros._sample.partitions.design import Rows, check_size
-from ros._sample.partitions.reading import Elsewhere, Reader
+from ros._sample.partitions.design import PartitionedRows, check_size
+from ros._sample.partitions.reading import PartitionedArray, Reader
 from ros._sample.partitions.sample import PartitionedSample
-from ros._sample.partitions.values import CASES, ROWS, WEIGHT, Values
+from ros._sample.partitions.values import CASES, ROWS, WEIGHT, DistinctValues
 from ros._sample.variables import Product, Resolver, Variable, variables_in
 from ros._scaling.crossing import Learned
 from ros._scaling.inspection import check_row_numbers
@@ -66,11 +66,11 @@ class PartitionedObservations(Observations):
         if isinstance(options.na_values, dict):
             used = {name: own for name, own in options.na_values.items() if str(name) in names}
             options = options._replace(na_values=used)
-        self._passes = Rows(Partitions(self._data, names), Reader(options, needed))
+        self._passes = PartitionedRows(Partitions(self._data, names), Reader(options, needed))
         self._census = census = take_census(self._passes)
         for message in self._passes.partitions.warnings:
             warn(message)
-        self._nowhere: Any = Elsewhere(census.n_rows)
+        self._nowhere: Any = PartitionedArray(census.n_rows)
         self.sampling = census.sampling(self._nowhere)
         entries = Resolver(self._read, table.positions, options.default).resolve(requests)
         sampled = [
@@ -134,7 +134,7 @@ class PartitionedObservations(Observations):
 
 
 def _without_rows(n_rows: int, block: Block, scaling: Scaling) -> Block:
-    points: Any = Elsewhere(n_rows, methodcaller("points", scaling), _placement(scaling))
+    points: Any = PartitionedArray(n_rows, methodcaller("points", scaling), _placement(scaling))
     margins = tuple(map(partial(_without_rows, n_rows), block.margins, scaling.margins))
     response = block.response and block.response._replace(y=points, offset=points)
     return replace(block, points=points, response=response, margins=margins)
@@ -187,7 +187,7 @@ def _check_learnable(variable: Variable, options: ModelOptions) -> None:
 class _ShortTable(Table):
     """Each column has only its distinct values."""
 
-    def __init__(self, table: Table, values: dict[str, Values]) -> None:
+    def __init__(self, table: Table, values: dict[str, DistinctValues]) -> None:
         vars(self).update(vars(table))
         self._values = values
 

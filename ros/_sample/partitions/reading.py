@@ -31,7 +31,7 @@ class Reader:
     nobs: int = 0
 
 
-class Part(UsedRows):
+class Partition(UsedRows):
     """The rows of one partition that the model uses. Its first is at ``start`` in the table."""
 
     def __init__(self, reader: Reader, frame: pd.DataFrame, start: int) -> None:
@@ -110,24 +110,26 @@ def refuse_rows(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-def _changed(find: Callable[[Part], Array], change: Callable[[Array], Array], part: Part) -> Array:
+def _changed(
+    find: Callable[[Partition], Array], change: Callable[[Array], Array], part: Partition
+) -> Array:
     return change(find(part))
 
 
-class Elsewhere:
+class PartitionedArray:
     """In place of an array with a value for each row. Any use of the values is refused.
 
     So code that knows nothing of partitions cannot give a wrong answer for them.
     """
 
     def __init__(
-        self, n_rows: int, find: Callable[[Part], Array] = refuse_rows, key: object = None
+        self, n_rows: int, find: Callable[[Partition], Array] = refuse_rows, key: object = None
     ) -> None:
         """``find`` gives one partition's values. Those with equal keys are equal."""
         self._n_rows, self.find, self.key = n_rows, find, key
 
-    def then(self, change: Callable[[Array], Array]) -> "Elsewhere":
-        return Elsewhere(len(self), partial(_changed, self.find, change))
+    def then(self, change: Callable[[Array], Array]) -> "PartitionedArray":
+        return PartitionedArray(len(self), partial(_changed, self.find, change))
 
     def __array_function__(self, function: Any, types: Any, given: Any, named: Any) -> Any:
         if function is np.take and given[1] is self:

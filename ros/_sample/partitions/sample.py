@@ -12,9 +12,14 @@ from ros._common.errors import ROSError
 from ros._common.typing import Floats, Ints
 from ros._fit.response import has_classes
 from ros._sample.partitions.census import Census
-from ros._sample.partitions.design import PartitionedDesign, Plan, Rows, local_blocks
+from ros._sample.partitions.design import (
+    DesignPlan,
+    PartitionedDesign,
+    PartitionedRows,
+    local_blocks,
+)
 from ros._sample.partitions.groups import RandomGroups, uniform
-from ros._sample.partitions.reading import Part
+from ros._sample.partitions.reading import Partition
 from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
 from ros._solver.design.design import Design
@@ -33,17 +38,17 @@ _Sum = TypeVar("_Sum")
 
 
 @dataclass
-class PartSample(Sample):
+class LocalSample(Sample):
     """The rows of one partition."""
 
-    part: Part = field(kw_only=True)
+    part: Partition = field(kw_only=True)
 
     @property
     def shares(self) -> Floats:
         return self.masses / self.part.reader.nobs
 
 
-def read_part(outline: Sample, part: Part, groups: RandomGroups) -> PartSample:
+def read_part(outline: Sample, part: Partition, groups: RandomGroups) -> LocalSample:
     """``outline`` has the model's scalings and blocks, but no rows."""
     blocks, visit = local_blocks(outline.design.blocks, part), outline.design.layout.visit[:-1]
     raw = {
@@ -57,7 +62,7 @@ def read_part(outline: Sample, part: Part, groups: RandomGroups) -> PartSample:
         counts=part.counts, raw=raw, kept=part.kept, unused=part.table,
         sampling=sampling or SamplingDesign(),
     )  # fmt: skip
-    return PartSample(**_fields(own), part=part)
+    return LocalSample(**_fields(own), part=part)
 
 
 def _fields(sample: Sample) -> dict[str, Any]:
@@ -65,13 +70,13 @@ def _fields(sample: Sample) -> dict[str, Any]:
 
 
 def _work_on(
-    outline: Sample, groups: RandomGroups, work: Callable[..., Any], arguments: Any, part: Part
+    outline: Sample, groups: RandomGroups, work: Callable[..., Any], arguments: Any, part: Partition
 ) -> Any:
     return work(read_part(outline, part, groups), *arguments)
 
 
 def _draw_excerpt(
-    sample: PartSample, size: float, classes: Floats | None, groups: RandomGroups
+    sample: LocalSample, size: float, classes: Floats | None, groups: RandomGroups
 ) -> list[tuple[pd.DataFrame, Floats, Ints]]:
     """A row's chance is in proportion to its weight, unless its class would then be too rare."""
     part, each = sample.part, np.array(size)
@@ -101,16 +106,18 @@ class _InGroups(SamplingDesign):
 
 @dataclass
 class PartitionedSample(Sample):
-    """Whatever has a value for each row is ``Elsewhere``."""
+    """Whatever has a value for each row is a ``PartitionedArray``."""
 
     design: PartitionedDesign
-    rows: Rows = field(kw_only=True)
+    rows: PartitionedRows = field(kw_only=True)
     census: Census = field(kw_only=True)
 
     def __post_init__(self) -> None:
         # Other terms or prices come as an ordinary design of the same blocks.
         visit = self.design.layout.visit[:-1]
-        self.design = PartitionedDesign(self.rows, Plan(self.design.blocks, visit, None, None))
+        self.design = PartitionedDesign(
+            self.rows, DesignPlan(self.design.blocks, visit, None, None)
+        )
         self._totals: dict[Any, Any] = {}
 
     @cached_property
@@ -174,7 +181,7 @@ class PartitionedSample(Sample):
         return len(set(tables)) == 1 and self.sampling.columns == other.sampling.columns
 
     @cached_property
-    def drawn(self) -> tuple[Part, Ints]:
+    def drawn(self) -> tuple[Partition, Ints]:
         """The excerpt as a partition, in which a row stands for others too; and its groups."""
         size = min(EXCERPT_ROWS, _EXCERPT_VALUES // len(self.scalings))
         classes = self.data.mass[self.design.span(0)] if has_classes(self.scalings[0]) else None
@@ -183,7 +190,7 @@ class PartitionedSample(Sample):
             *self.total(_draw_excerpt, *options, in_order=True), strict=True
         )
         with holding_warnings():
-            part = Part(self.rows.reader, pd.concat(frames), 0)
+            part = Partition(self.rows.reader, pd.concat(frames), 0)
         weights = part.weights / np.concatenate(chances)
         part.weights = weights * part.counts.sum() / (weights @ part.counts)
         return part, np.concatenate(groups)

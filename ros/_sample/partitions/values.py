@@ -73,7 +73,7 @@ def _sample_of_distinct(x: Floats) -> Ints:
 
 
 @dataclass
-class Values:
+class DistinctValues:
     """Sums have three rows: of the table's rows, their cases and their weight."""
 
     label: str
@@ -88,7 +88,9 @@ class Values:
     orders: frozenset[tuple[Any, ...]] = frozenset()  # in which categoricals list their labels
 
     @classmethod
-    def of(cls, label: str, column: Column, cases: Floats | None, mass: Floats | None) -> "Values":
+    def of(
+        cls, label: str, column: Column, cases: Floats | None, mass: Floats | None
+    ) -> "DistinctValues":
         """None stands for 1 in every row."""
         x, each = column.values, [None, cases, mass]
 
@@ -136,14 +138,14 @@ class Values:
         )
         return cls(label, replace(column, values=values), totals, present, absent, extent, at_ends)
 
-    def _checked(self) -> "Values":
+    def _checked(self) -> "DistinctValues":
         labels = self.column.labels or []
         if len(labels) > MAX_DISTINCT_ON_DASK:
             advice = f"On Dask a factor has at most {MAX_DISTINCT_ON_DASK:,} levels."
             raise text_for_numbers(self.label, labels[:1000], advice)
         return self
 
-    def __add__(self, other: "Values") -> "Values":
+    def __add__(self, other: "DistinctValues") -> "DistinctValues":
         present, absent = self.present + other.present, self.absent + other.absent
         # A partition with no value at all cannot show the column's type.
         blank = [own for own in (self, other) if not (own.present[ROWS] or own.orders)]
@@ -154,7 +156,7 @@ class Values:
         join = one._join_numbers if one.column.labels is None else one._join_labels
         return replace(join(two), present=present, absent=absent)
 
-    def _like(self, other: "Values") -> "Values":
+    def _like(self, other: "DistinctValues") -> "DistinctValues":
         kinds = self.column.kind, other.column.kind
         if kinds == ("text", "number"):
             # A stray word makes text of a partition's numbers.
@@ -162,7 +164,7 @@ class Values:
             used = self.sums[ROWS] > 0
             text = replace(self.column.take(used), codebook=other.column.codebook)
             numbers = as_numbers(self.label, text)
-            found = Values.of(self.label, numbers, None, self.sums[WEIGHT, used])
+            found = DistinctValues.of(self.label, numbers, None, self.sums[WEIGHT, used])
             found = found._tally(numbers.values, self.sums[:, used])
             return replace(found, present=self.present)
         if kinds[0] != kinds[1] and kinds != ("number", "text"):
@@ -173,12 +175,12 @@ class Values:
             )
         return self
 
-    def _tally(self, x: Floats, sums: Floats) -> "Values":
+    def _tally(self, x: Floats, sums: Floats) -> "DistinctValues":
         values, codes = np.unique(x, return_inverse=True)
         totals = np.array([np.bincount(codes, own) for own in sums], np.float64)
         return replace(self, column=replace(self.column, values=values), sums=totals)
 
-    def _join_numbers(self, other: "Values") -> "Values":
+    def _join_numbers(self, other: "DistinctValues") -> "DistinctValues":
         (low, mean, high), (least, other_mean, most) = self.extent, other.extent
         share = other.present[WEIGHT] / (self.present[WEIGHT] + other.present[WEIGHT])
         extent = min(low, least), mean + float(share) * (other_mean - mean), max(high, most)
@@ -199,7 +201,7 @@ class Values:
         # A stable sort merges two sorted runs in one sweep.
         return replace(both, column=replace(self.column, values=_least(keys, "stable")), sums=None)
 
-    def _join_labels(self, other: "Values") -> "Values":
+    def _join_labels(self, other: "DistinctValues") -> "DistinctValues":
         assert self.sums is not None and other.sums is not None
         both = [*(self.column.labels or ()), *(other.column.labels or ())]
         places = {label: i for i, label in enumerate(dict.fromkeys(both))}
