@@ -12,7 +12,7 @@ import numpy as np
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 
-from ros._common.errors import ROSError, in_formula, listing, quoted, suggestion
+from ros._common.errors import ROSError, listing, quoted, suggestion
 from ros._common.options import MAX_FORMULA_LENGTH
 from ros._formula.algebra import Algebra, Summand, Token
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
@@ -20,6 +20,7 @@ from ros._formula.source import Crossing, Implied, ImpliedMargin, columns_of
 from ros._formula.term_options import takes
 from ros._formula.terms import LEVELS, Interaction, Nominal, Term
 from ros._notices.notice import warn
+from ros._notices.variables import dot_omits_columns
 
 # A term, or a bare variable whose level follows from its type.
 Request = Term | Interaction | str | Expression
@@ -107,12 +108,7 @@ def _report_left_out(predictors: list[Request], named: set[str]) -> None:
             absent = [name for name in source.columns if name not in named]
             if absent:
                 named.update(absent)
-                typed = list(map(in_formula, absent))
-                warn(
-                    f"'.' does not include {listing(absent)}, which {source.text!r} uses. Write "
-                    f"'+ {' + '.join(typed)}' to enter each by itself too, or "
-                    f"'- {' - '.join(typed)}' to leave it so without this warning."
-                )
+                warn(dot_omits_columns(absent, source.text))
 
 
 class _Parser:

@@ -11,6 +11,13 @@ from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.levels import TRAITS
 from ros._notices.notice import warn
+from ros._notices.variables import (
+    alphabetical_order,
+    blank_level,
+    dot_includes_row_number,
+    labelled_codes_as_numbers,
+    levels_spelled_alike,
+)
 from ros._scaling.label_order import is_merely_alphabetical
 from ros._tables.column import Column, fold_text, look_like_dates, looks_numeric, text_for_numbers
 
@@ -22,12 +29,7 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
     """The level of a column that was given none. ``cases`` are the frequency weights."""
     if column.kind == "ordered":
         if is_merely_alphabetical(column.labels or []):
-            warn(
-                f"{label!r} enters as ord, but its order is only alphabetical "
-                f"({listing(column.labels or [], 4)}). pd.read_stata orders every labelled column; "
-                f"ros.read_stata does not. Write nom({in_formula(label)}), or "
-                f"ord({in_formula(label)}) if the order is meant."
-            )
+            warn(alphabetical_order(label, column.labels or []))
         return "ord"
     if column.labels is None or column.kind == "integer":
         if column.kind == "bool":
@@ -62,12 +64,7 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
 def _check_fully_labelled(label: str, column: Column, labels: dict[Any, str], level: str) -> None:
     values = pd.unique(column.values[~column.missing()])
     if len(values) > 2 and np.isin(values, list(labels)).all():
-        warn(
-            f"{label!r} enters as a number, but each of its values has a label "
-            f"({listing((labels[code] for code in np.sort(values)), 3)}). Write "
-            f"nom({in_formula(label)}) if they are categories, or {level}({in_formula(label)}) if "
-            "the codes are meant as numbers."
-        )
+        warn(labelled_codes_as_numbers(label, [labels[code] for code in np.sort(values)], level))
 
 
 def _is_binary(values: Array) -> bool:
@@ -87,10 +84,7 @@ def check_row_numbers(label: str, column: Column) -> None:
     if (counts_rows and (np.diff(values) == 1).all()) or (
         _INDEX_NAME.fullmatch(label) and (np.diff(values) > 0).all()
     ):
-        warn(
-            f"'.' brought in {label!r}, which looks like the row number. Leave it out with "
-            f"'- {in_formula(label)}', or name it in the formula if it is a predictor."
-        )
+        warn(dot_includes_row_number(label))
 
 
 def check_spelling(label: str, levels: list[Any]) -> None:
@@ -102,13 +96,6 @@ def check_spelling(label: str, levels: list[Any]) -> None:
         for text in texts:
             alike[fold_text(text)].append(text)
         twins = [text for group in alike.values() if len(group) > 1 for text in group]
-        warn(
-            f"{label!r} has levels that differ only in case, spaces, encoding or a final dot: "
-            f"{listing(twins, 10)}. They were kept apart. To merge them, clean the column with "
-            ".str.normalize('NFKC').str.split().str.join(' ').str.lower().str.rstrip('.')."
-        )
+        warn(levels_spelled_alike(label, twins))
     if "" in folded:
-        warn(
-            f"{label!r} has a blank level, which was kept as a category. If it means 'no answer', "
-            f"pass na_values={ {label: [text for text in texts if not fold_text(text)]} }."
-        )
+        warn(blank_level(label, [text for text in texts if not fold_text(text)]))

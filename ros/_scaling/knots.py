@@ -6,6 +6,7 @@ from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._kernels.splines import knot_scale
 from ros._notices.notice import warn
+from ros._notices.variables import knots_outside_range, spline_reduced
 from ros._scaling.basis import Curve
 from ros._tables.rounding import merge_close
 
@@ -50,10 +51,7 @@ def curve_at(label: str, distinct: Floats, degree: int, knots: Floats) -> Curve:
     """A spline with as many of these knots as the values support."""
     inside = np.sort(knots[(knots > distinct[0]) & (knots < distinct[-1])])
     if len(inside) < len(knots):
-        warn(
-            f"{len(knots) - len(inside)} of the knots of {label!r} are not inside its range, "
-            "and were left out. Give interior knots only, in the variable's units."
-        )
+        warn(knots_outside_range(label, len(knots) - len(inside)))
     interior = _supported(distinct, min(degree, len(distinct) - 1), inside)
     return _curve(label, distinct, degree, len(inside), interior)
 
@@ -61,11 +59,7 @@ def curve_at(label: str, distinct: Floats, degree: int, knots: Floats) -> Curve:
 def _curve(label: str, distinct: Floats, degree: int, asked: int, interior: Floats) -> Curve:
     usable = min(degree, len(distinct) - 1)
     if usable < degree or len(interior) < asked:
-        warn(
-            f"The {len(distinct):,} distinct values of {label!r} cannot support a spline of degree "
-            f"{degree} with {asked} knots. It was reduced to degree {usable} with {len(interior)} "
-            "knots. Ask for less, or use ord() or nom()."
-        )
+        warn(spline_reduced(label, len(distinct), degree, asked, usable, len(interior)))
     knots = clamped(distinct, usable, interior)
     if max(-knots.item(0), knots.item(-1)) > 1e280:
         closest = float(np.diff(np.unique(knots)).min())

@@ -13,6 +13,7 @@ from ros._formula.source import Source
 from ros._formula.term_options import PLAIN
 from ros._formula.terms import Discretize, SomeKnots, SplineTerm, Term
 from ros._notices.notice import warn
+from ros._notices.variables import labels_are_other_numbers, ordered_by_codes
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.blocks import make_block
 from ros._scaling.categories import centred, count_categories, sum_by
@@ -121,10 +122,7 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
         if book and book.is_numbered:
             by_code = sorted(column.labels, key=book.number)
             if column.kind == "category" and by_code != column.labels:
-                warn(
-                    f"{label!r} is taken in the order of its codes ({listing(by_code, 4)}), not "
-                    "that of its categories. For theirs, make it ordered with .cat.as_ordered()."
-                )
+                warn(ordered_by_codes(label, by_code))
             return _in_given_order(label, column, by_code)
         if any(isinstance(level, str) for level in levels):
             if (stated := stated_order(levels)) is None:
@@ -151,11 +149,8 @@ def _check_numerals(label: str, book: Codebook) -> None:
     """Stata's encode, for one, labels the codes 1, 2, 3 with whatever numbers it found."""
     shown = pd.to_numeric(pd.Series(book.answers, dtype=object), errors="coerce").dropna()
     if 2 * len(shown) > len(book.answers) and (shown != shown.index).any():
-        warn(
-            f"{label!r} is fitted by its codes ({listing(shown.index, 3)}), but its labels are "
-            f"other numbers ({listing((book.labels[code] for code in shown.index), 3)}). To use "
-            "those, convert it with pd.to_numeric(column.astype(str), errors='coerce')."
-        )
+        codes = shown.index.tolist()
+        warn(labels_are_other_numbers(label, codes, [book.labels[code] for code in codes]))
 
 
 def _order_needed(label: str, levels: list[Any]) -> ROSError:

@@ -13,6 +13,7 @@ from ros._common.errors import listing
 from ros._common.typing import Bools, Floats, Ints
 from ros._formula.source import columns_of
 from ros._notices.notice import warn
+from ros._notices.variables import non_answers
 from ros._scaling.basis import Curve
 from ros._scaling.scaling import Scaling
 from ros._tables.codebook import Codebook, is_number, plain_code
@@ -82,12 +83,7 @@ def report_non_answers(
     names = [name for scaling in scalings for name in columns_of(scaling.source)]
     option = table.na_values_by_column(names)
     option |= {name: [*option.get(name, ()), *own] for name, own in found.items()}
-    shown = [f"{name!r} has {', '.join(own.values())}" for name, own in found.items()]
-    warn(
-        f"Some values look like non-answers, and were fitted as data: {'; '.join(shown[:6])}"
-        f"{'; ...' * (len(shown) > 6)}. To treat them as missing, pass na_values={option}. If a "
-        "column's are real answers, give it an empty list."
-    )
+    warn(non_answers(list(found), [", ".join(words.values()) for words in found.values()], option))
 
 
 def _ends_in_code(scaling: Scaling) -> bool:

@@ -11,6 +11,7 @@ from ros._common.options import MAX_RESTRICTED_CATEGORIES
 from ros._common.typing import Floats
 from ros._formula.term_options import SHAPES
 from ros._notices.notice import warn
+from ros._notices.variables import bound_fixes_direction
 from ros._scaling.scaling import Scaling
 from ros._scaling.smoothness import smoothness_of
 from ros._solver.design.block import Block
@@ -79,11 +80,7 @@ def _with_bound(
         )
     if block.cone == EITHER and bound < max(least) * _SLACK:
         block = replace(block, cone=INCREASING if least[0] < least[1] else DECREASING)
-        warn(
-            f"With its shape, the effect of {label!r} can meet bound={bound:g} only by "
-            f"{'rising' if least[0] < least[1] else 'falling'}, so the other direction was not "
-            f"tried. That needs a bound above {max(least):.3g}."
-        )
+        warn(bound_fixes_direction(label, bound, bool(least[0] < least[1]), float(max(least))))
     elif block.cone == FREE and bound < max(least) * _SLACK:
         fallback[:] = fallback[int(np.argmin(least))]
     # Two values have only one transformation, which is now known to be within the bound.

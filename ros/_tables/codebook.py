@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ros._notices.notice import warn
+from ros._notices.tables import labels_unconfirmed
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,7 @@ class Codebook:
     def warn_if_unconfirmed(self, name: str) -> None:
         """For whatever is about to rely on the labels."""
         if self.unconfirmed:
-            warn(
-                f"The rows of {name!r} cannot be traced to those of its file, as happens after "
-                "reset_index, so its value labels were not checked against it. If it has been "
-                f"recoded, they are wrong: remove them with del data.attrs['codebook'][{name!r}]."
-            )
+            warn(labels_unconfirmed(name))
 
     def without_labels(self) -> "Codebook":
         return replace(self, labels={}, na_values=tuple(self.numbers(self.na_values)))

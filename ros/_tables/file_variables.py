@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import listing
 from ros._notices.notice import warn
+from ros._notices.tables import impossible_dates
 from ros._tables.column import restore_units
 
 _SPSS_TIME = re.compile(
@@ -34,11 +34,7 @@ def as_times(name: str, values: pd.Series, display_format: str) -> Any:
         return None
     impossible = (seconds < _YEAR_1) | (seconds >= _YEAR_10000)
     if impossible.any():
-        warn(
-            f"{name!r} has values that are no date or time: {listing(values[impossible].unique())}."
-            f" It was read as the file's own numbers (format {display_format}). If those values "
-            "mean missing, declare them so in the file, or fit with na_values=."
-        )
+        warn(impossible_dates(name, values[impossible].unique().tolist(), display_format))
         return values
     times = restore_units(seconds, "duration" if form == "duration" else "date", None)
     return times.date if form == "day" else times

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing, quoted, suggestion
 from ros._notices.notice import warn
+from ros._notices.tables import codes_differ_from_fit, na_value_unmatched
 from ros._tables.codebook import Codebook, is_number, plain_code
 from ros._tables.column import AS_IN_FIT, Column, as_numbers, fold_text
 from ros._tables.rounding import match_labels, match_levels
@@ -102,7 +103,7 @@ def _report_unmatched(name: str, column: Column, values: tuple[Any, ...]) -> Non
             advice = (
                 f"It holds {column.kind if column.labels is None else 'number'}s, with no labels."
             )
-        warn(f"na_values gives {value!r} for {name!r}, which has no such value. {advice}")
+        warn(na_value_unmatched(name, value, advice))
 
 
 def _without_missing(column: Column, book: Codebook) -> Column:
@@ -134,10 +135,7 @@ def conform(name: str, column: Column, book: Codebook | None) -> Column:
         return replace(column, codebook=None)
     theirs = column.codebook.labels if column.codebook and column.labels is None else {}
     if recoded := [text for code, text in theirs.items() if book.codes.get(text, code) != code]:
-        warn(
-            f"{name!r} has other codes here than in the fit for {listing(recoded, 4)}. Its numbers "
-            "were read as the fit's codes. Recode it as it was then, or give its labels."
-        )
+        warn(codes_differ_from_fit(name, recoded))
     column = _without_missing(column, book)
     if book.holds_codes:
         return as_numbers(name, column, AS_IN_FIT)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing, suggestion
+from ros._common.errors import ROSError, suggestion
 from ros._notices.notice import warn
+from ros._notices.tables import file_design_not_applied, measurement_level_guessed
 from ros._tables.file_headers import (
     file_kind,
     is_sound_spss,
@@ -155,7 +156,7 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
             f"There is no variable {absent[0]!r} in the file. {suggestion(str(absent[0]), known)}"
         )
     frame, meta = _load(kind, source, encoding, usecols=None if columns is None else names)
-    converted, entries, guessed = {}, {}, []
+    converted, entries, guessed = {}, {}, {}
     for name in dict.fromkeys(names):
         is_text = meta.readstat_variable_types[name] == "string"
         values = frame.pop(name)
@@ -171,7 +172,8 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
         measure = meta.variable_measure.get(name)
         if measure not in ("nominal", "ordinal", "scale"):
             measure = _guess_measure(kind, values, labels)
-            guessed += [f"{name} as {measure}"] * (kind == "SPSS" and bool(labels) and not is_text)
+            if kind == "SPSS" and labels and not is_text:
+                guessed[name] = measure
         if measure == "scale" and (not is_text or kind == "Stata"):
             converted[name], labels = values, distinct_labels(sorted(labels), labels)
         else:
@@ -179,10 +181,7 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
         if labels:
             entries[name] = record(converted[name], labels, declared)
     if guessed:
-        warn(
-            f"The file gives no measurement level for some labelled variables, which were read so: "
-            f"{listing(guessed)}. Name their levels in the formula, or set them in SPSS."
-        )
+        warn(measurement_level_guessed(list(guessed), list(guessed.values())))
     result = pd.DataFrame(converted, frame.index)
     result.attrs[DESCRIPTIONS] = {name: meta.column_names_to_labels.get(name) for name in names}
     if entries:
@@ -247,14 +246,9 @@ def _report_design(kind: str, source: Path, meta: Any, data: pd.DataFrame) -> No
         design = {"weights": weight}
     else:
         return
-    if not design:
-        return
-    options = ", ".join(f"{option}={name!r}" for option, name in design.items())
-    unread = [name for name in design.values() if name not in data]
-    advice = f" Add {listing(unread)} to columns= first." * bool(unread)
-    if kind == "SPSS":
-        advice += " If its whole numbers count cases, pass it as freq_weights= instead."
-    elif len(design) == 1 and "weights" in design:
-        options += ", cov_type='robust'"
-    stated = f"is weighted by {design['weights']!r}" if kind == "SPSS" else "has a design (svyset)"
-    warn(f"The file {stated}, which no fit applies unasked. To apply it, pass {options}.{advice}")
+    if design:
+        warn(
+            file_design_not_applied(
+                kind, design, [name for name in design.values() if name not in data]
+            )
+        )
