@@ -7,18 +7,13 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.table import Cell, SimpleTable
 
 _WIDTH = 78
-_LATEX = {
-    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "`": r"\textasciigrave{}", "β": r"$\beta$", "²": r"$^2$", "±": r"$\pm$",
-}  # fmt: skip
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?|inf)")
 
 
@@ -29,13 +24,20 @@ def number(value: float, decimals: int = 3) -> str:
     return f"{value:.3g}" if abs(value) >= 1e6 else f"{value:z.{decimals}f}"
 
 
+def _cell_text(cell: Any) -> str:
+    """A user may have put any value in a cell, or in the cell's place."""
+    return " ".join(str(cell.data if isinstance(cell, Cell) else cell).splitlines())
+
+
 def _html(text: str) -> str:
     # Notebooks typeset whatever lies between two dollar signs of one element.
     return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(symbol, symbol) for symbol in text)
+    from ros._report.latex import to_latex  # it loads matplotlib, which other formats do not need
+
+    return to_latex(text)
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:
@@ -54,7 +56,10 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
 
 
 class TextTable(SimpleTable):  # type: ignore[misc]
-    """``aligns`` has an l or an r for each column."""
+    """Every format is written from the table's present cells, so a user's edits show in all.
+
+    ``aligns`` has an l or an r for each column.
+    """
 
     def __init__(
         self,
@@ -63,34 +68,51 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         headers: Sequence[str] | None = None,
         title: str = "",
     ) -> None:
-        self._body = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
-        self._aligns, self._head = aligns, [list(headers)] if headers else []
-        stubs, cells = [row[0] for row in self._body], [row[1:] for row in self._body]
-        super().__init__(cells, headers[1:] if headers else None, stubs, title=title)
+        self._given_aligns = aligns
+        stubs, cells = [row[0] for row in rows], [row[1:] for row in rows]
+        super().__init__(cells, None, stubs, title=title)
+        if headers:
+            self.insert(0, headers, datatype="header")
+
+    @property
+    def _aligns(self) -> str:
+        """A column that the user added is aligned to the right."""
+        count = max(map(len, self), default=0)
+        return self._given_aligns[:count].ljust(count, "r")
+
+    def _head_and_body(self) -> tuple[list[list[str]], list[list[str]]]:
+        """The text of the leading header rows and of the other rows, padded to one length."""
+        count = len(self._aligns)
+        rows = [[_cell_text(cell) for cell in row] + [""] * (count - len(row)) for row in self]
+        head = list(takewhile(lambda row: getattr(row, "datatype", None) == "header", self))
+        return rows[: len(head)], rows[len(head) :]
 
     def text_width(self) -> int:
         return sum(self._widths()) + 2 * (len(self._aligns) - 1)
 
     def _widths(self) -> list[int]:
-        return [max(map(len, column)) for column in zip(*self._head, *self._body, strict=True)]
+        head, body = self._head_and_body()
+        return [max(map(len, column)) for column in zip(*head, *body, strict=True)]
 
     def as_text(self, width: int = 0, **options: Any) -> str:
         widths, spare = self._widths(), max(width - self.text_width(), 0)
         for i in range(spare):
             widths[len(widths) - 1 - i % len(widths)] += 1
-        width = max(width, self.text_width())
+        width, aligns = max(width, self.text_width()), self._aligns
 
         def line(row: Sequence[str]) -> str:
-            cells = zip(row, widths, self._aligns, strict=True)
+            cells = zip(row, widths, aligns, strict=True)
             return "  ".join(c.ljust(w) if a == "l" else c.rjust(w) for c, w, a in cells).rstrip()
 
         top = [self.title.center(width).rstrip()] if self.title else []
-        head = [line(self._head[0]), "-" * width] if self._head else []
-        return "\n".join([*top, "=" * width, *head, *map(line, self._body), "=" * width])
+        head, body = self._head_and_body()
+        heading = [*map(line, head), "-" * width] if head else []
+        return "\n".join([*top, "=" * width, *heading, *map(line, body), "=" * width])
 
     def as_html(self, **options: Any) -> str:
+        sides = ["left" if align == "l" else "right" for align in self._aligns]
+
         def line(row: Sequence[str], tag: str) -> str:
-            sides = ("left" if align == "l" else "right" for align in self._aligns)
             cells = (
                 f'<{tag} style="text-align:{side}">{_html(cell)}</{tag}>'
                 for cell, side in zip(row, sides, strict=True)
@@ -98,7 +120,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
             return f"<tr>{''.join(cells)}</tr>"
 
         caption = [f"<caption>{_html(self.title)}</caption>"] if self.title else []
-        rows = [line(row, "th") for row in self._head] + [line(row, "td") for row in self._body]
+        head, body = self._head_and_body()
+        rows = [line(row, "th") for row in head] + [line(row, "td") for row in body]
         return "\n".join(['<table class="simpletable">', *caption, *rows, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
@@ -109,12 +132,13 @@ class TextTable(SimpleTable):  # type: ignore[misc]
             )
             return " & ".join(cells) + r" \\"
 
-        head = [line(self._head[0]), r"\midrule"] if self._head else []
+        head, body = self._head_and_body()
+        heading = [*map(line, head), r"\midrule"] if head else []
         lines = [
             rf"\begin{{tabular}}{{{self._aligns}}}",
             r"\toprule",
-            *head,
-            *map(line, self._body),
+            *heading,
+            *map(line, body),
         ]
         lines += [r"\bottomrule", r"\end{tabular}"]
         if self.title:
@@ -122,7 +146,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **options: Any) -> str:
-        return _csv([[self.title]] * bool(self.title) + self._head + self._body)
+        head, body = self._head_and_body()
+        return _csv([[self.title]] * bool(self.title) + head + body)
 
 
 class TextSummary(Summary):  # type: ignore[misc]
@@ -136,7 +161,7 @@ class TextSummary(Summary):  # type: ignore[misc]
         )
 
     def add_extra_txt(self, etext: Sequence[str]) -> None:
-        """statsmodels' own would replace the notes, which say what is in doubt."""
+        """statsmodels' method would replace the notes, which say what is in doubt."""
         self.extra_txt = "\n".join([*self._notes(), *etext])
 
     def _notes(self) -> list[str]:
@@ -148,8 +173,8 @@ class TextSummary(Summary):  # type: ignore[misc]
         lines: list[str] = []
         for table in self.tables:
             text = table.as_text(width) if isinstance(table, TextTable) else table.as_text()
-            own = text.splitlines()
-            lines += own[1:] if lines and lines[-1] == own[0] else own
+            added = text.splitlines()
+            lines += added[1:] if lines and lines[-1] == added[0] else added
         notes = [textwrap.fill(note, width, subsequent_indent="    ") for note in self._notes()]
         return "\n".join(lines + notes)
 
