@@ -18,7 +18,8 @@ from matplotlib.lines import Line2D
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats, Ints
 
-# Users' labels are shown as typed, never read as mathematics.
+# Text in this style is shown as typed, never read as mathematics or sent to LaTeX. Users' labels
+# need it, and so does any text with a sign such as β or %, which text.usetex would trip over.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_PANELS = 15
 _MARKERS = "osD^vP<X>"
@@ -144,9 +145,11 @@ class Panels:
         """Say what was left out. Empty sentences are skipped."""
         text = ". ".join(filter(None, sentences))
         if text and self._own:
-            self.figure.suptitle(text, fontsize="small", x=0.99, ha="right")
+            self.figure.suptitle(text, fontsize="small", x=0.99, ha="right", **PLAIN)
         elif text:
-            self.axes[0].annotate(text, (0.02, 0.02), xycoords="axes fraction", fontsize="x-small")
+            self.axes[0].annotate(
+                text, (0.02, 0.02), xycoords="axes fraction", fontsize="x-small", **PLAIN
+            )
 
     def legend(
         self,

@@ -9,6 +9,7 @@ from ros._common.options import check_share
 from ros._inference.analysis import Analysis
 from ros._inference.uncertainty.separation import shown_betas
 from ros._plots.canvas import (
+    PLAIN,
     Panels,
     choose_terms,
     colour,
@@ -59,7 +60,7 @@ def plot_coefficients(
         panels.legend([(marks, "not in the model")])
     label_rows(panel, fitted.labels[chosen])
     interval = f", with {100 * (1 - alpha):g}% bootstrap interval" if bootstrap else ""
-    panel.set_xlabel(f"Coefficient β{interval}")
+    panel.set_xlabel(f"Coefficient β{interval}", **PLAIN)
     panels.note(note, "" if bootstrap else why_no_intervals(analysis, se))
     return panels.figure
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ros._common.options import check_choice
-from ros._plots.canvas import Panels, colour, ink, label_rows, rows_size
+from ros._plots.canvas import PLAIN, Panels, colour, ink, label_rows, rows_size
 
 _DIAGNOSTICS = {
     "smev": "Least eigenvalue",
@@ -41,7 +41,7 @@ def plot_comparison(
         )
         entries.append((tested, "test set ± 1 s.e."))
     label_rows(panel, table.index)
-    panel.set_xlabel("Prediction error" + f": {measure}" * bool(measure))
+    panel.set_xlabel("Prediction error" + f": {measure}" * bool(measure), **PLAIN)
     panels.legend(entries)
     return panels.figure
 

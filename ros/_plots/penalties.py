@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ros._common.options import check_choice
 from ros._common.typing import Floats
-from ros._plots.canvas import Panels, choose_terms, colour, dashes, guide, ink, shorten, thin
+from ros._plots.canvas import PLAIN, Panels, choose_terms, colour, dashes, guide, ink, shorten, thin
 
 _MOST_NAMED = 12
 _MOST_UNNAMED = 300
 _MOST_PANELS = 9
 _MOST_CURVES = 12
 _CONSTRAINTS = {"lasso": ("sum_abs", "Σ|β|"), "ridge": ("sum_squares", "Σβ²")}
-_SHORT = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def _roles(table: pd.DataFrame) -> tuple[str, str]:
@@ -42,7 +41,7 @@ def _penalty_axis(ax: Axes, values: Floats, name: str) -> None:
                 ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         else:
             ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(positive[0])), linscale=0.7)
-        ax.xaxis.set_major_formatter(_SHORT)
+        ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.autoscale(axis="x")
     ax.set_xlabel(f"{name.capitalize()} penalty")
@@ -83,12 +82,12 @@ def plot_path(
             for i, j in enumerate(named)
         ]
         if constraint:
-            panel.set_xlabel(_CONSTRAINTS[along][1])
+            panel.set_xlabel(_CONSTRAINTS[along][1], **PLAIN)
         else:
             _penalty_axis(panel, x, along)
         if level or len(shown) > 1:
             panel.set_title(f"{across} = {level:.3g}", fontsize="medium")
-    panels.label_y("Coefficient β")
+    panels.label_y("Coefficient β", **PLAIN)
     panels.legend(list(zip(lines, params.columns[named], strict=True)), beside=True)
     panels.note(*notes)
     return panels.figure
@@ -140,12 +139,12 @@ def plot_selection(
     if table[measures].max(axis=None) > 3 and table[measures].min(axis=None) > 0:
         panel.set_yscale("log")
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        panel.yaxis.set_major_formatter(_SHORT)
+        panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
         panel.yaxis.set_minor_formatter(NullFormatter())
     kind = {"epe": "expected ", "ape": "apparent ", "both": ""}[which]
-    panel.set_ylabel((kind + error).capitalize())
+    panel.set_ylabel((kind + error).capitalize(), **PLAIN)
     if "epe" in measures:
-        panel.set_title(shorten(f"By {method}", 60, lines=2), fontsize="medium")
+        panel.set_title(shorten(f"By {method}", 60, lines=2), fontsize="medium", **PLAIN)
     panels.legend(entries, beside=True)
     panels.note(
         f"{len(shown)} of {len(levels)} {across} penalties" * (len(shown) < len(levels)),

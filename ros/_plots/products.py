@@ -117,10 +117,15 @@ def draw_surface(
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.06, pad=0.03)
     bar.set_label(shorten(label, 34, lines=2), fontsize="small", **PLAIN)
     if ratios:
-        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{np.exp(value):.3g}"))
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(_ratio_tick))
     axis.has_missing = False
     axis.decorate(ax)
     upright.label_upright(ax)
+
+
+def _ratio_tick(log_ratio: float, position: int) -> str:
+    """This is a named function because a figure that holds a lambda cannot be pickled."""
+    return f"{np.exp(log_ratio):.3g}"
 
 
 def product_axis(analysis: Analysis, k: int) -> VariableAxis:

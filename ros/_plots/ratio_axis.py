@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ros._common.typing import Bools, Floats
 
@@ -20,4 +20,4 @@ def use_ratio_axis(ax: Axes, limits: tuple[float, float]) -> None:
         MaxNLocator(6) if decades < 0.9 else LogLocator(subs=steps, numticks=9)
     )
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))

@@ -147,7 +147,9 @@ def plot_fit(analysis: Analysis, residuals: Floats, ax: Any) -> Figure:
     )
     ends = np.array([linear.min(), linear.max()])
     panel.plot(ends, ends, color=colour(0), zorder=3)
-    panel.text(0.04, 0.96, f"r² = {fitted.rsquared:.3f}", transform=panel.transAxes, va="top")
+    panel.text(
+        0.04, 0.96, f"r² = {fitted.rsquared:.3f}", transform=panel.transAxes, va="top", **PLAIN
+    )
     if not single:
         guide(against_predictor(residuals, "Residual"), y=0.0)
     _legend(panels, "fit")
