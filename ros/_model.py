@@ -275,7 +275,7 @@ class ROS:
             lasso=check_number("lasso", lasso), ridge=check_number("ridge", ridge)
         )
         if check_flag("rescale", rescale) is None:
-            rescale = settings.lasso > 0 and not self._sample.family
+            rescale = settings.lasso > 0 and self._sample.outcome.rescales
         fitted, problem, state = fit_sample(self._sample, settings, bool(rescale))
         return make_results(self, self._sample, fitted, problem, state)
 
@@ -332,7 +332,7 @@ class ROS:
             else check_grid("ridge", ridge)
         )
         if check_flag("rescale", rescale) is None:
-            rescale = has_lasso and not sample.family
+            rescale = has_lasso and sample.outcome.rescales
         grid = grids.cross(lassos, ridges, bool(rescale))
         solved = SolvedPath(sample, grid, settings)
         solved.fit_counts.report(settings.maxiter)

@@ -46,7 +46,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         )
     elif rounding_error(problem.plain, state.coef) > EXACT and not problem.short_of_rank:
         parts = np.add.reduceat(problem.plain.diagonal * state.coef**2, problem.layout.start[:-1])
-        parts[0] *= not fitted.family  # its outcome's block holds the intercepts
+        parts[0] *= 0 in fitted.transformed
         names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
         fitted.cautions.append(
             f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "
@@ -65,14 +65,14 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
     if fitted.separated:
         fitted.cautions.append(
             f"Separation: some values of {listing(fitted.separated)} predict "
-            f"{fitted.scalings[0].label!r} without error, so the likelihood has no maximum and "
-            f"some {fitted.family and fitted.family.ratio}s are infinite or zero. Predictions and "
+            f"{fitted.outcome.label!r} without error, so the likelihood has no maximum and "
+            f"some {fitted.outcome.ratios} are infinite or zero. Predictions and "
             "tests still hold. For finite estimates, merge those categories with their "
             "neighbours, use fewer knots, or add a small penalty such as ridge=0.001."
         )
     elif _separates_despite_smoothing(fitted):
         fitted.cautions.append(
-            f"Separation: the predictors tell the classes of {fitted.scalings[0].label!r} apart "
+            f"Separation: the predictors tell the classes of {fitted.outcome.label!r} apart "
             "all but perfectly, so only the smoothing keeps the odds ratios finite, and their "
             "sizes mean little. Predictions still hold. Check that no predictor restates the "
             "outcome, or add a small penalty such as ridge=0.001."
@@ -80,17 +80,17 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
     if problem.transforms_outcome and (apart := _cases_set_apart(fitted, sample, problem)):
         cases, share = apart
         fitted.cautions.append(
-            f"The fit is degenerate: the transformation of {fitted.scalings[0].label!r} puts "
+            f"The fit is degenerate: the transformation of {fitted.outcome.label!r} puts "
             f"{share:.0%} of its variance in {'one row' if cases == 1 else f'{cases} rows'}, so "
             f"r² = {fitted.rsquared:.3f} and the tests describe little else. Give the "
-            f"outcome {'a lower bound' if fitted.scalings[0].options.bound else 'bound=2.5'}, or a "
+            f"outcome {'a lower bound' if fitted.outcome.scaling.options.bound else 'bound=2.5'}, or a "
             "stricter level, or merge rare categories."
         )
 
 
 def _separates_despite_smoothing(fitted: Fitted) -> bool:
     """Smoothing keeps the estimates finite, so no term counts as ``separated``."""
-    classes = fitted.family is not None and fitted.family.has_classes
+    classes = fitted.outcome.is_discrete and fitted.outcome.has_classes
     perfect = fitted.deviance < _DEVIANCE_LEFT_IF_SEPARATED * fitted.null_deviance
     return classes and is_smoothed(fitted) and perfect and not fitted.penalised
 
@@ -131,7 +131,7 @@ def _check_identification(
         fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
         fitted.cautions.append(f"The fit is not identified: {reason}")
 
-    smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.scalings[1:]])
+    smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.terms])
     if not fitted.penalised and (
         fitted.df[1:][~smoothed].sum() >= fitted.nobs - 1 or np.sum(~smoothed) >= fitted.nobs
     ):
@@ -220,7 +220,7 @@ def _furthest_cases(
 def _cases_set_apart(fitted: Fitted, sample: Sample, problem: Problem) -> tuple[int, float] | None:
     """How few cases hold too much of the transformed outcome's variance, and their share of it."""
     few = min(max(fitted.nobs // 100, 3), 10)
-    if fitted.nobs < 5 * few or not fitted.betas[1:].any():
+    if fitted.nobs < 5 * few or not fitted.active:
         return None
     # No value of a function lies further out than its coefficients do.
     if few * sample.largest_share * np.square(fitted.coef(0)).max() < _MOST_IN_ONE_CASE:

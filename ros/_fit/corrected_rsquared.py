@@ -15,7 +15,7 @@ _DIRECTION = 0.45
 
 
 def _outcome_dimension(fitted: Fitted) -> float:
-    outcome = fitted.scalings[0]
+    outcome = fitted.outcome.scaling
     if not outcome.traits.order_restricted:
         return outcome.size - 1
     # The levels that an isotonic fit to noise is expected to have. Its constant counts here,
@@ -28,7 +28,7 @@ def corrected_rsquared(fitted: Fitted) -> float:
     """It is ``rsquared_adj`` if the outcome is linear and no direction was fitted."""
     directions = sum(
         bool(beta) and term.traits.order_restricted and not term.direction and term.basis.size > 2
-        for beta, term in zip(fitted.betas[1:], fitted.scalings[1:], strict=True)
+        for beta, term in zip(fitted.term_betas, fitted.terms, strict=True)
     )
     p, total, rsquared = fitted.df_model + _DIRECTION * directions, fitted.nobs - 1, fitted.rsquared
     m = _outcome_dimension(fitted) if p else 1

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._solver.design.linalg import SINGULAR
 from ros._solver.problems import least_squares_problem
@@ -54,7 +55,7 @@ def collinearity_work(sample: Sample) -> int:
 def zero_order(fitted: Fitted, sample: Sample) -> Floats:
     """Each transformed predictor's correlation with the transformed outcome."""
     predictors = np.arange(1, len(fitted.scalings))
-    if fitted.family:
+    if not fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
         return np.full(len(predictors), np.nan)
     if sample.design.use_gram:
         products = sample.products(fitted.shapes, predictors, np.array([0]))[:, 0]
@@ -68,14 +69,15 @@ def zero_order(fitted: Fitted, sample: Sample) -> Floats:
 
 def _part(fitted: Fitted, sample: Sample, tolerance: Floats) -> Floats:
     """The part correlations follow from β and the tolerance, in a least squares fit."""
-    if fitted.penalised or fitted.family or is_smoothed(fitted):
+    has_squares = fitted.outcome.offers(Capability.SUMS_OF_SQUARES)
+    if fitted.penalised or is_smoothed(fitted) or not has_squares:
         return np.full(len(tolerance), np.nan)
     idle = fitted.betas == 0
     if idle.any():
         # A term that its direction holds at zero is not in that fit, so it is not partialled out.
         shapes = np.where(idle.repeat(np.diff(sample.design.layout.start)), 0.0, fitted.shapes)
         tolerance = np.where(idle[1:], tolerance, _collinearity(sample, shapes).tolerance)
-    part = fitted.betas[1:] * np.sqrt(tolerance)
+    part = fitted.term_betas * np.sqrt(tolerance)
     return np.where(fitted.labels.isin(fitted.unidentified), np.nan, part)
 
 
@@ -102,7 +104,7 @@ def importance(fitted: Fitted, zero_order: Floats) -> Floats:
     """Pratt's shares of r², which add up to 1 only for a least squares fit."""
     if fitted.penalised or fitted.rsquared == 0:
         return np.full(len(fitted.labels), np.nan)
-    shares = fitted.betas[1:] * np.nan_to_num(zero_order)
+    shares = fitted.term_betas * np.nan_to_num(zero_order)
     shares /= shares.sum() if is_smoothed(fitted) else fitted.rsquared
     return np.where(fitted.labels.isin(fitted.unidentified), np.nan, shares + 0.0)
 

@@ -10,9 +10,11 @@ import pandas as pd
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats, Ints
 from ros._formula.source import read_source
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.fits import Fits
+from ros._outcomes.outcome import Outcome
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.problem import Settings
-from ros._solver.design.family import Family
 from ros._tables.table import Table
 
 
@@ -20,6 +22,7 @@ from ros._tables.table import Table
 class Fitted:
     """Blocks are numbered as in the solver: the outcome is 0, and has a β of 1."""
 
+    outcome: Outcome
     scalings: list[Scaling]
     shapes: Floats  # the coefficients of every ϑ and φ, end to end
     betas: Floats  # after any rescaling
@@ -37,8 +40,8 @@ class Fitted:
     unidentified: list[str] = field(default_factory=list)
     # Kish's: how many equally weighted cases are worth as much, where the weights are for sampling.
     effective_nobs: float = np.inf
-    # Under a family. Then `ape` is the mean deviance, and the outcome's block holds the intercepts.
-    family: Family | None = None
+    # These are for a likelihood, whose `ape` is the mean deviance.
+    dispersion: float = 1.0  # Pearson's estimate, if the likelihood has one to estimate
     offsets: dict[str, str | None] = field(default_factory=dict)  # each one's column, if it has one
     null_deviance: float = np.nan
     llf: float = np.nan
@@ -48,11 +51,38 @@ class Fitted:
 
     @property
     def deviance(self) -> float:
-        return self.ape * self.nobs if self.family else np.nan
+        return self.ape * self.nobs
 
     @property
     def intercepts(self) -> Floats:
-        return self.coef(0)[: self.family.n_intercepts(self.scalings[0].size) if self.family else 0]
+        return self.outcome.intercepts(self.coef(0))
+
+    @property
+    def terms(self) -> list[Scaling]:
+        return self.scalings[1:]
+
+    @property
+    def term_betas(self) -> Floats:
+        return self.betas[1:]
+
+    @property
+    def term_blocks(self) -> range:
+        return range(1, len(self.scalings))
+
+    @property
+    def active(self) -> list[int]:
+        """The blocks of the terms that are not zero."""
+        return [k for k in np.flatnonzero(self.betas).tolist() if k]
+
+    @property
+    def transformed(self) -> range:
+        """The blocks that have a transformation: the terms, and the outcome if it is scaled."""
+        return range(not self.outcome.offers(Capability.TRANSFORMATION), len(self.scalings))
+
+    @cached_property
+    def estimate(self) -> Fits:
+        coefs = self.shapes * self.betas.repeat(np.diff(self._start))
+        return Fits.unrestricted(self.scalings, coefs[None])
 
     @cached_property
     def _start(self) -> Ints:
@@ -112,7 +142,7 @@ class Fitted:
         """Each block's degrees of freedom; none for a term at zero."""
         df = np.zeros(len(self.scalings), np.int64)
         for k in np.flatnonzero(self.betas).tolist():
-            if k == 0 and self.family:
+            if k not in self.transformed:
                 df[k] = len(self.intercepts)
                 continue
             if (
@@ -146,17 +176,16 @@ class Fitted:
 
     def linear_predictor(self, table: Table, unseen: str) -> Floats:
         """A term at zero is not read, so its column may be absent, missing or unseen."""
-        total, active = np.zeros(len(table)), np.flatnonzero(self.betas[1:]) + 1
-        transformed = self.transform(table, active.tolist(), unseen)
-        for beta, values in zip(self.betas[active], transformed, strict=True):
+        total, transformed = np.zeros(len(table)), self.transform(table, self.active, unseen)
+        for beta, values in zip(self.betas[self.active], transformed, strict=True):
             total += beta * values
         return total
 
     def invert(self, linear: Floats) -> Floats:
         """The outcome's points whose transformation is nearest to the linear predictor."""
-        outcome = self.scalings[0]
+        outcome = self.outcome.scaling
         # An empty model leaves the outcome untransformed.
-        if outcome.traits.spline and not outcome.traits.signed and self.betas[1:].any():
+        if outcome.traits.spline and not outcome.traits.signed and self.active:
             raise ROSError(
                 f"The transformation of the outcome {outcome.label!r} is a spl(), which has no "
                 "inverse. Use predict(which='linear') and resid_working, or fit it with mono()."

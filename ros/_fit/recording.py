@@ -4,11 +4,14 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
+from ros._fit.row_scores import pearson_dispersion
+from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._sample.sample import Sample
 from ros._solver.descent.orientation import orient
 from ros._solver.descent.problem import Problem, Settings, term_penalties
 from ros._solver.descent.soundness import rounding_error
 from ros._solver.design.cones import is_monotone
+from ros._solver.design.family import Dispersion
 from ros._solver.design.sums import Depth
 from ros._solver.design.within import within_price
 from ros._solver.likelihood.reweighting import LikelihoodProblem
@@ -22,7 +25,7 @@ def fit_statistics(
     sample: Sample, problem: Problem, coefs: Floats, factors: Floats, solver_losses: Floats
 ) -> Floats:
     """Three rows: each fit's loss and, once its blocks are rescaled, its apparent error and r²."""
-    if sample.family and np.isfinite(solver_losses).all():
+    if isinstance(problem, LikelihoodProblem) and np.isfinite(solver_losses).all():
         loss, rsquared = solver_losses.clip(0.0), np.full(len(coefs), np.nan)
     else:
         loss, rsquared = _loss_and_rsquared(sample, problem, coefs)
@@ -48,8 +51,8 @@ def _loss_and_rsquared(sample: Sample, problem: Problem, coefs: Floats) -> tuple
 
 
 def _moments(sample: Sample, coef: Floats) -> Floats:
-    predictor, outcome = sample.design.linear_predictor(coef), -sample.evaluate(0, coef)
-    return np.array([outcome**2, predictor**2, predictor * outcome]) @ sample.shares
+    outcome, predictor, _ = sample.design.on_rows(coef)
+    return np.asarray(np.array([outcome**2, predictor**2, predictor * outcome]) @ sample.shares)
 
 
 def _squared_shares(sample: Sample) -> float:
@@ -57,9 +60,8 @@ def _squared_shares(sample: Sample) -> float:
 
 
 def saturated_likelihood(sample: Sample) -> float:
-    response = sample.design.response
-    assert response
-    return float(sample.shares @ response.family.saturated(response.y))
+    assert isinstance(sample.outcome, LikelihoodOutcome)
+    return float(sample.shares @ sample.outcome.saturated(sample.design.outcome.points))
 
 
 def penalty_paid(
@@ -98,6 +100,7 @@ def record_fit(
         sample, problem, coefs, factors[None], solution.objective - paid
     )
     fitted = Fitted(
+        outcome=sample.outcome,
         scalings=sample.scalings,
         shapes=shapes,
         betas=betas,
@@ -119,9 +122,11 @@ def record_fit(
     fitted.searched = sample.search is not None
     if sample.design.needs_gram:
         fitted.edf = _edf(problem, solution.state.coef, settings, rescale)
-    if response := sample.design.response:
-        fitted.family, fitted.offsets = response.family, sample.offsets
-        fitted.null_deviance = problem.null_deviance * sample.nobs
-        saturated = sample.total(saturated_likelihood)
-        fitted.llf = (saturated - fitted.ape / 2) * sample.nobs
+    if isinstance(outcome := sample.outcome, LikelihoodOutcome):
+        fitted.offsets, fitted.null_deviance = sample.offsets, problem.null_deviance * sample.nobs
+        if outcome.family.dispersion is Dispersion.ESTIMATED:
+            # An exact fit has a finite likelihood only with some dispersion.
+            fitted.dispersion = max(pearson_dispersion(fitted, sample), 1e-30)
+        perfect = sample.total(saturated_likelihood) + outcome.dispersion_term(fitted.dispersion)
+        fitted.llf = (perfect - fitted.ape / 2 / fitted.dispersion) * sample.nobs
     return fitted

@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import check_flag
 from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
-from ros._fit.family_rows import informative_cases
+from ros._fit.expected import learn_link
 from ros._fit.fitted import Fitted
-from ros._fit.response import is_learned, learn_link, model_link
+from ros._fit.row_scores import informative_cases, pearson_dispersion
 from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
 from ros._inference.averages.support import Support, find_support
@@ -31,10 +32,10 @@ from ros._inference.uncertainty.summary_policy import (
 )
 from ros._kernels.structures import State
 from ros._notices.notice import warn
-from ros._outcomes.fits import Fits
+from ros._outcomes.least_squares import is_two_valued
+from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.links import Identity, Link
 from ros._sample.sample import Sample
-from ros._sample.sampling import is_two_valued
 from ros._solver.search.freedom import term_edf
 
 _FEW_EVENTS = 20
@@ -78,7 +79,8 @@ class Analysis:
     rough_bootstrap: Bootstrap | None = None  # of fewer samples, for the summary alone
     allowance: Allowance = field(default_factory=Allowance)
     separation: Separation | None = None
-    overdispersion: float | None = None  # of counts
+    overdispersion: float | None = None  # the α of a new row's variance
+    dispersion: float | None = None  # Pearson's
     edf: Floats | None = None  # by term
     two_valued: bool = False  # the outcome
     drawn_from: int = 0  # the rows of the fit, if ``training`` has only a sample of them
@@ -88,7 +90,7 @@ class Analysis:
             self.cov_type, self.sampling = sample.cov_type, sample.sampling.describe()
 
     def outcome_is_two_valued(self) -> bool:
-        return is_two_valued(self.sample.design.blocks[0]) if self.sample else self.two_valued
+        return is_two_valued(self.sample.design.outcome) if self.sample else self.two_valued
 
     def get_separation(self) -> Separation | None:
         if self.separation is None and self.fitted.separated:
@@ -98,6 +100,10 @@ class Analysis:
     def intercepts(self) -> Floats:
         separation = self.get_separation()
         return separation.intercepts() if separation else self.fitted.intercepts.copy()
+
+    def named_intercepts(self) -> pd.Series:
+        assert isinstance(self.fitted.outcome, LikelihoodOutcome)
+        return self.fitted.outcome.named_intercepts(self.intercepts())
 
     def get_edf(self) -> Floats:
         fitted = self.fitted
@@ -118,6 +124,16 @@ class Analysis:
             sample = self.excerpt or self.rows("A count").sample
             self.overdispersion = find_overdispersion(self.fitted, sample)
         return self.overdispersion
+
+    def get_dispersion(self) -> float:
+        if self.dispersion is None:
+            self.dispersion = pearson_dispersion(self.fitted, self.rows("The dispersion").sample)
+        return self.dispersion
+
+    @property
+    def response_rule(self) -> str:
+        """The rule of ``predict``. A model saved in format 1 keeps its own rule for classes."""
+        return "nearest" if self.is_format_1 else self.fitted.outcome.response_rule
 
     @property
     def sample(self) -> Sample | None:
@@ -195,7 +211,7 @@ class Analysis:
         if self._informative_cases > 1:
             return None
         return (
-            f"There are no standard errors or intervals: {self.fitted.scalings[0].label!r} is the "
+            f"There are no standard errors or intervals: {self.fitted.outcome.label!r} is the "
             "same in all cases but one, which every bootstrap sample would repeat. Use more rows."
         )
 
@@ -222,11 +238,12 @@ class Analysis:
     def get_link(self, scale: str = "response", remedy: str = "scale='linear'") -> Link:
         """The estimate's. ``remedy`` is offered if the outcome has no units to answer in."""
         if scale != "response":
-            return Identity(Fits.of_estimate(self.fitted), np.empty((1, 0)))
+            return Identity(self.fitted.estimate)
         if self.link is None:
-            kind = model_link(self.fitted, remedy)
-            if not is_learned(self.fitted):
-                self.link = kind(Fits.of_estimate(self.fitted), np.empty((1, 0)))
+            outcome = self.fitted.outcome
+            outcome.require_units(remedy)
+            if not outcome.learns_link:
+                self.link = outcome.link(self.fitted.estimate)
             else:
                 self._require_format_2()
                 sample = self.excerpt or self.rows("The outcome's link").sample
@@ -264,9 +281,7 @@ class Analysis:
         if bootstrap and bootstrap._has_draws():
             source = bootstrap._draws()
             linear = scale != "response"
-            draws = (
-                Identity(source.fits, np.empty((len(source.fits), 0))) if linear else source.link
-            )
+            draws = Identity(source.fits) if linear else source.link
         if levels:
             return Margins(estimate, draws, self.sample, None, self.interactions)
         return self.margins_of(estimate, draws, ratios=scale == "ratio")

@@ -36,7 +36,7 @@ def _why_tests_are_weak(analysis: Analysis) -> list[str]:
     fitted, tests = analysis.fitted, analysis.tests
     names = [
         own.label
-        for k, own in enumerate(fitted.scalings[1:], 1)
+        for k, own in enumerate(fitted.terms, 1)
         if has_slope(own)
         and np.square(fitted.coef(k)[:2]).max() > max(fitted.nobs / 2, _FAR_OUT**2)
         and (tests is None or tests.pvalues[k - 1] > _CLEAR)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ros._common.typing import Floats
+from ros._outcomes.fits import SampleRows
 from ros._outcomes.links import Link, LinkInputs
-from ros._sample.sample import Sample
+from ros._outcomes.scales import LOGIT
 from ros._scaling.scaling import Scaling
 from ros._solver.design.linalg import SINGULAR
 
@@ -31,7 +32,7 @@ class Stereotype(Link):
     slope, by maximum likelihood. A penalty limits the slope.
     """
 
-    has_classes = True
+    has_classes, scale = True, LOGIT
 
     @classmethod
     def learn(cls, inputs: LinkInputs) -> Floats:
@@ -62,7 +63,7 @@ def _fit_to_one_score(inputs: LinkInputs, linear: Floats, worths: Floats, most: 
     bins, n_classes = 8192 if inputs.precise else 64, sample.scalings[0].size
     cells = ((linear / (2 + np.abs(linear)) + 1) * (bins / 2)).astype(np.intp)
     cells += bins * np.arange(n_fits)[:, None]
-    by_class = (cells * n_classes + sample.design.blocks[0].points).ravel()
+    by_class = (cells * n_classes + sample.design.outcome.points).ravel()
     totals = np.bincount(by_class, inputs.shares.ravel(), n_fits * bins * n_classes)
     shares: Floats = np.asarray(totals, np.float64).reshape(n_fits, bins, n_classes)
     sums = np.bincount(cells.ravel(), (inputs.shares * linear).ravel(), n_fits * bins)
@@ -141,10 +142,10 @@ def is_plain_discriminant(scalings: Sequence[Scaling]) -> bool:
 
 
 def _fit_to_class_scores(
-    sample: Sample, terms: Floats, loadings: Floats, shares: Floats, most: float
+    sample: SampleRows, terms: Floats, loadings: Floats, shares: Floats, most: float
 ) -> Floats:
     """One fit's constant for each class, and the slope of its discriminant scores."""
-    codes, n_classes = sample.design.blocks[0].points, loadings.shape[1]
+    codes, n_classes = sample.design.outcome.points, loadings.shape[1]
     rows, weights, room = np.flatnonzero(shares), shares[shares > 0], _MOST_SCORES // n_classes
     if len(rows) > room:
         # Even steps through the weight, class by class.
@@ -169,13 +170,13 @@ class Discriminant(Link):
     The parameters are each class's constant, and then each term's loading on each class.
     """
 
-    has_classes = True
+    has_classes, scale = True, LOGIT
 
     @classmethod
     def learn(cls, inputs: LinkInputs) -> Floats:
         sample, fits, (lasso, ridge) = inputs.sample, inputs.fits, inputs.penalty
         active, n_classes = fits.active(), sample.scalings[0].size
-        codes = sample.design.blocks[0].points
+        codes = sample.design.outcome.points
         terms = np.empty((len(fits), len(active), len(codes)))
         for j, k in enumerate(active):
             terms[:, j] = fits.values(k, sample.points(k)).T

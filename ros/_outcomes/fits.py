@@ -4,15 +4,29 @@ An array of their values has a row for each point and a column for each fit.
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
-from ros._fit.fitted import Fitted
-from ros._sample.sample import Sample
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
+from ros._solver.design.design import Design
+
+
+class SampleRows(Protocol):
+    """What fits and links need of the rows of a model."""
+
+    scalings: list[Scaling]
+    design: Design
+
+    @property
+    def nobs(self) -> int: ...
+
+    def points(self, k: int, rows: slice | Ints = slice(None)) -> Floats: ...
+
+    def units(self, k: int) -> Floats: ...
 
 
 class Fits:
@@ -30,20 +44,16 @@ class Fits:
         self._completed: dict[int, Floats] = {}
 
     @classmethod
-    def of_estimate(cls, fitted: Fitted) -> "Fits":
-        coefs = fitted.shapes * fitted.betas.repeat([scaling.size for scaling in fitted.scalings])
-        return cls.unrestricted(fitted.scalings, coefs[None])
-
-    @classmethod
     def unrestricted(cls, scalings: Sequence[Scaling], given: Floats) -> "Fits":
         """Fits whose curves hold over their whole range."""
         return cls(scalings, given, _whole_ranges(len(given), len(scalings)))
 
     @classmethod
-    def of_solution(cls, sample: Sample, coef: Floats, factors: Floats, weights: Floats) -> "Fits":
-        """From the solver's coefficients for the rows that have ``weights``."""
-        coefs = coef * factors.repeat(np.diff(sample.design.layout.start))
-        coefs[sample.design.span(0)] = -coef[sample.design.span(0)]
+    def of_solution(
+        cls, sample: SampleRows, coef: Floats, factors: Floats, weights: Floats
+    ) -> "Fits":
+        """The fit that has the solver's ``coef`` on the rows that have ``weights``."""
+        coefs = sample.design.signed(coef) * factors.repeat(np.diff(sample.design.layout.start))
         for k in range(sample.design.response is not None, len(sample.scalings)):
             scaling = sample.scalings[k]
             if scaling.margins or scaling.options.smooth:
@@ -82,6 +92,11 @@ class Fits:
                     ordered[i] = np.interp(values, values[known[i]], ordered[i, known[i]])
             self._completed[k] = np.nan_to_num(coefs).T.copy()
         return self._completed[k]
+
+    @property
+    def intercepts(self) -> Floats:
+        """Fits by intercepts, under a family."""
+        return self.coef(0)[:-1].T
 
     def values(self, k: int, points: Floats) -> Floats:
         """Block ``k``'s function: ϑ, or βφ."""
@@ -126,7 +141,7 @@ class Fits:
         varies = self.ranges[:, k, 0] < self.ranges[:, k, 1]
         return np.where(np.isnan(points)[:, None], present[-1], varies)
 
-    def linear_predictor(self, sample: Sample) -> Floats:
+    def linear_predictor(self, sample: SampleRows) -> Floats:
         total = np.zeros((sample.design.n_rows, len(self)))
         for k in self.active():
             total += self.values(k, sample.points(k))
@@ -142,7 +157,7 @@ def _whole_ranges(n_fits: int, n_blocks: int) -> Floats:
     return np.tile([-np.inf, np.inf], (n_fits, n_blocks, 1))
 
 
-def fitted_ranges(sample: Sample, weights: Floats) -> Floats:
+def fitted_ranges(sample: SampleRows, weights: Floats) -> Floats:
     """The ``ranges`` of fits to weighted rows. ``weights`` is fits by rows."""
     ranges, used = _whole_ranges(len(weights), len(sample.scalings)), weights > 0
     for k, scaling in enumerate(sample.scalings):

@@ -4,24 +4,31 @@ A class's probability is a product of three: of exceeding the cut below it, of n
 above, and of a factor that depends only on the gap between the two cuts.
 """
 
-import numpy as np
+from itertools import pairwise
 
+import numpy as np
+import pandas as pd
+
+from ros._common.errors import ROSError, in_formula, listing
+from ros._common.options import MAX_ORDINAL_CLASSES
 from ros._common.typing import Array, Floats
-from ros._outcomes.binomial import log_logistic, logistic
-from ros._solver.design.family import Derivatives, Family, Part
+from ros._formula.terms import Ordinal
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.likelihood import ClassOutcome
+from ros._outcomes.logits import LogitFamily, log_logistic, logistic
+from ros._outcomes.naming import class_texts
+from ros._solver.design.family import Derivatives, InterceptPart
 
 # A class that a resample lacks has no gap.
 _LEAST_GAP = 1e-100
 
 
 def _gaps(intercepts: Floats) -> Floats:
-    """Of the classes between the first and the last."""
+    """The distance between the two cuts of each class but the first and the last."""
     return np.asarray(np.maximum(-np.diff(intercepts), _LEAST_GAP))
 
 
-class ProportionalOdds(Family):
-    name, ratio, has_classes = "ordinal", "odds ratio", True
-
+class ProportionalOddsFamily(LogitFamily):
     def derivatives(self, y: Array, eta: Floats, intercepts: Floats) -> Derivatives:
         y, cuts = y.astype(np.intp), np.concatenate([[np.inf], intercepts, [-np.inf]])
         above, up, curved_up = log_logistic(eta + cuts[y])
@@ -29,8 +36,8 @@ class ProportionalOdds(Family):
         between = np.concatenate([[0.0], np.log(-np.expm1(-_gaps(intercepts))), [0.0]])
         # The outer classes have one cut. Their other part is zero, wherever it is counted.
         parts = (
-            Part(np.maximum(y - 1, 0), up, curved_up),
-            Part(np.minimum(y, len(intercepts) - 1), -down, curved_down),
+            InterceptPart(np.maximum(y - 1, 0), up, curved_up),
+            InterceptPart(np.minimum(y, len(intercepts) - 1), -down, curved_down),
         )
         return Derivatives(-2.0 * (above + below + between[y]), parts)
 
@@ -53,3 +60,34 @@ class ProportionalOdds(Family):
         differences = -np.diff(np.eye(len(intercepts)), axis=0)
         curvature = differences.T * (mass * slopes * (1.0 + slopes)) @ differences
         return (mass * slopes) @ differences, curvature
+
+
+class ProportionalOdds(ClassOutcome):
+    name, family, level = "ordinal", ProportionalOddsFamily(), Ordinal
+    capabilities = ClassOutcome.capabilities | {Capability.THRESHOLDS}
+    measures, response_rule = ("accuracy",), "likeliest"
+
+    def check(self, y: Array) -> None:
+        if self.scaling.size > MAX_ORDINAL_CLASSES:
+            raise ROSError(
+                f"{self._too_many_classes()}, above the limit of {MAX_ORDINAL_CLASSES} for "
+                f"family='ordinal'. Group them, or fit mono({in_formula(self.scaling.source)}) by "
+                "least squares."
+            )
+
+    def is_valid(self, coef: Floats) -> bool:
+        return self.scaling.level == "ord" and bool((np.diff(self.intercepts(coef)) <= 0).all())
+
+    def named_intercepts(self, intercepts: Floats) -> pd.Series:
+        """The thresholds θ of logit P(y ≤ j) = θⱼ − Σβφ, as other software gives them."""
+        names = [f"{low}/{high}" for low, high in pairwise(class_texts(self.scaling))]
+        return pd.Series(-intercepts, names, name="threshold")
+
+    def ratio_of(self, title: str) -> str:
+        return f"a higher {title}"
+
+    def notes(self) -> list[str]:
+        return [
+            f"The classes of {self.label!r} rise in the order "
+            f"{listing(class_texts(self.scaling), 12)}. coef is in log odds of a higher class."
+        ]

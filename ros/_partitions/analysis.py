@@ -10,7 +10,6 @@ import numpy as np
 from ros._common.options import MAX_SAMPLES, check_count, check_flag
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.response import is_learned, why_no_units
 from ros._inference.analysis import Analysis, Inference, Training
 from ros._inference.effects.importance import term_moments
 from ros._inference.tests.free_model import METHOD as SIGN_FLIP
@@ -76,7 +75,7 @@ class PartitionedAnalysis(Analysis):
         drawn = run_bootstrap(fitted, units, state, samples, None, search, seed, n_jobs, progress)
         assert drawn._resampled is not None
         description = f"{samples:,} bootstrap samples of {describe_units(sample)}"
-        description += ", one Newton step from the fit" * bool(fitted.family)
+        description += ", one Newton step from the fit" * bool(fitted.outcome.family)
         return Bootstrap(
             fitted,
             replace(drawn._replicates, description=description),
@@ -85,7 +84,7 @@ class PartitionedAnalysis(Analysis):
 
     def _unasked_samples(self, training: Training) -> int:
         design = training.sample.design
-        size = design.size * (1 + bool(self.fitted.family)) * (1 + 2 * design.is_smoothed)
+        size = design.size * (1 + bool(self.fitted.outcome.family)) * (1 + 2 * design.is_smoothed)
         if size <= _FULL_BOOTSTRAP:
             return DEFAULT_SAMPLES
         return FEW_SAMPLES if size <= _ROUGH_BOOTSTRAP else 0
@@ -93,7 +92,7 @@ class PartitionedAnalysis(Analysis):
     def _tests_for(self, se: bool | None) -> TermTests | None:
         sample, fitted = self.whole, self.fitted
         passes = len(fitted.labels) * (
-            _PASSES_FOR_A_TERM if fitted.family else sample.may_be_curved
+            _PASSES_FOR_A_TERM if fitted.outcome.family else sample.may_be_curved
         )
         slow = (
             passes * sample.design.n_rows > _MOST_ROWS_READ or sample.design.size > _ROUGH_BOOTSTRAP
@@ -106,7 +105,7 @@ class PartitionedAnalysis(Analysis):
         found, notes, fitted = super().inference(se), [], self.fitted
         if found.tests and SIGN_FLIP in found.tests.methods:
             notes.append(f"The signs that are flipped are those of {describe_units(self.whole)}.")
-        if is_learned(fitted) and not why_no_units(fitted.scalings[0]):
+        if fitted.outcome.learns_link and not fitted.outcome.why_no_units:
             n_drawn, n_rows = self.whole.excerpt.design.n_rows, self.whole.design.n_rows
             notes += [
                 f"Effects are carried to the outcome's units on a random {n_drawn:,} rows, "
@@ -119,7 +118,7 @@ class PartitionedAnalysis(Analysis):
 def _term_moments(
     sample: PartitionedSample, fitted: Fitted, resampled: Resampled | None, with_spans: bool
 ) -> Iterator[tuple[list[int], Floats, Floats | None]]:
-    each: Iterable[tuple[Fits, Floats]] = [(Fits.of_estimate(fitted), sample.data.gram)]
+    each: Iterable[tuple[Fits, Floats]] = [(fitted.estimate, sample.data.gram)]
     if isinstance(resampled, GroupResampled):
         each = resampled.weighings(MOST_DRAWS_BY_ROW)
     starts = sample.design.layout.start[:-1]

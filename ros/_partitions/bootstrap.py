@@ -80,7 +80,7 @@ class _ExpandedDesign(PartitionedDesign):
 def groups_as_rows(sample: PartitionedSample, coef: Floats) -> Sample:
     """The sample that the bootstrap draws from. Each row is a group, and a cluster of its own."""
     design, count = sample.design.by(sample.groups), sample.groups.count
-    if sample.family:
+    if sample.outcome.family:
         work = partial(_sums_by_group, design.plan, coef)
         sums = design.rows.total(work, "Likelihood", in_order=True)
         design = _ExpandedDesign(design.rows, design.plan, coef, sums)

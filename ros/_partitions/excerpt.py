@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ros._common.typing import Floats, Ints
-from ros._fit.family_rows import offset_predictor
 from ros._fit.fitted import Fitted
-from ros._fit.response import has_classes
-from ros._outcomes.links import quantile_levels
+from ros._fit.row_scores import row_fit
+from ros._outcomes.smearing import quantile_levels
 from ros._sample.partitions.groups import Groups
 from ros._sample.partitions.sample import LocalSample, PartitionedSample
 from ros._sample.sample import Sample
@@ -21,13 +20,12 @@ _BINS = 48
 
 
 def _coordinates(fitted: Fitted, sample: Sample) -> tuple[Floats, Floats]:
-    linear, outcome = offset_predictor(fitted, sample), sample.design.blocks[0].points
-    if has_classes(fitted.scalings[0]):
-        return linear, outcome
-    if fitted.family:
-        means = fitted.family.expected(linear, fitted.intercepts)[:, 0]
-        return linear, (outcome - means) / np.sqrt(means + 1e-300)
-    return linear, sample.evaluate(0, fitted.shapes) - linear
+    """Each row's linear predictor, and its class or its Pearson residual."""
+    rows = row_fit(fitted, sample)
+    if fitted.outcome.has_classes:
+        return rows.predictor, sample.design.outcome.points
+    scores = fitted.outcome.unit_scores(rows)
+    return rows.predictor, scores.score / np.sqrt(scores.weight)
 
 
 @dataclass
@@ -56,8 +54,8 @@ class Calibrated:
         plain, levels = whole.excerpt, quantile_levels(_BINS)[0]
         # A rounding error must not carry a tie across an edge.
         edges = [np.quantile(own, levels) + 1e-9 for own in _coordinates(fitted, plain)]
-        if has_classes(fitted.scalings[0]):
-            edges[1] = np.arange(fitted.scalings[0].size) + 0.5
+        if fitted.outcome.has_classes:
+            edges[1] = np.arange(fitted.outcome.scaling.size) + 0.5
         grid = _Grid(fitted, edges, np.empty(0, np.intp))
         grid.keys, self._cells = np.unique(grid.all_keys(plain), return_inverse=True)
         self._by_group = whole.total(_weigh_cells, grid, whole.groups, in_order=True)

@@ -51,8 +51,8 @@ class PartitionedResults(ROSResults):
 
     def _lazily(self, ask: Callable[[ROSResults], Any], needs_classes: bool = False) -> Any:
         sample, state = self._analysis.whole, self._analysis.training.state
-        if needs_classes and not self._fitted.family:
-            self._classes()
+        if needs_classes and self._analysis.response_rule == "likeliest":
+            self._analysis.get_link()
         analysis = replace(Detached.of(self._analysis), training=Training(sample.outline, state))
         work = partial(_on_part, analysis, sample.rows.reader, sample.groups, ask)
         frame = sample.rows.partitions.frame

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ros._common.typing import Array, Bools, Floats, Ints
-from ros._fit.response import link_type
 from ros._kernels.structures import Rows, Weighting
 from ros._outcomes.fits import Fits
-from ros._outcomes.links import Smeared, Straight
+from ros._outcomes.links import NumericLink
 from ros._sample.partitions.design import with_margins
 from ros._sample.partitions.groups import Groups
 from ros._sample.partitions.sample import LocalSample
@@ -105,18 +104,22 @@ class Scoring:
         scalings = self.outline.scalings
         assert held.observed is not None
         for points, coefs in held.scorer.batches(self.grid, enumerate(trained.coefs)):
-            fits = Fits(scalings, -coefs.T, np.repeat(trained.ranges[None], len(points), 0))
+            fits = Fits(
+                scalings,
+                self.outline.design.signed(coefs.T),
+                np.repeat(trained.ranges[None], len(points), 0),
+            )
             for i, linear in enumerate(held.scorer.add_up(coefs, first=1).T):
-                link = link_type(scalings[0])(fits.take(slice(i, i + 1)), np.empty((1, 0)))
-                assert isinstance(link, Straight | Smeared)
+                link = self.outline.outcome.link(fits.take(slice(i, i + 1)))
+                assert isinstance(link, NumericLink)
                 yield [points[i]], (link.typical(linear) - held.observed)[None] ** 2
 
     def _score(self, held: Held, trained: Trained) -> Scored:
         mass, unseen, judge = held.weights * held.cases, held.unseen, None
         if held.response and trained.outcomes:
             judge = _BinnedScorer(
-                held.scorer, held.response, mass, *trained.outcomes, self.in_units,
-                trained.separated.__contains__,
+                self.outline.outcome, held.scorer, held.response, mass, *trained.outcomes,
+                self.in_units, trained.separated.__contains__,
             )  # fmt: skip
             terms = slice(self.outline.scalings[0].size, None)
             squares = np.square(trained.coefs)[:, terms] @ trained.data.mass[terms]
@@ -153,7 +156,7 @@ class Scoring:
         found: list[Scored | None] = [None] * (folds.count if folds else 1)
         observed = None
         if self.in_units and not response:
-            observed = observed_outcome(sample.scalings[0], sample.points(0), sample.units(0))
+            observed = observed_outcome(sample.outcome, sample.points(0), sample.units(0))
         for fold, rows, cases in folds.members(sample.part) if folds else every:
             if (own := trained.get(fold)) is None:
                 continue

@@ -76,6 +76,7 @@ class GroupedModel(FreeModel):
         sample: PartitionedSample,
         blocks: Sequence[Block],
         visit: Sequence[int] = (),
+        dispersion: float = 1.0,
         curvature: Any = None,
     ) -> None:
         order, nobs = np.array([*visit, *range(len(visit) + 1, len(blocks))]), sample.nobs
@@ -90,7 +91,7 @@ class GroupedModel(FreeModel):
         self.df_resid = nobs - 1 - self.whole.rank
         self.cases = Cases(
             np.ones(1), np.array([float(nobs)]), nobs, sample.sampling, robust,
-            sample.may_be_curved, minority(sample) < nobs / 2, in_groups=True,
+            sample.may_be_curved, minority(sample) < nobs / 2, dispersion, in_groups=True,
         )  # fmt: skip
 
     @cached_property
@@ -100,7 +101,9 @@ class GroupedModel(FreeModel):
     def like(
         self, blocks: Sequence[Block], visit: Sequence[int] = (), curvature: Floats | None = None
     ) -> "GroupedModel":
-        return GroupedModel(self._sample, blocks, visit, curvature or self._curvature)
+        return GroupedModel(
+            self._sample, blocks, visit, self.cases.dispersion, curvature or self._curvature
+        )
 
     def design_of(self, blocks: Sequence[Block]) -> Design:
         return PartitionedDesign(
@@ -148,7 +151,7 @@ open_model.register(PartitionedSample, GroupedModel)
 
 @minority.register
 def _minority(sample: PartitionedSample) -> int:
-    outcome = sample.census.values[sample.scalings[0].label]
+    outcome = sample.census.values[sample.outcome.label]
     commonest = max(outcome.at_ends) if outcome.sums is None else outcome.sums[CASES].max()
     return sample.nobs - int(commonest)
 
@@ -159,10 +162,10 @@ def _ranked_outcome(sample: PartitionedSample, block: Block) -> Block:
     ranked = ranked_outcome(sample.excerpt, block)
     if ranked is block:
         return block
-    values, first = np.unique(sample.excerpt.design.blocks[0].points, return_index=True)
+    values, first = np.unique(sample.excerpt.design.outcome.points, return_index=True)
     some = np.unique(np.linspace(0, len(values) - 1, _RANKED_POINTS).astype(np.intp))
     scores = partial(np.interp, xp=values[some], fp=ranked.points[first[some]])
-    points: Any = sample.design.blocks[0].points
+    points: Any = sample.design.outcome.points
     return replace(ranked, points=points.then(scores))
 
 

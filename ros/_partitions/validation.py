@@ -12,7 +12,6 @@ from ros._common.errors import ROSError
 from ros._common.options import check_count, check_flag
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
-from ros._fit.response import has_classes
 from ros._formula.source import columns_of
 from ros._formula.terms import Nominal
 from ros._kernels.structures import NO_GRAM, Weighting
@@ -91,7 +90,7 @@ class PartitionedAssessment(Assessment):
                 f"{'repeats' if self.method == 'cv' else 'The .632 estimate'} is not available on "
                 "Dask. With so many rows, one round of method='cv' is precise."
             )
-        if self.in_units and not sample.family and has_classes(sample.scalings[0]):
+        if self.in_units and sample.outcome.learns_link and sample.outcome.has_classes:
             raise ROSError(
                 "On Dask, least squares gives no share of wrong classes. Use scale='transformed', "
                 "or fit with family='binomial' or 'ordinal'."
@@ -119,7 +118,7 @@ class PartitionedAssessment(Assessment):
         if response := sample.design.response:
             classes = data.mass[sample.design.span(0)]
             outcomes = response._replace(y=np.arange(len(classes)), offset=None), classes * cases
-            if separated and not response.family.has_classes:
+            if separated and not sample.outcome.has_classes:
                 # They only set the limits of a rate that would otherwise be zero or infinite.
                 outcomes = sample.excerpt.design.response or response, sample.excerpt.shares * cases
         ranges = np.tile([-np.inf, np.inf], (len(with_margins(sample.design.blocks)), 1))
@@ -158,7 +157,7 @@ class PartitionedAssessment(Assessment):
         for fold, (counted, own) in zip(folds, fits, strict=True):
             counts.add(counted)
             trained |= {fold: own} if own else {}
-        counts.require(1, sample.scalings[0].label)
+        counts.require(1, sample.outcome.label)
         scored = sample.total(
             _score_folds, self._scoring(grid), self._folds, trained, in_order=True
         )
@@ -184,7 +183,7 @@ class PartitionedAssessment(Assessment):
             if first.ranks is not None:
                 pairs = [_ranked_pairs(*own.ranks) for own in parts if own.ranks is not None]
                 hits[:, 0] = np.sum(pairs, axis=0)
-            rates = hit_rates(self._sample.family, hits)
+            rates = hit_rates(self._sample.outcome, hits)
         unseen, by_split = round(sum(own.unseen for own in parts)), np.empty((0, len(sums.e)))
         nobs = round(sums.units)
         return Validated(sums.mean, by_unit.se, by_split, nobs, unseen, counts, separated, rates)

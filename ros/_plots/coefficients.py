@@ -36,7 +36,7 @@ def plot_coefficients(
 ) -> Figure:
     fitted, alpha = analysis.fitted, check_share("alpha", alpha)
     bootstrap = analysis.bootstrap_for(se)
-    chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, _MOST_ROWS)
+    chosen, note = choose_terms(fitted.labels, fitted.term_betas, terms, _MOST_ROWS)
     limits = bootstrap.conf_int(alpha).to_numpy()[chosen] if bootstrap else None
     panels = Panels(ax, 1, rows_size(len(chosen)))
     panel, betas, rows = panels.axes[0], shown_betas(fitted)[chosen], np.arange(len(chosen))
@@ -68,7 +68,7 @@ def plot_coefficients(
 def plot_tolerance(fits: list[tuple[str, Analysis]], terms: Any, ax: Any) -> Figure:
     analysis = fits[0][1]
     fitted = analysis.fitted
-    chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, _MOST_ROWS)
+    chosen, note = choose_terms(fitted.labels, fitted.term_betas, terms, _MOST_ROWS)
     labels, rows = fitted.labels[chosen], np.arange(len(chosen))
     before = analysis.get_diagnostics().before.tolerance[chosen]
     after = [

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ros._common.typing import Floats
-from ros._fit.prediction import value_text
 from ros._inference.analysis import Analysis
 from ros._inference.effects.effects import TermEffects
 from ros._inference.effects.requests import Request, name_points, name_rows
+from ros._outcomes.naming import value_text
 from ros._plots.canvas import PLAIN, colour, dashes, marker, shorten
 from ros._plots.products import has_rows
 from ros._plots.ratio_axis import runs_off

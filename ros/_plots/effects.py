@@ -12,8 +12,6 @@ from matplotlib.patches import Patch
 from ros._common.options import check_flag, check_share
 from ros._common.typing import Bools
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import class_texts, class_title
-from ros._fit.response import shown_classes
 from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import saved_points
 from ros._inference.effects.effect_cautions import warn_of_effects
@@ -31,6 +29,7 @@ from ros._inference.effects.requests import (
     separates,
 )
 from ros._inference.effects.short_effects import numbers_first
+from ros._outcomes.naming import class_texts, class_title, shown_classes
 from ros._plots.canvas import (
     MOST_PANELS,
     PLAIN,
@@ -92,21 +91,21 @@ def _chosen(analysis: Analysis, terms: Any) -> tuple[list[Asked], str]:
     fitted = analysis.fitted
     if terms is not None:
         return find_terms(analysis, terms), ""
-    chosen, note = choose_terms(fitted.labels, fitted.betas[1:], None, MOST_PANELS + 1)
+    chosen, note = choose_terms(fitted.labels, fitted.term_betas, None, MOST_PANELS + 1)
     return [numbers_first(analysis, i + 1) for i in chosen], note
 
 
 def _label(fitted: Fitted, scale: str, classes: list[int] | None) -> str:
     """``classes`` are those whose probabilities are drawn."""
-    outcome, family = fitted.scalings[0], fitted.family
+    outcome = fitted.outcome.scaling
     [title] = titles([outcome], _LONGEST_TITLE)
-    if family and family.name == "binomial":
-        classes = [1]
+    if (ratio := fitted.outcome.ratio) and scale != "response":
+        ratio = ratio if scale == "ratio" else f"log {ratio}"
+        return f"{ratio.capitalize()} for {fitted.outcome.ratio_of(title)}"
+    if fitted.outcome.has_classes and scale == "response":
+        classes = classes or [1]  # the event
     if classes and len(classes) == 1:
         title = class_title(outcome, title, classes[0])
-    if family and scale != "response":
-        ratio = family.ratio if scale == "ratio" else f"log {family.ratio}"
-        return f"{ratio.capitalize()} for {'a higher ' * (family.name == 'ordinal')}{title}"
     if scale == "linear":
         return f"Effect on transformed {title}"
     if classes:
@@ -127,7 +126,7 @@ def plot_effects(
 ) -> Figure:
     fitted, alpha = analysis.fitted, check_share("alpha", alpha)
     scale, simultaneous = check_scale(fitted, scale), bool(check_flag("simultaneous", simultaneous))
-    (asked, note), outcome = _chosen(analysis, terms), fitted.scalings[0]
+    (asked, note), outcome = _chosen(analysis, terms), fitted.outcome.scaling
     asked, ats, references = read_options(analysis, asked, at, reference)
     tabulated = analysis.margins(scale, None).is_tabulated
     requests = [

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.response import predicts_classes
 from ros._formula.source import read_source
 from ros._plots.canvas import PLAIN, Panels, colour, ink, shorten, thin
 from ros._scaling.scaling import titles
@@ -19,8 +18,8 @@ _MOST_ROWS = 1_000
 
 
 def observed_numbers(fitted: Fitted, table: Table) -> Floats:
-    outcome = fitted.scalings[0]
-    if outcome.kind != "number" or predicts_classes(fitted):
+    outcome = fitted.outcome.scaling
+    if outcome.kind != "number" or fitted.outcome.has_classes:
         raise ROSError(
             f"This plot is for a number or a count, which {outcome.label!r} is not fitted as. Use "
             "prediction_error(test=...), or plot_fit() for the calibration."

@@ -10,13 +10,13 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter
 
 from ros._common.typing import Bools, Floats
-from ros._fit.prediction import value_text
 from ros._inference.analysis import Analysis
 from ros._inference.averages.interactions import convert
 from ros._inference.averages.support import bin_edges
 from ros._inference.effects.requests import Asked, Given, given_values
 from ros._inference.effects.short_effects import commonest_values, numbers_first
 from ros._outcomes.fits import Fits
+from ros._outcomes.naming import value_text
 from ros._plots.canvas import (
     PLAIN,
     colour,

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from ros._common.options import check_choice
 from ros._common.typing import Floats
-from ros._fit.family_rows import scores_and_curvatures
+from ros._fit.row_scores import unit_scores
 from ros._inference.analysis import Analysis
 from ros._plots.canvas import MOST_PANELS, PLAIN, Panels, choose_terms, colour, guide, ink, shorten
 from ros._plots.products import product_axis
@@ -69,11 +69,11 @@ def plot_partial_residuals(
 ) -> Figure:
     original = check_choice("against", against, ("original", "transformed")) == "original"
     fitted, sample = analysis.fitted, analysis.rows("This plot").sample
-    chosen, note = choose_terms(fitted.labels, fitted.betas[1:], terms, MOST_PANELS + 1)
+    chosen, note = choose_terms(fitted.labels, fitted.term_betas, terms, MOST_PANELS + 1)
     # A family's working residuals are far from equally precise.
-    precisions = scores_and_curvatures(fitted, sample)[1] if fitted.family else 1.0
+    precisions = unit_scores(fitted, sample).weight
     blocks, scatter = [i + 1 for i in chosen], _Scatter(sample, analysis.drawn_from, precisions)
-    reach = np.quantile(np.abs(residuals), 0.95) * 1.5 if fitted.family else np.inf
+    reach = np.quantile(np.abs(residuals), 0.95) * 1.5 if fitted.outcome.is_discrete else np.inf
     axes = [
         product_axis(analysis, k)
         if fitted.scalings[k].margins
@@ -117,7 +117,7 @@ def plot_partial_residuals(
 
 def plot_fit(analysis: Analysis, residuals: Floats, ax: Any) -> Figure:
     fitted, sample = analysis.fitted, analysis.rows("This plot").sample
-    outcome, scatter = fitted.scalings[0], _Scatter(sample, analysis.drawn_from)
+    outcome, scatter = fitted.outcome.scaling, _Scatter(sample, analysis.drawn_from)
     transformed = sample.evaluate(0, fitted.shapes)
     linear = (transformed - residuals).round(12)
     curved, single = not outcome.traits.straight, isinstance(ax, Axes)

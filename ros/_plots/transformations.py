@@ -11,9 +11,10 @@ from matplotlib.patches import Patch
 from ros._common.options import check_share
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import class_texts, transformed_block
+from ros._fit.prediction import transformed_block
 from ros._inference.analysis import Analysis
 from ros._inference.uncertainty.separation import shown_betas
+from ros._outcomes.naming import class_texts
 from ros._plots.canvas import (
     MOST_PANELS,
     PLAIN,
@@ -43,8 +44,8 @@ def plot_transformations(
     analysis = fits[0][1]
     fitted = analysis.fitted
     if terms is None:
-        chosen, note = choose_terms(fitted.labels, fitted.betas[1:], None, MOST_PANELS)
-        blocks = [0] * (not fitted.family) + [i + 1 for i in chosen]
+        chosen, note = choose_terms(fitted.labels, fitted.term_betas, None, MOST_PANELS)
+        blocks = [0] * (0 in fitted.transformed) + [i + 1 for i in chosen]
     else:
         blocks, note = choose_terms(list(fitted.positions), fitted.betas, terms, MOST_PANELS)
         blocks = [transformed_block(fitted, fitted.scalings[k].label) for k in blocks]
@@ -53,7 +54,7 @@ def plot_transformations(
         [
             (i, other.fitted, other.fitted.positions[label])
             for i, (_, other) in enumerate(fits)
-            if label in (other.fitted.labels if other.fitted.family else other.fitted.positions)
+            if other.fitted.positions.get(label) in other.fitted.transformed
             and not other.fitted.scalings[other.fitted.positions[label]].margins
         ]
         for label in (fitted.scalings[k].label for k in blocks)
@@ -72,7 +73,7 @@ def plot_transformations(
             panel.set_title(panel_title(fitted, k), fontsize="medium", **PLAIN)
             continue
         # A linear outcome is only standardised, so there is nothing to be unsure of.
-        if bootstrap and not (k == 0 and fitted.scalings[0].traits.straight):
+        if bootstrap and not (k == 0 and fitted.outcome.scaling.traits.straight):
             _draw_band(panel, axis, fitted.scalings[k], bootstrap[1]._band(k, bootstrap[0]))
         for i, fit, own in group:
             draw_transformation(
@@ -114,11 +115,11 @@ def panel_title(fitted: Fitted, k: int) -> str:
 
 def _direction(fitted: Fitted, k: int) -> str:
     """Which way the outcome goes. A curve is drawn rising even where its β is negative."""
-    outcome, scaling, beta = fitted.scalings[0], fitted.scalings[k], fitted.betas[k]
+    outcome, scaling, beta = fitted.outcome.scaling, fitted.scalings[k], fitted.betas[k]
     if k == 0 or beta == 0 or scaling.label in fitted.unidentified:
         return ""
     name = shorten(outcome.label, 11)
-    if fitted.family:
+    if 0 not in fitted.transformed:
         if outcome.size == 2 and outcome.labels is not None:
             name = f"P({shorten(class_texts(outcome)[-1], 10)})"
     elif outcome.traits.signed:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ros._common.typing import Floats
-from ros._fit.prediction import value_text
 from ros._inference.analysis import Analysis
+from ros._outcomes.naming import value_text
 from ros._plots.canvas import PLAIN, Panels, guide, ink, shorten_apart, thin
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling, titles

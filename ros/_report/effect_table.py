@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import listing
-from ros._fit.prediction import value_text, variable_titles
-from ros._fit.response import has_classes, is_learned, shown_classes, why_no_units
+from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
 from ros._inference.effects.effect_cautions import doubts_of_terms, why_probabilities_mislead
 from ros._inference.effects.effects import check_scale, estimate_effects
 from ros._inference.effects.requests import Request, name_points, name_rows
 from ros._inference.effects.short_effects import short_requests
 from ros._inference.uncertainty.bootstrap import Bootstrap
-from ros._report.family_summary import family_title
+from ros._outcomes.naming import shown_classes, value_text
+from ros._outcomes.outcome import Outcome
 from ros._report.rendering import TextTable
-from ros._scaling.scaling import Scaling
 
 _MOST_ROWS = 20
 _MOST_CLASSES = 4
@@ -55,8 +54,8 @@ def _contrast(value: Any, reference: Any) -> str:
 
 
 def _why_none(analysis: Analysis) -> str | None:
-    outcome = analysis.fitted.scalings[0]
-    if why_no_units(outcome):
+    outcome = analysis.fitted.outcome.scaling
+    if analysis.fitted.outcome.why_no_units:
         return (
             f"There are no effects in the units of {outcome.label!r}, since its transformation has "
             "no inverse. effects(scale='linear') gives them on the transformed scale."
@@ -72,14 +71,15 @@ def effect_table(
     analysis: Analysis, bootstrap: Bootstrap | None
 ) -> tuple[list[TextTable], list[str]]:
     """The table, if there can be one, and its notes."""
-    fitted, outcome = analysis.fitted, analysis.fitted.scalings[0]
-    known = np.append(False, (fitted.betas[1:] != 0) & ~fitted.labels.isin(fitted.unidentified))
+    fitted, outcome = analysis.fitted, analysis.fitted.outcome.scaling
+    known = np.append(False, (fitted.term_betas != 0) & ~fitted.labels.isin(fitted.unidentified))
     if analysis.is_format_1 or not known.any():
         return [], []
     if reason := _why_none(analysis):
         return [], [reason]
     classes, names = [0], [""]
-    if has_classes(outcome) and not fitted.family:
+    scale = check_scale(fitted, None)
+    if fitted.outcome.has_classes and scale == "response":
         top = [outcome.basis.size - 1]
         classes = shown_classes(outcome, _MOST_CLASSES) if outcome.traits.unordered else top
         names = [value_text(name, 6) for name in name_points(outcome, outcome.grid()[classes])]
@@ -92,8 +92,8 @@ def effect_table(
             break
         requests += own
         cut += [fitted.scalings[k].label] * is_cut
-    margins, rows = analysis.margins(check_scale(fitted, None), bootstrap), []
-    figures = _ratios if fitted.family else _figures
+    margins, rows = analysis.margins(scale, bootstrap), []
+    figures = _ratios if margins.ratios else _figures
     shown_as = variable_titles(fitted, _LONGEST_TITLE)
     for request in sorted(requests, key=lambda request: request.block):
         found = estimate_effects(analysis, margins, bootstrap, request)
@@ -105,13 +105,11 @@ def effect_table(
                 labels += [name] * (len(classes) > 1)
                 rows.append(labels + figures([float(values[i, j]) for values in shown]))
     headers = ["", "contrast"] + ["class"] * (len(classes) > 1)
-    numbers = [fitted.family.ratio if fitted.family else "effect"] + ["[0.025", "0.975]"] * (
+    numbers = [fitted.outcome.ratio or "effect"] + ["[0.025", "0.975]"] * (
         margins.draws is not None
     )
     aligns = "l" * len(headers) + "r" * len(numbers)
-    title = family_title(fitted, shown_as[outcome.label]) or _title(
-        outcome, shown_as[outcome.label], names
-    )
+    title = _title(fitted.outcome, shown_as[outcome.label], names)
     table = TextTable(rows, aligns, headers + numbers, title)
     notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
     notes += doubts_of_terms(analysis, requests, margins.draws is not None)
@@ -120,9 +118,13 @@ def effect_table(
     return [table], notes
 
 
-def _title(outcome: Scaling, name: str, classes: list[str]) -> str:
-    if not has_classes(outcome):
-        return f"Effects on {name}" + ", in seconds" * (outcome.kind in ("date", "duration"))
+def _title(outcome: Outcome, name: str, classes: list[str]) -> str:
+    if outcome.ratio:
+        return f"{outcome.ratios.capitalize()} for {outcome.ratio_of(name)}"
+    if not outcome.has_classes:
+        return f"Effects on {name}" + ", in seconds" * (
+            outcome.scaling.kind in ("date", "duration")
+        )
     if len(classes) == 1:
         return f"Effects on the probability that {name} is {classes[0]}"
     return f"Effects on the probabilities of {name}"
@@ -131,7 +133,7 @@ def _title(outcome: Scaling, name: str, classes: list[str]) -> str:
 def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:
     fitted = analysis.fitted
     note = "An effect holds the other terms as they are"
-    note += ", and is averaged over the rows." if is_learned(fitted) else "."
+    note += ", and is averaged over the rows." if fitted.outcome.learns_link else "."
     if analysis.interactions.uses:
         note += " It is averaged over any interacting variable whose value is not stated."
     if fitted.separated:

@@ -16,6 +16,7 @@ from ros._inference.analysis import Analysis
 from ros._inference.effects.importance import as_shares, less_noise, noise_per_term
 from ros._inference.tests.term_tests import was_found
 from ros._inference.uncertainty.summary_policy import why_no_collinearity
+from ros._outcomes.capabilities import Capability
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
 from ros._report.inference_notes import bootstrap_note, tests_note
@@ -66,7 +67,7 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes.append(tests_note(analysis, tests))
     if bootstrap:
         notes += _direction_notes(fitted, bootstrap._betas)
-    if not fitted.family:
+    if "importance" in frame:
         notes += _importance_notes(fitted, frame["importance"].to_numpy())
     effects, effect_notes = effect_table(analysis, bootstrap)
     if tests:
@@ -76,14 +77,14 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     if len(frame) > _MOST_TERMS_LISTED and not active.all():
         notes.append(f"{(~active).sum():,} terms at zero are not listed; summary_frame() has them.")
         frame = frame[active]
-    if fitted.family:
+    if len(fitted.intercepts):
         frame = pd.concat([frame, intercept_rows(analysis, bootstrap)])
     tables = [_overview(analysis, collinearity)] + ([_terms(frame)] if len(frame) else [])
     return TextSummary(tables + effects, notes + effect_notes + omissions)
 
 
 def _charges_more(fitted: Fitted) -> bool:
-    if fitted.family:
+    if not fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
         return False
     return not np.isclose(corrected_rsquared(fitted), fitted.rsquared_adj, 0, 1e-12, True)
 
@@ -91,10 +92,10 @@ def _charges_more(fitted: Fitted) -> bool:
 def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTable:
     fitted = analysis.fitted
     collinearity = collinearity or Collinearity(np.empty(0), np.nan, np.nan, np.nan)
-    outcome, settings = fitted.scalings[0], fitted.settings
+    outcome, settings = fitted.outcome.scaling, fitted.settings
     left = [
         ("Dep. Variable", outcome.label),
-        ("Family", fitted.family.name) if fitted.family else ("Outcome level", outcome.describe()),
+        fitted.outcome.describe(),
         ("No. Observations", f"{fitted.nobs:d}"),
         ("Df Model", f"{fitted.df_model:d}"),
         ("Df Residuals", f"{fitted.df_resid:d}"),
@@ -102,8 +103,9 @@ def _overview(analysis: Analysis, collinearity: Collinearity | None) -> TextTabl
         ("Converged", "yes" if fitted.converged else "no"),
         ("Covariance Type", analysis.cov_type),
     ]
+    by_likelihood = fitted.outcome.offers(Capability.LIKELIHOOD)
     right = [
-        *(family_statistics(analysis) if fitted.family else _statistics(fitted, collinearity)),
+        *(family_statistics(analysis) if by_likelihood else _statistics(fitted, collinearity)),
         ("Mean VIF", number(collinearity.mean_vif)),
         ("Global optimum", "proved" if fitted.proved else "not proved"),
         ("Sampling", analysis.sampling or "independent"),
@@ -152,10 +154,10 @@ def _listed(heading: str, items: list[str]) -> list[str]:
 
 
 def _direction_notes(fitted: Fitted, betas: Floats) -> list[str]:
-    shares = (betas * fitted.betas[1:] < 0).mean(axis=0)
+    shares = (betas * fitted.term_betas < 0).mean(axis=0)
     named = [
         f"{scaling.label} {share:.0%}"
-        for scaling, share in zip(fitted.scalings[1:], shares, strict=True)
+        for scaling, share in zip(fitted.terms, shares, strict=True)
         if scaling.traits.order_restricted and share >= _OFTEN_REVERSED
     ]
     return _listed(
@@ -187,7 +189,7 @@ def _fit_notes(fitted: Fitted) -> list[str]:
     if fitted.weight_kinds:
         notes.append(f"The fit uses {' and '.join(fitted.weight_kinds)}.")
     if _charges_more(fitted):
-        chosen = "the outcome's transformation and any " * (fitted.scalings[0].size > 2)
+        chosen = "the outcome's transformation and any " * (fitted.outcome.scaling.size > 2)
         notes.append(
             f"Corrected R-squared is adjusted for the df, and for {chosen}fitted directions."
         )
@@ -254,8 +256,8 @@ def _proof_notes(fitted: Fitted) -> list[str]:
 
 
 def _merged_outcome_notes(fitted: Fitted) -> list[str]:
-    outcome = fitted.scalings[0]
-    if fitted.family or not outcome.traits.by_category or not fitted.betas[1:].any():
+    outcome = fitted.outcome.scaling
+    if 0 not in fitted.transformed or not outcome.traits.by_category or not fitted.active:
         return []
     points, values = outcome.basis.grid(), fitted.coef(0)[: outcome.basis.size]
     order = np.argsort(values, kind="stable")

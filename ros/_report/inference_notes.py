@@ -48,8 +48,7 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
     fitted, ways = analysis.fitted, []
     if "F" in tests.methods:
         monotone = any(
-            scaling.traits.order_restricted or scaling.options.shape
-            for scaling in fitted.scalings[1:]
+            scaling.traits.order_restricted or scaling.options.shape for scaling in fitted.terms
         )
         ways.append("the nested F test" + " for terms with no order restriction" * monotone)
     for method in sorted({"rotation", "permutation", SIGN_FLIP} & set(tests.methods)):
@@ -70,13 +69,13 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
         )
     note = f"p tests what the fit loses without the term, by {', and by '.join(ways)}."
     if SIGN_FLIP in tests.methods:
-        counts = fitted.family and not fitted.family.has_classes
+        counts = fitted.outcome.is_discrete and not fitted.outcome.has_classes
         allowed = ["overdispersion" if counts else "unequal variances"]
         allowed += ["weights"] * ("weights" in fitted.weight_kinds)
         *first, last = allowed + [f"the {analysis.sampling}"] * bool(analysis.sampling)
         note += f" It allows for {', '.join(first)}{' and ' * bool(first)}{last}."
-        outcome = fitted.scalings[0]
-        by_ranks = outcome.traits.order_restricted and not fitted.family
+        outcome = fitted.outcome.scaling
+        by_ranks = outcome.traits.order_restricted and 0 in fitted.transformed
         if by_ranks and outcome.size == outcome.basis.size > 2:
             note += (
                 f" It takes {outcome.label!r} by its ranks, so it also finds an effect among "

@@ -9,6 +9,7 @@ from ros._fit.findings import findings
 from ros._inference.analysis import Analysis, Inference
 from ros._inference.uncertainty.bootstrap import tvalues
 from ros._inference.uncertainty.separation import shown_betas
+from ros._outcomes.capabilities import Capability
 
 
 def _smoothing_columns(analysis: Analysis) -> dict[str, Any]:
@@ -22,7 +23,7 @@ def term_table(
 ) -> pd.DataFrame:
     fitted = analysis.fitted
     columns = {
-        "level": [scaling.describe() for scaling in fitted.scalings[1:]],
+        "level": [scaling.describe() for scaling in fitted.terms],
         "df": fitted.df[1:],
         **_smoothing_columns(analysis),
         "coef": shown_betas(fitted),
@@ -36,11 +37,11 @@ def term_table(
         }
         if fitted.settings.lasso > 0:
             columns["selection_frequency"] = bootstrap.selection_frequency.to_numpy()
-        elif not fitted.family:
+        elif fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
             columns["fvalue"] = tvalues(fitted, bootstrap).to_numpy() ** 2
     if inference.tests:
         columns["pvalue"] = inference.tests.pvalues
-    if not fitted.family:
+    if fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
         columns["importance"] = importance(fitted, analysis.get_zero_order())
     if collinearity:
         columns["tolerance"] = collinearity.tolerance

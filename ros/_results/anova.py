@@ -17,6 +17,7 @@ from ros._inference.tests.term_tests import (
     why_untestable,
 )
 from ros._inference.tests.verdicts import UNTESTED
+from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults
 
 
@@ -88,7 +89,9 @@ def anova(
         else:
             verdicts.append(nested.test(samples, np.random.default_rng(seed)))
     warn_of_assumptions(*(result._analysis for result in results))
-    measure = "deviance" if fits[0][0].family else "rsquared"
+    measure = (
+        "rsquared" if smaller._fitted.outcome.offers(Capability.SUMS_OF_SQUARES) else "deviance"
+    )
     columns = {
         measure: [getattr(fitted, measure) for fitted, _ in fits],
         "df_model": [result.df_model for result in results],

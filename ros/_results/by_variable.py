@@ -36,10 +36,10 @@ class ByVariable(Mapping[str, _Value]):
         return self._make(self._fitted.scalings[k], self._fitted.coef(k))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._fitted.labels if self._fitted.family else self._fitted.positions)
+        return (self._fitted.scalings[k].label for k in self._fitted.transformed)
 
     def __len__(self) -> int:
-        return len(self._fitted.positions) - bool(self._fitted.family)
+        return len(self._fitted.transformed)
 
     def __repr__(self) -> str:
         return f"<one for each of {listing(self, 20)}>"

@@ -11,12 +11,11 @@ from ros._common.errors import ROSError, listing
 from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
-from ros._fit.response import is_straight, predicts_classes
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults, named_results
 from ros._scaling.transformation import Transformation, tabulate
 from ros._validation.assessment import ValidationOptions
-from ros._validation.deviance import measures_of
 from ros._validation.prediction_error import estimate_error
 from ros._validation.shared_folds import share_folds
 
@@ -183,8 +182,8 @@ def compare(
 
     table, by_split, counts, tested = [], {}, FitCounts(), set()
     for name, fit in fits.items():
-        family = fit._fitted.family
-        row: dict[str, float] = {} if family else {"rsquared": fit.rsquared}
+        outcome = fit._fitted.outcome
+        row = {"rsquared": fit.rsquared} if outcome.offers(Capability.SUMS_OF_SQUARES) else {}
         row["ape"] = fit.ape
         sample, state = training[name]
         for prefix, own in by_prefix.items():
@@ -193,7 +192,7 @@ def compare(
             )
             counts.add(counted)
             row |= {f"{prefix}epe": error.epe, f"{prefix}se": error.se}
-            for measure in measures_of(family):
+            for measure in outcome.measures:
                 if (rate := getattr(error, measure)) is not None:
                     row[prefix + measure] = rate
             if own.test is not None:
@@ -221,24 +220,27 @@ def compare(
     comparison = Comparison(table, pd.Index(list(fits), name="model", tupleize_cols=False))
     comparison._by_split, comparison._method = pd.DataFrame(by_split), description
     comparison._measure = ""
-    if scale == "response" or any(fitted.family for fitted in models):
+    if scale == "response" or _any_likelihood(models):
         measures = (_measure(fitted, scale) for fitted in models)
         comparison._measure = " or ".join(dict.fromkeys(measures))
     return comparison
 
 
+def _any_likelihood(models: list[Fitted]) -> bool:
+    return any(fitted.outcome.offers(Capability.LIKELIHOOD) for fitted in models)
+
+
 def _measure(fitted: Fitted, scale: str) -> str:
-    family = fitted.family
     if scale != "response":
-        return f"mean {family.name} deviance" if family else "standardised squared error"
-    classes = predicts_classes(fitted)
+        return fitted.outcome.loss_name
+    classes = fitted.outcome.has_classes
     return "share misclassified" if classes else "mean squared error in the outcome's units"
 
 
 def _transform_alike(one: Fitted, other: Fitted) -> bool:
     """Whether two fits' transformations of one outcome differ by little more than a line."""
     first, second = one.scalings[0], other.scalings[0]
-    if is_straight(first) and is_straight(second):
+    if one.outcome.is_straight and other.outcome.is_straight:
         return True
     table = tabulate(first, one.coef(0))
     table = table[table.index.to_frame().notna().all(axis=1).to_numpy()]
@@ -250,7 +252,7 @@ def _transform_alike(one: Fitted, other: Fitted) -> bool:
 
 
 def _why_incomparable(models: list[Fitted], scale: str) -> str | None:
-    outcomes = list(dict.fromkeys(fitted.scalings[0].label for fitted in models))
+    outcomes = list(dict.fromkeys(fitted.outcome.label for fitted in models))
     if len(outcomes) > 1:
         return (
             f"The models have different outcomes ({listing(outcomes)}), so their errors are on "
@@ -258,7 +260,7 @@ def _why_incomparable(models: list[Fitted], scale: str) -> str | None:
             "compare with scale='response'."
         )
     measures = list(dict.fromkeys(_measure(fitted, scale) for fitted in models))
-    if scale != "response" and any(fitted.family for fitted in models):
+    if scale != "response" and _any_likelihood(models):
         return None if len(measures) == 1 else (
             f"The models are of different families, so their errors are on different scales: the "
             f"{' and the '.join(measures)}. Compare them with scale='response'."

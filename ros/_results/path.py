@@ -9,6 +9,7 @@ import pandas as pd
 
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
+from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults, Terms, make_results
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class PathResults:
         A family has ``deviance`` in place of ``rsquared``.
         """
         table = pd.DataFrame(self._solved.columns())
-        if self._solved.sample.design.response:
+        if self._solved.sample.outcome.offers(Capability.LIKELIHOOD):
             table = table.rename(columns={"rsquared": "deviance"})
             table["deviance"] = table["ape"] * self._solved.sample.nobs
             separated = [bool(len(point.separated)) for point in self._solved.points]

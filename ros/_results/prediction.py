@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError
 from ros._common.options import check_flag, check_share
 from ros._common.typing import Floats
-from ros._fit.family_links import Logit
-from ros._fit.prediction import class_names, in_units
 from ros._inference.effects.predictions import PredictedRows
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import require_capability
+from ros._outcomes.naming import class_names
 
 _COLUMNS = ("mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 
@@ -44,9 +44,7 @@ class Prediction:
         return pd.MultiIndex.from_arrays([*levels, each], names=[*index.names, "outcome"])
 
     def _column(self, values: Floats, name: str) -> pd.Index | Floats:
-        if self._rows.link.has_classes or self._rows.fitted.family:
-            return values.ravel()
-        return in_units(self._outcome, values.ravel(), difference=name == "mean_se")
+        return self._rows.link.in_units(values.ravel(), difference=name == "mean_se")
 
     @property
     def predicted_mean(self) -> pd.Series:
@@ -111,11 +109,7 @@ class Prediction:
         >>> res.get_prediction(cars.head(3)).conf_int(obs=True).shape
         (3, 2)
         """
-        link = self._rows.link
-        if check_flag("obs", obs) and (link.has_classes or isinstance(link, Logit)):
-            raise ROSError(
-                f"A new row's {self._outcome.label!r} is a class, which has no interval. Use its "
-                "probabilities, in predicted_mean."
-            )
+        if check_flag("obs", obs):
+            require_capability(self._rows.fitted.outcome, Capability.NEW_ROW_INTERVALS)
         columns = _COLUMNS[3:] if obs else _COLUMNS[1:3]
         return self.summary_frame(alpha)[list(columns)].set_axis([0, 1], axis=1)

@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,10 +14,9 @@ from ros._fit import prediction
 from ros._fit.cautions import add_cautions
 from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
-from ros._fit.family_rows import family_residuals, predict_family
 from ros._fit.fitted import Fitted
 from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
-from ros._fit.response import has_classes
+from ros._fit.residuals import response_residuals, score_residuals
 from ros._fit.single import fit_sample
 from ros._inference.analysis import Analysis, Training
 from ros._inference.effects.adjusted_means import adjusted_means
@@ -26,18 +25,14 @@ from ros._inference.effects.effects import effects_table
 from ros._inference.effects.family_predictions import FamilyPredictedRows
 from ros._inference.effects.importance import importance_table
 from ros._inference.effects.predictions import PredictedRows
-from ros._inference.likelihood import (
-    UndefinedStatisticError,
-    require_family,
-    require_least_squares,
-)
 from ros._inference.pvalues import pvalues, tests_table
 from ros._inference.tests.term_tests import DEFAULT_DRAWS, run_term_tests
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
 from ros._inference.uncertainty.separation import shown_betas
 from ros._kernels.structures import State
 from ros._notices.notice import warn
-from ros._outcomes.links import Link
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import require_capability
 from ros._report.term_table import term_table
 from ros._results.by_variable import ByVariable, interior_knots
 from ros._results.lazy import on_new_rows
@@ -86,10 +81,10 @@ class ROSResults:
     def __repr__(self) -> str:
         fitted = self._fitted
         fit = f"r² = {fitted.rsquared:.3f}"
-        if fitted.family:
-            fit = f"{fitted.family.name} deviance = {fitted.deviance:,.1f}"
+        if fitted.outcome.offers(Capability.LIKELIHOOD):
+            fit = f"{fitted.outcome.name} deviance = {fitted.deviance:,.1f}"
         return (
-            f"<ROSResults: {fitted.scalings[0].label!r} on {len(fitted.labels):,} terms, "
+            f"<ROSResults: {fitted.outcome.label!r} on {len(fitted.labels):,} terms, "
             f"{fitted.nobs:,} cases, {fit}>"
         )
 
@@ -103,69 +98,74 @@ class ROSResults:
 
     @property
     def family(self) -> str:
-        """``"binomial"``, ``"poisson"``, ``"ordinal"``, or ``"gaussian"`` for least squares."""
-        return self._fitted.family.name if self._fitted.family else "gaussian"
+        """The kind of outcome, as ``family=`` takes it; ``"gaussian"`` for least squares."""
+        return self._fitted.outcome.name
 
     @property
     def intercept(self) -> float:
-        """Of a binomial or Poisson fit: the logit, or log rate, with every βφ at its mean of 0."""
-        if require_family(self._fitted, "intercept", "predict()").name == "ordinal":
-            raise UndefinedStatisticError("An ordinal fit has no intercept. Use thresholds.")
+        """Under a family: the logit, or the log of the mean, with every βφ at its mean of 0."""
+        self._require(Capability.LIKELIHOOD, "intercept", "predict()")
+        self._require(Capability.INTERCEPT, "intercept", "thresholds")
         return float(self._analysis.intercepts()[0])
 
     @property
     def thresholds(self) -> pd.Series:
         """Of an ordinal fit: each θ in logit P(y ≤ j) = θⱼ − Σβφ, labelled "j/next class"."""
-        if require_family(self._fitted, "thresholds", "quantifications").name != "ordinal":
-            raise UndefinedStatisticError("Only an ordinal fit has thresholds. Use intercept.")
-        names = prediction.threshold_names(self._fitted.scalings[0])
-        return pd.Series(-self._analysis.intercepts(), names, name="thresholds")
+        self._require(Capability.LIKELIHOOD, "thresholds", "quantifications")
+        self._require(Capability.THRESHOLDS, "thresholds", "intercept")
+        return self._analysis.named_intercepts().rename("thresholds")
+
+    @property
+    def dispersion(self) -> float:
+        """Of counts or amounts: Pearson's χ² over ``df_resid``, which statsmodels calls scale."""
+        self._require(Capability.DISPERSION)
+        return self._analysis.get_dispersion()
 
     @property
     def deviance(self) -> float:
         """Under a family: twice the log-likelihood that a perfect fit would gain."""
-        require_family(self._fitted, "deviance", "ape or rsquared")
+        self._require(Capability.LIKELIHOOD, "deviance", "ape or rsquared")
         return self._fitted.deviance
 
     @property
     def null_deviance(self) -> float:
         """The ``deviance`` with no terms, but with any offset."""
-        require_family(self._fitted, "null_deviance", "ape or rsquared")
+        self._require(Capability.LIKELIHOOD, "null_deviance", "ape or rsquared")
         return self._fitted.null_deviance
 
     @property
     def llf(self) -> float:
         """Under a family: the log-likelihood, with ``weights`` scaled to average 1."""
-        require_family(self._fitted, "llf", "ape or rsquared")
+        self._require(Capability.LIKELIHOOD, "llf", "ape or rsquared")
         return self._fitted.llf
 
     @property
     def aic(self) -> float:
         """Under a family: −2 ``llf`` + 2 for each parameter, or effective one under a penalty."""
-        require_family(self._fitted, "aic", "prediction_error('aic')")
+        self._require(Capability.LIKELIHOOD, "aic", "prediction_error('aic')")
         return self._analysis.criterion("aic")
 
     @property
     def bic(self) -> float:
         """As ``aic``, with log ``nobs`` for each parameter: statsmodels' ``bic_llf``."""
-        require_family(self._fitted, "bic", "prediction_error('bic')")
+        self._require(Capability.LIKELIHOOD, "bic", "prediction_error('bic')")
         return self._analysis.criterion("bic")
 
     @property
     def rsquared(self) -> float:
         """The squared correlation of the transformed outcome and the linear predictor."""
-        return require_least_squares(self._fitted, "rsquared", _BY_DEVIANCE).rsquared
+        return self._require(Capability.SUMS_OF_SQUARES, "rsquared", _BY_DEVIANCE).rsquared
 
     @property
     def rsquared_adj(self) -> float:
         """``rsquared`` adjusted for ``df_model``; NaN if no degrees of freedom are left."""
-        return require_least_squares(self._fitted, "rsquared_adj", _BY_DEVIANCE).rsquared_adj
+        return self._require(Capability.SUMS_OF_SQUARES, "rsquared_adj", _BY_DEVIANCE).rsquared_adj
 
     @property
     def rsquared_corrected(self) -> float:
         """``rsquared_adj``, charged also for the outcome's transformation and fitted directions."""
         return corrected_rsquared(
-            require_least_squares(self._fitted, "rsquared_corrected", _BY_DEVIANCE)
+            self._require(Capability.SUMS_OF_SQUARES, "rsquared_corrected", _BY_DEVIANCE)
         )
 
     @property
@@ -290,8 +290,9 @@ class ROSResults:
             otherwise the inverse of the outcome's transformation: a typical value. ``"mean"`` is
             the expected value. ``"probability"`` has a column for each class. ``"linear"`` is Σβφ,
             and ``"terms"`` has a column for each βφ. ``"nearest"`` is the outcome whose
-            quantification is nearest to Σβφ. For a binomial or Poisson fit ``"response"`` is the
-            expected value, and ``"linear"`` includes the intercept and any offset.
+            quantification is nearest to Σβφ. Under a family other than the ordinal,
+            ``"response"`` is the expected value, and ``"linear"`` includes the intercept and any
+            offset.
         unseen : {"raise", "mean", "nan"}, default "raise"
             What a level that the fit never saw gives: an error, no effect, or NaN.
 
@@ -316,27 +317,13 @@ class ROSResults:
         check_choice("unseen", unseen, UNSEEN_RULES)
         if is_dask(data):
             return on_new_rows(ROSResults, self, data, "predict", which=which, unseen=unseen)
-        fitted, rows = self._fitted, self._rows(data, "predict")
-        outcome = fitted.scalings[0]
-        if fitted.family and which != "terms":
-            return predict_family(fitted, rows, which, unseen)
-        if which == "linear":
-            linear = prediction.linear_predictor(fitted, rows, unseen)
-            return pd.Series(linear, rows.index, name=outcome.label)
-        if which == "terms":
-            return prediction.term_values(fitted, rows, unseen)
-        if which == "probability" and not has_classes(outcome):
-            raise ROSError(
-                f"The outcome {outcome.label!r} is fitted as a number, so it has no classes. Fit "
-                "it with ord() or nom() on a few values, or use which='mean'."
-            )
+        analysis, rows = self._analysis, self._rows(data, "predict")
+        rule = analysis.response_rule if which == "response" else which
+        get_link = partial(analysis.get_link, remedy="which='linear'")
+        predicted = prediction.predict(self._fitted, get_link, rows, rule, unseen)
         if which in ("mean", "probability"):
-            link = self._analysis.get_link(remedy="which='linear'")
-            warn_of_probabilities(self._analysis)
-            expect = prediction.means if which == "mean" else prediction.probabilities
-            return expect(fitted, link, rows, unseen)
-        classes = None if which == "nearest" else self._classes()
-        return prediction.predict(fitted, classes, rows, unseen)
+            warn_of_probabilities(analysis)
+        return predicted
 
     def get_prediction(self, data: Any = None, *, unseen: str = "raise") -> Prediction:
         """The expected outcome, with intervals for it and for a new row.
@@ -363,7 +350,7 @@ class ROSResults:
         [15.0, 14.7]
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
-        kind = FamilyPredictedRows if self._fitted.family else PredictedRows
+        kind = PredictedRows if 0 in self._fitted.transformed else FamilyPredictedRows
         return Prediction(kind(self._analysis, self._rows(data, "get_prediction"), unseen))
 
     def effects(
@@ -529,16 +516,13 @@ class ROSResults:
     @property
     def resid(self) -> pd.Series:
         """The outcome less ``fittedvalues``, in the outcome's units. An event counts as 1."""
-        if self._fitted.family:
-            return self._family_residuals("resid")
-        return prediction.residuals(self._fitted, self._classes(), self._sample("resid"))
+        analysis, sample = self._analysis, self._sample("resid")
+        return response_residuals(self._fitted, analysis.get_link, sample, analysis.response_rule)
 
     @property
     def resid_working(self) -> pd.Series:
         """The transformed outcome less the linear predictor; under a family, score / curvature."""
-        if self._fitted.family:
-            return self._family_residuals("resid_working")
-        return prediction.working_residuals(self._fitted, self._sample("resid_working"))
+        return score_residuals(self._fitted, self._sample("resid_working"), "resid_working")
 
     @property
     def resid_deviance(self) -> pd.Series:
@@ -582,7 +566,7 @@ class ROSResults:
 
         It favours terms with many degrees of freedom, which :meth:`relative_importance` does not.
         """
-        require_least_squares(self._fitted, "importance", "relative_importance()")
+        self._require(Capability.SUMS_OF_SQUARES, "importance", "relative_importance()")
         shares = importance(self._fitted, self._analysis.get_zero_order())
         return self._fitted.by_term(shares, "importance")
 
@@ -592,7 +576,9 @@ class ROSResults:
 
         The last two are NaN under a penalty.
         """
-        require_least_squares(self._fitted, "correlations", "effects() or relative_importance()")
+        self._require(
+            Capability.SUMS_OF_SQUARES, "correlations", "effects() or relative_importance()"
+        )
         return correlation_table(self._fitted, self._analysis.get_diagnostics())
 
     @property
@@ -1063,7 +1049,7 @@ class ROSResults:
         from ros._plots.calibration import plot_calibration
         from ros._plots.residuals import plot_fit
 
-        if self._fitted.family:
+        if 0 not in self._fitted.transformed:
             return plot_calibration(self._analysis, ax)
         return plot_fit(self._analysis, self.resid_working.to_numpy(), ax)
 
@@ -1166,14 +1152,13 @@ class ROSResults:
 
         return plot_tolerance(self._named_analyses(others, label), terms, ax)
 
-    def _classes(self) -> Link | None:
-        """The link that chooses a class, unless the nearest quantification does."""
-        chooses = has_classes(self._fitted.scalings[0]) and not self._analysis.is_format_1
-        return self._analysis.get_link() if chooses else None
+    def _require(self, capability: Capability, asked: str = "", remedy: str = "") -> Fitted:
+        require_capability(self._fitted.outcome, capability, asked, remedy)
+        return self._fitted
 
     def _family_residuals(self, name: str) -> pd.Series:
-        require_family(self._fitted, name, "resid or resid_working")
-        return family_residuals(self._fitted, self._sample(name), name)
+        self._require(Capability.LIKELIHOOD, name, "resid or resid_working")
+        return score_residuals(self._fitted, self._sample(name), name)
 
     def _sample(self, need: str) -> Sample:
         return self._analysis.rows(need).sample

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults, make_results, model_of
 from ros._validation.penalty_search import PenaltyChoice
 
@@ -97,7 +98,7 @@ class Selection:
 
         names = ["optimal", "selected"]
         chosen = self._table.iloc[self._rows].set_axis(names)
-        if not self.selected._fitted.family:
+        if self.selected._fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
             chosen["rsquared"] = [fit.rsquared for fit in self._fits]
         params = pd.concat([fit.params for fit in self._fits], axis=1, keys=names)
         return summarize_selection(chosen, params, self._notes)
@@ -126,7 +127,8 @@ class Selection:
         """
         from ros._plots.penalties import plot_selection
 
-        measure = "mean deviance" if self.selected._fitted.family else "prediction error"
+        by_likelihood = self.selected._fitted.outcome.offers(Capability.LIKELIHOOD)
+        measure = "mean deviance" if by_likelihood else "prediction error"
         return plot_selection(self._table, self._rows, self._method, measure, ax, which)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import require_capability
+from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import option_name
-from ros._solver.design.family import Family
 from ros._tables.column import as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_per_row
@@ -17,17 +19,10 @@ from ros._tables.weights import read_per_row
 _LARGEST_OFFSET = 300.0
 
 
-def check_offsets(given: Mapping[str, Any], family: Family | None) -> None:
-    if "exposure" in given and (family is None or family.has_classes):
-        raise ROSError(
-            "exposure is the time or size over which a count was made, so it needs "
-            "family='poisson'. Give that, or leave exposure out."
-        )
-    if given and family is None:
-        raise ROSError(
-            "offset needs a family. For least squares, subtract it from the outcome instead, as "
-            "in 'I(y - baseline) ~ x'."
-        )
+def check_offsets(given: Mapping[str, Any], kind: type[Outcome]) -> None:
+    for option, capability in (("exposure", Capability.EXPOSURE), ("offset", Capability.OFFSET)):
+        if option in given:
+            require_capability(kind, capability)
 
 
 def read_values(option: str, given: Any, table: Table) -> Floats:

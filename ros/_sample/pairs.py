@@ -133,19 +133,15 @@ def _score(
 
 
 def _residuals(sample: Sample, coef: Floats, weights: Floats, rows: Ints) -> Residuals:
-    linear, clusters = sample.design.linear_predictor(coef)[rows], sample.sampling.clusters
-    if response := sample.design.response:
-        family, y, offset, _ = response.take(rows)
-        found = family.derivatives(
-            y, linear if offset is None else linear + offset, response.intercepts(coef)
-        )
-        score, curvature = found.score, found.curvature
-    else:
-        score, curvature = -sample.evaluate(0, coef, rows) - linear, np.ones(len(rows))
-    counts = weights[rows] / sample.weights[rows]
-    return Residuals(
-        score, curvature, weights[rows], counts, None if clusters is None else clusters[rows]
+    scores, clusters = (
+        sample.outcome.unit_scores(sample.design.on_rows(coef)),
+        sample.sampling.clusters,
     )
+    counts, clusters = (
+        weights[rows] / sample.weights[rows],
+        None if clusters is None else clusters[rows],
+    )
+    return Residuals(scores.score[rows], scores.weight[rows], weights[rows], counts, clusters)
 
 
 def _margin(sample: Sample, k: int, knots: int) -> Learned:

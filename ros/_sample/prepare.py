@@ -5,18 +5,17 @@ from typing import Any
 
 from ros._common.errors import ROSError, in_formula, listing
 from ros._common.options import check_choice
-from ros._fit.family_outcome import as_response, check_family, outcome_term
 from ros._formula.term_options import check_outcome_options
-from ros._formula.terms import LEVELS, Term, check_discretize, check_missing
+from ros._formula.terms import LEVELS, Interaction, Term, check_discretize, check_missing
 from ros._notices.notice import warn
+from ros._outcomes.kinds import outcome_kind
 from ros._sample.knot_budget import plan_knots
 from ros._sample.observations import Observations
 from ros._sample.offsets import check_offsets
 from ros._sample.pairs import check_interactions, with_pairs
 from ros._sample.sample import PairSearch, Sample, make_design
-from ros._sample.sampling import choose_cov_type, is_two_valued
-from ros._sample.variables import Product, Variable, variables_in
-from ros._scaling.blocks import as_outcome
+from ros._sample.sampling import choose_cov_type
+from ros._sample.variables import Product, Variable, as_term_or_source, variables_in
 from ros._scaling.crossing import Learned, cross
 from ros._scaling.learning import learn
 from ros._scaling.scaling import Scaling
@@ -27,14 +26,14 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     options = observations.options
     check_missing(missing := options.missing)
     check_choice("default", options.default, LEVELS)
-    discretize, family = check_discretize(options.discretize), check_family(options.family)
-    check_offsets(options.given("offset", "exposure"), family)
+    discretize, kind = check_discretize(options.discretize), outcome_kind(options.family)
+    check_offsets(options.given("offset", "exposure"), kind)
     most_pairs = check_interactions(options.interactions)
     if len(requests) < 2:
         raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
-    if family:
-        requests = [outcome_term(requests[0], family, missing), *requests[1:]]
-    entries = observations.resolve(requests)
+    left, *right = requests
+    left = left if isinstance(left, Interaction) else as_term_or_source(left)
+    entries = observations.resolve([kind.term(left, missing), *right])
     variables = [own for entry in entries for own in variables_in(entry)]
     check_outcome_options(variables[0].term._own_options, str(variables[0].source))
 
@@ -57,15 +56,12 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     scalings, blocks = (list(each) for each in zip(*_terms(entries, learned), strict=True))
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
-    if family:
-        blocks[0] = as_response(blocks[0], scalings[0], family, observations.offset)
-    else:
-        blocks[0] = as_outcome(blocks[0], blocks[1:])
-
-    categorical, sampling = bool(family) or is_two_valued(blocks[0]), observations.sampling
+    outcome, sampling = kind(scalings[0]), observations.sampling
+    blocks[0] = outcome.block(blocks[0], blocks[1:], observations.offset)
+    robust = outcome.is_robust_by_default(blocks[0])
     sample = observations.sample(
-        scalings=scalings, design=make_design(scalings, blocks), raw=raw, sampling=sampling,
-        cov_type=choose_cov_type(options.cov_type, sampling, scalings[0], categorical),
+        outcome=outcome, scalings=scalings, design=make_design(scalings, blocks), raw=raw,
+        sampling=sampling, cov_type=choose_cov_type(options.cov_type, sampling, robust),
         weight_options=options.columns("weights", "freq_weights"),
         offsets=options.columns("offset", "exposure"), notes=notes,
     )  # fmt: skip

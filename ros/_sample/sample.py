@@ -11,6 +11,7 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._kernels.structures import Weighting
+from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import option_name
 from ros._sample.sampling import SamplingDesign
 from ros._scaling.basis import Basis, Steps
@@ -18,7 +19,6 @@ from ros._scaling.scaling import Scaling
 from ros._solver.descent.problem import Problem
 from ros._solver.design.block import Block
 from ros._solver.design.design import MAX_GRAM_SIZE, Design
-from ros._solver.design.family import Family
 from ros._solver.problems import model_problem
 from ros._tables.column import Column
 from ros._tables.rounding import unique_levels
@@ -35,6 +35,7 @@ _Sum = TypeVar("_Sum")
 class Sample:
     """Blocks are numbered as in the solver: the outcome is 0. Nothing here aliases user memory."""
 
+    outcome: Outcome
     scalings: list[Scaling]
     design: Design
     weights: Floats  # of each case in a row
@@ -56,10 +57,14 @@ class Sample:
     def index(self) -> pd.Index:
         return self.unused.index if self.kept is None else self.unused.index[self.kept]
 
+    @property
+    def terms(self) -> list[Scaling]:
+        return self.scalings[1:]
+
     @cached_property
     def labels(self) -> pd.Index:
         """The predictors' names."""
-        return pd.Index([scaling.label for scaling in self.scalings[1:]])
+        return pd.Index([scaling.label for scaling in self.terms])
 
     @cached_property
     def monotone(self) -> Bools:
@@ -113,8 +118,10 @@ class Sample:
         return problem
 
     @property
-    def family(self) -> Family | None:
-        return self.design.response and self.design.response.family
+    def offset(self) -> Floats:
+        """What is added to each row's linear predictor, the log of any exposure included."""
+        offset = self.design.response and self.design.response.offset
+        return np.zeros(self.design.n_rows) if offset is None else offset
 
     def has_rows_of(self, other: "Sample") -> bool:
         """Whether two samples of one table hold the same cases."""

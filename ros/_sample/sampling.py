@@ -13,8 +13,6 @@ from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats, Ints
 from ros._notices.notice import warn
 from ros._sample.model_options import option_name
-from ros._scaling.scaling import Scaling
-from ros._solver.design.block import Block
 from ros._tables.column import Column
 from ros._tables.table import Table
 from ros._tables.weights import read_per_row
@@ -179,21 +177,10 @@ def too_few_clusters(description: str) -> str:
     )
 
 
-def is_two_valued(block: Block) -> bool:
-    if block.knots is None:
-        return block.ordered == 2
-    inside = (block.points > block.knots[0]) & (block.points < block.knots[-1])
-    return not inside.any()
-
-
-def choose_cov_type(
-    cov_type: object, sampling: SamplingDesign, outcome: Scaling, discrete: bool
-) -> str:
-    """A categorical outcome's variance changes with its mean, so it is robust by default."""
+def choose_cov_type(cov_type: object, sampling: SamplingDesign, robust_outcome: bool) -> str:
     if cov_type is not None:
         return check_choice("cov_type", cov_type, COV_TYPES)
-    categorical = outcome.traits.by_category or discrete
-    return "robust" if categorical or not sampling.independent else "nonrobust"
+    return "robust" if robust_outcome or not sampling.independent else "nonrobust"
 
 
 def deal(units: int, folds: int, rng: np.random.Generator) -> Ints:

@@ -10,6 +10,8 @@ from ros._inference.analysis import Analysis
 from ros._inference.tests.term_tests import TermTests
 from ros._inference.uncertainty.bootstrap import Bootstrap, Replicates
 from ros._inference.uncertainty.resampled import SavedDraws
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import OUTCOMES
 from ros._sample.sampling import COV_TYPES
 from ros._saving.effects import read_effects, write_effects
 from ros._saving.family import read_family, write_family
@@ -121,8 +123,13 @@ def read_document(document: Any) -> Analysis:
     require(len(variables) > 1 and not variables[0][0].margins, "the number of variables")
     family = None if document["version"] == 1 else document["family"]
     scalings, coefs, betas = zip(*variables, strict=True)
+    name = "gaussian" if family is None else typed(family["name"], str, "the family")
+    require(name in OUTCOMES, "the family")
+    outcome = OUTCOMES[name](scalings[0])
+    require(outcome.offers(Capability.LIKELIHOOD) == (family is not None), "the family")
+    require(outcome.is_valid(coefs[0]), "the outcome's level or intercepts")
     fitted = Fitted(
-        list(scalings), np.concatenate(coefs), np.array(betas),
+        outcome, list(scalings), np.concatenate(coefs), np.array(betas),
         Settings(**_read_fields(document["settings"], _SETTINGS)),
         **_read_fields(document["statistics"], _STATISTICS), gap=_read_gap(document),
         rsquared=read_number(document["statistics"]["rsquared"], "rsquared", finite=not family),

@@ -8,7 +8,6 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.response import is_learned, model_link, why_no_units
 from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import Margins, SavedMargins, saved_points
 from ros._inference.averages.support import QUANTILES, JointSupport, Support, has_slope, joint_shape
@@ -18,7 +17,7 @@ from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._inference.uncertainty.new_rows import N_QUANTILES, Scatter
 from ros._inference.uncertainty.resampled import SavedDraws
 from ros._outcomes.fits import Fits
-from ros._outcomes.links import Link, Smeared, Straight
+from ros._outcomes.links import Link, NumericLink
 from ros._saving.values import (
     read_array,
     read_number,
@@ -56,7 +55,7 @@ class _Curves(NamedTuple):
 
 
 def _needs_margins(fitted: Fitted) -> bool:
-    return bool(fitted.family) or (is_learned(fitted) and not why_no_units(fitted.scalings[0]))
+    return not (fitted.outcome.is_straight or fitted.outcome.why_no_units)
 
 
 def _alone(analysis: Analysis) -> list[int]:
@@ -98,9 +97,9 @@ def _write_support(own: Support) -> dict[str, Any]:
 def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
     if analysis.is_format_1:
         return None
-    fitted, outcome = analysis.fitted, analysis.fitted.scalings[0]
-    supports = {k: analysis.get_support(k) for k in range(1, len(fitted.scalings))}
-    has_units = not why_no_units(outcome)
+    fitted = analysis.fitted
+    supports = {k: analysis.get_support(k) for k in fitted.term_blocks}
+    has_units = not fitted.outcome.why_no_units
     margins = analysis.margins("response" if has_units else "linear", bootstrap)
     estimate, draws, tables = margins.estimate, margins.draws, []
     alone = {k: supports[k] for k in _alone(analysis)}
@@ -130,7 +129,7 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
 
 def _write_draws(analysis: Analysis, draws: Link, tables: list[Floats]) -> dict[str, Any]:
     curves = _Curves.of(analysis.fitted)
-    scatter = analysis.get_scatter() if isinstance(draws, Straight | Smeared) else None
+    scatter = analysis.get_scatter() if isinstance(draws, NumericLink) else None
     return {
         "coefficients": write_array(draws.fits.given),
         "ranges": write_array((draws.fits.ranges[:, curves.blocks] - curves.low) / curves.span),
@@ -169,9 +168,9 @@ def _read_clusters(entry: Any, counts: Floats) -> Floats | None:
 
 
 def _read_link(fitted: Fitted, fits: Fits, parameters: Floats) -> Link | None:
-    if why_no_units(fits.scalings[0]):
+    if fitted.outcome.why_no_units:
         return None
-    link = model_link(fitted)(fits, parameters)
+    link = fitted.outcome.link(fits, parameters)
     require(np.isfinite(parameters).all() and link.is_valid(), "link")
     return link
 
@@ -179,13 +178,11 @@ def _read_link(fitted: Fitted, fits: Fits, parameters: Floats) -> Link | None:
 def read_effects(entry: Any, analysis: Analysis) -> None:
     """Fill in a model that was read as far as format 1 goes."""
     fitted = analysis.fitted
-    terms, supports = fitted.scalings[1:], typed(entry["supports"], list, "supports")
+    terms, supports = fitted.terms, typed(entry["supports"], list, "supports")
     require(len(supports) == len(terms), "the number of supports")
     keys = read_texts(entry["settings"], "settings")
     analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
-    analysis.link = _read_link(
-        fitted, Fits.of_estimate(fitted), read_numbers(entry["link"], "link")[None]
-    )
+    analysis.link = _read_link(fitted, fitted.estimate, read_numbers(entry["link"], "link")[None])
     if _needs_margins(fitted):
         assert analysis.link is not None
         analysis.saved_margins, width, alone = {}, analysis.link.width, _alone(analysis)
@@ -230,7 +227,7 @@ def _read_draws(entry: Any, analysis: Analysis) -> None:
         rows, _, width = table.values.shape
         values = read_array(drawn, "margins", rows, count, width)
         table.values = np.concatenate([table.values, values], axis=1)
-    if isinstance(analysis.link, Straight | Smeared):
+    if isinstance(analysis.link, NumericLink):
         analysis.scatter = Scatter(
             read_numbers(entry["scatter"]["quantiles"], "quantiles", N_QUANTILES),
             read_number(entry["scatter"]["df_share"], "df_share"),

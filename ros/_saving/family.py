@@ -10,7 +10,7 @@ from ros._inference.effects.requests import separates
 from ros._inference.effects.short_effects import usual_requests
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._inference.uncertainty.separation import Separation
-from ros._outcomes import FAMILIES
+from ros._outcomes.capabilities import Capability
 from ros._saving.values import (
     read_label,
     read_number,
@@ -23,19 +23,18 @@ from ros._saving.values import (
 )
 from ros._tables.na_values import DesignColumn
 
-_OUTCOME_LEVELS = {"binomial": ("nom", "ord"), "poisson": ("lin",), "ordinal": ("ord",)}
 # Each of a term's infinite effects takes several fits, so they are saved only if it has so few.
 _MOST = 20
 
 
 def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
     fitted, separation = analysis.fitted, analysis.get_separation()
-    if fitted.family is None:
+    if not fitted.outcome.offers(Capability.LIKELIHOOD):
         return None
     if separation and bootstrap:
         _find_usual_limits(analysis, bootstrap)
     return {
-        "name": fitted.family.name,
+        "name": fitted.outcome.name,
         "offsets": fitted.offsets,
         "na_values": {
             option: [write_label(value) for value in column.na_values]
@@ -44,7 +43,7 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
         },
         "null_deviance": fitted.null_deviance,
         "llf": fitted.llf,
-        "overdispersion": 0.0 if fitted.family.has_classes else analysis.get_overdispersion(),
+        "overdispersion": 0.0 if fitted.outcome.has_classes else analysis.get_overdispersion(),
         "separation": separation
         and {
             "terms": fitted.separated,
@@ -55,10 +54,8 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
 
 
 def read_family(entry: Any, analysis: Analysis) -> None:
-    fitted, name = analysis.fitted, typed(entry["name"], str, "the family")
-    require(fitted.scalings[0].level in _OUTCOME_LEVELS.get(name, ()), "the family")
-    require(name == "ordinal" or fitted.scalings[0].size == 2, "the family")
-    fitted.family, fitted.offsets = FAMILIES[name], typed(entry["offsets"], dict, "offsets")
+    fitted = analysis.fitted
+    fitted.offsets = typed(entry["offsets"], dict, "offsets")
     for option, column in fitted.offsets.items():
         require(option in ("offset", "exposure") and isinstance(column, str | None), "offsets")
         if column is not None:
@@ -78,7 +75,7 @@ def read_family(entry: Any, analysis: Analysis) -> None:
         key: read_numbers(ends, "limits", finite=False)
         for key, ends in typed(own["limits"], dict, "limits").items()
     }
-    require(all(len(ends) in (1, fitted.scalings[0].size) for ends in known.values()), "limits")
+    require(all(len(ends) in (1, fitted.outcome.scaling.size) for ends in known.values()), "limits")
     analysis.separation = Separation(fitted, directions, known)
     if analysis.bootstrap:
         analysis.bootstrap._separation = analysis.separation
@@ -91,7 +88,7 @@ def _find_usual_limits(analysis: Analysis, bootstrap: Bootstrap) -> None:
     bootstrap.conf_int()
     for scale in ("linear", "response"):
         margins = analysis.margins(scale, bootstrap)
-        for k in range(1, len(analysis.fitted.scalings)):
+        for k in analysis.fitted.term_blocks:
             for request in usual_requests(analysis, k, _MOST):
                 if separates(analysis, request.scaling.label):
                     estimate_effects(analysis, margins, bootstrap, request)

@@ -1,14 +1,12 @@
 """A scaled variable as the solver gets it: its block, and the cone that its level allows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ros._common.typing import Array, Floats
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
-from ros._solver.design.cones import DECREASING, EITHER, FIXED, FREE, INCREASING, ORIENTED
+from ros._solver.design.cones import DECREASING, EITHER, FREE, INCREASING
 
 _DIRECTIONS = {"increasing": INCREASING, "decreasing": DECREASING}
 
@@ -25,20 +23,3 @@ def make_block(scaling: Scaling, points: Array, linear: Floats) -> Block:
     if isinstance(basis, Steps):
         return Block(points, linear, ordered, cone, interpolates=not scaling.traits.unordered)
     return Block(points, linear, ordered, cone, basis.knots, extrapolates=basis.extrapolates)
-
-
-def as_outcome(block: Block, predictors: list[Block]) -> Block:
-    """An outcome that is monotone increases, unless it was told not to. It is stored negated."""
-    if block.cone == DECREASING:
-        cone = DECREASING.negated()
-    elif len(block.linear) == 2:
-        cone = FIXED
-    elif block.cone != FREE:
-        cone = INCREASING.negated()
-    else:
-        # A direction or a shape would mean nothing if the outcome could turn over.
-        signed = any(
-            b.cone.direction or (b.restriction and b.restriction.shape) for b in predictors
-        )
-        cone = ORIENTED if signed else FREE
-    return replace(block, cone=cone)

@@ -14,10 +14,13 @@ from ros._common.typing import Floats, Ints
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.recording import saturated_likelihood
-from ros._fit.response import is_straight, link_type
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import require_capability
+from ros._outcomes.outcome import Outcome
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Settings
+from ros._solver.design.family import Dispersion
 from ros._solver.search.freedom import effective_df
 from ros._solver.search.path import Grid
 from ros._validation.averaging import ErrorSums
@@ -76,16 +79,17 @@ class ValidationOptions:
         return method
 
 
-def _check_criterion(method: str, in_units: bool, family: str) -> None:
+def _check_criterion(method: str, in_units: bool, outcome: Outcome) -> None:
     if method == "gcv":
-        raise ROSError(
-            f"method='gcv' is for least squares, and has no meaning with family={family!r}. Use "
-            "method='aic' or 'cv'."
+        require_capability(
+            outcome, Capability.SUMS_OF_SQUARES, "method='gcv'", "method='aic' or 'cv'"
         )
-    if method in CRITERIA and in_units:
+    if in_units:
+        outcome.require_units("scale='transformed'")
+    if in_units and method in CRITERIA and not outcome.is_straight:
         raise ROSError(
-            f"With family={family!r}, method={method!r} estimates only the deviance. Use "
-            "method='cv' with scale='response'."
+            f"method={method!r} estimates only the {outcome.loss_name}, and for this outcome that "
+            "cannot be carried to its units. Use method='cv' with scale='response'."
         )
 
 
@@ -101,15 +105,7 @@ class Assessment:
         self._sample, self._exits = sample, ExitStack()
         self.method, self.seed = options.checked_method(), check_seed(options.seed)
         self.in_units = check_choice("scale", options.scale, SCALES) == "response"
-        if response := sample.design.response:
-            _check_criterion(self.method, self.in_units, response.family.name)
-        elif self.in_units:
-            link_type(sample.scalings[0], "scale='transformed'")
-            if self.method in CRITERIA and not is_straight(sample.scalings[0]):
-                raise ROSError(
-                    f"method={self.method!r} estimates the error of a transformed outcome only on "
-                    "its transformed scale. Use method='cv' with scale='response'."
-                )
+        _check_criterion(self.method, self.in_units, sample.outcome)
         if self.method in CRITERIA and sample.sampling.clusters is not None:
             raise ROSError(
                 f"method={self.method!r} takes the rows as independent, but the model has "
@@ -191,7 +187,7 @@ class Assessment:
         scorer: TestSet | ResponseScorer | DevianceScorer = test
         if test.response and (response := sample.design.response):
             scorer = DevianceScorer(
-                test, test.response, test.weights * test.counts, response,
+                sample.outcome, test, test.response, test.weights * test.counts, response,
                 sample.weights * sample.counts, self.in_units, is_separated,
             )  # fmt: skip
         elif self.in_units:
@@ -201,7 +197,7 @@ class Assessment:
         found = _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen))
         if isinstance(scorer, DevianceScorer):
             found.separated[:] = [is_separated(point) for point in range(len(grid.lasso))]
-            found.rates = hit_rates(scorer.held.family, scorer.hits)
+            found.rates = hit_rates(sample.outcome, scorer.hits)
         return found
 
     def _own_errors(
@@ -218,7 +214,14 @@ class Assessment:
             return scorer.errors(grid, enumerate(coefs))
         # Separation does no harm to the fitted rows themselves.
         return DevianceScorer(
-            scorer, response, weights, response, weights, self.in_units, lambda _: False
+            sample.outcome,
+            scorer,
+            response,
+            weights,
+            response,
+            weights,
+            self.in_units,
+            lambda _: False,
         ).errors(grid, enumerate(coefs))
 
     def _own_sums(self, grid: Grid, coefs: Iterable[Floats]) -> ErrorSums:
@@ -243,7 +246,8 @@ class Assessment:
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
         columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)
-        if sample.family:
+        family = sample.outcome.family
+        if family and family.dispersion is not Dispersion.ESTIMATED:
             epe = sums.mean + charge * df / n
             perfect = sample.total(saturated_likelihood)
             return _unsplit(epe, sums.se, sums, 0), columns | {self.method: n * (epe - 2 * perfect)}

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._solver.design.family import Family, Response
+from ros._outcomes.outcome import Outcome
+from ros._solver.design.family import Response
 from ros._solver.search.path import Grid
 from ros._validation.scoring import Scorer
 
@@ -18,13 +19,6 @@ def separation_warning(count: int, splits: int) -> str:
         "outcome is then given at least the chance of half a case, and the error is rough. Merge "
         "rare categories, use a stricter level, or add a penalty."
     )
-
-
-def measures_of(family: Family | None) -> list[str]:
-    """What is reported beside the deviance."""
-    if family is None or not family.has_classes:
-        return []
-    return ["auc"] * (family.name == "binomial") + ["accuracy"]
 
 
 def _concordance(linear: Floats, events: Floats, others: Floats) -> float:
@@ -39,6 +33,7 @@ def _concordance(linear: Floats, events: Floats, others: Floats) -> float:
 class DevianceScorer:
     """Scores ``held`` rows of these ``weights``, by fits to ``fitted_weights`` of ``fitted``."""
 
+    outcome: Outcome
     scorer: Scorer
     held: Response
     weights: Floats
@@ -50,14 +45,14 @@ class DevianceScorer:
     def __post_init__(self) -> None:
         #: The rows of a class that the fit never saw.
         self.unseen = np.zeros(len(self.weights), bool)
-        if self.held.family.has_classes:
+        if self.outcome.has_classes:
             self.unseen = ~np.isin(self.held.y, self.fitted.y[self.fitted_weights > 0])
 
     def errors(
         self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
     ) -> Iterator[tuple[list[int], Floats]]:
-        """As ``Scorer.errors``. It fills ``hits``: points by ``measures_of``, right and in all."""
-        self.hits = np.zeros((len(grid.lasso), len(measures_of(self.held.family)), 2))
+        """As ``Scorer.errors``. It fills ``hits``: points by measures, right and in all."""
+        self.hits = np.zeros((len(grid.lasso), len(self.outcome.measures), 2))
         for points, coefs in self.scorer.batches(grid, solutions):
             intercepts = [self.fitted.intercepts(coef).copy() for coef in coefs.T]
             each = zip(points, self.scorer.add_up(coefs, first=1).T, intercepts, strict=True)
@@ -65,18 +60,18 @@ class DevianceScorer:
 
     def _score(self, point: int, linear: Floats, intercepts: Floats) -> Floats:
         family, y, separated = self.held.family, self.held.y, self.is_separated(point)
-        if separated and not family.has_classes:
+        if separated and not self.outcome.has_classes:
             linear = linear.clip(*(self._log_rates() - intercepts[0]))
         if self.held.offset is not None:
             linear = linear + self.held.offset
         expected = family.expected(linear, intercepts)
-        if not family.has_classes:
+        if not self.outcome.has_classes:
             if self.in_units:
                 return np.asarray((expected[:, 0] - y) ** 2)
             return family.deviances(y, linear, intercepts)
         right, weights = expected.argmax(axis=1) == y, self.weights
         self.hits[point, -1] = weights @ right, weights.sum()
-        if family.name == "binomial":
+        if "auc" in self.outcome.measures:
             events, others = weights * y, weights * (1 - y)
             self.hits[point, 0] = (
                 self._rank(point, linear, events, others),
@@ -99,7 +94,7 @@ class DevianceScorer:
         return np.array([least, np.max(np.log(self.fitted.y[used] + 0.5) - offset[used])])
 
 
-def hit_rates(family: Family | None, hits: Floats) -> dict[str, Floats]:
+def hit_rates(outcome: Outcome, hits: Floats) -> dict[str, Floats]:
     """Each measure by point. The AUC is NaN if no split held out both classes."""
     rates = hits[..., 0] / np.where(hits[..., 1] > 0, hits[..., 1], np.nan)
-    return dict(zip(measures_of(family), rates.T, strict=True))
+    return dict(zip(outcome.measures, rates.T, strict=True))

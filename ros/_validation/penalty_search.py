@@ -17,6 +17,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
 from ros._kernels.structures import State
+from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._sample.sparsity import open_to_sparse, with_options
 from ros._solver.descent.problem import Problem, Settings
@@ -67,7 +68,7 @@ def choose_penalties(
     check_choice("rule", rule, ("1se", "min"))
     lassos, ridges = (_given(penalty, name, given[name]) for name in ("lasso", "ridge"))
     if check_flag("rescale", rescale) is None:
-        rescale = penalty == "enet" and not sample.family
+        rescale = penalty == "enet" and sample.outcome.rescales
     rescale = bool(rescale)
     search = _GridSearch(sample, penalty, lassos, ridges, rescale, rule, settings, options)
     if given["sparse"] is not None:
@@ -96,11 +97,11 @@ def choose_penalties(
         fitted = record_fit(samples[row], problem, solution, own, rescale)
         fits[row] = ChosenFit(samples[row], fitted, problem, solution.state)
         missed = max(missed, table["ape"][row] - fitted.ape)
-        table["ape"][row], table["n_terms"][row] = fitted.ape, np.count_nonzero(fitted.betas[1:])
+        table["ape"][row], table["n_terms"][row] = fitted.ape, len(fitted.active)
     cautions = []
     if problem.transforms_outcome and settings.search == "local" and missed > _MATERIAL_ERROR:
         cautions.append(
-            f"The models returned transform {sample.scalings[0].label!r} otherwise than those that "
+            f"The models returned transform {sample.outcome.label!r} otherwise than those that "
             f"were scored, and fit better by {missed:.3f}, so the EPE does not describe them. "
             "Select again with search='auto'."
         )
@@ -195,7 +196,7 @@ class _GridSearch:
             grid, self.settings, solved, lambda i: len(solved().solution(i).separated) > 0
         )
         extra: _Table = criteria | found.rates
-        if sample.family and self.assessment.method not in CRITERIA:
+        if sample.outcome.offers(Capability.LIKELIHOOD) and self.assessment.method not in CRITERIA:
             extra["n_separated"] = found.separated
         self.counts.add(replace(solved().fit_counts, separated=0))
         self.counts.add(found.fit_counts)
@@ -255,7 +256,7 @@ def _finer(
 
 def _notes(assessment: Assessment, table: _Table, rule: str, search: _GridSearch) -> list[str]:
     seed = f" (seed {assessment.seed})" if assessment.method in ("cv", "632") else ""
-    measure = "the mean deviance, " if search.sample.family else ""
+    measure = "the mean deviance, " if search.sample.outcome.offers(Capability.LIKELIHOOD) else ""
     notes = [
         f"EPE is {measure}by {assessment.description}{seed}, for {len(table['epe']):,} models. The "
         "least of many estimates is optimistic; only new data give a fair one.",

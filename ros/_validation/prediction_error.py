@@ -11,6 +11,7 @@ from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._fit.relaxed import CHOSEN_BY_PENALTY
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._solver.search.path import Grid
 from ros._solver.search.search import SEARCHES
@@ -97,7 +98,9 @@ def estimate_error(
         n_unconverged=found.fit_counts.unconverged,
         by_split=pd.Series(found.by_split[:, 0], name="error").rename_axis("split"),
         scale=options.scale,
-        n_separated=int(found.separated[0]) if fitted.family else None,
+        n_separated=int(found.separated[0])
+        if fitted.outcome.offers(Capability.LIKELIHOOD)
+        else None,
         **{name: float(rates[0]) for name, rates in found.rates.items()},
     )
     if assessment.method != "test" and CHOSEN_BY_PENALTY in fitted.cautions:

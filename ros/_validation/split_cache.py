@@ -39,7 +39,7 @@ class SplitCache:
 
     def __init__(self, sample: Sample, splits: Splits) -> None:
         self.design, self.weights, self.splits = sample.design, sample.weights, splits
-        self._search = sample.search
+        self.outcome, self._search = sample.outcome, sample.search
         self._parts: Floats | None = None
         self._bases: dict[int, Rows] = {}
         self._ready: dict[int, Split] = {}

@@ -169,8 +169,8 @@ def _sampling(sample: Sample, groups: Any) -> SamplingDesign:
 
 def classes_of(sample: Sample) -> Ints | None:
     """Each row's class, if random folds are to be stratified by it."""
-    response = sample.design.response
-    return response.y.astype(np.intp) if response and response.family.has_classes else None
+    stratified = sample.outcome.is_discrete and sample.outcome.has_classes
+    return sample.design.outcome.points.astype(np.intp) if stratified else None
 
 
 def make_folds(

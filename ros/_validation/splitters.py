@@ -89,7 +89,7 @@ def _run_splitter(
     if len(getattr(splitter, "test_fold", rows)) != len(rows):
         raise ValueError(f"it has labels for {len(splitter.test_fold):,}")
     largest = max(samples, key=lambda sample: sample.design.n_rows)
-    outcome = _fill_table(largest.design.blocks[0].points, _used(largest))[rows]
+    outcome = _fill_table(largest.design.outcome.points, _used(largest))[rows]
     extra = () if clusters is None else (_fill_table(clusters[used], used)[rows],)
     for fitted, held in splitter.split(np.zeros((len(rows), 1)), outcome, *extra):
         yield rows[fitted], rows[held]

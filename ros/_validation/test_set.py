@@ -8,9 +8,9 @@ from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._formula.source import read_source
 from ros._notices.notice import warn
+from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._sample.offsets import read_offset
 from ros._sample.sample import Sample
-from ros._tables.rounding import match_levels
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
 from ros._validation.response_error import ResponseScorer, observed_outcome
@@ -66,15 +66,10 @@ class TestSet(Scorer):
         super().__init__(sample.design, len(self.weights))
 
     def _outcome(self, kept: Bools) -> Array:
-        """Under a family: the counts, or the classes' codes."""
-        outcome, family = self._sample.scalings[0], self._sample.family
-        y: Array = self._located[0][0]
-        wrong, allowed = y < 0, "a count"
-        if family and family.has_classes:
-            classes = outcome.grid()
-            y = match_levels(y, classes)
-            wrong, allowed = np.isnan(y), f"one of the fit's {listing(outcome.to_values(classes))}"
-            y = np.searchsorted(classes, y)
+        """The outcomes as the family takes them: numbers, or the classes' codes."""
+        assert isinstance(self._sample.outcome, LikelihoodOutcome)
+        outcome = self._sample.outcome.scaling
+        y, wrong, allowed = self._sample.outcome.read_new(self._located[0][0])
         if wrong.any():
             values = read_source(outcome.source, self._table).take(kept).take(wrong)
             raise ROSError(
@@ -89,7 +84,7 @@ class TestSet(Scorer):
         units = points = self._located[0][0]
         if outcome.grouping:
             units = outcome.observed_units(read_source(outcome.source, self._table))[self._kept]
-        observed = observed_outcome(outcome, points, units)
+        observed = observed_outcome(sample.outcome, points, units)
         return ResponseScorer(sample, sample.shares, self._located, observed)
 
     def _sum(self, coefs: Floats, blocks: Ints) -> Floats:

@@ -60,7 +60,8 @@ def _score_split(
         judge: Scorer | ResponseScorer | DevianceScorer = scorer
         if response := design.response:
             judge = DevianceScorer(
-                scorer, response.take(rows), shared.weights[rows] * cases, response, weights,
+                shared.outcome, scorer, response.take(rows), shared.weights[rows] * cases, response,
+                weights,
                 bool(in_units), separated.__contains__,
             )  # fmt: skip
             unseen = unseen | judge.unseen
@@ -158,7 +159,7 @@ def validate(
         if scored.errors is not None:
             add_by_row(scored.errors, scored.rows, scored.cases, totals)
     fit_counts.require(
-        fit_counts.samples - fit_counts.failed - len(parts) + 1, sample.scalings[0].label
+        fit_counts.samples - fit_counts.failed - len(parts) + 1, sample.outcome.label
     )
     sums = sum(parts[1:], parts[0])
     rows, apparent = np.flatnonzero(times), find_apparent() if find_apparent else None
@@ -173,5 +174,5 @@ def validate(
         scored_shares = np.where(times > 0, shares, 0.0)
         epe = epe + 0.368 * (apparent @ (shares - scored_shares / scored_shares.sum()))
     nobs = int(sample.counts[rows].sum())
-    rates = {} if hits is None else hit_rates(sample.family, hits)
+    rates = {} if hits is None else hit_rates(sample.outcome, hits)
     return Validated(epe, sums.se, by_split, nobs, round(unseen), fit_counts, separated, rates)

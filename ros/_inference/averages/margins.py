@@ -12,9 +12,7 @@ import numpy as np
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats, Ints
-from ros._fit.family_links import FamilyLink
-from ros._fit.family_rows import sample_offsets
-from ros._fit.response import Located, total_scores
+from ros._fit.expected import Located, total_scores
 from ros._inference.averages.interactions import Interactions, Setting
 from ros._inference.averages.support import Support, has_slope
 from ros._outcomes.links import Identity, Link
@@ -67,7 +65,7 @@ class _Average:
         idle = np.zeros(len(rows), bool)
         located: Located = {k: (sample.points(k, rows), idle) for k in link.fits.active()}
         self.scores = total_scores(link, located, slice(0, len(rows)))
-        self.scores += sample_offsets(sample)[rows, None, None]
+        self.scores += sample.offset[rows, None, None]
         self._rest: tuple[list[int], Floats] = [], self.scores
 
     def _mean(self, scores: Floats, shares: Floats) -> Floats:
@@ -168,13 +166,13 @@ class Margins:
         """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
         sample, estimate = self._sample, self.estimate
         assert sample is not None
-        linear = estimate.fits.linear_predictor(sample)[:, 0] + sample_offsets(sample)
+        linear = estimate.fits.linear_predictor(sample)[:, 0] + sample.offset
         order, shares, sizes = (
             np.argsort(linear, kind="stable"),
             sample.shares,
             np.ones(len(linear)),
         )
-        if isinstance(estimate, FamilyLink) and estimate.width == 1:
+        if estimate.scale and estimate.width == 1:
             # A few rows can hold most of the events, so those are picked more often.
             expected = estimate.expected(linear[:, None, None])[:, 0, 0]
             sizes = (1 + expected / (shares @ expected)) / 2

@@ -168,7 +168,7 @@ def own_cases(fitted: Fitted, scaling: Scaling, support: Support, points: Floats
         return np.full(len(points), np.inf)
     if support.clusters is not None:
         support = replace(support, counts=support.clusters)
-    elif fitted.family and fitted.family.name == "binomial":
+    elif "auc" in fitted.outcome.measures:
         return np.full(len(points), np.inf)  # their variance is known from their mean
     if isinstance(support, JointSupport):
         each = zip(support.margins, points.T, strict=True)

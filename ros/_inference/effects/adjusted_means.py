@@ -8,7 +8,6 @@ import pandas as pd
 from ros._common.errors import ROSError, listing
 from ros._common.options import check_share
 from ros._common.typing import Floats
-from ros._fit.family_links import FamilyLink, Log, Logit
 from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import Margins
 from ros._inference.effects.effect_cautions import warn_of_effects
@@ -23,7 +22,7 @@ from ros._inference.effects.requests import (
 )
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._notices.notice import warn
-from ros._outcomes.links import Link
+from ros._outcomes.scales import LOG
 
 
 def _with_values(request: Request) -> Request:
@@ -33,11 +32,6 @@ def _with_values(request: Request) -> Request:
     return request._replace(points=usual_points(request.scaling, request.support), slope=False)
 
 
-def _scale_of(link: Link) -> type[FamilyLink] | None:
-    """That on which a probability's or a count's interval is symmetric."""
-    return type(link) if isinstance(link, FamilyLink) else Logit if link.has_classes else None
-
-
 def _columns(
     analysis: Analysis,
     margins: Margins,
@@ -45,7 +39,7 @@ def _columns(
     request: Request,
     alpha: float,
 ) -> dict[str, Floats]:
-    name, scale = request.scaling.label, _scale_of(margins.estimate)
+    name, scale = request.scaling.label, margins.estimate.scale
     points = np.append(request.points, np.array([request.reference], np.float64))
     found = margins.means(request.block, name, points, request.setting)
     if any(own.label in analysis.fitted.unidentified for own in terms_of(analysis, request)):
@@ -55,8 +49,8 @@ def _columns(
     if scale is None:
         se, *limits = term_limits(analysis, margins, drawn, alone, means, alpha)
         return {"mean": means[:, 0], "se": se, "lower": limits[0], "upper": limits[1]}
-    se, *limits = term_limits(analysis, margins, drawn, alone, scale.unbound(means), alpha)
-    logs = Log.unbound(found)
+    se, *limits = term_limits(analysis, margins, drawn, alone, scale.link(means), alpha)
+    logs = LOG.link(found)
     ratios = logs[:-1] - logs[-1]
     _, *ratio_limits = term_limits(analysis, margins, drawn, request, ratios, alpha)
     if separates(analysis, name):
@@ -65,8 +59,8 @@ def _columns(
         return {
             "mean": means[:, 0],
             "se": se * scale.steepness(means[:, 0]),
-            "lower": scale.bound(limits[0]),
-            "upper": scale.bound(limits[1]),
+            "lower": scale.inverse(limits[0]),
+            "upper": scale.inverse(limits[1]),
             "ratio": np.exp(ratios[:, 0]),
             "ratio_lower": np.exp(ratio_limits[0]),
             "ratio_upper": np.exp(ratio_limits[1]),
@@ -78,11 +72,11 @@ def adjusted_means(
 ) -> pd.DataFrame:
     alpha = check_share("alpha", alpha)
     analysis.rows("adjusted_means()")
-    has_ratios = _scale_of(analysis.get_link(remedy="effects(scale='linear')")) is not None
+    has_ratios = analysis.get_link(remedy="effects(scale='linear')").scale is not None
     if reference is not None and not has_ratios:
         raise ROSError(
             "reference= is for ratios of probabilities or counts, and the outcome "
-            f"{analysis.fitted.scalings[0].label!r} is neither. Use effects() for differences."
+            f"{analysis.fitted.outcome.label!r} is neither. Use effects() for differences."
         )
     asked, ats, references = read_options(analysis, find_terms(analysis, terms), at, reference)
     requests = [

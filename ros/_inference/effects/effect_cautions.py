@@ -80,7 +80,7 @@ def _why_curves_are_stiff(requests: list[Request]) -> str | None:
 def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> str | None:
     """As with ``x + I(x**2)``, whose terms are varied one at a time."""
     fitted, readers = analysis.fitted, defaultdict[str, dict[str, None]](dict)
-    for k in np.flatnonzero(fitted.betas[1:]) + 1:
+    for k in fitted.active:
         for own in fitted.scalings[k].margins or [fitted.scalings[k]]:
             for column in columns_of(own.source):
                 readers[column][own.label] = None
@@ -100,7 +100,7 @@ def _cases_off_the_ends(sample: Sample, k: int, categories: Floats) -> Floats:
     outcome, points = sample.points(0), sample.points(k)
     low, high = sample.scalings[0].basis.grid()[[0, -1]]
     codes = np.searchsorted(categories, points)  # the missing category comes last
-    if sample.family and not sample.family.has_classes:
+    if sample.outcome.is_discrete and not sample.outcome.has_classes:
         low, high = 0.0, np.inf
     inside = outcome > low, outcome < high
     return np.array([np.bincount(codes, own, len(categories) + 1) for own in inside])
@@ -110,7 +110,7 @@ def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> str
     """Only an unpenalised family's intervals allow for a category with no events."""
     fitted, sample, names = analysis.fitted, analysis.sample, []
     if sample is None or not (
-        fitted.penalised if fitted.family else analysis.outcome_is_two_valued()
+        fitted.penalised if fitted.outcome.is_discrete else analysis.outcome_is_two_valued()
     ):
         return None
     for request in {own.block: own for own in requests}.values():

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import listing
 from ros._common.options import check_choice, check_flag, check_share
 from ros._common.typing import Bools, Floats
-from ros._fit.family_links import Log, Logit
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
@@ -31,7 +30,10 @@ from ros._inference.effects.requests import (
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._inference.uncertainty.intervals import draw_limits
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
+from ros._outcomes.kinds import require_capability
+from ros._outcomes.scales import LOG
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 
@@ -57,12 +59,9 @@ class TermEffects:
 
 def check_scale(fitted: Fitted, scale: object) -> str:
     if scale is None:
-        return "ratio" if fitted.family else "response"
-    if check_choice("scale", scale, SCALES) == "ratio" and not fitted.family:
-        raise ROSError(
-            "scale='ratio' gives odds or rate ratios, which a least squares fit does not have. "
-            "Use 'response' or 'linear', or fit with family=."
-        )
+        return "ratio" if fitted.outcome.offers(Capability.RATIOS) else "response"
+    if check_choice("scale", scale, SCALES) == "ratio":
+        require_capability(fitted.outcome, Capability.RATIOS)
     return str(scale)
 
 
@@ -191,8 +190,8 @@ def estimate_effects(
     spread = term_limits(analysis, margins, bootstrap, request, found, alpha, simultaneous)
     if margins.draws is not None and bootstrap is not None:
         spread[:, same] = 0.0
-        if margins.estimate.has_classes or isinstance(margins.estimate, Logit):
-            spread[1:, slope:] = spread[1:, slope:].clip(-1.0, 1.0)
+        most = margins.estimate.largest_change
+        spread[1:, slope:] = spread[1:, slope:].clip(-most, most)
     table = np.where(np.isnan(effect), np.nan, np.concatenate([effect[None], spread]))
     if separation := analysis.get_separation():
         if separates(analysis, name):
@@ -201,9 +200,9 @@ def estimate_effects(
             open_intervals(
                 separation, margins, request, partial(differences, request), table, level
             )
-        if isinstance(margins.estimate, Log):
+        if margins.estimate.scale is LOG:
             # Terms that run off against each other give a combination with no rows an endless rate.
-            huge = np.abs(table) > _ENDLESS * np.abs(fitted.scalings[0].basis.grid()).max()
+            huge = np.abs(table) > _ENDLESS * np.abs(fitted.outcome.scaling.basis.grid()).max()
             table[huge] = np.copysign(np.inf, table[huge])
     if any(own.label in fitted.unidentified for own in terms_of(analysis, request)):
         table[:, ~same] = np.nan
@@ -290,7 +289,7 @@ def labelled_rows(
     cases: list[Floats],
 ) -> pd.DataFrame:
     """Each request has its ``numbers`` by column, as rows by classes, and each row's ``cases``."""
-    fitted, outcome = analysis.fitted, analysis.fitted.scalings[0]
+    fitted, outcome = analysis.fitted, analysis.fitted.outcome.scaling
     classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]
     rows = [
         (_term_name(fitted, request), value, base, *_name_given(request), name)

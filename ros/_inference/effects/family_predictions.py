@@ -3,15 +3,14 @@
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.family_links import FamilyLink, Log
-from ros._fit.family_rows import expected_rows, offsets_of
-from ros._fit.response import pieces, total_scores
+from ros._fit.expected import pieces, total_scores
 from ros._inference.analysis import Analysis
 from ros._inference.effects.predictions import PredictedRows
 from ros._inference.uncertainty.intervals import draw_limits
-from ros._inference.uncertainty.new_rows import count_limits
 from ros._inference.uncertainty.separation import UNSAVED, Separation
 from ros._notices.notice import warn
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.likelihood import MeanOutcome
 from ros._outcomes.links import Identity
 from ros._sample.sample import Sample
 from ros._tables.table import Table
@@ -21,17 +20,13 @@ MOST_PROFILES = 300
 
 
 class FamilyPredictedRows(PredictedRows):
-    link: FamilyLink
-
     def __init__(self, analysis: Analysis, rows: Sample | Table, unseen: str) -> None:
-        self._offsets = offsets_of(analysis.fitted, rows)
         super().__init__(analysis, rows, unseen)
         self._separation, self._overdispersion = analysis.get_separation(), 0.0
-        if isinstance(self.link, Log):
+        assert self.link.scale
+        self._scale = self.link.scale
+        if self.fitted.outcome.offers(Capability.NEW_ROW_INTERVALS):
             self._overdispersion = analysis.get_overdispersion()
-
-    def _find_mean(self, rows: Sample | Table, unseen: str) -> Floats:
-        return expected_rows(self.fitted, rows, unseen)[:, -self.link.width :]
 
     def intervals(self, alpha: float) -> Floats:
         link, mean = self.link, self.mean
@@ -39,26 +34,36 @@ class FamilyPredictedRows(PredictedRows):
         for rows, scores in self._drawn_scores():
             with np.errstate(invalid="ignore"):  # a row that lacks a value is NaN
                 drawn = self._draws.expected(scores + self._offsets[rows, None, None])
-                drawn = link.unbound(drawn).transpose(0, 2, 1).reshape(-1, scores.shape[1])
-                estimates, df = link.unbound(mean[rows]).ravel(), self._df[rows].repeat(link.width)
+                drawn = self._scale.link(drawn).transpose(0, 2, 1).reshape(-1, scores.shape[1])
+                estimates, df = (
+                    self._scale.link(mean[rows]).ravel(),
+                    self._df[rows].repeat(link.width),
+                )
                 limits = draw_limits(self.fitted, estimates, drawn, alpha, df)
-                found[0, rows] = limits[0].reshape(-1, link.width) * link.steepness(mean[rows])
-                found[1:, rows] = link.bound(limits[1:]).reshape(2, -1, link.width)
+                found[0, rows] = limits[0].reshape(-1, link.width) * self._scale.steepness(
+                    mean[rows]
+                )
+                found[1:, rows] = self._scale.inverse(limits[1:]).reshape(2, -1, link.width)
         if self._separation:
             self._open_intervals(self._separation, found, alpha)
-        if not isinstance(link, Log):
+        if not isinstance(outcome := self.fitted.outcome, MeanOutcome):
             return found
-        return np.concatenate([found, count_limits(mean, found, self._overdispersion, alpha)])
+        # A mean that separation has put at 0 has no standard error, but it has limits.
+        unknown = np.isnan(found[0])
+        means = np.where(unknown, found[1:], mean)
+        error = np.where(unknown, 0.0, found[0] / np.maximum(means, 1e-300)) ** 2
+        new_rows = outcome.new_row_limits(means, self._overdispersion + error, alpha)
+        return np.concatenate([found, new_rows])
 
     def _open_intervals(self, separation: Separation, found: Floats, alpha: float) -> None:
         """Where a row's outcome is predicted with certainty, so it is in every bootstrap sample."""
         link = self.link
-        moving = Identity(separation.fits, np.empty((len(separation.fits), 0)))
+        moving = Identity(separation.fits)
         sides = np.concatenate(
             [
                 separation.sides(
                     total_scores(moving, self._located, rows).transpose(0, 2, 1)
-                    + separation.fits.coef(0)[:-1]
+                    + separation.fits.intercepts.T
                 )
                 for rows in pieces(moving, len(self.index))
             ]
@@ -79,7 +84,7 @@ class FamilyPredictedRows(PredictedRows):
                     end = ends.get(key)
                 is_open |= end is None
                 end = -side * np.inf if end is None else end + self._offsets[i]
-                limits[:, j] = link.bound(np.sort([end, side * np.inf]))
+                limits[:, j] = self._scale.inverse(np.sort([end, side * np.inf]))
             n_open += is_open
             if link.has_classes:
                 padded = np.pad(limits, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))

@@ -10,12 +10,12 @@ import pandas as pd
 from ros._common.errors import ROSError, listing
 from ros._common.options import check_choice, check_share
 from ros._common.typing import Floats
-from ros._fit.family_rows import design_effect, scores_and_curvatures
 from ros._fit.fitted import Fitted
+from ros._fit.row_scores import design_effect, unit_scores
 from ros._inference.analysis import Analysis
 from ros._inference.uncertainty.intervals import percentile_limits
 from ros._inference.uncertainty.resampled import Resampled
-from ros._outcomes.fits import Fits
+from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 
 METHODS = ("shapley", "pratt", "range")
@@ -73,7 +73,7 @@ def term_moments(
     sample: Sample, fitted: Fitted, resampled: Resampled | None, with_spans: bool
 ) -> Iterator[tuple[list[int], Floats, Floats | None]]:
     """For the estimate, or each draw: some blocks, 0 last; their mean products; their ranges."""
-    whole = [(Fits.of_estimate(fitted), sample.shares[None])]
+    whole = [(fitted.estimate, sample.shares[None])]
     for fits, weights in resampled.batches() if resampled else whole:
         blocks = [*fits.active(), 0]
         values = np.array([fits.values(k, sample.points(k)).T for k in blocks])
@@ -83,19 +83,20 @@ def term_moments(
 
 
 def _information(sample: Sample, fitted: Fitted) -> float:
-    return float(scores_and_curvatures(fitted, sample)[1] @ sample.shares)
+    return float(unit_scores(fitted, sample).weight @ sample.shares)
 
 
 def _shares(fitted: Fitted, sample: Sample, resampled: Resampled | None, method: str) -> Floats:
     """Fits by terms. A family's terms share the variance of Σβφ, which stands as the outcome."""
     found, rng, is_draw = [], np.random.default_rng(0), resampled is not None
-    if fitted.family:
+    by_likelihood = fitted.outcome.offers(Capability.LIKELIHOOD)
+    if by_likelihood:
         # The variance that the likelihood gives to a case's working residual.
         unexplained = design_effect(fitted, sample) / sample.total(_information, fitted)
     for blocks, products, spans in term_moments(sample, fitted, resampled, method == "range"):
         own, terms = np.zeros(len(fitted.labels)), np.array(blocks[:-1], np.intp) - 1
         within = products[:-1, :-1]
-        if fitted.family:
+        if by_likelihood:
             products[-1] = products[:, -1] = np.append(within.sum(axis=0), within.sum())
         else:
             unexplained = max(products[-1, -1] - 2 * products[-1, :-1].sum() + within.sum(), 0.0)
@@ -140,7 +141,7 @@ def _require_meaning(fitted: Fitted, method: str) -> None:
             f"The terms have {fitted.df_model:,} degrees of freedom in {fitted.nobs:,} cases, so "
             "their shares cannot be told from noise. Use fewer terms, or a larger lasso penalty."
         )
-    if method == "shapley" and (count := np.count_nonzero(fitted.betas[1:])) > MOST_SHAPLEY_TERMS:
+    if method == "shapley" and (count := len(fitted.active)) > MOST_SHAPLEY_TERMS:
         raise ROSError(
             f"{count:,} terms is above the limit of {MOST_SHAPLEY_TERMS} for Shapley values. Use "
             "method='pratt' or 'range', or a lasso penalty."

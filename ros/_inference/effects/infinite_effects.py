@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.family_links import Log
 from ros._inference.averages.margins import Margins, per_unit
 from ros._inference.effects.requests import Request
 from ros._inference.uncertainty.separation import Separation
@@ -39,8 +38,8 @@ def open_intervals(
     units = np.ones(found.shape[1])
     units[: request.slope] = per_unit(request.scaling, np.arange(2.0)) if request.slope else 1.0
 
-    def of_fits(kind: type[Link], fits: Fits) -> Floats:
-        return differences(margins.of_fits(kind(fits, np.empty((len(fits), 0)))))
+    def of_fits(link_of: Callable[[Fits], Link], fits: Fits) -> Floats:
+        return differences(margins.of_fits(link_of(fits)))
 
     @cache
     def contrasts() -> Floats:
@@ -61,7 +60,7 @@ def open_intervals(
 
     def at_finite_end(i: int) -> Floats:
         fits = separation.brought_back(moves[i], finite_end(i) - estimates[i])
-        return np.asarray(of_fits(type(margins.estimate), fits)[i, 0])
+        return np.asarray(of_fits(margins.estimate.of, fits)[i, 0])
 
     moves = np.nan_to_num(of_fits(Identity, separation.fits)[..., 0]) / units[:, None]
     estimates = of_fits(Identity, margins.estimate.fits)[:, 0, 0] / units
@@ -88,5 +87,5 @@ def open_intervals(
         for row, sign in ((2, -1.0), (3, 1.0)):
             extra = np.inf if known is None else np.maximum(sign * (known - own[0]), 0.0)
             own[row] = own[0] + sign * np.hypot(np.nan_to_num(own[row] - own[0]), extra)
-        if not isinstance(margins.estimate, Log):
-            own[2:] = own[2:].clip(-1.0, 1.0)
+        most = margins.estimate.largest_change
+        own[2:] = own[2:].clip(-most, most)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats
-from ros._fit.response import expected_values, locate, pieces, total_scores
+from ros._fit.expected import each_piece, locate, offsets_of, pieces, total_scores
 from ros._inference.analysis import Analysis
 from ros._inference.averages.support import own_cases
 from ros._inference.effects.effect_cautions import warn_of_probabilities
 from ros._inference.uncertainty.intervals import draw_limits, standard_errors
 from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW
 from ros._notices.notice import warn
-from ros._outcomes.links import Smeared, Straight
+from ros._outcomes.links import NumericLink, Straight
 from ros._sample.sample import Sample
 from ros._tables.table import Table
 
@@ -26,10 +26,11 @@ class PredictedRows:
         self.link, self.index = analysis.get_link("response", "predict(which='linear')"), rows.index
         warn_of_probabilities(analysis)
         self._located = locate(fitted, rows, self.link.fits.active(), unseen)
-        self.mean = self._find_mean(rows, unseen)
+        self._offsets = offsets_of(fitted, rows)
+        self.mean = each_piece(self.link, self._located, self._offsets, self.link.expected)
         bootstrap = analysis.get_bootstrap()
         self._draws = bootstrap._draws().link.first(MOST_DRAWS_BY_ROW)
-        numeric = isinstance(self.link, Straight | Smeared)
+        numeric = isinstance(self.link, NumericLink)
         self._scatter = analysis.get_scatter() if numeric else None
         grouping = self.link.outcome.grouping
         if numeric and grouping and grouping.method == "groups":
@@ -44,9 +45,6 @@ class PredictedRows:
                 cases = own_cases(fitted, fitted.scalings[k], analysis.get_support(k), points)
                 self._df = np.minimum(self._df, np.where(idle, np.inf, cases - 1))
         self._add_terms_at_zero(rows)
-
-    def _find_mean(self, rows: Sample | Table, unseen: str) -> Floats:
-        return expected_values(self.link, self._located, len(rows.index))
 
     def _add_terms_at_zero(self, rows: Sample | Table) -> None:
         """The prediction does not need them, but draws in which they are not zero do."""
@@ -87,7 +85,7 @@ class PredictedRows:
             found[:3, rows] = limits.reshape(3, -1, width)
             if self._scatter is None:
                 continue
-            assert isinstance(link, Straight | Smeared)
+            assert isinstance(link, NumericLink)
             if isinstance(link, Straight):
                 spread = limits[0] / link.slope
             else:

@@ -70,13 +70,13 @@ def _find_term(analysis: Analysis, name: Any) -> Asked:
         if k is not None and len(set(names)) == len(names):
             return Asked(k, varied, tuple(others))
     if (k := fitted.position(name)) == 0:
-        raise ROSError(f"{fitted.scalings[0].label!r} is the outcome. Name predictors only.")
+        raise ROSError(f"{fitted.outcome.label!r} is the outcome. Name predictors only.")
     return asked_of(analysis, k)
 
 
 def find_terms(analysis: Analysis, terms: Any) -> list[Asked]:
     if terms is None:
-        return [asked_of(analysis, k) for k in range(1, len(analysis.fitted.scalings))]
+        return [asked_of(analysis, k) for k in analysis.fitted.term_blocks]
     found = [_find_term(analysis, name) for name in ([terms] if np.isscalar(terms) else terms)]
     if not found:
         raise ROSError("terms is empty. Name at least one, or leave it out for all.")

@@ -28,9 +28,9 @@ _CLEAR_JUMP = 16.0
 def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str]]:
     """The blocks that the tests use, and the names of those that are broken lines."""
     outcome, *predictors = sample.design.blocks
-    blocks = [outcome, *map(_as_tested, predictors, sample.scalings[1:])]
+    blocks = [outcome, *map(_as_tested, predictors, sample.terms)]
     # Under a family it is the rarer outcomes that run out, and several are needed per coefficient.
-    cases = minority(sample) // 2 if fitted.family else sample.nobs
+    cases = minority(sample) // 2 if fitted.outcome.is_discrete else sample.nobs
     _leave_smoothest(blocks, fitted, sample, cases)
     pieces = min(max(cases // 20, 6), 30)
     many = [
@@ -39,7 +39,7 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
         if scaling.traits.by_category
         and scaling.traits.signed
         and blocks[k].ordered > 2 * pieces
-        and (k or not fitted.family)
+        and k in fitted.transformed
         and not blocks[k].smoothness
     ]
     room = min(cases // 2, _MOST_COEFFICIENTS) - sample.design.size

@@ -21,6 +21,7 @@ from ros._solver.descent.problem import Settings
 from ros._solver.design.block import Block
 from ros._solver.design.cones import FREE
 from ros._solver.design.design import Design
+from ros._solver.design.family import Dispersion
 from ros._solver.design.smoothness import Smoothness
 from ros._solver.search.search import solve
 
@@ -31,7 +32,7 @@ def _working(design: Design, coef: Floats, nobs: int, which: int) -> Floats:
     assert design.response
     # Otherwise one outlying row could hold nearly all the working residuals' variance.
     surprise = max(nobs / 4, 100.0)
-    found = working_rows(design, design.response, coef, design.response.intercepts(coef), surprise)
+    found = working_rows(design.response.family, design.on_rows(coef), surprise)
     return found[which] if which else found[0].round(6)
 
 
@@ -44,7 +45,7 @@ def family_test(
     model: FreeModel, tested: Sequence[int], samples: int, rng: np.random.Generator
 ) -> Verdict:
     """Of the ``tested`` blocks of a model whose outcome has a family. One alone keeps its order."""
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, fdtrc
 
     cases, visit, response = model.cases, model.design.layout.visit[:-1], model.design.response
     assert response is not None
@@ -72,8 +73,14 @@ def family_test(
         problem = unsmoothed_problem(design, cases, model.data)
         ratio = cases.nobs * max(null.objective - solve(problem, settings).objective, 0.0)
         work += problem.work
+        pvalue = chdtrc(df, ratio)
+        if response.family.dispersion is Dispersion.ESTIMATED:
+            if model.df_resid < 1:
+                return UNTESTED._replace(work=work)
+            ratio /= cases.dispersion
+            pvalue = fdtrc(df, model.df_resid, ratio / df)
         if not cones:
-            return Verdict(float(chdtrc(df, ratio)), LIKELIHOOD_RATIO, 0, df, work)
+            return Verdict(float(pvalue), LIKELIHOOD_RATIO, 0, df, work)
     linear, residuals, curvature = (
         model.by_row(partial(_working, nobs=cases.nobs, which=i), null.state.coef) for i in range(3)
     )

@@ -22,7 +22,7 @@ from ros._kernels.structures import MONOTONE, Weighting
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Problem, Settings
 from ros._solver.design.block import Block
-from ros._solver.design.cones import FIXED, INCREASING, replaced
+from ros._solver.design.cones import DECREASING, FIXED, replaced
 from ros._solver.design.design import Design
 from ros._solver.design.smoothness import Smoothing
 from ros._solver.problems import model_problem
@@ -51,14 +51,14 @@ def ranked_outcome(sample: Sample, block: Block) -> Block:
 
     if block.cone.kind != MONOTONE or block.ordered < len(block.linear):
         return block
-    _, codes = np.unique(sample.design.blocks[0].points, return_inverse=True)
+    _, codes = np.unique(sample.design.outcome.points, return_inverse=True)
     mass = np.bincount(codes, sample.shares)
     scores = ndtri(np.clip(np.cumsum(mass) - mass / 2, 1e-12, 1 - 1e-12))
     return fixed_outcome(scores[codes] * _orientation(block))
 
 
 def _orientation(outcome: Block) -> int:
-    return -1 if outcome.cone == INCREASING else 1  # the outcome is stored negated
+    return -1 if outcome.cone == DECREASING else 1
 
 
 def _rounded_predictor(design: Design, coef: Floats) -> Floats:
@@ -211,8 +211,10 @@ class FreeModel:
 
 
 @singledispatch
-def open_model(sample: Sample, blocks: Sequence[Block], visit: Sequence[int] = ()) -> FreeModel:
-    return FreeModel(Cases.of(sample), blocks, visit)
+def open_model(
+    sample: Sample, blocks: Sequence[Block], visit: Sequence[int] = (), dispersion: float = 1.0
+) -> FreeModel:
+    return FreeModel(Cases.of(sample, dispersion), blocks, visit)
 
 
 def model_work(design: Design) -> float:

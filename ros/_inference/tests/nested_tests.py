@@ -26,13 +26,11 @@ from ros._solver.descent.problem import Settings
 from ros._solver.design.block import Block
 from ros._solver.design.cones import FIXED, FREE
 from ros._solver.design.design import Design
-from ros._solver.design.evaluation import sum_functions
 from ros._solver.search.search import solve
 
 
 def _outcome(design: Design, coef: Floats) -> Floats:
-    rows = design.expand(slice(None))
-    return sum_functions(design.layout, rows, np.array([0]), -coef[:, None])[:, 0].copy()
+    return design.on_rows(coef).response
 
 
 def _test_added(
@@ -100,12 +98,8 @@ def row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
     """Whether each option that has a value for every row differs; None if the rows do."""
     if not (smaller.index.equals(larger.index) and np.array_equal(smaller.counts, larger.counts)):
         return None
-    offsets = [
-        0.0 if not own.response or own.response.offset is None else own.response.offset
-        for own in (smaller.design, larger.design)
-    ]
     return {
-        "offset or exposure": not np.allclose(offsets[0], offsets[1], rtol=0, atol=1e-9),
+        "offset or exposure": not np.allclose(smaller.offset, larger.offset, rtol=0, atol=1e-9),
         "weights": not np.allclose(smaller.weights, larger.weights, rtol=1e-9, atol=0),
         "cluster or strata": not smaller.sampling.same_as(larger.sampling),
     }
@@ -117,10 +111,9 @@ def check_comparable(smaller: Sample, larger: Sample) -> None:
             f"The fits use different rows ({smaller.nobs:,} and {larger.nobs:,} cases). Fit both "
             "to one table, having dropped the rows that either lacks a value in."
         )
-    one, other = smaller.design.blocks[0], larger.design.blocks[0]
-    families = [block.response and block.response.family.name for block in (one, other)]
+    one, other = smaller.design.outcome, larger.design.outcome
     differences = {
-        "family": families[0] != families[1],
+        "family": smaller.outcome.name != larger.outcome.name,
         "outcome, or its level": not _same_basis(one, other)
         or (one.cone != other.cone and larger.scalings[0].traits.order_restricted)
         or smaller.scalings[0].traits.order_restricted
@@ -151,7 +144,10 @@ class NestedFits:
         (_, small), (fitted, large) = smaller, larger
         check_comparable(small, large)
         self._sample, (self._blocks, smoothed) = large, tested_blocks(*larger)
-        own_blocks, self._model = tested_blocks(*smaller)[0], partial(open_model, large)
+        own_blocks, self._model = (
+            tested_blocks(*smaller)[0],
+            partial(open_model, large, dispersion=fitted.dispersion),
+        )
         shared, self._replaced = [], {}
         for j, label in enumerate(small.labels, 1):
             k, block = fitted.positions.get(label), small.design.blocks[j]

@@ -31,7 +31,7 @@ class Null:
         self._nobs = int(counts.sum())
         self.whole, self.work = whole, 0.0
         self.df_resid = self._nobs - 1 - self.whole.rank
-        shuffles = design.blocks[0].cone != FIXED and self._nobs <= MAX_PERMUTED_CASES
+        shuffles = design.outcome.cone != FIXED and self._nobs <= MAX_PERMUTED_CASES
         self.method = "permutation" if shuffles else "rotation"
 
     def given_curve_of(self, coef: Floats) -> "Null":

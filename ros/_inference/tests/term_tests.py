@@ -102,7 +102,7 @@ def run_term_tests(
 ) -> TermTests:
     """Raises ``TooMuchWorkError`` as soon as it is plain that they would pass the ``allowance``."""
     check_choice("null", null, NULLS)
-    samples, seed, terms = check_draws(samples), check_seed(seed), range(1, len(fitted.scalings))
+    samples, seed, terms = check_draws(samples), check_seed(seed), fitted.term_blocks
     shared, smoothed = _prepare(fitted, sample, null, samples, seed, allowance)
     verdicts = _test_each(shared, terms, n_jobs, progress)
     pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
@@ -125,14 +125,17 @@ def _prepare(
         raise ROSError(reason)
     (blocks, smoothed), visit = tested_blocks(fitted, sample), sample.design.layout.visit[:-1]
     by_flips, ranked = sample.cov_type == "robust" or sample.design.needs_gram, False
-    if by_flips and null == "absent" and not fitted.family:
+    if by_flips and null == "absent" and 0 in fitted.transformed:
         outcome, blocks[0] = blocks[0], ranked_outcome(sample, blocks[0])
         if ranked := blocks[0] is not outcome:
-            smoothed = [label for label in smoothed if label != sample.scalings[0].label]
+            smoothed = [label for label in smoothed if label != sample.outcome.label]
     allowance -= 2 * model_work(Design(blocks, visit))
     if allowance < 0:
         raise TooMuchWorkError
-    model, maxiter = open_model(sample, blocks, visit.tolist()), fitted.settings.maxiter
+    model, maxiter = (
+        open_model(sample, blocks, visit.tolist(), fitted.dispersion),
+        fitted.settings.maxiter,
+    )
     exempt = [_is_exempt(own, null) for own in fitted.scalings]
     lines = {
         k: own.to_units(sample.points(k))
@@ -182,7 +185,7 @@ def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
     if containing(shared.scalings, k):
         kept, k = without_containing(largest.design.blocks, shared.scalings, k)
         model = largest.like(kept)
-    outcome, block = model.design.blocks[0], model.design.blocks[k]
+    outcome, block = model.design.outcome, model.design.blocks[k]
     is_free = block.cone == FREE and not (block.restriction or block.smoothness)
     if not len(model.whole.contribution(k).scores):
         verdict = UNTESTED

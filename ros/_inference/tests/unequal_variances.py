@@ -1,8 +1,8 @@
 """Whether the residuals' variance clearly changes with some term."""
 
 from ros._fit.fitted import Fitted
+from ros._fit.row_scores import unit_scores
 from ros._inference.tests.free_model import FreeModel
-from ros._outcomes.fits import Fits
 from ros._sample.sample import Sample
 
 _LEVEL = 0.005  # shared among the terms
@@ -15,8 +15,7 @@ def unequal_variances(fitted: Fitted, sample: Sample, model: FreeModel) -> list[
     from scipy.special import chdtrc
 
     design, face = model.design, model.whole.face
-    linear = sample.design.linear_predictor(Fits.of_estimate(fitted).given[0])
-    squares = sample.weights * (sample.evaluate(0, fitted.shapes) - linear) ** 2
+    squares = sample.weights * unit_scores(fitted, sample).loss
     squares /= sample.shares @ squares
     spread = sample.shares @ (squares - 1.0) ** 2
     if not spread > 1e-12:

@@ -216,7 +216,7 @@ class Bootstrap:
 def tvalues(fitted: Fitted, bootstrap: Bootstrap) -> pd.Series:
     bse = bootstrap.bse.to_numpy()
     usable = (bse > 0) & (bse < np.inf)
-    return fitted.by_term(fitted.betas[1:] / np.where(usable, bse, np.nan), "tvalues")
+    return fitted.by_term(fitted.term_betas / np.where(usable, bse, np.nan), "tvalues")
 
 
 def bootstrap_inputs(
@@ -263,12 +263,12 @@ def run_bootstrap(
             counts.add(FitCounts(len(found.samples), int(np.sum(~found.converged))))
             counts.separated += found.n_separated
     counts.failed = samples - counts.fits
-    counts.require(2, fitted.scalings[0].label)
+    counts.require(2, fitted.outcome.label)
     # If the fit itself separates, it has said so, and so does every sample.
     replace(counts, separated=0 if fitted.separated else counts.separated).report(settings.maxiter)
     regrouped = draws.sampling is not sample.sampling
     replicates = Replicates(betas, draws.description, seed, regrouped, counts.unconverged, draws.df)
-    if fitted.family:
+    if len(fitted.intercepts):
         replicates.n_separated = counts.separated
         replicates.intercept_errors = standard_errors(fitted, shapes[:, : len(fitted.intercepts)].T)
     by_block = np.column_stack([np.where(np.isnan(betas[:n_kept, 0]), np.nan, 1.0), betas[:n_kept]])

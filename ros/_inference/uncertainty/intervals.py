@@ -24,7 +24,7 @@ def critical_value(alpha: Floats | float, df: Floats | float = np.inf) -> Floats
 
 def _inflation(fitted: Fitted) -> float:
     """Resampled rows scatter as the residuals do, which is less than the errors do."""
-    if fitted.family and fitted.family.has_classes:
+    if fitted.outcome.is_discrete and fitted.outcome.has_classes:
         return 1.0  # a logit's draws already vary more than the estimate does
     df = int(fitted.df.sum())
     # Heavy rows draw the fit to themselves as if the sample were smaller.
@@ -66,7 +66,7 @@ def tamed(fitted: Fitted, draws: Floats) -> Floats:
 
     A sample that all but separates gives an effect of any size, and would alone decide a variance.
     """
-    if fitted.family is None:
+    if not fitted.outcome.is_discrete:
         return draws
     low, high = percentile_limits(draws, 0.2)[..., None]
     # For normal draws this is 3.3 standard deviations from the middle.
@@ -130,7 +130,7 @@ def limits(
     if method == "percentile":
         return percentile_limits(replicates.T, alpha, df)
     replicates = tamed(fitted, replicates.T).T
-    terms, betas = fitted.scalings[1:], fitted.betas[1:]
+    terms, betas = fitted.terms, fitted.term_betas
     z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
     inflation = _inflation(fitted) if method == "corrected" else 1.0
     unsigned = np.array([not term.traits.signed for term in terms])

@@ -14,6 +14,7 @@ from ros._solver.descent.orientation import orient
 from ros._solver.descent.problem import Problem, Settings
 from ros._solver.design.cones import is_open
 from ros._solver.design.design import Design
+from ros._solver.design.family import Dispersion
 from ros._solver.problems import model_problem
 from ros._solver.search.search import solve, solve_batch
 from ros._validation.splits import Draws
@@ -96,7 +97,7 @@ def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
         work += problem.work
         separated.append(bool(len(solution.separated)))
         # Groups of rows in partitions have no single rows to put back.
-        by_row = isinstance(design.blocks[0].points, np.ndarray)
+        by_row = isinstance(design.outcome.points, np.ndarray)
         if (
             plain
             or not by_row
@@ -113,16 +114,15 @@ def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
 
 
 def _lacks_a_class(design: Design, weights: Floats) -> bool:
-    if design.response is None or not design.response.family.has_classes:
+    assert design.response
+    if design.response.family.dispersion is not Dispersion.ONE:
         return False
     return not np.bincount(design.response.y.astype(np.intp), weights).all()
 
 
 def _deviances(design: Design, coef: Floats) -> Floats:
-    response = design.response
-    assert response
-    eta = design.linear_predictor(coef) + (0.0 if response.offset is None else response.offset)
-    return response.family.deviances(response.y, eta, response.intercepts(coef))
+    assert design.response
+    return design.response.family.deviances(*design.on_rows(coef))
 
 
 def _record(

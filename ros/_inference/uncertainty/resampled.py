@@ -9,7 +9,6 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.response import is_learned, model_link
 from ros._inference.uncertainty.intervals import percentile_limits
 from ros._outcomes.fits import Fits, fitted_ranges
 from ros._outcomes.links import Link, LinkInputs
@@ -71,14 +70,15 @@ class Resampled:
 
     @cached_property
     def link(self) -> Link:
-        fitted, kind = self._fitted, model_link(self._fitted)
-        if not is_learned(fitted):
-            return kind(self.fits, np.empty((len(self.fits), 0)))
-        parameters = [
-            kind.learn(LinkInputs(self._rows, *batch, fitted.settings, fitted.factors, False))
+        fitted, outcome = self._fitted, self._fitted.outcome
+        if not outcome.learns_link:
+            return outcome.link(self.fits)
+        inputs = (
+            LinkInputs(self._rows, *batch, fitted.settings, fitted.factors, False)
             for batch in self.batches()
-        ]
-        return kind(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))
+        )
+        parameters = [outcome.learn_link(batch).parameters for batch in inputs]
+        return outcome.link(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))
 
     def band(self, k: int, alpha: float, df: float) -> Floats:
         """Three rows: the points, and the lower and upper limits of the transformation there.

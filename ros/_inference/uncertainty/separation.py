@@ -10,14 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from ros._common.typing import Floats, Ints
-from ros._fit.family_rows import design_effect, offset_predictor
 from ros._fit.fitted import Fitted
+from ros._fit.prediction import offset_predictor
+from ros._fit.row_scores import design_effect
 from ros._inference.uncertainty.intervals import critical_value
 from ros._kernels.structures import State
 from ros._notices.notice import warn
 from ros._outcomes.fits import Fits
 from ros._sample.sample import Sample
-from ros._solver.design.family import Part
+from ros._solver.design.family import InterceptPart
 from ros._solver.likelihood.reweighting import LikelihoodProblem
 
 # A quantity that moves less than this along every direction, per unit of it, is finite.
@@ -30,7 +31,7 @@ _LOOSE = 1e-4
 
 def shown_betas(fitted: Fitted) -> Floats:
     """The predictors' β, infinite for a term that separates."""
-    betas = fitted.betas[1:]
+    betas = fitted.term_betas
     return np.where(fitted.labels.isin(fitted.separated), np.copysign(np.inf, betas), betas)
 
 
@@ -60,7 +61,7 @@ class Separation:
 
     @cached_property
     def _travelled(self) -> Floats:
-        return np.asarray(self.directions @ Fits.of_estimate(self.fitted).given[0])
+        return np.asarray(self.directions @ self.fitted.estimate.given[0])
 
     def sides(self, moves: Floats) -> Floats:
         """1 or -1 for a quantity that runs off, and 0 for a finite one. Directions come last."""
@@ -75,10 +76,10 @@ class Separation:
         """The fit, moved the least way along the directions that changes a contrast so much."""
         distance = np.abs(moves @ self._travelled) + 100.0
         step = np.clip(change, -distance, distance) * moves / (moves @ moves) @ self.directions
-        return Fits.unrestricted(self.fitted.scalings, Fits.of_estimate(self.fitted).given + step)
+        return Fits.unrestricted(self.fitted.scalings, self.fitted.estimate.given + step)
 
     def intercepts(self) -> Floats:
-        sides = self.sides(self.fits.coef(0)[:-1])
+        sides = self.sides(self.fits.intercepts.T)
         return np.where(sides == 0, self.fitted.intercepts, np.copysign(np.inf, sides))
 
     def contrast(self, k: int, weights: Floats) -> Floats:
@@ -97,7 +98,8 @@ class Separation:
             return -side * np.inf
         fitted, (problem, inflation) = self.fitted, self._likelihood
         rise = inflation * float(critical_value(alpha, self.sample.sampling.df(fitted.nobs))) ** 2
-        rising = side * contrast * _from_solver(fitted)
+        factors = fitted.factors.repeat(np.diff(problem.layout.start))
+        rising = self.sample.design.signed(side * contrast * factors)
         with np.errstate(all="ignore"):  # a trial that goes too far overflows, and is dropped
             return side * float(problem.profile_limit(self.state, fitted.settings, rising, rise))
 
@@ -161,7 +163,7 @@ UNSAVED = (
 )
 
 
-def _which(part: Part) -> int | Ints:
+def _which(part: InterceptPart) -> int | Ints:
     return 0 if part.intercept is None else part.intercept
 
 
@@ -197,8 +199,3 @@ def _with_intercepts(fitted: Fitted, sample: Sample, rows: Floats) -> Floats:
     )
     rows[:, :count] = -products / np.maximum(totals, 1e-300)
     return np.vstack([rows, np.eye(count, rows.shape[1])[totals < _LOOSE]])
-
-
-def _from_solver(fitted: Fitted) -> Floats:
-    """What the solver's coefficients are multiplied by, to be those of ``Fits``."""
-    return np.append(-1.0, fitted.factors[1:]).repeat([own.size for own in fitted.scalings])

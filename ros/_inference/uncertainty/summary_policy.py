@@ -62,11 +62,11 @@ class Allowance:
 
 def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: float) -> float:
     """Of the default bootstrap, and of the effects from it. Past ``limit`` it is a lower bound."""
-    design, outcome = sample.design, fitted.scalings[0]
+    design, outcome = sample.design, fitted.outcome.scaling
     n_rows, nonzeros = design.n_rows, design.nonzeros
     per_row = 15 + nonzeros * (1 + design.use_gram * nonzeros / 30 + 5 * (not design.keeps_rows))
     fixed = DEFAULT_SAMPLES * (n_rows * per_row + design.use_gram * design.size**2)
-    if outcome.size > 2 and not fitted.family:
+    if outcome.size > 2 and fitted.outcome.learns_link:
         classes = outcome.size if outcome.traits.unordered else 1
         fixed += (
             MOST_DRAWS_BY_ROW
@@ -79,7 +79,7 @@ def _bootstrap_work(fitted: Fitted, sample: Sample, solution: State, limit: floa
     step, spent = len(shared.batches()[0]), 0.0
     smoothed = sum(bool(block.smoothness) for block in design.blocks)
     around = _CALL_WORK + _SMOOTHING_WORK * (smoothed + bool(smoothed))
-    fixed += DEFAULT_SAMPLES * around * (3 if fitted.family else 1) / step
+    fixed += DEFAULT_SAMPLES * around * (1 if design.response is None else 3) / step
     refits = DEFAULT_SAMPLES + _PROFILE_REFITS * len(fitted.separated)
     for trial in _TRIALS:
         for low in trial[::step]:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.typing import Floats, Ints
-from ros._fit.response import has_classes
 from ros._sample.partitions.census import Census
 from ros._sample.partitions.design import (
     DesignPlan,
@@ -184,7 +183,7 @@ class PartitionedSample(Sample):
     def drawn(self) -> tuple[Partition, Ints]:
         """The excerpt as a partition, in which a row stands for others too; and its groups."""
         size = min(EXCERPT_ROWS, _EXCERPT_VALUES // len(self.scalings))
-        classes = self.data.mass[self.design.span(0)] if has_classes(self.scalings[0]) else None
+        classes = self.data.mass[self.design.span(0)] if self.outcome.has_classes else None
         options = np.inf if self.design.n_rows <= size else size, classes, self.groups
         frames, chances, groups = zip(
             *self.total(_draw_excerpt, *options, in_order=True), strict=True

@@ -33,8 +33,8 @@ DECREASING = Cone(MONOTONE, -1)
 EITHER = Cone(MONOTONE)
 LINEAR = Cone(STRAIGHT)
 FIXED = Cone(HELD)
-# Of an outcome that is free, but may not correlate negatively with its variable.
-ORIENTED = Cone(TRENDING, -1)
+# This is for an outcome that is free, but may not correlate negatively with its variable.
+ORIENTED = Cone(TRENDING, 1)
 
 
 def collect(cones: Sequence[Cone], within: Within | None = None) -> Cones:

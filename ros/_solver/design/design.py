@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,29 @@ _TYPICAL_SWEEPS = 300
 _CATEGORIES_IN_CACHE = 50_000
 
 
+class Parts(NamedTuple):
+    """The solver's coefficients by name, and with their true signs."""
+
+    transformation: Floats  # the coefficients of ϑ; none under a family
+    intercepts: Floats  # none under least squares
+    terms: Floats  # the coefficients of every βφ, end to end
+
+
+class RowFit(NamedTuple):
+    """A solution on some rows."""
+
+    response: Array  # what is predicted: ϑ(y), or a family's y
+    predictor: Floats  # Σβφ, with any offset
+    intercepts: Floats
+
+
 class Design:
-    """The blocks of a model, the outcome first. Shared, unchanged, by all fits and resamples."""
+    """The blocks of a model, the outcome first. Shared, unchanged, by all fits and resamples.
+
+    The solver holds ϑ negated, so that all the blocks add up to minus the residual. Under a family
+    it holds the negated intercepts there instead. Code outside the solver knows nothing of this:
+    it gives each block its true cone, and reads a solution through ``parts`` or ``on_rows``.
+    """
 
     def __init__(self, blocks: Sequence[Block], visit: Ints, use_gram: bool | None = None) -> None:
         self.blocks = blocks
@@ -54,7 +75,9 @@ class Design:
         within = collect_restrictions(
             [block.restriction for block in blocks], groups, self.layout.start
         )
-        self.cones = collect([block.cone for block in blocks], within)
+        self.cones = collect(
+            [blocks[0].cone.negated(), *(block.cone for block in blocks[1:])], within
+        )
         self.size = int(self.layout.start[-1])
         self.nonzeros = int(width.sum())
         self.keeps_rows = self.n_rows * self.nonzeros <= _MAX_KEPT_VALUES
@@ -83,6 +106,29 @@ class Design:
     def span(self, k: int) -> slice:
         """Where block ``k``'s coefficients lie."""
         return slice(self.layout.start[k], self.layout.start[k + 1])
+
+    @property
+    def outcome(self) -> Block:
+        return self.blocks[0]
+
+    def signed(self, coef: Floats) -> Floats:
+        """The solver's coefficients, along the last axis, with their true signs; or the reverse."""
+        size = self.layout.start[1]
+        return np.concatenate([-coef[..., :size], coef[..., size:]], axis=-1)
+
+    def parts(self, coef: Floats) -> Parts:
+        outcome, terms = np.split(self.signed(coef), [self.layout.start[1]], axis=-1)
+        if self.response is None:
+            return Parts(outcome, outcome[..., :0], terms)
+        return Parts(outcome[..., :0], outcome[..., : self.response.n_intercepts], terms)
+
+    def on_rows(self, coef: Floats) -> RowFit:
+        predictor, intercepts = self.linear_predictor(coef), self.parts(coef).intercepts
+        if self.response is None:
+            return RowFit(self._sum_blocks(self.layout.visit[-1:], -coef), predictor, intercepts)
+        if self.response.offset is not None:
+            predictor += self.response.offset
+        return RowFit(self.response.y, predictor, intercepts)
 
     def is_small(self, copies: int = 1) -> bool:
         """Whether the basis values of all rows, so many times over, stay in cache."""
@@ -128,10 +174,13 @@ class Design:
 
     def linear_predictor(self, coef: Floats) -> Floats:
         """The sum of the predictors' functions, row by row."""
-        predictors, starts = self.layout.visit[:-1], range(0, self.n_rows, _CHUNK_ROWS)
+        return self._sum_blocks(self.layout.visit[:-1], coef)
+
+    def _sum_blocks(self, blocks: Ints, coef: Floats) -> Floats:
+        starts = range(0, self.n_rows, _CHUNK_ROWS)
         chunks = (self.expand(slice(low, low + _CHUNK_ROWS)) for low in starts)
         return np.concatenate(
-            [sum_functions(self.layout, rows, predictors, coef[:, None])[:, 0] for rows in chunks]
+            [sum_functions(self.layout, rows, blocks, coef[:, None])[:, 0] for rows in chunks]
         )
 
     @cached_property

@@ -1,9 +1,13 @@
-"""What the solver, and all that follows a fit, need of a likelihood.
+"""A likelihood as the solver sees it. Each kind of outcome supplies its own.
 
-``y`` holds counts or the classes' codes. ``eta`` is the offset plus Σβφ, without any intercept.
+``y`` holds numbers or the classes' codes, and ``eta`` is the offset plus Σβφ, with no intercept.
+The deviance must be convex in ``eta``. For the bounds that prove an optimum, the logarithm of a
+row's curvature must also change no faster than ``eta`` does.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +15,7 @@ import numpy as np
 from ros._common.typing import Array, Floats, Ints
 
 
-class Part(NamedTuple):
+class InterceptPart(NamedTuple):
     """A term of each row's log-likelihood that depends on ``eta`` plus one of the intercepts."""
 
     intercept: Ints | None  # which one, if there are several
@@ -20,10 +24,10 @@ class Part(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """Of each row's log-likelihood, with respect to ``eta``."""
+    """Each row's deviance, and its log-likelihood's derivatives with respect to ``eta``."""
 
     deviance: Floats
-    parts: tuple[Part, ...]
+    parts: tuple[InterceptPart, ...]
 
     @property
     def score(self) -> Floats:
@@ -34,13 +38,27 @@ class Derivatives(NamedTuple):
         return sum((part.curvature for part in self.parts[1:]), self.parts[0].curvature)
 
 
+class Dispersion(Enum):
+    """What is known of the factor φ in the outcome's variance."""
+
+    ONE = auto()  # a class's variance follows from its probability
+    AT_LEAST_ONE = auto()  # the likelihood takes it as 1, but counts often vary more
+    ESTIMATED = auto()
+
+
+# At some intercepts, the score and the curvature of the model that has no terms.
+NullSums = Callable[[Floats], tuple[Floats, Floats]]
+
+
 class Family(ABC):
-    name: ClassVar[str]
-    ratio: ClassVar[str]  # what the exponential of a difference in eta is called
-    has_classes: ClassVar[bool]
+    """The defaults suit one mean, with one intercept."""
+
+    dispersion: ClassVar[Dispersion]
+    # Whether some outcomes can be predicted with certainty, so that an estimate is infinite.
+    can_separate: ClassVar[bool] = True
 
     def n_intercepts(self, outcome_size: int) -> int:
-        return outcome_size - 1 if self.has_classes else 1
+        return 1
 
     @abstractmethod
     def derivatives(self, y: Array, eta: Floats, intercepts: Floats) -> Derivatives: ...
@@ -50,20 +68,28 @@ class Family(ABC):
 
     @abstractmethod
     def expected(self, eta: Floats, intercepts: Floats) -> Floats:
-        """With a new last axis: each class's probability, or the one mean.
+        """Each class's probability, or the one mean, along a new last axis.
 
         The last axis of ``intercepts`` runs over them, and its others broadcast with ``eta``.
         """
 
-    def saturated(self, y: Array) -> Floats:
-        """Each row's log-likelihood under a perfect fit."""
-        return np.zeros(len(y))
+    @abstractmethod
+    def information(self, eta: Floats, intercepts: Floats) -> Floats:
+        """The expected curvature of each row, which is its score's variance if φ is 1."""
+
+    def classes_present(self, mass: Floats) -> Ints:
+        """The classes with weight. An intercept lies between each two, so a mean counts as two."""
+        return np.arange(2)
+
+    @abstractmethod
+    def null_intercepts(self, mass: Floats, sums_at: NullSums) -> Floats | None:
+        """A start for the model with no terms, or None if its intercept is infinite.
+
+        ``mass`` is the weight under each of the outcome's basis functions.
+        """
 
     def fastest_decay(self, intercepts: Floats, shift: Floats) -> float:
-        """The most that ``shift`` lowers the logarithm of any curvature between the intercepts.
-
-        That of a part falls by no more than its argument moves.
-        """
+        """The most that ``shift`` lowers the logarithm of any curvature between the intercepts."""
         return 0.0
 
     def between_intercepts(
@@ -82,7 +108,7 @@ class Response(NamedTuple):
     n_intercepts: int
 
     def intercepts(self, coef: Floats) -> Floats:
-        """From the solver's coefficients, which hold them negated in the outcome's block."""
+        """The intercepts among the solver's coefficients, which hold them negated."""
         return -coef[..., : self.n_intercepts]
 
     def take(self, rows: slice | Ints) -> "Response":

@@ -13,7 +13,7 @@ from ros._kernels.products import add_basis_sums
 from ros._kernels.structures import NO_VECTOR, Layout, Rows
 from ros._solver.design.cross_products import Packing
 from ros._solver.design.evaluation import sum_functions
-from ros._solver.design.family import Derivatives, Family, Part, Response
+from ros._solver.design.family import Derivatives, Family, InterceptPart, Response
 
 # A row with less curvature than this is all but certain of its outcome.
 _CERTAIN = 1e-4
@@ -53,7 +53,7 @@ class Chunk(NamedTuple):
     basis: Callable[[], Rows]
 
 
-def _by_intercept(part: Part, values: Floats, shares: Floats, count: int) -> Floats:
+def _by_intercept(part: InterceptPart, values: Floats, shares: Floats, count: int) -> Floats:
     if part.intercept is None:
         return np.array([shares @ values])
     return np.asarray(np.bincount(part.intercept, shares * values, count), np.float64)
@@ -82,7 +82,7 @@ def sum_chunk(
         np.count_nonzero((p.curvature < _CERTAIN) & (p.curvature > 0)) for p in found.parts
     )
     certain += np.count_nonzero(found.curvature == 0)
-    sums = Sums(deviance, int(certain), score, curvature)
+    sums = Sums(deviance, int(certain) * family.can_separate, score, curvature)
     if depth == Depth.INTERCEPTS:
         return sums
     scores = np.zeros((2, len(coef)))

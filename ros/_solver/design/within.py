@@ -54,7 +54,7 @@ def ramps_of(coef: Floats, positions: Floats, shape: int) -> Ramps:
     return Ramps._make(part[:count] for part in ramps)
 
 
-class Parts(NamedTuple):
+class Decomposition(NamedTuple):
     """A block's function, as a constant plus positive amounts of some functions."""
 
     amounts: Floats
@@ -72,7 +72,7 @@ class Parts(NamedTuple):
         )
 
 
-def parts_of(layout: Layout, cones: Cones, k: int, coef: Floats) -> Parts:
+def parts_of(layout: Layout, cones: Cones, k: int, coef: Floats) -> Decomposition:
     """Of block ``k``, which has restrictions. ``coef`` are those of all blocks."""
     within, span = cones.within, slice(layout.start[k], layout.start[k] + layout.ordered[k])
     assert within is not None
@@ -81,14 +81,14 @@ def parts_of(layout: Layout, cones: Cones, k: int, coef: Floats) -> Parts:
         distances = own - np.quantile(own, 0.5, method="lower")
         apart = np.flatnonzero(np.abs(distances) > 1e-12 * np.abs(distances).max())
         ramps = Ramps(apart, apart, np.sign(distances[apart]).astype(int), np.abs(distances[apart]))
-        return Parts(ramps.amount, np.full(len(apart), sparse), ramps, None)
+        return Decomposition(ramps.amount, np.full(len(apart), sparse), ramps, None)
     ramps = ramps_of(own, positions, int(within.shape[k]))
     direction = cones.direction[k] or (1 if own[-1] >= own[0] else -1)
     soft = within.soft[k] if cones.kind[k] == MONOTONE and within.soft[k] < np.inf else 0.0
     prices = (sparse + soft * (ramps.sign != direction)) * (
         positions[ramps.last] - positions[ramps.first]
     )
-    return Parts(ramps.amount, prices, ramps, positions)
+    return Decomposition(ramps.amount, prices, ramps, positions)
 
 
 def within_price(layout: Layout, cones: Cones, coef: Floats) -> float:

@@ -16,10 +16,10 @@ class Intercepts:
     """Only cuts between classes that have rows are free. The others coincide, or lie far out."""
 
     def __init__(self, likelihood: Likelihood, mass: Floats) -> None:
-        """``mass`` is that of the outcome's basis functions."""
+        """``mass`` is the weight under each of the outcome's basis functions."""
         self._likelihood, self._mass = likelihood, mass
         self.count = likelihood.family.n_intercepts(len(mass))
-        present = np.flatnonzero(mass > 0) if likelihood.family.has_classes else np.arange(2)
+        present = likelihood.family.classes_present(mass)
         if len(present) < 2:
             raise ConstantOutcomeError
         self._free, cuts = present[:-1], np.arange(self.count)
@@ -27,7 +27,7 @@ class Intercepts:
         self._outer = 1.0 * (cuts < present[0]) - (cuts >= present[-1])
 
     def complete(self, intercepts: Floats) -> Floats:
-        """All of them, from those that are free."""
+        """All the intercepts, from those that are free."""
         free = intercepts[self._free]
         far = np.where(self._outer > 0, free[0], free[-1]) + _BEYOND * self._outer
         return np.asarray(np.where(self._outer == 0, self._map @ free, far))
@@ -37,28 +37,23 @@ class Intercepts:
         return bool((free[1:] < free[:-1]).all())
 
     def inverse(self, curvature: Floats) -> Floats:
-        """Takes the intercepts' score to their Newton step."""
+        """The matrix that takes the intercepts' score to their Newton step."""
         free = self._map.T @ curvature @ self._map
         scale = np.sqrt(np.diag(free) + 1e-300)
         regular = free / np.outer(scale, scale) + 1e-15 * np.eye(len(free))
         return np.asarray(self._map / scale @ np.linalg.solve(regular, (self._map / scale).T))
 
+    def _null_sums(self, intercepts: Floats) -> tuple[Floats, Floats]:
+        sums = self._likelihood.sums(-intercepts, Depth.INTERCEPTS)
+        return sums.intercept_score, sums.intercept_curvature
+
     def fit_alone(self) -> tuple[Floats, Sums]:
         """The intercepts of the model with no terms, and its sums."""
-        intercepts: Floats = np.zeros(1)
-        if self._likelihood.family.has_classes:
-            below, above = np.cumsum(self._mass)[:-1], np.cumsum(self._mass[::-1])[-2::-1]
-            intercepts = self.complete(
-                np.log(np.maximum(above, 1e-300) / np.maximum(below, 1e-300))
-            )
+        start = self._likelihood.family.null_intercepts(self._mass, self._null_sums)
+        if start is None:
+            raise ConstantOutcomeError
+        intercepts = self.complete(start)
         sums, longest = self._likelihood.sums(-intercepts, Depth.INTERCEPTS), _LONGEST_STEP
-        if not self._likelihood.family.has_classes:
-            # For counts, the ratio of the observed total to the expected is the whole answer.
-            [[expected]], [excess] = sums.intercept_curvature, sums.intercept_score
-            if self._mass[1] <= 0 and expected + excess <= 1e-14 * expected:
-                raise ConstantOutcomeError
-            intercepts += np.log(max(1.0 + excess / max(expected, 1e-300), 1e-15))
-            sums = self._likelihood.sums(-intercepts, Depth.INTERCEPTS)
         for _ in range(_MOST_STEPS):
             step = self.inverse(sums.intercept_curvature) @ sums.intercept_score
             size = np.abs(step).max()

@@ -1,4 +1,4 @@
-"""A design as the linear mixed model from which its amounts of smoothing are chosen.
+"""A design as the linear mixed model from which its smoothing parameters are chosen.
 
 Every order is lifted here, and there is no lasso or ridge.
 """
@@ -10,16 +10,17 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._solver.descent.problem import Problem
 from ros._solver.design.block import Block
+from ros._solver.design.family import Dispersion
 from ros._solver.design.smoothness import Smoothing, apart_from, orthonormal, principal
 from ros._solver.design.sums import Depth
 from ros._solver.likelihood.reweighting import LikelihoodProblem
-from ros._solver.smoothing.reml import FREE, Amounts, Part
+from ros._solver.smoothing.reml import FREE, SmoothingParameters, VarianceComponent
 
 # A function with this small a share of a part's variance, or of the prior's, is left out.
 _NEGLIGIBLE = 1e-9
 _LEAST_DF = 1e-5
 _MOST_NEWTON_STEPS, _UPDATES_PER_STEP = 40, 6
-# The amounts are taken as they stand once a Newton step promises less deviance than this.
+# The parameters are taken as they stand once a Newton step promises less deviance than this.
 _NEARLY_FITTED = 0.02
 
 
@@ -30,14 +31,18 @@ class MixedModel:
         self._scales: dict[int, float] = {}
         # With so many free columns no noise could be estimated, so each block of them is a part.
         crowded = sum(len(b.linear) - 1 for b in blocks[1:] if not b.smoothness) > cases / 2
-        self._columns, owner, parts = [np.empty((start[1], 0))], list[int](), list[Part]()
+        self._columns, owner, parts = (
+            [np.empty((start[1], 0))],
+            list[int](),
+            list[VarianceComponent](),
+        )
         for k, block in enumerate(blocks[1:], 1):
             products, own = self._products(k), block.smoothness
             columns = [orthonormal(products, block.excluded, own and own.free)]
             count = columns[0].shape[1]
             if crowded and count and not own:
                 columns[0] /= np.sqrt(count)
-                parts.append(Part(True, None))
+                parts.append(VarianceComponent(True, None))
             owner += [len(parts) - 1 if crowded and not own else FREE] * count
             for part in own.parts if own else ():
                 whole = np.sum(part * (products @ part))
@@ -51,7 +56,7 @@ class MixedModel:
                     owner += [len(parts)] * int(kept.sum())
                     reach = float(np.linalg.norm(part, axis=1).max() / np.sqrt(self._scales[k]))
                     parts.append(
-                        Part(
+                        VarianceComponent(
                             own.differences is None,
                             own.df and max(own.df - count, 0.0),
                             reach * (own.differences is None),
@@ -60,7 +65,7 @@ class MixedModel:
             self._columns.append(np.hstack(columns))
         ends = np.cumsum([own.shape[1] for own in self._columns]).tolist()
         self._places = [slice(low, high) for low, high in zip([0, *ends], ends, strict=False)]
-        self.amounts = Amounts(np.array(owner, np.intp), parts, cases)
+        self.parameters = SmoothingParameters(np.array(owner, np.intp), parts, cases)
         self._owner, self._cases, self._outcome = owner, cases, np.zeros(start[1])
 
     def _products(self, k: int) -> Floats:
@@ -81,14 +86,16 @@ class MixedModel:
             self._inner(self._inner(gram).T),
             -self._inner(gram[:, : len(outcome)] @ outcome),
         )
-        self.amounts.choose(products, target, 1.0, "estimated", *([] if most is None else [most]))
+        self.parameters.choose(
+            products, target, 1.0, Dispersion.ESTIMATED, *([] if most is None else [most])
+        )
 
     def fit_likelihood(self, problem: LikelihoodProblem) -> None:
-        """The amounts are updated on each Newton step's quadratic model, as mgcv's bam does."""
-        amounts, intercepts, likelihood = self.amounts, problem.intercepts, problem.likelihood
-        self._outcome, values = problem.empty_state().coef[self._spans[0]], amounts.coef
+        """The parameters are updated on each Newton step's quadratic model, as in mgcv's bam."""
+        parameters, intercepts, likelihood = self.parameters, problem.intercepts, problem.likelihood
+        self._outcome, values = problem.empty_state().coef[self._spans[0]], parameters.coef
         sums = problem.sums(self._coefficients(values), Depth.CURVATURE)
-        dispersion = "one" if likelihood.family.has_classes else "at least one"
+        dispersion = likelihood.family.dispersion
         for _ in range(_MOST_NEWTON_STEPS):
             inverse, mixed = (
                 intercepts.inverse(sums.intercept_curvature),
@@ -98,8 +105,8 @@ class MixedModel:
             score = self._inner(sums.score) - mixed @ inverse @ sums.intercept_score
             target = score + products @ values
             loss = sums.deviance + float(values @ (target + score))
-            settled = amounts.choose(products, target, loss, dispersion, _UPDATES_PER_STEP)
-            step, before = amounts.coef - values, self._outcome
+            settled = parameters.choose(products, target, loss, dispersion, _UPDATES_PER_STEP)
+            step, before = parameters.coef - values, self._outcome
             shift = np.zeros(len(before))
             shift[: intercepts.count] = inverse @ (sums.intercept_score - step @ mixed)
             if settled and step @ products @ step * self._cases < _NEARLY_FITTED * max(
@@ -108,7 +115,7 @@ class MixedModel:
                 self._outcome = before - shift
                 return
             # A part that has just been left out is free to go.
-            ridges = np.nan_to_num(amounts.by_column(), posinf=0.0)
+            ridges = np.nan_to_num(parameters.by_column(), posinf=0.0)
             most = sums.deviance + ridges @ values**2 + 1.0 / self._cases
             for length in 0.5 ** np.arange(30):
                 self._outcome, trial = before - length * shift, values + length * step
@@ -119,8 +126,8 @@ class MixedModel:
                         break
 
     def smoothing(self) -> Smoothing:
-        amounts, roughness, spans = self.amounts, {}, {}
-        ridges, is_free = amounts.by_column(), np.array(self._owner) == FREE
+        parameters, roughness, spans = self.parameters, {}, {}
+        ridges, is_free = parameters.by_column(), np.array(self._owner) == FREE
         for k, (block, at) in enumerate(zip(self._blocks, self._places, strict=True)):
             own, products, columns = block.smoothness, self._products(k), self._columns[k]
             if own is None:
@@ -139,6 +146,6 @@ class MixedModel:
                 duals @ duals.T,
                 np.hstack([columns[:, is_free[at]], functions]),
             )
-        edf = np.array([amounts.edf[at].sum() for at in self._places])
-        coef = self._coefficients(amounts.coef)
-        return Smoothing(roughness, spans, edf, coef, amounts.cut_short, amounts.work / 20)
+        edf = np.array([parameters.edf[at].sum() for at in self._places])
+        coef = self._coefficients(parameters.coef)
+        return Smoothing(roughness, spans, edf, coef, parameters.cut_short, parameters.work / 20)

@@ -1,4 +1,4 @@
-"""Every amount of smoothing at once, by restricted maximum likelihood.
+"""Every smoothing parameter at once, by restricted maximum likelihood.
 
 The model is linear in some columns, each free or in a part whose coefficients share a variance. The
 updates are Fellner and Schall's (Wood and Fasiolo, 2017), which need only the cross-products.
@@ -11,6 +11,7 @@ import numpy as np
 
 from ros._common.cancellation import check_cancelled
 from ros._common.typing import Floats, Ints
+from ros._solver.design.family import Dispersion
 
 FREE = -1
 # The updates stop when no part's degrees of freedom move further than this, or the fit, as a χ².
@@ -32,16 +33,16 @@ _LONGEST_STEP, _MOST_STRIDE = 2.5, 8.0
 _OVERDISPERSED = 1.5
 
 
-class Part(NamedTuple):
+class VarianceComponent(NamedTuple):
     optional: bool  # whether it may be left out
     df: float | None  # to be left, if the data are not to choose
     reach: float = 0.0  # its largest prior s.d. at any value, if its s.d. over the rows is 1
 
 
-class Amounts:
-    """``owner`` gives each column's part. Those of one are uncorrelated, with total variance 1."""
+class SmoothingParameters:
+    """``owner`` gives each column's part, whose columns are uncorrelated with total variance 1."""
 
-    def __init__(self, owner: Ints, parts: list[Part], cases: float) -> None:
+    def __init__(self, owner: Ints, parts: list[VarianceComponent], cases: float) -> None:
         self._owner, self._cases, self._count = owner, cases, len(parts)
         self._optional = np.array([part.optional for part in parts], bool)
         self._wanted = np.array([np.nan if part.df is None else part.df for part in parts])
@@ -59,7 +60,7 @@ class Amounts:
         return np.asarray(np.bincount(self._owner + 1, values, self._count + 1)[1:], np.float64)
 
     def solve(self, products: Floats, target: Floats) -> None:
-        """Set ``coef`` and ``edf``, for the amounts as they stand."""
+        """Set ``coef`` and ``edf``, for the smoothing parameters as they stand."""
         from scipy.linalg.lapack import dpotrf, dtrtri
 
         check_cancelled()
@@ -86,12 +87,12 @@ class Amounts:
         products: Floats,
         target: Floats,
         loss: float,
-        dispersion: str,
+        dispersion: Dispersion,
         most: int = _MOST_UPDATES,
     ) -> bool:
-        """Update the amounts for the loss ``loss - 2 target·c + c·products·c``; True if settled.
+        """Update the parameters for the loss ``loss - 2 target·c + c·products·c``.
 
-        ``dispersion`` is "estimated", "one", or "at least one".
+        Returns whether they have settled.
         """
         self.solve(products, target)
         for _ in range(most):
@@ -102,7 +103,8 @@ class Amounts:
             scale = (
                 max(left, 1e-12) * self._cases / max(self._cases - 1 - float(self.edf.sum()), 1.0)
             )
-            if dispersion == "one" or (dispersion != "estimated" and scale < _OVERDISPERSED):
+            mild = dispersion is Dispersion.AT_LEAST_ONE and scale < _OVERDISPERSED
+            if mild or dispersion is Dispersion.ONE:
                 scale = 1.0
             before, coef, noise = self._by_part(self.edf), self.coef, scale / self._cases
             self._update(before, noise)

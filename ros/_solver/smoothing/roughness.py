@@ -19,7 +19,7 @@ from ros._solver.likelihood.reweighting import LikelihoodProblem
 from ros._solver.search.search import solve
 from ros._solver.smoothing.mixed_model import MixedModel
 
-# How often a transformed outcome and the amounts are fitted in turn.
+# How often a transformed outcome and the smoothing parameters are fitted in turn.
 _ROUNDS = 3
 _FOR_OUTCOME = Settings(search="local", tol=1e-5, maxiter=500)
 

@@ -1,0 +1,132 @@
+"""What the rest of the package may ask of an outcome. It never asks which kind one is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from ros._common.errors import ROSError
+from ros._common.typing import Floats
+from ros._formula.source import Source
+from ros._formula.terms import Interaction, Term
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.fits import Fits
+from ros._outcomes.links import Link, LinkInputs
+from ros._scaling.scaling import Scaling
+from ros._solver.design.block import Block
+from ros._solver.design.design import RowFit
+from ros._solver.design.family import Family
+
+
+class UnitScores(NamedTuple):
+    """One case of each row, at a fit. Derivatives are with respect to the linear predictor."""
+
+    loss: Floats  # the squared residual, or the deviance
+    score: Floats  # the slope of the log-likelihood, if the dispersion is 1
+    weight: Floats  # the working weight; score / weight is the working residual
+
+
+class Outcome(ABC):
+    """The outcome of one model. The class is its kind, and ``scaling`` describes its values."""
+
+    #: As ``family=`` takes it.
+    name: ClassVar[str]
+    capabilities: frozenset[Capability]
+    #: The likelihood that the solver is given. Least squares needs none.
+    family: ClassVar[Family | None] = None
+    #: What the exponential of a difference in the linear predictor is called.
+    ratio: ClassVar[str] = ""
+    #: What is reported of held-out rows, beside their loss.
+    measures: ClassVar[tuple[str, ...]] = ()
+    #: Whether the evidence lies in events or rare classes, which can run out before the rows do.
+    is_discrete: ClassVar[bool] = False
+    #: Whether an elastic net is multiplied by 1 + ridge by default, as Zou and Hastie's is.
+    rescales: ClassVar[bool] = False
+    has_classes: bool
+    #: The rule of ``predict``: the "likeliest" class, the "mean", or the "nearest" value.
+    response_rule: str
+    #: Why the linear predictor cannot be carried to the outcome's units or classes, if it cannot.
+    why_no_units: str | None = None
+
+    def __init__(self, scaling: Scaling) -> None:
+        self.scaling = scaling
+
+    @property
+    def label(self) -> str:
+        return self.scaling.label
+
+    def offers(self, capability: Capability) -> bool:
+        return capability in self.capabilities
+
+    # Reading
+
+    @classmethod
+    @abstractmethod
+    def term(cls, request: Term | Interaction | Source, missing: str) -> object:
+        """The term that reads the left side of the formula. ``missing`` is the model's rule."""
+
+    @abstractmethod
+    def block(self, block: Block, predictors: list[Block], offset: Floats | None) -> Block:
+        """The outcome as the solver gets it, once its values have been checked."""
+
+    @abstractmethod
+    def is_robust_by_default(self, block: Block) -> bool:
+        """Whether equal variances, or the likelihood's own, are too much to assume."""
+
+    @abstractmethod
+    def is_valid(self, coef: Floats) -> bool:
+        """Whether a saved model's scaling, and these coefficients of it, can be this outcome's."""
+
+    # From the terms to the outcome
+
+    def intercepts(self, coef: Floats) -> Floats:
+        """The intercepts among the coefficients of the outcome's block."""
+        return coef[:0]
+
+    @abstractmethod
+    def link(self, fits: Fits, parameters: Floats | None = None) -> Link:
+        """The link of some fits, with any ``parameters`` that it has learned."""
+
+    def require_units(self, remedy: str = "") -> None:
+        """``remedy`` names the option that stays on the transformed scale."""
+        if self.why_no_units:
+            raise ROSError(self.why_no_units + (f", or use {remedy}." if remedy else "."))
+
+    @property
+    def learns_link(self) -> bool:
+        """Whether the link has parameters of its own, which come from the rows."""
+        return False
+
+    def learn_link(self, inputs: LinkInputs) -> Link:
+        return self.link(inputs.fits)
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether effects in the outcome's units add up, so that they need no rows."""
+        return False
+
+    # Row by row
+
+    @abstractmethod
+    def unit_scores(self, rows: RowFit) -> UnitScores: ...
+
+    # In words
+
+    @abstractmethod
+    def describe(self) -> tuple[str, str]:
+        """A heading and a value, for the top of a summary."""
+
+    @property
+    @abstractmethod
+    def loss_name(self) -> str: ...
+
+    @property
+    def ratios(self) -> str:
+        """The plural of ``ratio``."""
+        return self.ratio.replace("ratio", "ratios")
+
+    def ratio_of(self, title: str) -> str:
+        """What the ratios are for, in words. ``title`` is what the variable is called."""
+        return title
+
+    def notes(self) -> list[str]:
+        """What a summary says of the outcome and of the units of its coefficients."""
+        return []
