@@ -4,12 +4,24 @@ import math
 
 import numpy as np
 
-from ros._common.errors import listing
 from ros._common.typing import Floats, Ints
 from ros._fit.diagnostics import is_smoothed
 from ros._fit.fitted import Fitted
 from ros._formula.source import Crossing
 from ros._kernels.structures import State
+from ros._notices.fit import (
+    aliased_terms,
+    degenerate_outcome,
+    near_separation,
+    rounding_error_limits_fit,
+    saturated_fit,
+    separation,
+    smoothing_cut_short,
+    terms_cancel,
+    undetermined_slopes,
+    undetermined_splines,
+)
+from ros._notices.notice import Notice
 from ros._sample.sample import Sample
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
@@ -27,64 +39,37 @@ _FAR_OUT = 5.0
 _DEVIANCE_LEFT_IF_SEPARATED = 0.03
 _NEGLIGIBLE_BETA = 1e-6
 _ROUNDING = 1e-13
-_REMEDY = "Remove or simplify terms, or add a ridge penalty."
 
 
 def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> None:
     """Fill in the ``cautions`` of a new fit, and add to its ``unidentified`` terms."""
     fitted.cautions += sample.notes
     if problem.smoothing and problem.smoothing.cut_short:
-        fitted.cautions.append(
-            "Smoothing was cut short: its budget of work ran out before the amounts had settled. "
-            "They are usable; for the best ones, smooth fewer terms."
-        )
+        fitted.cautions.append(smoothing_cut_short())
     if fitted.unidentified:
-        fitted.cautions.append(
-            f"The fit is not identified: the terms {listing(fitted.unidentified)} all but cancel "
-            "one another. What the rows leave open between them was shrunk away, so the optimum "
-            f"is not proved. {_REMEDY}"
-        )
+        fitted.cautions.append(terms_cancel(fitted.unidentified))
     elif rounding_error(problem.plain, state.coef) > EXACT and not problem.short_of_rank:
         parts = np.add.reduceat(problem.plain.diagonal * state.coef**2, problem.layout.start[:-1])
         parts[0] *= 0 in fitted.transformed
         names = [fitted.scalings[k].label for k in np.flatnonzero(parts > 1e-4 * parts.max())]
-        fitted.cautions.append(
-            f"The coefficients of {listing(names)} cancel so nearly that rounding error limits "
-            "their accuracy, and the optimum is not proved. Centre a variable before taking its "
-            "powers, or use a spline with few knots."
-        )
+        fitted.cautions.append(rounding_error_limits_fit(names))
     curves, lines = _undetermined_products(fitted, problem)
     if short := problem.short_of_rank + curves:
         fitted.cautions.append(
-            "The rows do not determine every coefficient of the splines of "
-            f"{listing(fitted.scalings[k].label for k in short)}, so "
-            f"{'the optimum is not proved, and ' * (not fitted.proved)}a curve may swing between "
-            "the rows. Use fewer knots or a lower degree."
+            undetermined_splines([fitted.scalings[k].label for k in short], fitted.proved)
         )
     _check_identification(fitted, sample, problem, state, lines)
     if fitted.separated:
         fitted.cautions.append(
-            f"Separation: some values of {listing(fitted.separated)} predict "
-            f"{fitted.outcome.label!r} without error, so the likelihood has no maximum and "
-            f"some {fitted.outcome.ratios} are infinite or zero. Predictions and "
-            "tests still hold. For finite estimates, merge those categories with their "
-            "neighbours, use fewer knots, or add a small penalty such as ridge=0.001."
+            separation(fitted.separated, fitted.outcome.label, fitted.outcome.ratios)
         )
     elif _separates_despite_smoothing(fitted):
-        fitted.cautions.append(
-            f"Separation: the predictors tell the classes of {fitted.outcome.label!r} apart "
-            "all but perfectly, so only the smoothing keeps the odds ratios finite, and their "
-            "sizes mean little. Predictions still hold. Check that no predictor restates the "
-            "outcome, or add a small penalty such as ridge=0.001."
-        )
+        fitted.cautions.append(near_separation(fitted.outcome.label))
     if problem.transforms_outcome and (apart := _cases_set_apart(fitted, sample, problem)):
+        bounded = bool(fitted.outcome.scaling.options.bound)
         cases, share = apart
         fitted.cautions.append(
-            f"The fit is degenerate: the transformation of {fitted.outcome.label!r} puts "
-            f"{share:.0%} of its variance in {'one row' if cases == 1 else f'{cases} rows'}, so "
-            f"r² = {fitted.rsquared:.3f} and the tests describe little else. Give the "
-            f"outcome {'a lower bound' if fitted.outcome.scaling.options.bound else 'bound=2.5'}, or a "
-            "stricter level, or merge rare categories."
+            degenerate_outcome(fitted.outcome.label, share, cases, fitted.rsquared, bounded)
         )
 
 
@@ -127,36 +112,21 @@ def is_resolved(problem: Problem, state: State) -> bool:
 def _check_identification(
     fitted: Fitted, sample: Sample, problem: Problem, state: State, short_of_slopes: list[int]
 ) -> None:
-    def report(names: list[str], reason: str) -> None:
-        fitted.unidentified = list(dict.fromkeys(fitted.unidentified + names))
-        fitted.cautions.append(f"The fit is not identified: {reason}")
+    def report(notice: Notice) -> None:
+        fitted.unidentified = list(dict.fromkeys([*fitted.unidentified, *notice.terms]))
+        fitted.cautions.append(notice)
 
     smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.terms])
     if not fitted.penalised and (
         fitted.df[1:][~smoothed].sum() >= fitted.nobs - 1 or np.sum(~smoothed) >= fitted.nobs
     ):
-        report(
-            fitted.labels.tolist(),
-            f"its parameters use up all {fitted.nobs:,} rows, so it would fit any outcome. "
-            f"{_REMEDY}",
-        )
+        report(saturated_fit(fitted.labels, fitted.nobs))
     elif aliased := [fitted.scalings[k] for k in _aliased(fitted, sample, problem, state)]:
-        names = [own.label for own in aliased]
-        report(
-            names,
-            f"the terms {listing(names)} can stand in for one another, so other coefficients fit "
-            f"equally well. {_REMEDY}{_likely_cause(aliased)}",
-        )
+        report(aliased_terms([own.label for own in aliased], _likely_cause(aliased)))
     if fitted.unidentified and not (fitted.penalised or is_resolved(problem, state)):
         fitted.gap = np.nan
     if names := [fitted.scalings[k].label for k in short_of_slopes]:
-        report(
-            names,
-            f"the rows do not determine every slope of {listing(names)}, as when a number has one "
-            "value in some group. Predictions at other values are arbitrary there, and no effects "
-            "are given. Merge or drop such groups, or write the number as auto(), which pulls "
-            "their slopes toward the rest.",
-        )
+        report(undetermined_slopes(names))
 
 
 def _likely_cause(aliased: list[Scaling]) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ros._common.errors import ROSError
 from ros._notices.fit import not_converged
+from ros._notices.inference import resamples_failed, resamples_separate
 from ros._notices.notice import warn
 
 
@@ -38,13 +39,6 @@ class FitCounts:
         if self.unconverged:
             warn(not_converged(self.unconverged, self.fits, maxiter))
         if self.failed:
-            warn(
-                f"{self.failed:,} of {self.samples:,} resamples failed because the outcome was "
-                "constant in them. The result rests on the others, and may be optimistic."
-            )
+            warn(resamples_failed(self.failed, self.samples))
         if self.separated:
-            warn(
-                f"There is separation in {self.separated:,} of {self.fits:,} fits to resamples: "
-                "some rows' outcomes are predicted with certainty, so an effect is infinite there. "
-                "Merge rare categories, use a stricter level, or add a small ridge penalty."
-            )
+            warn(resamples_separate(self.separated, self.fits))

@@ -10,6 +10,7 @@ import pandas as pd
 from ros._common.errors import ROSError, suggestion
 from ros._common.typing import Floats, Ints
 from ros._formula.source import read_source
+from ros._notices.notice import Notice
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
 from ros._outcomes.outcome import Outcome
@@ -36,7 +37,7 @@ class Fitted:
     nobs: int
     n_dropped: int
     weight_kinds: list[str]
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Notice] = field(default_factory=list)
     unidentified: list[str] = field(default_factory=list)
     # Kish's: how many equally weighted cases are worth as much, where the weights are for sampling.
     effective_nobs: float = np.inf
@@ -123,6 +124,9 @@ class Fitted:
     @property
     def factors(self) -> Floats:
         return self.settings.rescaling(self._penalty_factors, self.rescaled)
+
+    def has_caution(self, *codes: str) -> bool:
+        return any(caution.code in codes for caution in self.cautions)
 
     def position(self, label: object) -> int:
         if str(label) not in self.positions:

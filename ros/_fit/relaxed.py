@@ -10,11 +10,6 @@ from ros._sample.sample import Sample
 from ros._sample.sparsity import with_options
 from ros._solver.design.design import Design
 
-CHOSEN_BY_PENALTY = (
-    "These terms were chosen by a penalty on the same rows. The p-values, intervals and "
-    "cross-validated error take that choice as given, so they are too favourable."
-)
-
 
 def nonzero_terms(fitted: Fitted, sample: Sample) -> Sample:
     """It keeps the same rows, even those that only a term at zero had caused to be dropped."""

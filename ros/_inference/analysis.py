@@ -31,7 +31,8 @@ from ros._inference.uncertainty.summary_policy import (
     why_not_unasked,
 )
 from ros._kernels.structures import State
-from ros._notices.notice import warn
+from ros._notices.inference import draws_not_saved, groups_not_in_tests, single_event
+from ros._notices.notice import Notice, warn
 from ros._outcomes.least_squares import is_two_valued
 from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.links import Identity, Link
@@ -39,10 +40,6 @@ from ros._sample.sample import Sample
 from ros._solver.search.freedom import term_edf
 
 _FEW_EVENTS = 20
-CLUSTERED = (
-    "The p-values assume independent rows, or the model's own clusters, so they do not hold for "
-    "the groups that the bootstrap was given. Give the model those as cluster=."
-)
 
 
 class Training(NamedTuple):
@@ -179,7 +176,7 @@ class Analysis:
     ) -> Bootstrap:
         self.rows("The bootstrap")
         if reason := self.why_no_bootstrap():
-            raise ROSError(reason)
+            raise ROSError(reason.text)
         found = self._resample(samples, groups, search, seed, n_jobs, progress)
         found._separation = self.get_separation()
         if self._informative_cases <= _FEW_EVENTS:
@@ -207,13 +204,10 @@ class Analysis:
     def _informative_cases(self) -> float:
         return informative_cases(self.sample) if self.sample else np.inf
 
-    def why_no_bootstrap(self) -> str | None:
+    def why_no_bootstrap(self) -> Notice | None:
         if self._informative_cases > 1:
             return None
-        return (
-            f"There are no standard errors or intervals: {self.fitted.outcome.label!r} is the "
-            "same in all cases but one, which every bootstrap sample would repeat. Use more rows."
-        )
+        return single_event(self.fitted.outcome.label)
 
     def get_tests(self, allowance: float = np.inf) -> TermTests:
         if self.tests is None:
@@ -269,10 +263,7 @@ class Analysis:
             return None
         if self.training or (self.bootstrap and self.bootstrap._has_draws()):
             return self.get_bootstrap()
-        warn(
-            "The effects have no intervals, since the model was saved without its bootstrap "
-            "draws. Save it with se=True or, if it is too large for them, keep it with pickle."
-        )
+        warn(draws_not_saved())
         return None
 
     def margins(self, scale: str, bootstrap: Bootstrap | None, *, levels: bool = False) -> Margins:
@@ -299,7 +290,7 @@ class Analysis:
     def clustered(self) -> bool:
         return self.bootstrap is not None and self.bootstrap._replicates.clustered
 
-    def why_no_tests(self) -> str | None:
+    def why_no_tests(self) -> Notice | None:
         return why_untestable(self.fitted, self.sample)
 
     def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
@@ -337,11 +328,11 @@ class Analysis:
         if check_flag("se", se) is False:
             return Inference(None, None, [])
         bootstrap = self.bootstrap_for(se)
-        why_no_tests = CLUSTERED if self.clustered else self.why_no_tests()
+        why_no_tests = groups_not_in_tests() if self.clustered else self.why_no_tests()
         tests = None if why_no_tests else self._tests_for(se)
         lacking = [STANDARD_ERRORS] * (not (bootstrap or self.why_no_bootstrap()))
         lacking += [PVALUES] * (not (tests or why_no_tests))
-        omissions = [reason for reason in (self.why_no_bootstrap(), why_no_tests) if reason]
+        omissions = [reason.text for reason in (self.why_no_bootstrap(), why_no_tests) if reason]
         if bootstrap and bootstrap is self.rough_bootstrap:
             omissions.append(ROUGH)
         if lacking:

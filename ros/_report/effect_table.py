@@ -112,9 +112,11 @@ def effect_table(
     title = _title(fitted.outcome, shown_as[outcome.label], names)
     table = TextTable(rows, aligns, headers + numbers, title)
     notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
-    notes += doubts_of_terms(analysis, requests, margins.draws is not None)
-    if reason := why_probabilities_mislead(analysis):
-        notes.append(f"Warning: {reason}")
+    notes += [
+        doubt.text for doubt in doubts_of_terms(analysis, requests, margins.draws is not None)
+    ]
+    if doubt := why_probabilities_mislead(analysis):
+        notes.append(f"Warning: {doubt.text}")
     return [table], notes
 
 

@@ -16,6 +16,7 @@ from ros._inference.analysis import Analysis
 from ros._inference.effects.importance import as_shares, less_noise, noise_per_term
 from ros._inference.tests.term_tests import was_found
 from ros._inference.uncertainty.summary_policy import why_no_collinearity
+from ros._notices.fit import EXPLAIN_NO_PROOF
 from ros._outcomes.capabilities import Capability
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
@@ -52,7 +53,7 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     else:
         collinearity = analysis.get_diagnostics().after
     frame = term_table(analysis, inference, collinearity, 0.05)
-    notes = [f"Warning: {caution}" for caution in fitted.cautions]
+    notes = [f"Warning: {caution.text}" for caution in fitted.cautions]
     if not fitted.converged:
         notes.append("Warning: The solver did not converge. Raise maxiter.")
     notes += family_notes(analysis) + _fit_notes(fitted)
@@ -239,8 +240,7 @@ def _short(value: float | str) -> str:
 
 
 def _proof_notes(fitted: Fitted) -> list[str]:
-    # A caution gives its own reason for the lack of a proof.
-    if fitted.proved or not fitted.converged or any("not proved" in c for c in fitted.cautions):
+    if fitted.proved or not fitted.converged or fitted.has_caution(*EXPLAIN_NO_PROOF):
         return []
     exhaustive = fitted.settings.search == "exhaustive"
     if any(scaling.options.bound and scaling.size > 2 for scaling in fitted.scalings):

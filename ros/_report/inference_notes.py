@@ -97,4 +97,4 @@ def tests_note(analysis: Analysis, tests: TermTests) -> str:
             f" The residuals' variance clearly changes with {listing(tests.unequal)}, which these "
             "p-values do not allow for. Fit with cov_type='robust'."
         )
-    return " ".join([note, *broken_assumptions(analysis)])
+    return " ".join([note, *(broken.text for broken in broken_assumptions(analysis))])

@@ -71,7 +71,7 @@ def anova(
     fits = [(result._fitted, result._sample("anova()")) for result in results]
     for fit in fits:
         if reason := why_untestable(*fit):
-            raise ROSError(reason)
+            raise ROSError(reason.text)
         if fit[0].shrunken:
             raise ROSError(
                 f"sparse= or soft= shrinks {listing(fit[0].shrunken)}, so these fits have no valid "

@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError
 from ros._common.options import check_seed
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
-from ros._notices.notice import warn
+from ros._notices.notice import Notice, warn
+from ros._notices.validation import (
+    classes_beside_numbers,
+    different_families,
+    different_outcomes,
+    different_test_rows,
+    different_transformations,
+)
 from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults, named_results
 from ros._scaling.transformation import Transformation, tabulate
@@ -209,11 +216,7 @@ def compare(
         table.append(row | {"n_terms": int(np.count_nonzero(fit.params))})
     counts.report(min(fit._fitted.settings.maxiter for fit in fits.values()))
     if len(tested) > 1:
-        warn(
-            f"The models are scored on different rows of test (from {min(tested):,} to "
-            f"{max(tested):,} cases), since each skips those that lack a value that it needs. "
-            "Drop the incomplete rows of test."
-        )
+        warn(different_test_rows(min(tested), max(tested)))
     models = [fit._fitted for fit in fits.values()]
     if reason := _why_incomparable(models, scale):
         warn(reason)
@@ -251,28 +254,15 @@ def _transform_alike(one: Fitted, other: Fitted) -> bool:
     return bool(np.ptp(values) > 0 and abs(np.corrcoef(table, values)[0, 1]) > _ALIKE)
 
 
-def _why_incomparable(models: list[Fitted], scale: str) -> str | None:
+def _why_incomparable(models: list[Fitted], scale: str) -> Notice | None:
     outcomes = list(dict.fromkeys(fitted.outcome.label for fitted in models))
     if len(outcomes) > 1:
-        return (
-            f"The models have different outcomes ({listing(outcomes)}), so their errors are on "
-            "different scales. To judge a transformation, fit the outcome itself with mono() and "
-            "compare with scale='response'."
-        )
+        return different_outcomes(outcomes)
     measures = list(dict.fromkeys(_measure(fitted, scale) for fitted in models))
     if scale != "response" and _any_likelihood(models):
-        return None if len(measures) == 1 else (
-            f"The models are of different families, so their errors are on different scales: the "
-            f"{' and the '.join(measures)}. Compare them with scale='response'."
-        )  # fmt: skip
+        return None if len(measures) == 1 else (different_families(measures))
     if scale == "response" and len(measures) > 1:
-        return (
-            f"Some models take {outcomes[0]!r} as classes and others as a number, so their errors "
-            "are on different scales: a share misclassified, and a squared error."
-        )
+        return classes_beside_numbers(outcomes[0])
     if scale != "response" and not all(_transform_alike(models[0], own) for own in models[1:]):
-        return (
-            f"The models transform {outcomes[0]!r} differently, so their errors are on different "
-            "scales, and the least may not predict best. Compare them with scale='response'."
-        )
+        return different_transformations(outcomes[0])
     return None

@@ -15,7 +15,7 @@ from ros._fit.cautions import add_cautions
 from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
 from ros._fit.fitted import Fitted
-from ros._fit.relaxed import CHOSEN_BY_PENALTY, nonzero_terms
+from ros._fit.relaxed import nonzero_terms
 from ros._fit.residuals import response_residuals, score_residuals
 from ros._fit.single import fit_sample
 from ros._inference.analysis import Analysis, Training
@@ -30,7 +30,9 @@ from ros._inference.tests.term_tests import DEFAULT_DRAWS, run_term_tests
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
 from ros._inference.uncertainty.separation import shown_betas
 from ros._kernels.structures import State
-from ros._notices.notice import warn
+from ros._notices.inference import chosen_by_penalty
+from ros._notices.notice import Notice, warn
+from ros._notices.usage import unused_alpha, unused_label
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import require_capability
 from ros._report.term_table import term_table
@@ -502,10 +504,10 @@ class ROSResults:
             settings = settings._replace(search="auto")
         fitted, problem, state = fit_sample(sample, settings, rescale=False)
         dropped = len(fitted.labels) < len(self._fitted.labels) and self._fitted.penalised
-        if dropped or CHOSEN_BY_PENALTY in self._fitted.cautions:
-            fitted.cautions.append(CHOSEN_BY_PENALTY)
+        if dropped or self._fitted.has_caution("chosen_by_penalty"):
+            fitted.cautions.append(chosen_by_penalty())
         model = model_of(self._model, sample)
-        return make_results(model, sample, fitted, problem, state, [CHOSEN_BY_PENALTY])
+        return make_results(model, sample, fitted, problem, state, [chosen_by_penalty()])
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -989,7 +991,7 @@ class ROSResults:
         from ros._plots.transformations import plot_transformations
 
         if not bands and alpha != 0.05:
-            warn("alpha= has no effect without bands. Pass bands=True, or leave alpha out.")
+            warn(unused_alpha())
         return plot_transformations(
             self._named_analyses(others, label), terms, ax, alpha if bands else None
         )
@@ -1169,7 +1171,7 @@ class ROSResults:
     def _named_analyses(self, others: Any, label: str) -> list[tuple[str, Analysis]]:
         named = named_results("others", {} if others is None else others)
         if not named and label != "this fit":
-            warn("label= has no effect without other fits. Pass others=, or leave label out.")
+            warn(unused_label())
         return [
             (label, self._analysis),
             *((str(name), fit._analysis) for name, fit in named.items()),
@@ -1202,7 +1204,7 @@ def make_results(
     fitted: Fitted,
     problem: Problem,
     state: State,
-    already_warned: Sequence[str] = (),
+    already_warned: Sequence[Notice] = (),
 ) -> ROSResults:
     """The results of a recorded fit. Its cautions are found here, and given as warnings."""
     add_cautions(fitted, sample, problem, state)

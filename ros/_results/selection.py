@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ros._notices.notice import warn
+from ros._notices.notice import Notice, warn
 from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults, make_results, model_of
 from ros._validation.penalty_search import PenaltyChoice
@@ -28,7 +28,7 @@ class Selection:
     def __init__(self, choice: PenaltyChoice, fits: list[ROSResults]) -> None:
         self._table, self._rows, self._fits = choice.table, choice.rows, fits
         self._method, self._counts = choice.method, choice.counts
-        self._notes = choice.notes + choice.cautions
+        self._notes = choice.notes + [caution.text for caution in choice.cautions]
 
     def __repr__(self) -> str:
         fit = self.selected
@@ -134,7 +134,7 @@ class Selection:
 
 def make_selection(model: Any, choice: PenaltyChoice, maxiter: int) -> Selection:
     fits: dict[int, ROSResults] = {}
-    warned: list[str] = []
+    warned: list[Notice] = []
     for row, (sample, fitted, problem, state) in choice.fits.items():
         own = model_of(model, sample)
         fits[row] = make_results(own, sample, fitted, problem, state, warned)

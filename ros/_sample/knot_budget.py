@@ -1,6 +1,8 @@
 """How many knots the smoothed splines get, where the user has not said."""
 
 from ros._formula.terms import SomeKnots, SplineTerm
+from ros._notices.fit import fewer_knots
+from ros._notices.notice import Notice
 from ros._sample.variables import Product, Variable, variables_in
 from ros._solver.design.design import MAX_GRAM_SIZE
 
@@ -20,7 +22,7 @@ def _is_open(variable: Variable) -> bool:
     )
 
 
-def plan_knots(entries: list[Variable | Product]) -> tuple[list[int], list[str]]:
+def plan_knots(entries: list[Variable | Product]) -> tuple[list[int], list[Notice]]:
     """The number for the curves of each entry, and a note if the budget has lowered it."""
     single = [own for own in entries if isinstance(own, Variable)]
     curves = sum(map(_is_open, single))
@@ -36,8 +38,5 @@ def plan_knots(entries: list[Variable | Product]) -> tuple[list[int], list[str]]
         else BY_GROUPS
         for own in entries
     ]
-    note = (
-        f"Smoothing was cut short: to stay within {_COEFFICIENTS:,} coefficients, each of the "
-        f"{curves:,} curves has at most {count} knots, not {GENEROUS}. Use fewer of them."
-    )
+    note = fewer_knots(_COEFFICIENTS, curves, count, GENEROUS)
     return counts, [note] * (curves > 0 and count < GENEROUS)

@@ -9,6 +9,7 @@ from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats
 from ros._formula.source import Implied, Source, read_source, with_codebooks
 from ros._notices.notice import warn
+from ros._notices.rows import most_rows_dropped
 from ros._sample.model_options import ModelOptions
 from ros._sample.offsets import read_values, total_offset
 from ros._sample.sample import Sample
@@ -72,17 +73,10 @@ def check_rows(n_weighted: int, left: int, lost: Mapping[str, int], strict: Sequ
             raise missing_refused(label, lost[label])
     if not n_weighted:
         raise ROSError("No row has both weights and freq_weights above zero. Check the two.")
-    worst = sorted(lost, key=lambda label: -lost[label])[:4]
-    count = ("No rows are", "One row is", f"Only {left:,} rows are")[min(left, 2)]
-    message = (
-        f"{count} left of {n_weighted:,} after dropping missing values "
-        f"({', '.join(f'{label!r} lacks {lost[label]:,}' for label in worst)}). Leave out such "
-        "columns or, if they have some values, use missing='mode' or missing='category'."
-    )
     if lost and left < 2:
-        raise ROSError(message)
+        raise ROSError(most_rows_dropped(lost, left, n_weighted).text)
     if 2 * left < n_weighted:
-        warn(message)
+        warn(most_rows_dropped(lost, left, n_weighted))
 
 
 NO_ROWS = "The data have no rows. Check any filter that was applied to them."

@@ -10,6 +10,7 @@ from ros._common.options import check_count
 from ros._common.typing import Floats, Ints
 from ros._formula.source import Crossing, Joint
 from ros._formula.term_options import TermOptions
+from ros._notices.fit import pair_search_cut_short
 from ros._sample.knot_budget import BY_GROUPS, IN_SURFACE
 from ros._sample.pair_scores import PairScore, Residuals, score_pairs
 from ros._sample.sample import PairSearch, Sample, make_design
@@ -69,7 +70,7 @@ def with_pairs(search: PairSearch, weights: Floats) -> Sample:
             break
     if is_whole and sample is not base:
         sample = _without_vanished(sample, len(base.scalings))
-    cut = f"The search for pairs was cut short: {'; '.join(dict.fromkeys(notes))}."
+    cut = pair_search_cut_short(notes)
     found = replace(sample, search=search, notes=base.notes + [cut] * bool(notes))
     if is_whole:
         # The search has already summed these rows, and chosen their smoothing.

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ros._common.errors import ROSError, in_formula, listing
+from ros._common.errors import ROSError, in_formula
 from ros._common.options import check_choice
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Interaction, Term, check_discretize, check_missing
 from ros._notices.notice import warn
+from ros._notices.rows import constant_terms, outcome_imputed
 from ros._outcomes.kinds import outcome_kind
 from ros._sample.knot_budget import plan_knots
 from ros._sample.observations import Observations
@@ -82,10 +83,13 @@ def _report_invented_outcomes(term: Term, outcome: Scaling) -> None:
     """The model's ``missing`` is usually meant for the predictors."""
     if outcome.n_missing and outcome.missing != "drop" and term._options("drop", None)[0] == "drop":
         warn(
-            f"The outcome {outcome.label!r} is missing in {outcome.n_missing:,} rows, and "
-            f"missing={outcome.missing!r} applies to it too. To leave those rows out, write "
-            f"{term.level}({in_formula(outcome.source)}, missing='drop'); to keep them without "
-            f"this warning, give the outcome its own missing={outcome.missing!r}."
+            outcome_imputed(
+                outcome.label,
+                outcome.n_missing,
+                outcome.missing,
+                term.level,
+                in_formula(outcome.source),
+            )
         )
 
 
@@ -97,7 +101,4 @@ def _report_constants(scalings: list[Scaling]) -> None:
         )
     constant = [scaling.label for scaling in scalings if scaling.size == 1]
     if constant:
-        warn(
-            f"Constant in the rows of the fit, and so given β = 0: {listing(constant)}. "
-            "Leave out such terms."
-        )
+        warn(constant_terms(constant))

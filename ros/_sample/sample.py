@@ -11,6 +11,7 @@ import pandas as pd
 from ros._common.errors import ROSError
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._kernels.structures import Weighting
+from ros._notices.notice import Notice
 from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import option_name
 from ros._sample.sampling import SamplingDesign
@@ -47,7 +48,7 @@ class Sample:
     sampling: SamplingDesign
     cov_type: str
     offsets: dict[str, str | None]  # likewise, for an offset and an exposure
-    notes: list[str] = field(default_factory=list)  # of work that a budget cut short
+    notes: list[Notice] = field(default_factory=list)  # of work that a budget cut short
     search: "PairSearch | None" = None  # that found its last terms
 
     def __getstate__(self) -> dict[str, Any]:

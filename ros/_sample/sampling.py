@@ -12,6 +12,7 @@ from ros._common.errors import ROSError, listing
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats, Ints
 from ros._notices.notice import warn
+from ros._notices.rows import too_few_clusters
 from ros._sample.model_options import option_name
 from ros._tables.column import Column
 from ros._tables.table import Table
@@ -166,15 +167,7 @@ def check_units(design: SamplingDesign, lonely: list[Any]) -> None:
             f"estimated: {listing(lonely)}. Merge each with a similar stratum."
         )
     if design.has_too_few_clusters:
-        warn(too_few_clusters(design.describe()))
-
-
-def too_few_clusters(description: str) -> str:
-    return (
-        f"{description} are too few for p-values, which need {LEAST_DF} more clusters than strata, "
-        f"or {LEAST_DF + 1} with no strata. Standard errors and intervals are unreliable too. For "
-        "conclusions about these clusters alone, enter them as a nom() term instead of cluster=."
-    )
+        warn(too_few_clusters(design.describe(), LEAST_DF))
 
 
 def choose_cov_type(cov_type: object, sampling: SamplingDesign, robust_outcome: bool) -> str:

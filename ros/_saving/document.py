@@ -1,4 +1,4 @@
-"""A whole saved model, in format version 2. docs/saving.rst describes every field."""
+"""A whole saved model, in format version 3. docs/saving.rst describes every field."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ from ros._outcomes.kinds import OUTCOMES
 from ros._sample.sampling import COV_TYPES
 from ros._saving.effects import read_effects, write_effects
 from ros._saving.family import read_family, write_family
+from ros._saving.notices import read_notice, write_notice
 from ros._saving.values import (
     read_count,
     read_number,
@@ -30,13 +31,12 @@ from ros._solver.descent.problem import Settings
 from ros._version import __version__
 
 FORMAT = "ros-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SETTINGS = {"lasso": float, "ridge": float, "search": str, "tol": float, "maxiter": int}
 _STATISTICS = {
     "rescaled": bool, "objective": float, "ape": float, "converged": bool,
-    "nobs": int, "n_dropped": int, "weight_kinds": list, "cautions": list,
-    "unidentified": list,
+    "nobs": int, "n_dropped": int, "weight_kinds": list, "unidentified": list,
 }  # fmt: skip
 _REPLICATES = {"description": str, "seed": int, "clustered": bool, "n_unconverged": int}
 _TESTS = {"methods": list, "smoothed": list, "samples": int, "seed": int}
@@ -73,6 +73,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "settings": _write_fields(fitted.settings, _SETTINGS),
         "statistics": {
             **_write_fields(fitted, _STATISTICS),
+            "cautions": [write_notice(caution) for caution in fitted.cautions],
             "rsquared": write_number(fitted.rsquared),
             "proved": fitted.proved,
             "gap": write_number(fitted.gap),
@@ -134,6 +135,8 @@ def read_document(document: Any) -> Analysis:
         **_read_fields(document["statistics"], _STATISTICS), gap=_read_gap(document),
         rsquared=read_number(document["statistics"]["rsquared"], "rsquared", finite=not family),
     )  # fmt: skip
+    cautions = typed(document["statistics"]["cautions"], list, "cautions")
+    fitted.cautions = [read_notice(entry, document["version"]) for entry in cautions]
     require(len(fitted.positions) == len(variables), "a repeated variable")
     require(set(fitted.unidentified) <= fitted.positions.keys(), "unidentified")
     require(fitted.nobs > 0, "nobs")
@@ -163,7 +166,7 @@ def read_document(document: Any) -> Analysis:
             fitted.edf = np.append(0.0, analysis.edf)
     analysis.two_valued = typed(document["two_valued"], bool, "two_valued")
     if family is not None:
-        read_family(family, analysis)
+        read_family(family, analysis, document["version"])
         require(document["effects"] is not None, "effects")
     if bootstrap:
         replicates, entry = bootstrap._replicates, document["bootstrap"]

@@ -19,6 +19,7 @@ from ros._saving.values import (
     require,
     typed,
     write_label,
+    write_number,
     write_numbers,
 )
 from ros._tables.na_values import DesignColumn
@@ -42,7 +43,8 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
             if isinstance(column, DesignColumn)
         },
         "null_deviance": fitted.null_deviance,
-        "llf": fitted.llf,
+        "llf": write_number(fitted.llf),
+        "dispersion": _write_dispersion(analysis),
         "overdispersion": 0.0 if fitted.outcome.has_classes else analysis.get_overdispersion(),
         "separation": separation
         and {
@@ -53,7 +55,15 @@ def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, A
     }
 
 
-def read_family(entry: Any, analysis: Analysis) -> None:
+def _write_dispersion(analysis: Analysis) -> float | str | None:
+    """Format 2 did not hold it, so a model that was first saved there has none."""
+    known = analysis.sample or analysis.dispersion is not None
+    if not (known and analysis.fitted.outcome.offers(Capability.DISPERSION)):
+        return None
+    return write_number(analysis.get_dispersion())
+
+
+def read_family(entry: Any, analysis: Analysis, version: int) -> None:
     fitted = analysis.fitted
     fitted.offsets = typed(entry["offsets"], dict, "offsets")
     for option, column in fitted.offsets.items():
@@ -61,9 +71,13 @@ def read_family(entry: Any, analysis: Analysis) -> None:
         if column is not None:
             values = typed(entry["na_values"][option], list, "na_values")
             fitted.offsets[option] = DesignColumn.of(column, [read_label(own) for own in values])
-    fitted.null_deviance, fitted.llf, analysis.overdispersion = (
-        read_number(entry[key], key) for key in ("null_deviance", "llf", "overdispersion")
+    fitted.null_deviance, analysis.overdispersion = (
+        read_number(entry[key], key) for key in ("null_deviance", "overdispersion")
     )
+    # With no residual degrees of freedom, an estimated dispersion and its likelihood are NaN.
+    fitted.llf = read_number(entry["llf"], "llf", finite=version < 3)
+    if version > 2 and entry["dispersion"] is not None:
+        analysis.dispersion = read_number(entry["dispersion"], "dispersion", finite=False)
     if (own := entry["separation"]) is None:
         return
     fitted.separated = read_texts(own["terms"], "the separated terms")

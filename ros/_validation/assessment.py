@@ -15,6 +15,7 @@ from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.recording import saturated_likelihood
 from ros._notices.notice import warn
+from ros._notices.validation import search_not_charged
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import require_capability
 from ros._outcomes.outcome import Outcome
@@ -120,10 +121,7 @@ class Assessment:
             and len(sample.scalings) > len(sample.search.base.scalings)
         ):
             self.description += ", which takes the pairs that were found as given"
-            warn(
-                f"method={self.method!r} does not charge for the search that found the "
-                "interactions, so its error is too low. Use method='cv', which searches again."
-            )
+            warn(search_not_charged(self.method))
         self._cache = self._split(options, blocks)
         self.workers = Workers(self._cache, options.n_jobs, options.progress)
 

@@ -12,15 +12,6 @@ from ros._solver.search.path import Grid
 from ros._validation.scoring import Scorer
 
 
-def separation_warning(count: int, splits: int) -> str:
-    where = f"{count:,} of {splits:,} resamples" if splits else "the fit"
-    return (
-        f"There is separation in {where}, so a held-out row's deviance can be infinite. Its "
-        "outcome is then given at least the chance of half a case, and the error is rough. Merge "
-        "rare categories, use a stricter level, or add a penalty."
-    )
-
-
 def _concordance(linear: Floats, events: Floats, others: Floats) -> float:
     """The weight of the pairs in which the event has the higher score. A tie counts half."""
     # Rounding error would otherwise part scores that are equal.

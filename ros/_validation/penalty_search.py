@@ -17,6 +17,8 @@ from ros._fit.fitted import Fitted
 from ros._fit.path import SolvedPath
 from ros._fit.recording import record_fit
 from ros._kernels.structures import State
+from ros._notices.notice import Notice
+from ros._notices.validation import criterion_unreliable, held_out_separation, selected_fit_differs
 from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._sample.sparsity import open_to_sparse, with_options
@@ -25,7 +27,6 @@ from ros._solver.search.path import Grid
 from ros._solver.search.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions, assess
-from ros._validation.deviance import separation_warning
 from ros._validation.shared_folds import share_folds
 
 # A gain in apparent error that marks another local optimum, not a small change of one.
@@ -50,7 +51,7 @@ class PenaltyChoice(NamedTuple):
     fits: dict[int, ChosenFit]  # by row
     method: str
     notes: list[str]
-    cautions: list[str]
+    cautions: list[Notice]
     counts: FitCounts
 
 
@@ -100,18 +101,11 @@ def choose_penalties(
         table["ape"][row], table["n_terms"][row] = fitted.ape, len(fitted.active)
     cautions = []
     if problem.transforms_outcome and settings.search == "local" and missed > _MATERIAL_ERROR:
-        cautions.append(
-            f"The models returned transform {sample.outcome.label!r} otherwise than those that "
-            f"were scored, and fit better by {missed:.3f}, so the EPE does not describe them. "
-            "Select again with search='auto'."
-        )
+        cautions.append(selected_fit_differs(sample.outcome.label, missed))
     if assessment.method in CRITERIA and table["df"][rows[0]] > sample.nobs / 2:
-        cautions.append(
-            f"{assessment.method.upper()} is least for a model with {table['df'][rows[0]]:.0f} "
-            f"degrees of freedom in {sample.nobs:,} rows, where it is unreliable. Use method='cv'."
-        )
+        cautions.append(criterion_unreliable(assessment.method, table["df"][rows[0]], sample.nobs))
     if "n_separated" in table and (count := table["n_separated"][rows].max()):
-        cautions.append(separation_warning(count, counts.samples))
+        cautions.append(held_out_separation(count, counts.samples))
     notes = _notes(assessment, table, rule, search)
     return PenaltyChoice(
         pd.DataFrame(table), rows, fits, assessment.description, notes, cautions, counts

@@ -9,14 +9,15 @@ from ros._common.options import check_choice
 from ros._common.typing import Floats
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
-from ros._fit.relaxed import CHOSEN_BY_PENALTY
+from ros._notices.inference import chosen_by_penalty
 from ros._notices.notice import warn
+from ros._notices.usage import unused_search
+from ros._notices.validation import held_out_separation
 from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._solver.search.path import Grid
 from ros._solver.search.search import SEARCHES
 from ros._validation.assessment import ValidationOptions, assess
-from ros._validation.deviance import separation_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,10 +79,7 @@ def estimate_error(
         if search is None:
             search = "local" if assessment.method == "632" else settings.search
         elif assessment.method not in ("cv", "632"):
-            warn(
-                f"search= has no effect with method={assessment.method!r}, which fits nothing "
-                "again. Give it to fit()."
-            )
+            warn(unused_search(assessment.method))
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
         found, _ = assessment.score(
             grid, settings, lambda: [coef], lambda _: bool(fitted.separated)
@@ -103,8 +101,8 @@ def estimate_error(
         else None,
         **{name: float(rates[0]) for name, rates in found.rates.items()},
     )
-    if assessment.method != "test" and CHOSEN_BY_PENALTY in fitted.cautions:
-        warn(CHOSEN_BY_PENALTY)
+    if assessment.method != "test" and fitted.has_caution("chosen_by_penalty"):
+        warn(chosen_by_penalty())
     if error.n_separated:
-        warn(separation_warning(error.n_separated, len(found.by_split)))
+        warn(held_out_separation(error.n_separated, len(found.by_split)))
     return error, found.fit_counts

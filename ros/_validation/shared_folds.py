@@ -9,6 +9,7 @@ import numpy as np
 from ros._common.errors import ROSError
 from ros._common.options import check_count
 from ros._notices.notice import warn
+from ros._notices.validation import different_rows
 from ros._sample.sample import Sample
 from ros._sample.sampling import deal
 from ros._validation.assessment import ValidationOptions
@@ -66,8 +67,4 @@ def share_with(
 
 
 def warn_of_different_rows(samples: list[Sample]) -> None:
-    warn(
-        f"The models use different rows (from {min(s.nobs for s in samples):,} to "
-        f"{max(s.nobs for s in samples):,} cases), so their errors are not strictly comparable. "
-        "Drop incomplete rows before fitting, or use missing='mode' or 'category'."
-    )
+    warn(different_rows(min(s.nobs for s in samples), max(s.nobs for s in samples)))

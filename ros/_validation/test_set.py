@@ -8,6 +8,7 @@ from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
 from ros._formula.source import read_source
 from ros._notices.notice import warn
+from ros._notices.validation import test_rows_unweighted
 from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._sample.offsets import read_offset
 from ros._sample.sample import Sample
@@ -38,10 +39,7 @@ class TestSet(Scorer):
             if (given := read_weights(option, column, table, "drop")) is not None:
                 weights[option] = given
             else:
-                warn(
-                    f"The test rows are scored without {option}, which the model was given as an "
-                    "array. To weight them, put it in a column of both tables and pass its name."
-                )
+                warn(test_rows_unweighted(option))
         kept = weights["weights"] * weights["freq_weights"] > 0
         for k, (points, unseen) in located.items():
             columns = points.reshape(len(table), -1).T

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError
 from ros._common.options import check_share
 from ros._common.typing import Floats
 from ros._inference.analysis import Analysis
@@ -21,6 +21,7 @@ from ros._inference.effects.requests import (
     usual_points,
 )
 from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._notices.effects import separated_means
 from ros._notices.notice import warn
 from ros._outcomes.scales import LOG
 
@@ -89,10 +90,7 @@ def adjusted_means(
     warn_of_effects(analysis, requests, "response")
     names = dict.fromkeys(request.scaling.label for request in requests)
     if certain := [name for name in names if separates(analysis, name)]:
-        warn(
-            f"Because of separation, the means at {listing(certain)} have no intervals or ratios. "
-            "effects(scale='response') has intervals for their differences."
-        )
+        warn(separated_means(certain))
     bootstrap = analysis.bootstrap_for_intervals()
     margins = analysis.margins("response", bootstrap, levels=True)
     found = [_columns(analysis, margins, bootstrap, request, alpha) for request in requests]

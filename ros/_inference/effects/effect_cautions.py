@@ -4,19 +4,25 @@ from collections import defaultdict
 
 import numpy as np
 
-from ros._common.errors import listing
 from ros._common.typing import Floats
 from ros._formula.source import columns_of
 from ros._inference.analysis import Analysis
 from ros._inference.effects.requests import Request, separates
-from ros._notices.notice import warn
+from ros._notices.effects import (
+    averaged_over_empty_cells,
+    category_without_variation,
+    column_in_several_terms,
+    discriminant_probabilities,
+    knots_in_one_tail,
+)
+from ros._notices.notice import Notice, warn
 from ros._outcomes.classes import Discriminant, is_plain_discriminant
 from ros._sample.sample import Sample
 from ros._scaling.basis import Curve
 from ros._scaling.products import ProductScaling
 
 
-def why_probabilities_mislead(analysis: Analysis) -> str | None:
+def why_probabilities_mislead(analysis: Analysis) -> Notice | None:
     """Plain discriminant analysis takes even a two-valued predictor to be normal."""
     fitted, link = analysis.fitted, analysis.link
     if not (isinstance(link, Discriminant) and is_plain_discriminant(fitted.scalings)):
@@ -26,11 +32,7 @@ def why_probabilities_mislead(analysis: Analysis) -> str | None:
     ]
     if not names:
         return None
-    return (
-        "With only lin terms, the probabilities are those of discriminant analysis, which can be "
-        f"far too extreme for a two-valued predictor: {listing(names)}. "
-        "Enter each as nom(), which changes nothing else in the fit."
-    )
+    return discriminant_probabilities(names)
 
 
 def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
@@ -38,7 +40,7 @@ def warn_of_probabilities(analysis: Analysis, scale: str = "response") -> None:
         warn(reason)
 
 
-def _why_averages_assume(analysis: Analysis, requests: list[Request]) -> str | None:
+def _why_averages_assume(analysis: Analysis, requests: list[Request]) -> Notice | None:
     fitted, interactions = analysis.fitted, analysis.interactions
     names = {
         scaling.label
@@ -50,10 +52,7 @@ def _why_averages_assume(analysis: Analysis, requests: list[Request]) -> str | N
     }
     if not names:
         return None
-    return (
-        f"Some combinations in {listing(sorted(names))} have no rows. An effect that is averaged "
-        "over them takes them to have no interaction."
-    )
+    return averaged_over_empty_cells(sorted(names))
 
 
 def _has_knots_in_one_tail(request: Request) -> bool:
@@ -67,17 +66,14 @@ def _has_knots_in_one_tail(request: Request) -> bool:
     return bool(knots[0] > quantiles[-1] or knots[-1] < quantiles[0])
 
 
-def _why_curves_are_stiff(requests: list[Request]) -> str | None:
+def _why_curves_are_stiff(requests: list[Request]) -> Notice | None:
     names = dict.fromkeys(own.scaling.label for own in requests if _has_knots_in_one_tail(own))
     if not names:
         return None
-    return (
-        f"All the knots of {listing(names)} lie in the outer tenth of the cases, so the curve may "
-        "miss the shape among the rest. Give knots= positions among them, or use smooth='auto'."
-    )
+    return knots_in_one_tail(names)
 
 
-def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> str | None:
+def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> Notice | None:
     """As with ``x + I(x**2)``, whose terms are varied one at a time."""
     fitted, readers = analysis.fitted, defaultdict[str, dict[str, None]](dict)
     for k in fitted.active:
@@ -87,11 +83,7 @@ def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> str
     for request in requests:
         for column in columns_of(request.scaling.source):
             if len(names := {request.scaling.label: None} | readers[column]) > 1:
-                return (
-                    f"{column!r} is in several terms ({listing(names)}). Each is varied "
-                    "while the others stay as they are, so none has the column's whole effect. "
-                    "For that, write a curve as spl() and a product as a * b."
-                )
+                return column_in_several_terms(column, names)
     return None
 
 
@@ -106,7 +98,7 @@ def _cases_off_the_ends(sample: Sample, k: int, categories: Floats) -> Floats:
     return np.array([np.bincount(codes, own, len(categories) + 1) for own in inside])
 
 
-def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> str | None:
+def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> Notice | None:
     """Only an unpenalised family's intervals allow for a category with no events."""
     fitted, sample, names = analysis.fitted, analysis.sample, []
     if sample is None or not (
@@ -125,14 +117,10 @@ def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> str
                 names.append(request.scaling.label)
     if not names:
         return None
-    return (
-        f"In some category of {listing(names)}, every case has the same outcome. So does every "
-        "bootstrap sample, which makes that category's intervals too short. Merge it with another, "
-        "or take them from a fit with a family and no penalty."
-    )
+    return category_without_variation(names)
 
 
-def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[str]:
+def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[Notice]:
     found = (
         _why_averages_assume(analysis, requests),
         _why_curves_are_stiff(requests),

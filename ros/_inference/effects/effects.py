@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import listing
 from ros._common.options import check_choice, check_flag, check_share
 from ros._common.typing import Bools, Floats
 from ros._fit.fitted import Fitted
@@ -29,6 +28,7 @@ from ros._inference.effects.requests import (
 )
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._inference.uncertainty.intervals import draw_limits
+from ros._notices.effects import no_slope_under_separation
 from ros._notices.notice import warn
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
@@ -271,10 +271,7 @@ def effects_table(
         if own.request.slope and np.isnan(own.effect[0, 0])
     ]
     if scale == "response" and (jumps := [name for name in jumps if separates(analysis, name)]):
-        warn(
-            f"Under separation the outcome jumps with {listing(dict.fromkeys(jumps))}, so there is "
-            "no change per unit. Compare two values, with at= and reference=."
-        )
+        warn(no_slope_under_separation(dict.fromkeys(jumps)))
     numbers = [
         {name: getattr(own, name) for name in ("effect", "se", "lower", "upper")} for own in found
     ]

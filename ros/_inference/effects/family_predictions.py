@@ -7,7 +7,9 @@ from ros._fit.expected import pieces, total_scores
 from ros._inference.analysis import Analysis
 from ros._inference.effects.predictions import PredictedRows
 from ros._inference.uncertainty.intervals import draw_limits
-from ros._inference.uncertainty.separation import UNSAVED, Separation
+from ros._inference.uncertainty.separation import Separation
+from ros._notices.effects import too_many_profiles
+from ros._notices.inference import profile_not_saved
 from ros._notices.notice import warn
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.likelihood import MeanOutcome
@@ -94,13 +96,7 @@ class FamilyPredictedRows(PredictedRows):
                 limits[:, finite] = found[1:, i, finite]
             found[0, i], found[1:, i] = np.nan, limits
         if n_open:
-            warn(
-                "A row whose outcome is certain, because of separation, takes several fits for its "
-                f"interval. Past the limit of {MOST_PROFILES}, the intervals of {n_open:,} rows "
-                "are left open at both ends. Ask for fewer rows at a time."
-                if room
-                else UNSAVED
-            )
+            warn(too_many_profiles(MOST_PROFILES, n_open) if room else profile_not_saved())
 
     def _contrast(self, separation: Separation, i: int, j: int) -> Floats:
         """Row ``i``'s η with intercept ``j``, less its offset."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.expected import each_piece, locate, offsets_of, pieces, total_scores
 from ros._inference.analysis import Analysis
@@ -12,6 +12,7 @@ from ros._inference.averages.support import own_cases
 from ros._inference.effects.effect_cautions import warn_of_probabilities
 from ros._inference.uncertainty.intervals import draw_limits, standard_errors
 from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW
+from ros._notices.effects import grouped_outcome_interval, terms_absent_from_data
 from ros._notices.notice import warn
 from ros._outcomes.links import NumericLink, Straight
 from ros._sample.sample import Sample
@@ -34,11 +35,7 @@ class PredictedRows:
         self._scatter = analysis.get_scatter() if numeric else None
         grouping = self.link.outcome.grouping
         if numeric and grouping and grouping.method == "groups":
-            warn(
-                f"discretize= has cut {self.link.outcome.label!r} into groups, so a new row's "
-                "interval is for its group's mean, and is too short for its own value. Give the "
-                "outcome discretize=None."
-            )
+            warn(grouped_outcome_interval(self.link.outcome.label))
         self._df = np.full(len(rows.index), bootstrap._replicates.df)
         if not fitted.penalised:
             for k, (points, idle) in self._located.items():
@@ -59,10 +56,7 @@ class PredictedRows:
                 valueless = np.isnan(scaling.evaluate(points, np.zeros(scaling.size)))
                 self._all[k] = points, idle | valueless
         if lacking:
-            warn(
-                f"The data lack usable values of {listing(lacking)}. Those terms are zero in the "
-                "fit but not in every bootstrap sample, so the intervals are too narrow. Add them."
-            )
+            warn(terms_absent_from_data(lacking))
 
     def _drawn_scores(self) -> Iterator[tuple[slice, Floats]]:
         """Some rows at a time, with NaN for a draw that says nothing of a row."""

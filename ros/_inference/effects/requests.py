@@ -13,6 +13,7 @@ from ros._common.typing import Floats
 from ros._formula.source import Crossing
 from ros._inference.analysis import Analysis
 from ros._inference.averages.support import Support, has_slope
+from ros._notices.effects import beyond_fitted_range
 from ros._notices.notice import warn
 from ros._scaling.scaling import Scaling
 from ros._tables.column import read_column
@@ -150,10 +151,7 @@ def _as_points(scaling: Scaling, option: str, values: list[Any]) -> Floats:
         )
     ends = scaling.basis.grid()[[0, -1]]
     if not scaling.traits.straight and ((points < ends[0]) | (points > ends[1])).any():
-        warn(
-            f"{option} has values of {scaling.label!r} beyond those fitted "
-            f"({' to '.join(map(str, scaling.to_values(ends)))}), where its effect is constant."
-        )
+        warn(beyond_fitted_range(option, scaling.label, scaling.to_values(ends)))
     return points
 
 

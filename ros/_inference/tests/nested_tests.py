@@ -20,6 +20,7 @@ from ros._inference.tests.free_model import (
 )
 from ros._inference.tests.marginality import containing
 from ros._inference.tests.verdicts import UNTESTED, Verdict
+from ros._notices.inference import order_not_tested
 from ros._notices.notice import warn
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Settings
@@ -180,10 +181,7 @@ class NestedFits:
             )
         ]
         if freed:
-            warn(
-                f"The larger fit also lifts the order or shape of {listing(freed)}, and p ignores "
-                "what that gains. To judge such a restriction, use ros.compare()."
-            )
+            warn(order_not_tested(freed))
 
     @property
     def adds_one_term(self) -> bool:

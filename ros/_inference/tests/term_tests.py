@@ -26,8 +26,11 @@ from ros._inference.tests.nested_tests import linearity_test
 from ros._inference.tests.refit_tests import RefitTest
 from ros._inference.tests.unequal_variances import unequal_variances
 from ros._inference.tests.verdicts import UNTESTED, TooMuchWorkError, Verdict
+from ros._notices.inference import penalised_fit_untested, too_large_to_test
+from ros._notices.notice import Notice
+from ros._notices.rows import too_few_clusters
 from ros._sample.sample import Sample
-from ros._sample.sampling import too_few_clusters
+from ros._sample.sampling import LEAST_DF
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.face import MAX_FACE_SIZE
@@ -65,23 +68,17 @@ class _Shared:
     ranked: bool  # whether the outcome is taken by its ranks
 
 
-def why_untestable(fitted: Fitted, sample: Sample | None) -> str | None:
+def why_untestable(fitted: Fitted, sample: Sample | None) -> Notice | None:
     if fitted.has_lasso_or_ridge:
-        return (
-            "A penalised fit has no valid p-values. Use bootstrap().selection_frequency, or test "
-            "the terms of a fit without a penalty."
-        )
+        return penalised_fit_untested()
     if sample is None:
         return None
     sampling = sample.sampling
     if sample.cov_type == "robust" and sampling.has_too_few_clusters:
-        return too_few_clusters(sampling.describe())
+        return too_few_clusters(sampling.describe(), LEAST_DF)
     size = sum(len(block.linear) for block in tested_blocks(fitted, sample)[0])
     if size > MAX_FACE_SIZE:
-        return (
-            f"The model has {size:,} parameters, above the limit of {MAX_FACE_SIZE:,} for "
-            "p-values. Merge categories, or compare models by prediction_error()."
-        )
+        return too_large_to_test(size, MAX_FACE_SIZE)
     return None
 
 
@@ -122,7 +119,7 @@ def _prepare(
     fitted: Fitted, sample: Sample, null: str, samples: int, seed: int, allowance: float
 ) -> tuple[_Shared, list[str]]:
     if reason := why_untestable(fitted, sample):
-        raise ROSError(reason)
+        raise ROSError(reason.text)
     (blocks, smoothed), visit = tested_blocks(fitted, sample), sample.design.layout.visit[:-1]
     by_flips, ranked = sample.cov_type == "robust" or sample.design.needs_gram, False
     if by_flips and null == "absent" and 0 in fitted.transformed:

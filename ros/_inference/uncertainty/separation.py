@@ -15,6 +15,7 @@ from ros._fit.prediction import offset_predictor
 from ros._fit.row_scores import design_effect
 from ros._inference.uncertainty.intervals import critical_value
 from ros._kernels.structures import State
+from ros._notices.inference import profile_not_saved
 from ros._notices.notice import warn
 from ros._outcomes.fits import Fits
 from ros._sample.sample import Sample
@@ -132,7 +133,7 @@ class Separation:
         if key not in self.known and self.sample is not None:
             self.known[key] = np.atleast_1d(find())
         if key not in self.known:
-            warn(UNSAVED)
+            warn(profile_not_saved())
         return self.known.get(key)
 
     def beta_limits(self, k: int, alpha: float) -> Floats:
@@ -155,12 +156,6 @@ class Separation:
         elif least < 0 and scaling.size > 2:
             least = -np.inf  # in the other direction it has another φ
         return np.sort([side * least + 0.0, side * np.inf])
-
-
-UNSAVED = (
-    "An estimate is infinite because of separation, and the finite end of its interval needs the "
-    "training rows, which a saved model does not hold. The interval is left open at both ends."
-)
 
 
 def _which(part: InterceptPart) -> int | Ints:

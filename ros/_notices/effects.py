@@ -1,0 +1,98 @@
+"""Notices about effects and predictions."""
+
+from collections.abc import Collection, Iterable
+
+from ros._common.errors import FitWarning, InferenceWarning, UsageWarning, listing
+from ros._notices.notice import notice
+
+
+@notice(FitWarning)
+def discriminant_probabilities(terms: Collection[str]) -> str:
+    return (
+        "With only lin terms, the probabilities are those of discriminant analysis, which can be "
+        f"far too extreme for a two-valued predictor: {listing(terms)}. Enter each as nom(), which "
+        "changes nothing else in the fit."
+    )
+
+
+@notice(FitWarning)
+def averaged_over_empty_cells(terms: Collection[str]) -> str:
+    return (
+        f"Some combinations in {listing(terms)} have no rows. An effect that is averaged over them "
+        "takes them to have no interaction."
+    )
+
+
+@notice(FitWarning)
+def knots_in_one_tail(terms: Collection[str]) -> str:
+    return (
+        f"All the knots of {listing(terms)} lie in the outer tenth of the cases, so the curve may "
+        "miss the shape among the rest. Give knots= positions among them, or use smooth='auto'."
+    )
+
+
+@notice(FitWarning)
+def column_in_several_terms(column: str, terms: Collection[str]) -> str:
+    return (
+        f"{column!r} is in several terms ({listing(terms)}). Each is varied while the others stay "
+        "as they are, so none has the column's whole effect. For that, write a curve as spl() and "
+        "a product as a * b."
+    )
+
+
+@notice(InferenceWarning)
+def category_without_variation(terms: Collection[str]) -> str:
+    return (
+        f"In some category of {listing(terms)}, every case has the same outcome. So does every "
+        "bootstrap sample, which makes that category's intervals too short. Merge it with another, "
+        "or take them from a fit with a family and no penalty."
+    )
+
+
+@notice(InferenceWarning)
+def separated_means(terms: Collection[str]) -> str:
+    return (
+        f"Because of separation, the means at {listing(terms)} have no intervals or ratios. "
+        "effects(scale='response') has intervals for their differences."
+    )
+
+
+@notice(UsageWarning)
+def beyond_fitted_range(option: str, term: str, ends: Iterable[object]) -> str:
+    return (
+        f"{option} has values of {term!r} beyond those fitted ({' to '.join(map(str, ends))}), "
+        "where its effect is constant."
+    )
+
+
+@notice(InferenceWarning)
+def too_many_profiles(limit: int, count: int) -> str:
+    return (
+        "A row whose outcome is certain, because of separation, takes several fits for its "
+        f"interval. Past the limit of {limit}, the intervals of {count:,} rows are left open at "
+        "both ends. Ask for fewer rows at a time."
+    )
+
+
+@notice(FitWarning)
+def no_slope_under_separation(terms: Collection[str]) -> str:
+    return (
+        f"Under separation the outcome jumps with {listing(terms)}, so there is no change per "
+        "unit. Compare two values, with at= and reference=."
+    )
+
+
+@notice(InferenceWarning)
+def grouped_outcome_interval(term: str) -> str:
+    return (
+        f"discretize= has cut {term!r} into groups, so a new row's interval is for its group's "
+        "mean, and is too short for its own value. Give the outcome discretize=None."
+    )
+
+
+@notice(InferenceWarning)
+def terms_absent_from_data(terms: Collection[str]) -> str:
+    return (
+        f"The data lack usable values of {listing(terms)}. Those terms are zero in the fit but not "
+        "in every bootstrap sample, so the intervals are too narrow. Add them."
+    )
