@@ -47,15 +47,15 @@ class ROS:
         Likewise. A bare name takes its level from the column's type.
     data : DataFrame or dict
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
-    family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
-        Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
+    family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
+        Least squares, or a generalised linear model; see :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
         How many cases each row stands for: a column's name, or whole numbers.
     offset, exposure : str or array_like, optional
-        Under a family, what is added to the linear predictor; and, for counts, the time or size
-        whose logarithm is. A column is read again by ``predict``.
+        Under a family, what is added to the linear predictor; and, with a log link, the time or
+        size whose logarithm is. A column is read again by ``predict``.
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.
@@ -155,16 +155,15 @@ class ROS:
             The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
         data : DataFrame or dict
             A pandas, polars, PyArrow or Dask table, or a dict of columns.
-        family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
-            Least squares, or logistic, Poisson or proportional odds regression:
-            see :doc:`families`.
+        family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
+            Least squares, or a generalised linear model; see :doc:`families`.
         weights : str or array_like, optional
             Relative weights, whose scale does not matter: a column's name, or one for each row.
         freq_weights : str or array_like, optional
             How many cases each row stands for: a column's name, or whole numbers.
         offset, exposure : str or array_like, optional
-            Under a family, what is added to the linear predictor; and, for counts, the time or size
-            whose logarithm is. A column is read again by ``predict``.
+            Under a family, what is added to the linear predictor; and, with a log link, the time or
+            size whose logarithm is. A column is read again by ``predict``.
         missing : {"drop", "raise", "mode", "category"}, default "drop"
             What every term does with a missing value, unless it has its own rule: drop the row,
             raise an error, impute the mode, or make a category with its own value.
@@ -474,15 +473,15 @@ def fit(
         The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
     data : DataFrame or dict
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
-    family : {"gaussian", "binomial", "poisson", "ordinal"}, default "gaussian"
-        Least squares, or logistic, Poisson or proportional odds regression; see :doc:`families`.
+    family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
+        Least squares, or a generalised linear model; see :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
         How many cases each row stands for: a column's name, or whole numbers.
     offset, exposure : str or array_like, optional
-        Under a family, what is added to the linear predictor; and, for counts, the time or size
-        whose logarithm is. A column is read again by ``predict``.
+        Under a family, what is added to the linear predictor; and, with a log link, the time or
+        size whose logarithm is. A column is read again by ``predict``.
     missing : {"drop", "raise", "mode", "category"}, default "drop"
         What every term does with a missing value, unless it has its own rule: drop the row, raise
         an error, impute the mode, or make a category with its own value.

@@ -3,6 +3,7 @@
 from ros._common.options import check_choice
 from ros._outcomes.binomial import Binomial
 from ros._outcomes.capabilities import Capability, UndefinedStatisticError
+from ros._outcomes.gamma import Gamma
 from ros._outcomes.least_squares import LeastSquares
 from ros._outcomes.ordinal import ProportionalOdds
 from ros._outcomes.outcome import Outcome
@@ -13,6 +14,7 @@ OUTCOMES: dict[str, type[Outcome]] = {
     "binomial": Binomial,
     "poisson": Poisson,
     "ordinal": ProportionalOdds,
+    "gamma": Gamma,
 }
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ros._inference.analysis import Analysis
 from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._solver.design.family import Dispersion
 
 
 def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:
@@ -38,6 +39,8 @@ def family_notes(analysis: Analysis) -> list[str]:
         )
         return [note] * analysis.outcome_is_two_valued()
     notes[0] += " It is the standard deviation of the term's effect."
+    if outcome.family and outcome.family.dispersion is Dispersion.ESTIMATED:
+        notes.append(f"The dispersion, by Pearson's statistic, is {analysis.get_dispersion():.4g}.")
     for option, column in fitted.offsets.items():
         notes.append(f"The {option} is {'an array' if column is None else repr(column)}.")
     if fitted.separated:
