@@ -17,7 +17,8 @@ from ros._model import ROS
 from ros._results.results import ROSResults
 from ros._solver.descent.problem import DEFAULT_MAXITER, DEFAULT_TOL
 from ros._tables.table import as_frame
-from ros.sklearn._training import Training
+from ros.sklearn._coefficients import Coefficients
+from ros.sklearn._training import Training, categorical_values
 
 Levels = str | Term | Sequence[str | Term | None] | Mapping[str | int, str | Term | None] | None
 
@@ -38,7 +39,7 @@ def column_name(option: str, key: str | int, names: list[str]) -> str:
 
 
 def _product(columns: Any, terms: list[Term | str], names: list[str]) -> Interaction:
-    """Of some columns, each at the level of its main effect."""
+    """The interaction of some columns, each at the level of its main effect."""
     if isinstance(columns, Interaction):
         return columns
     if not isinstance(columns, list | tuple):
@@ -67,19 +68,23 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     tol: float = DEFAULT_TOL
     maxiter: int = DEFAULT_MAXITER
 
+    coef_ = Coefficients()
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
-        """One, or one for each class."""
+        """The model to fit, or a model for each class."""
         raise NotImplementedError
 
+    def _offsets(self, names: list[str]) -> dict[str, str]:
+        """The columns of ``X`` that are not terms, by the option that names each."""
+        return {}
+
     def _training(self, X: Any, y: Any, *, numeric: bool) -> Training:
-        if isinstance(getattr(y, "dtype", None), pd.CategoricalDtype):
-            values = getattr(y, "array", y)
-        else:
+        if (values := categorical_values(y)) is None:
             values = validation.validate_data(self, y=y, y_numeric=numeric)
         frame = self._frame(X, reset=True)
         validation.check_consistent_length(frame, values)
@@ -98,7 +103,7 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         terms: list[Any] = self._terms(rows.columns, offsets)
         search = self.interactions
         if isinstance(search, list | tuple):
-            terms, search = terms + [_product(own, terms, rows.columns) for own in search], None
+            terms, search = terms + [_product(pair, terms, rows.columns) for pair in search], None
         return ROS(
             outcome, terms, rows.frame, family=family, **offsets,
             **{option: by_position(values) for option, values in sampling.items()},
@@ -107,13 +112,12 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         )  # fmt: skip
 
     def _by_class(self, values: list[Any]) -> Any:
-        return (
-            values[0]
-            if len(values) == 1
-            else dict(zip(self.classes_.tolist(), values, strict=True))
-        )
+        if len(values) == 1:
+            return values[0]
+        return dict(zip(self.classes_[self._is_modelled].tolist(), values, strict=True))
 
-    def _keep(self, fits: list[ROSResults]) -> Self:
+    def _keep(self, fits: list[ROSResults], y: Any) -> Self:
+        """Set the fitted attributes. A subclass may check the fits against ``y``."""
         # Each class's model may have found other pairs.
         coefs = pd.DataFrame([fit.params for fit in fits]).fillna(0.0).to_numpy(copy=True)
         self.results_ = self._by_class(fits)
@@ -174,7 +178,8 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         prefixes = [f"{label}_" for label in self.results_] if len(fits) > 1 else [""]
         each = zip(prefixes, (fit._fitted.scalings[1:] for fit in fits), strict=True)
         names = [
-            prefix + given.get(term.label, ":".join(given.get(own, own) for own in term.variables))
+            prefix
+            + given.get(term.label, ":".join(given.get(name, name) for name in term.variables))
             for prefix, terms in each
             for term in terms
         ]
@@ -186,7 +191,7 @@ class Estimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         """``X`` with the names that the model knows. A frame keeps its dtypes, which set levels."""
         if hasattr(X, "columns"):
-            frame = as_frame(X).reset_index(drop=True)
+            frame = as_frame(X)  # its index traces a survey file's labels to their rows
             validation.validate_data(self, frame, reset=reset, skip_check_array=True)
         else:
             cells = np.asarray(X).dtype.kind

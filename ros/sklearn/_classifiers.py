@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from ros._common.errors import ROSError
 from ros._common.options import check_choice
 from ros._common.typing import Array, Bools, Floats
 from ros._model import ROS
+from ros._notices.estimators import non_answer_as_class
 from ros._notices.notice import warn
+from ros._results.results import ROSResults
 from ros._scaling.non_answers import find_non_answers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
 from ros.sklearn._base import Estimator, by_position
 from ros.sklearn._documentation import document
+from ros.sklearn._grade_order import check_grade_order
 from ros.sklearn._penalties import ChosenPenalties, GivenPenalties
 from ros.sklearn._training import Training
 
@@ -29,12 +32,13 @@ _PARAMETERS = """
 """
 _ATTRIBUTES = """
     classes_ : numpy.ndarray
-        The labels, sorted.
+        The labels, sorted. A class whose rows all have weight 0 has probability 0, and no model.
     results_ : ros.ROSResults
         The fit, with its summary and plots. With a model for each class, this and any attributes
         of the choice of penalties are dicts by class.
     coef_ : numpy.ndarray of shape (n_models, n_terms)
         The terms' coefficients, on the log odds. A pair that a model did not find has 0.
+        scikit-learn's selectors get one size for each column of ``X``.
 """
 
 
@@ -44,8 +48,8 @@ def _against_the_rest(
     """For each class, or for the second of two, the rows with that as their event."""
     codes = rows.na_values
     if isinstance(codes, Mapping):
-        codes = {name: own for name, own in codes.items() if name != rows.outcome}
-    for pair in [classes] if len(classes) == 2 else [[f"not {own}", own] for own in classes]:
+        codes = {name: values for name, values in codes.items() if name != rows.outcome}
+    for pair in [classes] if len(classes) == 2 else [[f"not {name}", name] for name in classes]:
         events = pd.Categorical.from_codes(np.where(absent, -1, labels == pair[1]), pair)
         yield Training.of(rows.frame[rows.columns], events, None, codes)
 
@@ -62,21 +66,34 @@ class _Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         absent = column.missing()
         multiclass.check_classification_targets(labels[~absent])
         weights = read_weights("weights", by_position(sampling["weights"]), table, "raise")
-        self.classes_ = np.unique(labels[~absent if weights is None else ~absent & (weights > 0)])
-        if len(self.classes_) < 2:
+        self.classes_, first_rows = np.unique(labels[~absent], return_index=True)
+        counted = ~absent if weights is None else ~absent & (weights > 0)
+        self._is_modelled = np.isin(self.classes_, np.unique(labels[counted]))
+        modelled = self.classes_[self._is_modelled].tolist()
+        if len(modelled) < 2:
             raise ROSError("y has only one class in the rows that count. A fit needs two.")
         if family == "ordinal":
+            # The model may know a class by another name, as when it reads the text "1" as 1.
+            values = column.values[~absent][first_rows].tolist()
+            names = column.labels
+            self._names_in_model = values if names is None else [names[code] for code in values]
             return [self._model(rows.outcome, rows, sampling, family)]
-        if not table.has_no_na_values(rows.outcome) and (found := find_non_answers(column, False)):
-            warn(
-                f"y has {', '.join(found.values())}, which looks like no answer but is fitted as a "
-                f"class. Pass na_values={ ({rows.outcome: list(found)}) } and missing='drop' to "
-                "leave it out, or an empty list to keep it."
-            )
+        self._names_in_model = self.classes_.tolist()
+        suspects = {} if table.has_no_na_values(rows.outcome) else find_non_answers(column, False)
+        if suspects:
+            warn(non_answer_as_class(rows.outcome, list(suspects.values()), list(suspects)))
         return [
-            self._model(rows.outcome, own, sampling, family)
-            for own in _against_the_rest(rows, labels, absent, self.classes_.tolist())
+            self._model(rows.outcome, events, sampling, family)
+            for events in _against_the_rest(rows, labels, absent, modelled)
         ]
+
+    def _keep(self, fits: list[ROSResults], y: Any) -> Self:
+        if self.family == "ordinal" and isinstance(y, np.ndarray) and y.dtype.kind == "i":
+            [fit] = fits
+            outcome = fit._fitted.scalings[0]
+            grades = np.asarray(outcome.to_values(fit.model._sample.points(0)), np.int64)
+            check_grade_order(outcome.label, grades, fit.predict(which="linear").to_numpy())
+        return super()._keep(fits, y)
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class.
@@ -99,10 +116,13 @@ class _Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         (405, 3)
         """
         fits, frame = self._fits(), self._frame(X, reset=False)
-        each = [fit.predict(frame, "probability", unseen=self.unseen) for fit in fits]
-        if len(each) == 1:
-            return np.array(each[0].reindex(columns=self.classes_, fill_value=0.0), np.float64)
-        chances = np.column_stack([own.iloc[:, -1] for own in each]).clip(np.finfo(float).tiny)
+        tables = [fit.predict(frame, "probability", unseen=self.unseen) for fit in fits]
+        if len(tables) == 1:
+            chances = tables[0].reindex(columns=self._names_in_model, fill_value=0.0)
+            return np.array(chances, np.float64)
+        events = np.column_stack([table.iloc[:, -1] for table in tables])
+        chances = np.zeros((len(frame), len(self.classes_)))
+        chances[:, self._is_modelled] = events.clip(np.finfo(float).tiny)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
     def predict(self, X: Any) -> Array:

@@ -53,7 +53,7 @@ class GivenPenalties(Estimator):
             )
             for model in self._models(X, y, weights=sample_weight, cluster=cluster, strata=strata)
         ]  # fmt: skip
-        return self._keep(fits)
+        return self._keep(fits, y)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -114,7 +114,7 @@ class ChosenPenalties(Estimator):
         self.lasso_ = self._by_class([choice.selected.lasso for choice in choices])
         self.ridge_ = self._by_class([choice.selected.ridge for choice in choices])
         self.sparse_ = self._by_class([choice.sparse for choice in choices])
-        return self._keep([choice.selected for choice in choices])
+        return self._keep([choice.selected for choice in choices], y)
 
     def _select(self, model: ROS, folds: Any, groups: Any) -> Selection:
         seed = self.random_state

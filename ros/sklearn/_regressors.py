@@ -29,7 +29,7 @@ _ATTRIBUTES = """
         The fit, with its summary and plots.
     coef_ : numpy.ndarray
         The coefficients of the columns of :meth:`transform`, on the standardised outcome or on the
-        logarithm of a count's mean.
+        logarithm of a count's mean. scikit-learn's selectors get one size for each column of ``X``.
 """
 
 
@@ -53,12 +53,14 @@ class _Regressor(RegressorMixin, Estimator):  # type: ignore[misc]
             raise ROSError(
                 f"A {outcome.level!r} outcome has no inverse, so it cannot predict y. Use 'mono'."
             )
-        offsets = {
-            option: column_name(option, key, rows.columns)
+        return [self._model(outcome, rows, sampling, family, **self._offsets(rows.columns))]
+
+    def _offsets(self, names: list[str]) -> dict[str, str]:
+        return {
+            option: column_name(option, key, names)
             for option, key in (("offset", self.offset), ("exposure", self.exposure))
             if key is not None
         }
-        return [self._model(outcome, rows, sampling, family, **offsets)]
 
     def predict(self, X: Any) -> Floats:
         """Predict ``y``.
