@@ -19,17 +19,18 @@ from ros.sklearn._penalties import ChosenPenalties, GivenPenalties
 _PARAMETERS = """
     outcome : str or Term, default "lin"
         The level of ``y``, which is numeric.
-    family : {"gaussian", "poisson"}, default "gaussian"
-        Least squares, or a model of counts. Classes have :class:`ROSClassifier`.
+    family : {"gaussian", "poisson", "gamma"}, default "gaussian"
+        Least squares, or a log-linear model of counts or of positive amounts. Classes have
+        :class:`ROSClassifier`.
     offset, exposure : str or int, optional
-        For counts, the name or position of a column of ``X``, which is then not a term.
+        Under a log link, the name or position of a column of ``X``, which is then not a term.
 """
 _ATTRIBUTES = """
     results_ : ros.ROSResults
         The fit, with its summary and plots.
     coef_ : numpy.ndarray
         The coefficients of the columns of :meth:`transform`, on the standardised outcome or on the
-        logarithm of a count's mean. scikit-learn's selectors get one size for each column of ``X``.
+        logarithm of the mean. scikit-learn's selectors get one size for each column of ``X``.
 """
 
 
@@ -42,11 +43,11 @@ class _Regressor(RegressorMixin, Estimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        tags.target_tags.positive_only = self.family != "gaussian"
         return tags
 
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
-        family = check_choice("family", self.family, ("gaussian", "poisson"))
+        family = check_choice("family", self.family, ("gaussian", "poisson", "gamma"))
         rows = self._training(X, y, numeric=True)
         outcome = parse_level(self.outcome, rows.outcome)
         if outcome._traits.spline and not outcome._traits.signed:

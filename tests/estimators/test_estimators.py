@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import GammaRegressor, LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
@@ -141,6 +141,14 @@ def test_counts_with_their_exposure_in_a_column():
     fitted = ROSRegressor("lin", family="poisson", exposure=1).fit(x, data["count"])
     close(fitted.predict(x), peer("poisson", "a + c", data).mu, 1e-6)
     assert list(fitted.get_feature_names_out(["a", "time", "c"])) == ["a", "c"]
+
+
+def test_positive_amounts_equal_gamma_regression():
+    x = outcomes()[["a", "c"]]
+    y = np.random.default_rng(0).gamma(3.0, np.exp(0.4 * x["a"]))
+    expected = GammaRegressor(alpha=0, solver="newton-cholesky", tol=1e-12).fit(x, y).predict(x)
+    close(ROSRegressor(family="gamma").fit(x, y).predict(x), expected, 1e-6)
+    close(ROSRegressorCV(family="gamma", lasso=[9, 0], cv=3).fit(x, y).predict(x), expected, 1e-6)
 
 
 def test_interactions_and_auto_terms(frame):
