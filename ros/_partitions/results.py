@@ -6,6 +6,7 @@ from functools import partial
 from operator import attrgetter, methodcaller
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
@@ -18,6 +19,7 @@ from ros._results.results import ROSResults, Terms, results_of
 from ros._sample.partitions.groups import RandomGroups
 from ros._sample.partitions.reading import Partition, Reader
 from ros._sample.partitions.sample import PartitionedSample, read_part
+from ros._tables.dask_codebooks import with_attrs
 from ros._tables.dask_frames import holding_warnings
 
 if TYPE_CHECKING:
@@ -31,12 +33,17 @@ def _on_part(
     reader: Reader,
     groups: RandomGroups,
     ask: Callable[[ROSResults], Any],
+    keeps_dropped: bool,
     frame: pd.DataFrame,
 ) -> Any:
-    """``analysis`` has the outline of the sample."""
+    """``analysis`` has the outline of the sample. A dropped row that is kept has no value."""
     outline, state = analysis.rows("")
     sample = read_part(outline, Partition(reader, frame, 0), groups)
-    return ask(ROSResults(replace(analysis, training=Training(sample, state))))
+    values = ask(ROSResults(replace(analysis, training=Training(sample, state))))
+    if not keeps_dropped or sample.kept is None:
+        return values
+    by_position = values.set_axis(np.flatnonzero(sample.kept))
+    return by_position.reindex(range(len(frame))).set_axis(frame.index)
 
 
 def _by_row(name: str) -> Any:
@@ -54,10 +61,12 @@ class PartitionedResults(ROSResults):
         if needs_classes and self._analysis.response_rule == "likeliest":
             self._analysis.get_link()
         analysis = replace(Detached.of(self._analysis), training=Training(sample.outline, state))
-        work = partial(_on_part, analysis, sample.rows.reader, sample.groups, ask)
-        frame = sample.rows.partitions.frame
+        # Where index labels repeat, pandas aligns only series that have all the same rows.
+        keeps_dropped, partitions = not sample.census.index_rises, sample.rows.partitions
+        work = partial(_on_part, analysis, sample.rows.reader, sample.groups, ask, keeps_dropped)
         with holding_warnings():
-            return lazily(frame, work, work(frame._meta))
+            empty = work(with_attrs(partitions.frame._meta, partitions.attrs))
+        return lazily(partitions, work, empty, self._fitted.scalings[0])
 
     def transform(self, data: Any = None, *, unseen: str = "raise") -> pd.DataFrame:
         if data is not None:

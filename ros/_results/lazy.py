@@ -1,6 +1,6 @@
 """A fit's values for each row of a Dask DataFrame, which Dask works out when they are asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,9 @@ import pandas as pd
 
 from ros._formula.source import columns_of
 from ros._inference.analysis import Analysis
-from ros._tables.dask_frames import Opaque, heading, holding_warnings, select
+from ros._scaling.scaling import Scaling
+from ros._tables.dask_codebooks import with_attrs
+from ros._tables.dask_frames import Opaque, Partitions, heading, holding_warnings
 
 
 @dataclass
@@ -30,18 +32,27 @@ class Detached(Analysis):
         return self.format_1
 
 
-def _like(meta: Any, work: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
+def _on_partition(
+    work: Callable[[pd.DataFrame], Any], attrs: Mapping[str, Any], dtypes: Any, frame: pd.DataFrame
+) -> Any:
     with holding_warnings():  # they were given when the columns were worked out
-        return work(frame).astype(meta.dtypes)
+        return work(with_attrs(frame, attrs)).astype(dtypes)
 
 
-def lazily(frame: Any, work: Callable[[pd.DataFrame], Any], empty: Any) -> Any:
+def _class_dtype(outcome: Scaling) -> Any:
+    """A type for the outcome's values that can also hold a missing one, as any partition may."""
+    classes = pd.Series(outcome.to_values(outcome.basis.grid()))
+    return np.float64 if classes.dtype.kind in "iuf" else classes.convert_dtypes().dtype
+
+
+def lazily(
+    partitions: Partitions, work: Callable[[pd.DataFrame], Any], empty: Any, outcome: Scaling
+) -> Any:
     """``work`` on each partition. ``empty`` is its result for no rows."""
-    # Any partition may have a missing value, which integers and truth values cannot hold.
-    kind = empty.dtype.kind if isinstance(empty, pd.Series) else "f"
-    meta = empty if kind in "fmM" else empty.astype(np.float64 if kind in "iu" else object)
-    task = Opaque(partial(_like, meta, work))
-    return frame.map_partitions(task, meta=meta, enforce_metadata=False)
+    if isinstance(empty, pd.Series) and empty.dtype.kind not in "fmM":
+        empty = empty.astype(_class_dtype(outcome))
+    task = Opaque(partial(_on_partition, work, partitions.attrs, empty.dtypes))
+    return partitions.frame.map_partitions(task, meta=empty, enforce_metadata=False)
 
 
 def on_new_rows(kind: type, results: Any, frame: Any, method: str, **options: Any) -> Any:
@@ -49,15 +60,12 @@ def on_new_rows(kind: type, results: Any, frame: Any, method: str, **options: An
 
     ``kind`` is the class of results that the workers use.
     """
-    # With no rows, a missing column or a wrong option is refused at once, and the link is learned.
-    empty = getattr(results, method)(frame._meta, **options)
     fitted, known = results._fitted, heading(frame).positions
     read = np.flatnonzero(fitted.betas)[1:] if method == "predict" else range(len(fitted.betas))
     names = {name for k in read for name in columns_of(fitted.scalings[k].source)}
     names = {*names, *fitted.offsets.values()} & known.keys()
-    detached = kind(Detached.of(results._analysis))
-    return lazily(
-        select(frame, names or list(known)[:1]),
-        partial(getattr(detached, method), **options),
-        empty,
-    )
+    partitions = Partitions(frame, names or list(known)[:1])
+    # With no rows, a missing column or a wrong option is refused at once, and the link is learned.
+    empty = getattr(results, method)(with_attrs(frame._meta, partitions.attrs), **options)
+    work = partial(getattr(kind(Detached.of(results._analysis)), method), **options)
+    return lazily(partitions, work, empty, fitted.scalings[0])

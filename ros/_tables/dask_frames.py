@@ -3,9 +3,8 @@
 import operator
 import sys
 import uuid
-import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -16,11 +15,15 @@ from ros._common.cancellation import check_cancelled
 from ros._common.errors import ROSError
 from ros._common.typing import Ints
 from ros._common.workers import progress_bar
-from ros._notices.notice import Notice, held_warnings
+from ros._notices.notice import Notice, held_warnings, warn
+from ros._notices.tables import na_value_unmatched
+from ros._tables.checksums import checksums
+from ros._tables.dask_codebooks import Evidence, entries_in, gather, settle, with_attrs
+from ros._tables.metadata import DESCRIPTIONS, SETTLED, description
 from ros._tables.table import Table
 
-# A partition is recognised by about this many of its rows.
-_CHECKED_ROWS = 64
+# A notice of what one partition has holds of the table. These are of what it lacks, and do not.
+_OF_ABSENCE = (na_value_unmatched.__name__,)
 
 Task = Callable[[pd.DataFrame, int], Any]
 
@@ -65,56 +68,55 @@ def holding_warnings() -> Iterator[list[Notice]]:
         held_warnings.reset(token)
 
 
+class _UnsettledError(ROSError):
+    """A partition has value labels, of which the table's heading gave no sign."""
+
+
 class _Result(NamedTuple):
     """An error travels as a value, since a worker would log it with its traceback."""
 
     value: Any = None
-    marks: tuple[tuple[int, int], ...] = ()  # each partition's length and checksum
-    # Those that every partition with rows gave, by their first sentence.
-    warnings: dict[object, Notice] | None = None
-    error: str | None = None
+    marks: tuple[tuple[int, int, int], ...] = ()  # each partition's length and two checksums
+    notices: Mapping[object, Notice] = {}  # by code, terms and values
+    error: ROSError | None = None
 
 
-def _run(task: Task, frame: pd.DataFrame, number: int, start: int, checked: bool) -> _Result:
-    checksum = 0
-    if checked:
-        some = frame.iloc[:: len(frame) // _CHECKED_ROWS + 1]
-        with suppress(TypeError):  # containers, which the task refuses
-            checksum = zlib.crc32(pd.util.hash_pandas_object(some, index=False).to_numpy())
-    marks = ((len(frame), checksum),)
+def _run(task: Task, frame: pd.DataFrame, number: int, start: int) -> _Result:
+    marks = ((len(frame), *checksums(frame)),)
     if not len(frame):
         return _Result(marks=marks)
     try:
-        with holding_warnings() as warnings:
+        with holding_warnings() as held:
             value = task(frame, start)
-        return _Result(value, marks, {(own.code, own.terms): own for own in warnings})
     except ROSError as error:
-        return _Result(error=f"{error} (This is of partition {number}; others may be alike.)")
+        message = f"{error} (This is of partition {number}; others may be alike.)"
+        kind = _UnsettledError if isinstance(error, _UnsettledError) else ROSError
+        return _Result(error=kind(message))
+    notices: dict[object, Notice] = {
+        (notice.code, notice.terms, repr(notice.values)): notice
+        for notice in held
+        if notice.code not in _OF_ABSENCE
+    }
+    return _Result(value, marks, notices)
 
 
 def _merge(one: _Result, other: _Result) -> _Result:
     if one.error or other.error:
         return one if one.error else other
-    given = [own.warnings for own in (one, other) if own.warnings is not None]
     try:
         value = add(one.value, other.value)
     except ROSError as error:
-        return _Result(error=str(error))
-    shared = {
-        key: max((own[key] for own in given), key=lambda notice: len(notice.text))
-        for key in (given[0] if given else ())
-        if key in given[-1]
-    }
-    return _Result(value, one.marks + other.marks, shared if given else None)
+        return _Result(error=ROSError(str(error)))
+    return _Result(value, one.marks + other.marks, {**one.notices, **other.notices})
 
 
-def _error_of(result: _Result) -> str | None:
+def _error_of(result: _Result) -> ROSError | None:
     return result.error
 
 
-def _raise(error: str | None) -> None:
+def _raise(error: ROSError | None) -> None:
     if error:
-        raise ROSError(error)
+        raise error
 
 
 def _compute(leaves: Sequence[Any], title: str, progress: bool | None) -> _Result:
@@ -129,7 +131,7 @@ def _compute(leaves: Sequence[Any], title: str, progress: bool | None) -> _Resul
     client: Any = getattr(get_scheduler(), "__self__", None)
     with progress_bar(len(leaves), title, progress) as bar:
 
-        def finished(error: str | None) -> None:
+        def finished(error: ROSError | None) -> None:
             check_cancelled()
             _raise(error)
             bar.update()
@@ -156,13 +158,40 @@ def _compute(leaves: Sequence[Any], title: str, progress: bool | None) -> _Resul
             raise
 
 
+def _with_codebooks(task: Task, attrs: Mapping[str, Any], frame: pd.DataFrame, start: int) -> Any:
+    if SETTLED not in attrs and entries_in(frame):
+        raise _UnsettledError
+    return task(with_attrs(frame, attrs), start)
+
+
+def _list_entries(frame: pd.DataFrame, start: int) -> list[tuple[str, str]]:
+    return list(entries_in(frame).items())
+
+
+def _dimensions(step: Any) -> int:
+    """2 for a step of a Dask expression that gives a table, 1 for a column, and otherwise 0."""
+    try:
+        return int(step._meta.ndim)
+    except (AttributeError, NotImplementedError):
+        return 0
+
+
+def _entries_at_source(frame: Any, names: set[str]) -> Iterator[tuple[str, str]]:
+    """The codebook entries of the files themselves, before Dask has joined any."""
+    for step in frame.expr.walk() if names and hasattr(frame, "expr") else ():
+        if _dimensions(step) == 2 and not any(map(_dimensions, step.dependencies())):
+            source = type(frame)(step)
+            if present := names & heading(source).positions.keys():
+                yield from Partitions(source, present)._sum(_list_entries, "Labels").value or ()
+
+
 class Partitions:
     """Some columns of a Dask DataFrame. The first pass notes what each partition is like."""
 
     def __init__(self, frame: Any, names: Collection[str]) -> None:
         self.whole, self.names, self.frame = frame, set(names), select(frame, names)
         self._marks: Ints | None = None
-        self.warnings: list[Notice] = []  # of the latest pass
+        self._has_warned = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_delayed"}
@@ -171,34 +200,82 @@ class Partitions:
     def _delayed(self) -> list[Any]:
         return list(self.frame.to_delayed())
 
+    @cached_property
+    def attrs(self) -> dict[str, Any]:
+        """What every partition is given as its ``attrs``. Only value labels take a pass."""
+        if entries_in(self.frame._meta):
+            return self._settle_codebooks()
+        return {DESCRIPTIONS: titles} if (titles := self._descriptions()) else {}
+
+    def _descriptions(self) -> dict[str, str]:
+        attrs = self.frame._meta.attrs
+        return {name: title for name in self.names if (title := description(name, attrs))}
+
+    def _settle_codebooks(self) -> dict[str, Any]:
+        stated = entries_in(self.frame._meta)
+        evidence = self._sum(partial(gather, stated, False), "Labels").value or Evidence()
+        verdicts = evidence.verdicts()
+        if None in verdicts.values():
+            by_position = self._sum(partial(gather, stated, True), "Labels").value.verdicts()
+            verdicts = {key: by_position[key] if v is None else v for key, v in verdicts.items()}
+        entries = {*stated.items(), *verdicts}
+        names = {name for name, _ in entries}
+        entries.update(_entries_at_source(self.whole, names & evidence.bare))
+        settled = {
+            name: settle(
+                name,
+                [text for column, text in entries if column == name],
+                [verdict for (column, _), verdict in verdicts.items() if column == name],
+                evidence,
+            )
+            for name in sorted(names)
+        }
+        return {SETTLED: settled, DESCRIPTIONS: evidence.descriptions | self._descriptions()}
+
     def total(
         self, task: Task, title: str, progress: bool | None = None, *, in_order: bool = False
     ) -> Any:
         """The sum of ``task(partition, position of its first row)``, or None if there is no row.
 
-        The first pass knows no positions. One that uses them needs the rows ``in_order``.
+        The first pass knows no positions, and gives the warnings. A pass that uses positions
+        needs the rows ``in_order``.
         """
+        try:
+            result = self._sum(
+                partial(_with_codebooks, task, self.attrs), title, progress, in_order
+            )
+        except _UnsettledError:
+            self.attrs = self._settle_codebooks()
+            return self.total(task, title, progress, in_order=in_order)
+        if not self._has_warned:
+            self._has_warned = True
+            for notice in result.notices.values():
+                warn(notice)
+        return result.value
+
+    def _sum(
+        self, task: Task, title: str, progress: bool | None = None, in_order: bool = False
+    ) -> _Result:
         import dask
 
         known, parts = self._marks, self._delayed
         starts = [0] * len(parts) if known is None else (known[:, 0].cumsum() - known[:, 0])
         # As one node of the graph, the task is sent only once.
         sent = Opaque(task)
-        shared = dask.delayed(sent, name=sent.name, traverse=False)
-        run = dask.delayed(partial(_run, checked=in_order or known is None))
+        shared, run = dask.delayed(sent, name=sent.name, traverse=False), dask.delayed(_run)
         leaves = [run(shared, part, i, int(starts[i])) for i, part in enumerate(parts)]
         result = _compute(leaves, title, progress)
         _raise(result.error)
-        marks, self.warnings = np.array(result.marks), list((result.warnings or {}).values())
+        marks = np.array(result.marks, np.int64)
         if known is None:
             self._marks = marks
-        elif (marks != known)[:, : 1 + in_order].any():
+        elif (marks != known)[:, : 2 + in_order].any():
             raise ROSError(
-                "The Dask DataFrame's rows, or their order, changed from one pass to the next. If "
-                "its files were changed, make the model again. If it is shuffled, merged or "
-                "random, write it to Parquet or persist() it first."
+                "The Dask DataFrame's values, or the order of its rows, changed from one pass to "
+                "the next. If its files were changed, make the model again. If it is shuffled, "
+                "merged or random, write it to Parquet or persist() it first."
             )
-        return result.value
+        return result
 
 
 class Opaque:

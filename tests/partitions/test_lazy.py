@@ -1,15 +1,19 @@
 """Whatever has a value for each row of a Dask DataFrame is lazy."""
 
 import dask
+import numpy as np
 import pandas as pd
 import pytest
 
 import ros
+from tests.partitions.conftest import dd
 
 
 def assert_lazily(found, expected):
     assert dask.is_dask_collection(found)
     computed = found.compute()
+    if isinstance(found._meta, pd.Series) and found.dtype == "string":
+        expected = expected.astype("string")
     pd.testing.assert_frame_equal(
         pd.DataFrame(computed), pd.DataFrame(expected), check_dtype=False, atol=1e-6
     )
@@ -55,3 +59,30 @@ def test_only_the_values_wait(table, split):
     waiting = res.predict(split(table.assign(e="new")))
     with pytest.raises(ros.ROSError, match="never saw"):
         waiting.compute()
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_values_line_up_with_the_table_after_dropped_rows(table, tmp_path, index):
+    for i in range(6):
+        table.iloc[500 * i : 500 * (i + 1)].to_parquet(tmp_path / f"{i}.parquet", index=index)
+    files = dd.read_parquet(tmp_path)
+    res, expected = (ros.fit("y ~ gappy + e", data) for data in (files, table))
+    resid = expected.resid.reindex(table.index)
+    np.testing.assert_allclose((files["y"] - res.fittedvalues).compute(), resid, atol=1e-8)
+    np.testing.assert_allclose(files.assign(r=res.resid)["r"].compute(), resid, atol=1e-8)
+    assert len(res.resid) == (res.nobs if index else len(table))
+
+
+@pytest.mark.parametrize(
+    ("outcome", "dtype"), [("event", "boolean"), ("grade", "float64"), ("f", "string")]
+)
+def test_classes_have_a_type_that_holds_missing_values(table, split, tmp_path, outcome, dtype):
+    res, data = ros.fit(f"nom({outcome}) ~ gappy + e", table), split(table, True)
+    lazy, expected = res.predict(data), res.predict(table).astype(dtype)
+    assert expected.isna().any()
+    data[["a"]].assign(predicted=lazy).to_parquet(tmp_path)
+    stored = pd.read_parquet(tmp_path)["predicted"]
+    assert lazy.dtype == dtype
+    pd.testing.assert_series_equal(stored.astype(dtype), expected, check_names=False)
+    if outcome == "event":
+        pd.testing.assert_series_equal((~lazy).compute(), ~expected)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ros
+from tests.partitions.conftest import dd
 
 
 @pytest.mark.parametrize(
@@ -89,3 +90,21 @@ def test_methods_that_need_the_rows_at_hand(table, split):
 def test_adjusted_means_are_refused(table, split):
     with pytest.raises(ros.ROSError, match="not available on Dask"):
         ros.fit("y ~ a", split(table)).adjusted_means()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.assign(a=rows["a"].mask(rows.index == 1234, 0.5)),
+        lambda rows: rows.assign(a=-rows["a"]),
+        lambda rows: rows.assign(a=rows["a"].to_numpy()[::-1]),
+        lambda rows: rows.assign(f=rows["f"].replace({"u": "v", "v": "u"})),
+        lambda rows: rows.assign(event=~rows["event"]),
+    ],
+)
+def test_files_whose_values_are_rewritten_are_refused(table, tmp_path, change):
+    table.to_parquet(path := tmp_path / "simulated.parquet")
+    model = ros.ROS.from_formula("event ~ lin(a) + f", dd.read_parquet(path), family="binomial")
+    change(table).to_parquet(path)
+    with pytest.raises(ros.ROSError, match="changed from one pass to the next"):
+        model.fit()

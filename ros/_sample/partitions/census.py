@@ -3,12 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ros._common.errors import ROSError
-from ros._common.options import MAX_CASES
+from ros._common.options import MAX_CASES, MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats
 from ros._formula.source import Crossing, Source, columns_of, with_codebooks
 from ros._sample.observations import NO_ROWS, check_rows
@@ -19,6 +21,27 @@ from ros._sample.partitions.values import CASES, WEIGHT, DistinctValues
 from ros._sample.sampling import SamplingDesign, check_units
 from ros._tables.column import Column
 from ros._tables.dask_frames import add
+from ros._tables.na_values import check_na_values, declare_missing
+from ros._tables.table import Table
+
+
+@dataclass
+class _Labels:
+    """A column's labels before any are taken for missing. The column has no rows."""
+
+    column: Column
+    na_values: tuple[Any, ...]
+
+    def __add__(self, other: "_Labels") -> "_Labels":
+        if self.column.labels is None or other.column.labels is None:
+            return other if self.column.labels is None else self
+        labels = list(dict.fromkeys(self.column.labels + other.column.labels))
+        if self.column.kind == "text":
+            labels.sort(key=str)
+        # Numbers with a word among them are text, and may be too many to send.
+        rest = [label for label in labels[MAX_DISTINCT_ON_DASK:] if label in self.na_values]
+        column = replace(self.column, labels=labels[:MAX_DISTINCT_ON_DASK] + rest)
+        return _Labels(column, self.na_values)
 
 
 @dataclass
@@ -28,6 +51,8 @@ class Census:
     n_rows: int
     lost: Counter[str]
     strict: list[str]
+    labels: dict[str, _Labels]  # of the columns that have their own ``na_values``
+    index_ends: list[tuple[Any, Any] | None]  # of each partition; None unless its index rises
     # These are of the rows that are used, and empty if there are none.
     values: dict[str, DistinctValues]  # of the variables, and of the columns behind them
     sources: list[Source]
@@ -43,11 +68,22 @@ class Census:
             self.n_rows + other.n_rows,
             self.lost + other.lost,
             list(dict.fromkeys(self.strict + other.strict)),
+            {name: labels + other.labels[name] for name, labels in self.labels.items()},
+            self.index_ends + other.index_ends,
             {name: add(self.values.get(name), other.values.get(name)) for name in names},
             max(self.sources, other.sources, key=_numbered_codebooks),
             np.sort(np.append(self.weights, other.weights))[[0, -1][: 2 * bool(names)]],
             add(self.cluster_keys, other.cluster_keys),
         )
+
+    @property
+    def index_rises(self) -> bool:
+        """Whether the index increases through the whole table, so that it tells the rows apart."""
+        ends = [pair for pair in self.index_ends if pair]
+        try:
+            return ends == self.index_ends and all(a[1] < b[0] for a, b in pairwise(ends))
+        except TypeError:
+            return False
 
     def sampling(self, nowhere: Any) -> SamplingDesign:
         if self.clusters is None:
@@ -80,14 +116,25 @@ def values_of(part: Partition, source: Source, column: Column | None = None) -> 
     return DistinctValues.of(str(source), column or part.deferred(source), cases, mass)
 
 
-def _count(reader: Reader, frame: Any, start: int) -> Census:
-    part = Partition(reader, frame, start)
+def _labels_with_na_values(frame: pd.DataFrame, option: Any) -> dict[str, _Labels]:
+    table = Table(frame)
+    return {
+        name: _Labels(table.read(name).take(np.arange(0)), na_values)
+        for name, na_values in check_na_values(option, table.positions).items()
+        if name is not None
+    }
+
+
+def _count(reader: Reader, frame: pd.DataFrame, start: int) -> Census:
+    part, index = Partition(reader, frame, start), frame.index
     found = Census(
         len(frame),
         part.n_weighted,
         part.n_rows,
         Counter(part.lost),
         part.strict,
+        _labels_with_na_values(frame, reader.options.na_values),
+        [(index[0], index[-1]) if index.is_monotonic_increasing and index.is_unique else None],
         {},
         [],
         np.empty(0),
@@ -110,6 +157,9 @@ def take_census(rows: PartitionedRows) -> Census:
     census: Census | None = rows.partitions.total(partial(_count, reader), "Values")
     if census is None:
         raise ROSError(NO_ROWS)
+    for name, labels in census.labels.items():
+        # Only the whole table can show that it lacks one of the ``na_values``. This warns of it.
+        declare_missing(name, labels.column, labels.na_values, own=True)
     if not census.n_weighted and len(given := options.given("weights", "freq_weights")) == 1:
         raise ROSError(f"{next(iter(given))} is zero or missing in every row. Give some a weight.")
     check_rows(census.n_weighted, census.n_rows, census.lost, census.strict)

@@ -14,7 +14,6 @@ from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats
 from ros._formula.source import Implied, Source, columns_of
 from ros._formula.terms import check_discretize
-from ros._notices.notice import warn
 from ros._sample.model_options import ModelOptions
 from ros._sample.observations import Observations, as_shares
 from ros._sample.partitions.census import add_source, take_census, weigh_sampled
@@ -68,8 +67,6 @@ class PartitionedObservations(Observations):
             options = options._replace(na_values=used)
         self._passes = PartitionedRows(Partitions(self._data, names), Reader(options, needed))
         self._census = census = take_census(self._passes)
-        for message in self._passes.partitions.warnings:
-            warn(message)
         self._nowhere: Any = PartitionedArray(census.n_rows)
         self.sampling = census.sampling(self._nowhere)
         entries = Resolver(self._read, table.positions, options.default).resolve(requests)
