@@ -141,7 +141,7 @@ def test_warnings_are_those_in_memory(table, split):
             warnings.simplefilter("always")
             ros.fit("y ~ ord(d) + e", data, na_values={"e": [5]})
             ros.fit("spl(y) ~ I(y > 100) + a", data.assign(y=data["y"] + 0))
-        messages.append([str(own.message) for own in caught if own.category is ros.ROSWarning])
+        messages.append([str(w.message) for w in caught if isinstance(w.message, ros.ROSWarning)])
     assert messages[0] == messages[1]
     for kind in ("no such value", "non-answers", "degenerate"):
         assert any(kind in message for message in messages[0])

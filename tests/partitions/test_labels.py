@@ -36,13 +36,20 @@ def survey(tmp_path):
     return read
 
 
+def _read(path):
+    return pd.read_parquet(path)
+
+
 @pytest.fixture
 def files(tmp_path_factory):
     def written(tables, **options):
         folder = tmp_path_factory.mktemp("waves")
         for i, rows in enumerate(tables):
             rows.to_parquet(folder / f"{i}.parquet", **options)
-        return dd.read_parquet(folder)
+        if (data := dd.read_parquet(folder)).head(0).attrs:
+            return data
+        # The oldest PyArrow leaves attrs to pandas, which Dask does not ask to read the files.
+        return dd.from_map(_read, sorted(folder.iterdir()), enforce_metadata=False)
 
     return written
 
