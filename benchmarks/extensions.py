@@ -15,8 +15,8 @@ from benchmarks.timing import in_turns, timed
 AUTO = "y ~ " + " + ".join(simulated.MONO + simulated.SPL + simulated.ORD + simulated.NOM)
 
 
-def fit_family(family, frame):
-    return ros.fit(simulated.mixed_formula(), frame, family=family)
+def fit_family(family, frame, **options):
+    return ros.fit(simulated.mixed_formula(), frame, family=family, **options)
 
 
 def fit_auto(frame, **options):
@@ -41,6 +41,7 @@ def beside(work, ours, peer, theirs, target):
     (seconds, fit), (other, deviance) = in_turns(lambda: timed(ours, 3), theirs)
     check = other and f"Mean deviance {fit.ape:.4f} (proved: {fit.global_optimum}), {deviance:.4f}."
     report(work, seconds, peer, other, target, check)
+    return other and other / seconds
 
 
 def logistic():
@@ -48,6 +49,23 @@ def logistic():
     work, ours = "Logistic, 100,000 rows", partial(fit_family, "binomial", frame)
     beside(work, ours, "glum", partial(run_glum, frame), 3)
     beside(work, ours, "mgcv", partial(run_r, "mgcv_logistic", frame, 1), 3)
+
+
+def logistic_signals():
+    """What the proof of the directions costs, which depends on the strength of the signal."""
+    ratios = []
+    for signal in simulated.NOISE:
+        frame = simulated.in_classes(simulated.steep(100_000, signal), 2)
+        work = f"Logistic, 100,000 rows, {signal} signal"
+        ours = partial(fit_family, "binomial", frame)
+        ratios.append(beside(work, ours, "glum", partial(run_glum, frame), 3))
+        (proved, _), (local, _) = in_turns(
+            partial(timed, ours, 1), partial(timed, partial(ours, search="local"), 1)
+        )
+        detail = f"{proved:.3g} s with it, {local:.3g} s without."
+        timing.report(f"{work}, the proof's time over the fit's", proved / local - 1, 1, detail)
+    if all(ratios):
+        print(f"Logistic, all signals: {min(ratios):.2g} to {max(ratios):.2g} times glum's speed")
 
 
 def logistic_path():
@@ -96,4 +114,4 @@ def more_rows():
     timing.report("Logistic, peak extra memory, in frames", peak / size, 2, f"{peak / 1e6:.0f} MB.")
 
 
-BENCHMARKS = [logistic, logistic_path, ordinal, auto, more_rows]
+BENCHMARKS = [logistic, logistic_signals, logistic_path, ordinal, auto, more_rows]

@@ -6,28 +6,44 @@ from scipy.special import ndtr
 
 MONO, SPL, ORD, NOM = ([f"{prefix}{i}" for i in range(5)] for prefix in "msog")
 PATH_POINTS = 100
+# The standard deviation of the noise in steep(), at each strength of signal.
+NOISE = {"weak": 6.0, "medium": 2.0, "strong": 1.0}
 
 
-def mixed(n, seed=0):
+def mixed(n, seed=0, noise=2.0, trend=np.tanh, wave=lambda z: np.cos(1.5 * z), rating=np.sqrt):
     """Twenty predictors correlated at 0.4, five of each of four levels, all with real effects."""
     rng = np.random.default_rng(seed)
     shared = rng.normal(size=n)
-    columns, y = {}, 2 * rng.normal(size=n)
+    columns, y = {}, noise * rng.normal(size=n)
     for name in MONO + SPL + ORD + NOM:
         z = np.sqrt(0.4) * shared + np.sqrt(0.6) * rng.normal(size=n)
         sign = (-1) ** int(name[1])
         if name in MONO:
-            columns[name], effect = z, sign * np.tanh(z)
+            columns[name], effect = z, sign * trend(z)
         elif name in SPL:
-            columns[name], effect = z, np.cos(1.5 * z)
+            columns[name], effect = z, wave(z)
         elif name in ORD:
             columns[name] = (7 * ndtr(z)).astype(np.int64)
-            effect = sign * np.sqrt(columns[name])
+            effect = sign * rating(columns[name])
         else:
             columns[name] = (10 * ndtr(z)).astype(np.int64)
             effect = 0.5 * rng.normal(size=10)[columns[name]]
         y += effect
     return pd.DataFrame({"y": y, **columns})
+
+
+def steep(n, signal):
+    """The same predictors, with trends so steep that a free spline overshoots them.
+
+    Lifting a term's order then gains much, which makes the directions hard to prove.
+    """
+    return mixed(
+        n,
+        noise=NOISE[signal],
+        trend=lambda z: 0.5 * np.tanh(2 * z),
+        wave=lambda z: 0.4 * np.sin(2 * z),
+        rating=lambda k: 0.3 * np.sqrt(k),
+    )
 
 
 def in_classes(frame, count):

@@ -5,6 +5,7 @@ block's curvature. A block with no lasso, ridge or bound gets its curvature, so 
 The others keep the metric of the prior weights, in which β is measured, scaled up to be enough.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,15 +23,26 @@ from ros._solver.likelihood.intercepts import Intercepts
 
 # A row that the fit flatly contradicts has no curvature, and so an endless working residual.
 _LONGEST_RESIDUAL = 1e4
+# The deviance may curve this much more than its model did. Below 2, the objective still falls.
+_MOST_CURVED = 1.8
 
 
 class Step(NamedTuple):
-    """Where the model is least."""
+    """A move from the coefficients ``start`` to the ``state`` at which a model is least."""
 
+    start: Floats
     state: State
     gain: float  # the deviance falls at this rate along the step
     curvature: float  # and the model adds this back
     converged: bool
+
+    def deviance(self, at_start: Sums) -> float:
+        """The deviance that the model predicts at the step's end."""
+        return at_start.deviance - self.gain + self.curvature
+
+    def highest_deviance(self, at_start: Sums) -> float:
+        """A deviance above this, at the step's end, shows that the model cannot be trusted."""
+        return at_start.deviance - self.gain + _MOST_CURVED * self.curvature
 
 
 class _InBandMetric(Problem):
@@ -136,6 +148,21 @@ class Quadratic:
             return max(float(coef @ self._products @ coef), 0.0)
         return float(self._prior.data.weights * self._by_row @ self._values(coef) ** 2)
 
+    @cached_property
+    def spans_every_function(self) -> bool:
+        """Whether steps may take any direction. They leave out those that have no curvature."""
+        vanished = (self.problem.data.mass <= 0) & (self._prior.data.mass > 0)
+        return not vanished[self._size :].any() and bool(
+            self.by_prior[self.problem.short_of_rank].all()
+        )
+
+    def inner_product(self, one: Floats, other: Floats) -> float:
+        """The curvature's inner product of two moves of the coefficients, on cross-products."""
+        count = self._intercepts.count
+        shift, other_shift = -one[:count], -other[:count]
+        mixed = shift @ self._mixed @ other + other_shift @ self._mixed @ one
+        return float(one @ self._products @ other + mixed + shift @ self._own @ other_shift)
+
     def start(self, state: State, sums: Sums, share: float = 1.0) -> State:
         """Give ``problem`` the working outcome at ``state``, and return that state in its units."""
         data, coef = self.problem.data, self.problem.centre(state.coef)
@@ -193,6 +220,7 @@ class Quadratic:
         )
         norm[0] = 1.0
         return Step(
+            state.coef,
             State(coef, norm, found.state.score * self.price_unit, found.state.sign),
             2.0 * float(sums.score @ change + sums.intercept_score @ shift),
             max(self._square(change) + float(shift @ (2.0 * pull + self._own @ shift)), 0.0),

@@ -19,13 +19,11 @@ from ros._solver.design.sums import Depth, Likelihood, LocalLikelihood, Sums
 from ros._solver.design.within import bounded_blocks, within_price
 from ros._solver.likelihood import separation
 from ros._solver.likelihood.intercepts import Intercepts
-from ros._solver.likelihood.quadratic import Quadratic
+from ros._solver.likelihood.quadratic import Quadratic, Step
 
 _MOST_STEPS = 300
 # The curvature is summed again once Σβφ has moved this far, or a step is this share of the last.
 _MOST_DRIFT, _SLOW = 0.15, 0.2
-# The deviance may curve this much more than its model did. Below 2, the objective still falls.
-_MOST_CURVED = 1.8
 # A step moves Σβφ no further than this, or than doubles it; and never beyond all reason.
 _LONGEST_STEP, _RUNAWAY = 10.0, 1e9
 _MOST_TILTED_STEPS = 60
@@ -82,6 +80,8 @@ class LikelihoodProblem(Problem):
             guess = null._replace(mixed_curvature=mixed, curvature=self.null_curvature * data.gram)
             self._curved = self.empty_state().coef, guess
         self._model: tuple[Quadratic, float] | None = None  # made from that, and its damping
+        # The last search leaves its optimum with the orders lifted, as a start for the next.
+        self.relaxed_optimum: tuple[State, Sums] | None = None
 
     def empty_state(self, outcome: Floats | None = None) -> State:
         n_blocks = len(self.sizes)
@@ -100,15 +100,16 @@ class LikelihoodProblem(Problem):
             self.work += self.n_rows * self._nonzeros * (2 + pairs)
         return found
 
-    def _size(self, coef: Floats) -> float:
+    def spread(self, coef: Floats) -> float:
         """About the standard deviation of the Σβφ that these coefficients give."""
         return math.sqrt(abs(float(self.squares(coef).sum())))
 
     def _drift(self, coef: Floats) -> float:
         """How far the fit has moved since the curvature was summed."""
-        return math.inf if self._curved is None else self._size(coef - self._curved[0])
+        return math.inf if self._curved is None else self.spread(coef - self._curved[0])
 
-    def _keep_curvature(self, coef: Floats, sums: Sums) -> Sums:
+    def keep_curvature(self, coef: Floats, sums: Sums) -> Sums:
+        """Use any curvature in ``sums`` for the steps that follow. Returns ``sums``."""
         if len(sums.mixed_curvature):
             self._curved, self._model = (coef.copy(), sums), None
         return sums
@@ -141,6 +142,14 @@ class LikelihoodProblem(Problem):
         paid = float(norms @ (penalty.lasso[1:] + penalty.ridge[1:] * norms))
         return paid + within_price(self.layout, cones, state.coef)
 
+    def is_sane(self, step: Step, damping: float = 0.0) -> bool:
+        """Where the curvature has vanished, a step can be of any size and still look short.
+
+        A step that stays long under heavy ``damping`` is only the way into the cones.
+        """
+        change = self.spread(step.state.coef - step.start) / max(damping, 1.0)
+        return change <= max(_LONGEST_STEP, self.spread(step.start)) < _RUNAWAY
+
     def minimize(self, state: State, cones: Cones, penalty: Penalty, settings: Settings) -> Point:
         """A step that fails is damped, not shortened, which keeps every point within the cones."""
         by_prior = in_prior_metric(cones, penalty)
@@ -151,7 +160,7 @@ class LikelihoodProblem(Problem):
         )
         at = self._start(state)
         depth = Depth.CURVATURE if self._drift(at.coef) > _MOST_DRIFT else Depth.SCORES
-        sums = self._keep_curvature(at.coef, self.sums(at.coef, depth))
+        sums = self.keep_curvature(at.coef, self.sums(at.coef, depth))
         # The start may lie outside the cones, so the first step need not improve on it.
         objective, damping, last, converged = math.inf, 0.0, 0.0, False
         for _ in range(min(self._most_steps, settings.maxiter)):
@@ -161,9 +170,7 @@ class LikelihoodProblem(Problem):
                 self.paid(step.state, cones, penalty),
                 math.sqrt(step.curvature / self.unit),
             )
-            # Where the curvature has vanished, a step can be of any size and still look short.
-            change = self._size(step.state.coef - at.coef)
-            is_sane = change <= max(_LONGEST_STEP, self._size(at.coef)) < _RUNAWAY
+            is_sane = self.is_sane(step, damping)
             rate = min(length / min(last, 1.0), 1.0) if last else 1.0
             # Under separation the steps shrink slowly, towards a deviance that is never reached.
             spent = is_fresh and rate > _SLOW and length**2 <= 1e-4 * tol
@@ -173,17 +180,15 @@ class LikelihoodProblem(Problem):
             )
             if done and is_sane:
                 at, converged = step.state, step.converged
-                objective = sums.deviance - step.gain + step.curvature + paid
+                objective = step.deviance(sums) + paid
                 break
             found = None
             if is_sane and self.intercepts.are_ordered(-step.state.coef):
                 stale = (last and rate > _SLOW) or self._drift(step.state.coef) > _MOST_DRIFT
                 found = self.sums(step.state.coef, Depth.CURVATURE if stale else Depth.SCORES)
-            most = objective - paid
-            if not last:
-                most = sums.deviance - step.gain + _MOST_CURVED * step.curvature
+            most = objective - paid if last else step.highest_deviance(sums)
             if found is not None and found.deviance <= most + slack:
-                at, sums = step.state, self._keep_curvature(step.state.coef, found)
+                at, sums = step.state, self.keep_curvature(step.state.coef, found)
                 objective, last = found.deviance + paid, length
                 damping = damping / 10 if damping > _LEAST_DAMPING**2 else 0.0
             elif last and (turned := _turned(cones, at, step.state)).any():
@@ -192,7 +197,7 @@ class LikelihoodProblem(Problem):
             elif is_fresh:
                 damping = max(10 * damping, _LEAST_DAMPING)
             else:
-                sums = self._keep_curvature(at.coef, self.sums(at.coef, Depth.CURVATURE))
+                sums = self.keep_curvature(at.coef, self.sums(at.coef, Depth.CURVATURE))
         for part, own in zip(state, at, strict=True):
             part[:] = own
         self.may_separate |= sums.n_certain > 0
@@ -207,7 +212,7 @@ class LikelihoodProblem(Problem):
         if not (
             self._curved and len(self._curved[1].score) and np.array_equal(self._curved[0], coef)
         ):
-            self._keep_curvature(coef, self.sums(coef, Depth.CURVATURE))
+            self.keep_curvature(coef, self.sums(coef, Depth.CURVATURE))
         assert self._curved is not None
         return self._quadratic(np.full(len(self.sizes), by_prior)), self._curved[1]
 

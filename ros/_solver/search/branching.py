@@ -26,7 +26,7 @@ class _Node(NamedTuple):
 
 
 def _lies_in(best: Point, cones: Cones, blocks: Ints) -> bool:
-    """If so, it is the optimum of these convex cones."""
+    """Whether ``best`` has the directions of these convex cones, and so is their optimum."""
     return best.converged and bool((best.state.sign == cones.direction)[blocks].all())
 
 
@@ -40,37 +40,34 @@ def branch_and_bound(
     if not len(undecided):
         return best, best.objective if best.converged else 0.0
     widest, left_open = replaced(problem.cones, undecided, FREE), math.inf
-    waiting, duals = [_Node(widest, best.state, 0.0)], None
+    duals = None
     if isinstance(problem, LikelihoodProblem) and len(problem.data.gram) and not is_bounded(widest):
         duals = DualBounds(problem, best.state, widest, penalty, settings)
+    waiting = [_Node(widest, duals.root if duals else best.state, 0.0)]
     while waiting:
-        cones, start, bound = waiting.pop()
+        cones, state, bound = waiting.pop()
         if bound >= best.objective - GAP:
             continue
         if problem.work > limit:
-            return best, min(left_open, bound, *(node.bound for node in waiting))
+            left_open = min(left_open, bound, *(node.bound for node in waiting))
+            break
         affordable = problem.affordable(limit, settings)
-        freed = undecided[~is_monotone(cones)[undecided]]
-        guess = duals and duals.estimate(cones, affordable)
-        if guess and not len(freed) and _lies_in(best, cones, undecided):
-            continue
-        # A guess will do if it closes the node, or if solving the node would not close it either.
-        if guess and (
-            guess.bound >= best.objective - GAP or (len(freed) and guess.objective < best.objective)
-        ):
-            state, bound = guess.state, max(guess.bound, bound)
-        else:
-            node = problem.minimize(
-                (guess.state if guess else start).copy(), cones, penalty, affordable
-            )
-            state, bound = node.state, node.objective if node.converged else bound
+        freed, must_solve = undecided[~is_monotone(cones)[undecided]], True
+        if duals:
+            if not len(freed) and _lies_in(best, cones, undecided):
+                continue
+            state, dual, is_promising = duals.examine(cones, state, best.objective, affordable)
+            # A rough point will do if its bound closes the node, or if the node must be split.
+            bound = max(bound, dual)
+            must_solve = bound < best.objective - GAP and not (is_promising and len(freed))
+        if must_solve:
+            solved = problem.minimize(state.copy(), cones, penalty, affordable)
+            state, bound = solved.state, solved.objective if solved.converged else bound
         if bound >= best.objective - GAP:
             continue
         nearest = problem.project_alone(state, freed)
         violations = (state.norm**2 - nearest.score**2)[freed]
-        if not len(freed) or (
-            violations.max() <= _MONOTONE and not (guess and state is guess.state)
-        ):
+        if not len(freed) or (must_solve and violations.max() <= _MONOTONE):
             best = better(best, problem.minimize(state.copy(), problem.cones, penalty, settings))
             if bound >= best.objective - 2 * GAP:
                 continue
@@ -81,4 +78,6 @@ def branch_and_bound(
         # The nearer direction goes on top, to be tried first.
         for direction in (-nearest.sign[k], nearest.sign[k]):
             waiting.append(_Node(directed(cones, k, direction), state, bound))
+    if duals:
+        duals.restore_curvature()
     return best, min(left_open, best.objective)
