@@ -5,11 +5,12 @@ An expression that keeps to columns, numbers, arithmetic and the listed NumPy fu
 """
 
 import ast
+import builtins
 import importlib
 import keyword
 import operator
 import re
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from types import MappingProxyType, ModuleType
 from typing import Any
 
@@ -105,6 +106,14 @@ def _function_name(node: ast.expr) -> str | None:
     return None
 
 
+def _method_arguments(tree: ast.expr) -> Iterator[ast.Name]:
+    """The names that may be a type or a function, as in ``x.astype(int)`` and ``x.map(len)``."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and _function_name(node.func) is None:
+            arguments = [*node.args, *(option.value for option in node.keywords)]
+            yield from (argument for argument in arguments if isinstance(argument, ast.Name))
+
+
 class Expression:
     """A parsed expression. ``namespace`` supplies functions and modules, never variables."""
 
@@ -123,6 +132,10 @@ class Expression:
         self.text = aliases.restore(self._source)
         self._tree = parse_python(self._source, text)
         callers = {id(n.func) for n in ast.walk(self._tree) if isinstance(n, ast.Call)}
+        for argument in _method_arguments(self._tree):
+            function = (namespace or {}).get(argument.id, getattr(builtins, argument.id, None))
+            if callable(function) and argument.id not in columns:
+                callers.add(id(argument))
         owners = {id(n.value) for n in ast.walk(self._tree) if isinstance(n, ast.Attribute)}
         self._variables: dict[str, str] = {}
         self._captured: dict[str, Any] = {}

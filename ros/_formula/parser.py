@@ -14,8 +14,9 @@ from formulaic.parser.algos.tokenize import tokenize
 
 from ros._common.errors import ROSError, listing, quoted, suggestion
 from ros._common.options import MAX_FORMULA_LENGTH
-from ros._formula.algebra import Algebra, Summand, Token
+from ros._formula.algebra import DOT, Algebra, Summand, Token
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
+from ros._formula.habits import refuse_foreign_calls, refuse_stata_prefixes
 from ros._formula.source import Crossing, Implied, ImpliedMargin, columns_of
 from ros._formula.term_options import takes
 from ros._formula.terms import LEVELS, Interaction, Nominal, Term
@@ -29,6 +30,7 @@ _CALLS = {**LEVELS, "C": Nominal}
 _CROSSED_CALL = re.compile(r"(nom|C)\(\s*(\w+(?:\s*:\s*\w+)+)\s*([,)].*)", re.DOTALL)
 _PIECE = re.compile(rf"{STRING} | [\w.]{{200,}} | [][(){{}}]", re.VERBOSE | re.DOTALL)
 _END_OF_NAME = re.compile(r"\w")
+_OPERATOR = re.compile(r"\*\*|\w+|.")  # formulaic gives a run of them as one token
 _HIDDEN = re.compile(r"_ros_text_(\d+)_")
 
 
@@ -46,7 +48,10 @@ def parse_formula(
     reserved: Collection[str],
     namespace: Mapping[str, Any],
 ) -> tuple[Request, list[Request]]:
-    """The outcome and the predictors. ``.`` stands for the ``columns`` not used or ``reserved``."""
+    """The outcome and the predictors, of which ``y ~ 1`` has none.
+
+    ``.`` stands for the ``columns`` that are neither used nor ``reserved``.
+    """
     if not isinstance(formula, str):
         raise ROSError(
             f"The formula is a {type(formula).__name__}. Pass text first and the data second, "
@@ -115,6 +120,7 @@ class _Parser:
     def __init__(self, columns: Collection[str], namespace: Mapping[str, Any]) -> None:
         self._columns, self._namespace = columns, namespace
         self._aliases = Aliases(columns)
+        self._unmatched: list[Summand] = []
 
     def parse(self, formula: str, reserved: Collection[str]) -> tuple[Request, list[Request]]:
         tokens = list(self._tokens(formula))
@@ -127,7 +133,8 @@ class _Parser:
         outcome = self._request(left[0][1])
         added, removed, dot_at = self._right_side(tokens[tildes[0] + 1 :])
         labels = {_identity(request) for _, request in added}
-        for name in removed:
+        unmatched = [_identity(self._request(summand.factors)) for summand in self._unmatched]
+        for name in (*removed, *unmatched):
             if name not in labels and name not in self._columns:
                 raise ROSError(
                     f"{quoted(f'- {name}')} removes nothing: there is no such term or column. "
@@ -166,13 +173,13 @@ class _Parser:
         for at, summand in enumerate(summands):
             sign, factors = summand.sign, list(summand.factors)
             if summand.expanded and sign > 0:
-                # What '*' implies gives way to the same variables, typed or implied before.
+                # What an operator implies gives way to the same variables, typed or implied before.
                 bare = all(token.kind != "python" for token in factors)
                 if frozenset(factors) in seen or (bare and self._key(summand) in typed):
                     continue
                 seen.add(frozenset(factors))
                 implied.update([at] * bare)
-            if factors == [("value", ".")] and sign > 0:
+            if factors == [DOT] and sign > 0:
                 dot_at = at
             elif factors == [("value", "1")] and sign > 0:
                 continue
@@ -196,15 +203,18 @@ class _Parser:
 
     def _tokens(self, formula: str) -> Iterator[Token]:
         text, end = self._aliases.protect(formula), 0
+        refuse_foreign_calls(text, self._aliases, self._columns, self._namespace)
         shown, hidden = [], {}
         for number, (start, stop) in enumerate(_opaque_spans(text)):
             shown += [text[end:start], f"_ros_text_{number}_"]
             hidden[str(number)], end = text[start:stop], stop
+        outline = "".join(shown) + text[end:]
+        refuse_stata_prefixes(outline, self._columns)
         try:
-            for token in tokenize("".join(shown) + text[end:]):
+            for token in tokenize(outline):
                 kind = token.kind.value
                 if kind == "operator":
-                    yield from (Token(kind, symbol) for symbol in token.token)
+                    yield from (Token(kind, symbol) for symbol in _OPERATOR.findall(token.token))
                 else:
                     whole = _HIDDEN.sub(lambda match: hidden.get(match[1], match[0]), token.token)
                     yield Token("value" if whole == "." else kind, whole)
@@ -215,7 +225,10 @@ class _Parser:
             ) from None
 
     def _summands(self, tokens: list[Token]) -> list[Summand]:
-        return Algebra(tokens, self._aliases.restore).summands()
+        algebra = Algebra(tokens, self._aliases.restore, self._key)
+        summands = algebra.summands()
+        self._unmatched += algebra.unmatched
+        return summands
 
     def _request(self, factors: Sequence[Token]) -> Request:
         requests = [self._factor(token) for token in factors]

@@ -131,3 +131,40 @@ def test_truth_values_with_gaps_can_be_filled_in(frame):
     means = data.groupby(data["t"].fillna(False))["y"].transform("mean")
     close(res.predict(data), means)
     close(res.predict(data.dropna()), means[data["t"].notna()])
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("offset(log(d))", "exposure='d'"),
+        ("rcs(b, 4)", "spl(b, degree=3, knots=2)"),
+        ("splines::ns(b, df=3)", "spl(b, degree=3, knots=2)"),
+        ("bs(`b`, df=5):e", "spl(`b`, degree=3, knots=2)"),
+        ("s(b, bs='cr')", "spl(b, smooth='auto')"),
+        ("te(b, c)", "auto(b) * auto(c)"),
+        ("poly(b, 2)", "spl(b, degree=2, knots=0)"),
+        ("factor(d)", "nom(d)"),
+        ("as.factor(d)", "nom(d)"),
+        ("cut(b, 4)", "nom(b, discretize=4)"),
+        ("i.d", "nom(d)"),
+        ("ib2.d", "nom(d)"),
+        ("c.b##i.d", "lin(b)"),
+        ("b#d", "a:b"),
+        ("L.b", "shift()"),
+        ("C(e, Treatment('p'))", "effects(reference=...)"),
+        ("spl(b, knots=c(0, 1))", "knots=[1, 2]"),
+    ],
+)
+def test_the_habits_of_r_and_stata_are_translated(frame, term, advice):
+    with pytest.raises(ros.ROSError) as refusal:
+        ros.fit(f"y ~ a + {term}", frame)
+    assert advice in str(refusal.value)
+
+
+def test_the_users_own_names_are_no_habits(frame):
+    def s(x):
+        return 2 * x
+
+    data = frame.assign(**{"i.d": frame["b"], "abs": 0, "t": np.where(frame["d"] > 2, "ns(", "")})
+    res = ros.fit("y ~ s(a) + i.d + c.abs() + I(t == 'ns(')", data)
+    close(res.fittedvalues, ros.fit("y ~ a + b + np.abs(c) + I(d > 2)", data).fittedvalues)
