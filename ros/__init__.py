@@ -31,7 +31,7 @@ from ros._results.path import PathResults
 from ros._results.prediction import Prediction
 from ros._results.results import ROSResults, load
 from ros._results.selection import Selection
-from ros._tables.survey_files import read_spss, read_stata
+from ros._tables.survey_files import read_sas, read_spss, read_stata
 from ros._validation.prediction_error import PredictionError
 from ros._version import __version__
 
@@ -65,6 +65,7 @@ __all__ = [
     "datasets",
     "fit",
     "load",
+    "read_sas",
     "read_spss",
     "read_stata",
 ]

@@ -1,6 +1,6 @@
 """Example data. The ``load_`` functions read real data; the ``make_`` functions simulate it."""
 
-from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,10 @@ _CERVIX_RATINGS = (
 
 
 def _read(name: str) -> pd.DataFrame:
-    with resources.files("ros.data").joinpath(name).open("rb") as file:
-        return pd.read_csv(file)
+    # The files are installed inside the package, but in a clone they lie beside it.
+    package = Path(__file__).parent
+    installed = package / "data" / name
+    return pd.read_csv(installed if installed.is_file() else package.parent / "data" / name)
 
 
 def load_cars() -> pd.DataFrame:

@@ -1,3 +1,7 @@
+import shutil
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -59,3 +63,11 @@ def test_simulated_cervix_has_the_studys_design():
     assert set(data.iloc[:, 1:8].to_numpy().ravel()) == {1, 2, 3, 4}
     pd.testing.assert_frame_equal(data, datasets.make_cervix(1))
     assert not data.equals(datasets.make_cervix(2))
+
+
+def test_data_are_found_in_an_installed_package_and_in_a_clone(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ros.data", None)  # a clone has no such package
+    for layout, folder in (("installed", "ros/data"), ("clone", "data")):
+        shutil.copytree(Path(__file__).parents[1] / "data", tmp_path / layout / folder)
+        monkeypatch.setattr(datasets, "__file__", str(tmp_path / layout / "ros" / "datasets.py"))
+        assert datasets.load_cars().shape == (405, 9)

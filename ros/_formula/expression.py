@@ -202,7 +202,7 @@ class Expression:
                 found |= {
                     str if isinstance(value, str) else float
                     for value in values
-                    if value is not None
+                    if not isinstance(value, bytes | None)
                 }
         return found
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Ints
 from ros._formula.expression import Expression
-from ros._tables.codebook import Codebook, is_number
+from ros._tables.codebook import Codebook, as_text, is_number
 from ros._tables.column import Column, as_numbers, read_column
 from ros._tables.na_values import conform
 from ros._tables.table import Table
@@ -153,6 +153,8 @@ def _evaluate(expression: Expression, table: Table, fitting: bool) -> Column:
 def _as_compared(expression: Expression, name: str, column: Column) -> Column:
     """A labelled variable as its codes or its labels, whichever the expression speaks of."""
     book, kinds = column.codebook, expression.compared_with(name)
+    if str in kinds and column.labels:
+        column = replace(column, labels=list(map(as_text, column.labels)))
     if not (book and book.is_numbered and kinds):
         _check_comparable(expression, name, column, kinds)
         return column
@@ -173,7 +175,7 @@ def _check_comparable(expression: Expression, name: str, column: Column, kinds: 
     labels = None if column.labels is None else column.observed_labels()
     if str in kinds and (labels is None or all(map(is_number, labels))):
         met, held = "text", "numbers"
-    elif float in kinds and labels and all(isinstance(label, str) for label in labels):
+    elif float in kinds and labels and all(isinstance(label, str | bytes) for label in labels):
         met, held = "a number", f"text ({listing(labels, 3)})"
     else:
         return

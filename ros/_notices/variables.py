@@ -37,6 +37,25 @@ def alphabetical_order(term: str, labels: Sequence[Any]) -> str:
 
 
 @notice(DataWarning)
+def alphabetical_outcome(term: str, labels: Sequence[Any]) -> str:
+    return (
+        f"The order of the outcome {term!r} is only alphabetical ({listing(labels, 4)}), and the "
+        "sign of every effect depends on it. List its levels from lowest to highest, in "
+        f"ord({in_formula(term)}, order=[...]) or as the categories of an ordered pd.Categorical."
+    )
+
+
+@notice(UsageWarning)
+def by_measurement(term: str, n_values: int, curve: str) -> str:
+    name = in_formula(term)
+    return (
+        f"by={term!r} makes a group of each of its {n_values:,} values, but it looks like a "
+        f"measurement. For an effect that changes with it, write {curve} + {name} + "
+        f"{curve}:{name}. If its values do name groups, convert it with astype('category')."
+    )
+
+
+@notice(DataWarning)
 def ordered_by_codes(term: str, labels: Sequence[Any]) -> str:
     return (
         f"{term!r} is taken in the order of its codes ({listing(labels, 4)}), not "

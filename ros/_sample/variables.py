@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Floats
 from ros._formula.expression import Expression
 from ros._formula.source import (
@@ -19,7 +19,13 @@ from ros._formula.source import (
 )
 from ros._formula.term_options import PLAIN, TermOptions
 from ros._formula.terms import LEVELS, Auto, Interaction, Nominal, Spline, Term
-from ros._scaling.inspection import infer_level
+from ros._scaling.inspection import (
+    check_groups,
+    check_inferred_order,
+    check_outcome_order,
+    infer_level,
+)
+from ros._solver.design.design import MAX_GRAM_SIZE
 from ros._tables.column import Column
 
 _PLAIN_TERMS = {level: kind("") for level, kind in LEVELS.items()}
@@ -76,7 +82,10 @@ class Resolver:
                 f"{outcome.label!r} is the outcome, which cannot be auto() or take by=. Give it a "
                 "level such as mono(), or none."
             )
-        pairs: list[tuple[Any, Variable | Product]] = [(outcome, self._variable(outcome, "lin"))]
+        response = self._variable(outcome, "lin", is_outcome=True)
+        check_outcome_order(str(response.source), response.column, response.term)
+        pairs: list[tuple[Any, Variable | Product]] = [(outcome, response)]
+        _refuse_too_many_products(requests[1:])
         for request in requests[1:]:
             try:
                 pairs.append((request, self._entry(request)))
@@ -101,7 +110,9 @@ class Resolver:
         variable = self._variable(request, self._default)
         if variable.term.by is None:
             return variable
-        groups = self._variable(Nominal(variable.term.by, missing=variable.term.missing), "nom")
+        by, column, counts = self._read(interpret(variable.term.by, self._columns))
+        check_groups(str(by), column, counts, variable.term, in_formula(variable.source))
+        groups = Variable(Nominal(variable.term.by, missing=variable.term.missing), by, column)
         source = Joint(str(variable.source), [variable.source, groups.source])
         return Product(source, [groups, variable], variable.term._own_options, grouped=True)
 
@@ -121,7 +132,7 @@ class Resolver:
         sources = [own.source for own in margins]
         return Product(Joint(":".join(map(str, sources)), sources), margins, options)
 
-    def _variable(self, request: Any, default: str) -> Variable:
+    def _variable(self, request: Any, default: str, *, is_outcome: bool = False) -> Variable:
         source: Source = request
         if not isinstance(request, Implied):
             request = as_term_or_source(request)
@@ -136,6 +147,8 @@ class Resolver:
         default, level = "auto" if isinstance(request, Auto) else default, "nom"
         if not isinstance(source, Crossing):
             level = infer_level(str(source), column, default, counts)
+            if not is_outcome:
+                check_inferred_order(str(source), column)
         if default != "auto":
             return Variable(_PLAIN_TERMS[level], source, column)
         return Variable(
@@ -208,6 +221,22 @@ def _is_crossing(request: Any, entry: Variable | Product) -> bool:
         or (isinstance(term, str) and (own.column.labels is not None or own.column.kind == "bool"))
         for term, own in zip(request.terms, entry.margins, strict=True)
     )
+
+
+def _refuse_too_many_products(requests: Sequence[Any]) -> None:
+    """Refuse from the formula alone a model that would take minutes to find too large.
+
+    Each variable of a product has two coefficients or more. A single product is left to be judged
+    by its columns, since crossed factors keep only the cells that have rows.
+    """
+    sizes = [2 ** len(request.terms) for request in requests if isinstance(request, Interaction)]
+    least = sum(sizes) - max(sizes, default=0)
+    if least > MAX_GRAM_SIZE:
+        raise ROSError(
+            f"The model's {len(sizes):,} interactions have at least {least:,} coefficients, above "
+            f"the limit of {MAX_GRAM_SIZE:,} for one with smoothing or interactions. Name fewer, "
+            "keep to pairs with (a + b + c)**2, or use interactions='auto'."
+        )
 
 
 def _refuse_repeats(entries: list[Variable | Product]) -> None:

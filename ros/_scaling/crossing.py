@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.errors import ROSError
+from ros._common.errors import ROSError, in_formula
 from ros._common.options import MAX_PRODUCT_SIZE
 from ros._common.typing import Floats
 from ros._formula.source import Joint
@@ -93,10 +93,14 @@ def cross(
     margins = sorted(margins, key=lambda own: own.block.width)
     scalings, sizes = [own.scaling for own in margins], [own.scaling.size for own in margins]
     if math.prod(sizes) > MAX_PRODUCT_SIZE:
+        remedy = "Merge categories, or use fewer knots."
+        if grouped and scalings[0].labels is None:
+            curve, name = f"spl({in_formula(scalings[1].source)})", in_formula(scalings[0].source)
+            remedy += f" If {name} is a measurement, write {curve} + {name} + {curve}:{name}."
         raise ROSError(
             f"{str(source)!r} would have {' × '.join(f'{size:,}' for size in sizes)} = "
             f"{math.prod(sizes):,} coefficients, above the limit of {MAX_PRODUCT_SIZE:,} for an "
-            "interaction or a term by groups. Merge categories, or use fewer knots."
+            f"interaction or a term by groups. {remedy}"
         )
     points = np.column_stack([own.block.points for own in margins]).astype(np.float64)
     ramps = [

@@ -10,26 +10,30 @@ import pandas as pd
 from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Array, Floats
 from ros._formula.levels import TRAITS
+from ros._formula.terms import Term
 from ros._notices.notice import warn
 from ros._notices.variables import (
     alphabetical_order,
+    alphabetical_outcome,
     blank_level,
+    by_measurement,
     dot_includes_row_number,
     labelled_codes_as_numbers,
     levels_spelled_alike,
 )
-from ros._scaling.label_order import is_merely_alphabetical
+from ros._scaling.label_order import are_bands, is_merely_alphabetical
+from ros._tables.codebook import as_text
 from ros._tables.column import Column, fold_text, look_like_dates, looks_numeric, text_for_numbers
 
 # What R and pandas call the row labels that they write to a file.
 _INDEX_NAME = re.compile(r"rownames|Unnamed: \d+")
+# No column with so few values is taken for an identifier or a measurement.
+_FEW_VALUES = 20
 
 
 def infer_level(label: str, column: Column, default: str, cases: Floats | None) -> str:
     """The level of a column that was given none. ``cases`` are the frequency weights."""
     if column.kind == "ordered":
-        if is_merely_alphabetical(column.labels or []):
-            warn(alphabetical_order(label, column.labels or []))
         return "ord"
     if column.labels is None or column.kind == "integer":
         if column.kind == "bool":
@@ -47,11 +51,12 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
     n_rows, n_levels = int(counts.sum()), int(np.count_nonzero(counts))
     if column.kind == "text":
         numeric = np.array([looks_numeric(text) for text in column.labels], bool) & (counts > 0)
-        if 2 * counts[numeric].sum() > n_rows or numeric.sum() > max(n_levels / 2, 10):
+        mostly = 2 * counts[numeric].sum() > n_rows or numeric.sum() > max(n_levels / 2, 10)
+        if mostly and not are_bands(column.observed_labels()):
             raise text_for_numbers(label, column.observed_labels())
-        if n_levels > 20 and look_like_dates(column.labels):
+        if n_levels > _FEW_VALUES and look_like_dates(column.labels):
             raise text_for_numbers(label, column.observed_labels())
-    if n_levels > max(n_rows / 2, 20) or n_levels > max(0.9 * n_rows, 4):
+    if n_levels > max(n_rows / 2, _FEW_VALUES) or n_levels > max(0.9 * n_rows, 4):
         raise ROSError(
             f"{label!r} has {n_levels:,} different values in {n_rows:,} rows "
             f"({listing(column.observed_labels(), 3)}), so it looks like an identifier. Leave it "
@@ -59,6 +64,51 @@ def infer_level(label: str, column: Column, default: str, cases: Floats | None) 
             "dates, or give it the level nom if it really is a factor."
         )
     return "nom"
+
+
+def check_inferred_order(label: str, column: Column) -> None:
+    """Warn of a predictor that is ordinal only because its type has the alphabet's order."""
+    labels = column.labels or []
+    if column.kind == "ordered" and len(labels) > 2 and is_merely_alphabetical(labels):
+        warn(alphabetical_order(label, labels))
+
+
+def check_outcome_order(label: str, column: Column, term: Term) -> None:
+    """Warn of an outcome in the alphabet's order, which can reverse every effect.
+
+    The order of two classes matters at every level, since it says which is the event.
+    """
+    labels, book = column.labels or [], column.codebook
+    if getattr(term, "order", None) or not term._traits.by_category:
+        return
+    if len(labels) > 2 and term._traits.unordered:
+        return
+    if book and book.is_numbered:
+        # The codes give the order. Stata's encode assigns them by the alphabet, but two codes
+        # usually put the event last on purpose, as in 0 "Good" and 1 "Poor".
+        labels = sorted(labels, key=book.number) if len(labels) > 2 else []
+    elif column.kind != "ordered":
+        return
+    if is_merely_alphabetical(labels):
+        warn(alphabetical_outcome(label, labels))
+
+
+def check_groups(label: str, column: Column, cases: Floats | None, term: Term, of: str) -> None:
+    """Question a column of ``by=`` that looks like a measurement. ``of`` is the term's variable."""
+    if column.labels is not None:
+        return
+    present = ~column.missing()
+    values = pd.unique(column.values[present])
+    if len(values) <= _FEW_VALUES:
+        return
+    n_rows = present.sum() if cases is None else cases[present].sum()
+    traits = term._traits
+    level = "nom" if traits.by_category else "spl" if traits.spline else "lin"
+    remark = by_measurement(label, len(values), f"{level}({of})")
+    if 2 * len(values) > n_rows:
+        raise ROSError(remark.text)
+    if (values != np.round(values)).any():
+        warn(remark)
 
 
 def _check_fully_labelled(label: str, column: Column, labels: dict[Any, str], level: str) -> None:
@@ -89,7 +139,7 @@ def check_row_numbers(label: str, column: Column) -> None:
 
 def check_spelling(label: str, levels: list[Any]) -> None:
     """Warn of levels that are probably one level, or no level."""
-    texts = [level for level in levels if isinstance(level, str)]
+    texts = [as_text(level) for level in levels if isinstance(level, str | bytes)]
     folded = set(map(fold_text, texts))
     if len(folded) < len(texts):
         alike = defaultdict(list)

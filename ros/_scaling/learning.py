@@ -124,7 +124,7 @@ def _in_working_form(term: Term, label: str, column: Column, discretize: Discret
             if column.kind == "category" and by_code != column.labels:
                 warn(ordered_by_codes(label, by_code))
             return _in_given_order(label, column, by_code)
-        if any(isinstance(level, str) for level in levels):
+        if any(isinstance(level, str | bytes) for level in levels):
             if (stated := stated_order(levels)) is None:
                 raise _order_needed(label, levels)
             return _in_given_order(label, column, stated)

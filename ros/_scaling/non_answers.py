@@ -15,21 +15,25 @@ from ros._formula.source import columns_of
 from ros._notices.notice import warn
 from ros._notices.variables import non_answers
 from ros._scaling.basis import Curve
+from ros._scaling.label_order import is_grade, stated_codes
 from ros._scaling.scaling import Scaling
-from ros._tables.codebook import Codebook, is_number, plain_code
+from ros._tables.codebook import Codebook, as_text, is_number, plain_code
 from ros._tables.column import Column, fold_text
 from ros._tables.table import Table
 
 _PHRASE = r"""(do|does|did)[ ]?n[o']?t[ ]?(know|answer|apply) | dk | refus(ed|al) | missing
     | (refused?|declined?|prefer[ ]not|rather[ ]not)([ ]to)?[ ](say|answer) | no[ ](answer|response)
-    | not[ ](answered|applicable|ascertained|asked|stated) | inapplicable | n/?a | nap | iap
+    | not[ ](answered|applicable|ascertained|asked|stated) | inap(p|plicable)? | n/?a | nap | iap
     | can('?t|not)[ ](choose|say) | weiss[ ]nicht | keine[ ]angabe | verweigert
-    | ne[ ]sait[ ]pas | no[ ](sabe|contesta) | weet[ ]niet"""
+    | ne[ ]sait[ ]pas | no[ ](sabe|contesta) | weet[ ]niet | n[aã]o[ ](sabe|respondeu)"""
 _NON_ANSWER = re.compile(
     rf"[(\[]?(-?\d+\W+)?({_PHRASE})([ ]?(/|,|;|[ ]or[ ]|[ ]\().*|[)\]])?", re.VERBOSE
 )
 # These are fair categories, and fair midpoints, but not the end of a scale.
 _OFF_THE_SCALE = re.compile(r"(-?\d+\W+)?(unknown|not sure|unsure|no opinion|undecided)")
+# These often have a code such as 99, and are answers wherever order does not count.
+_RESIDUAL = re.compile(r"\b(others?|none)\b", re.IGNORECASE)
+_PLAIN_MARKS = str.maketrans("_´`‘", " '''")
 _SHORT_WORDS = ("dk", "na", "nap", "iap", "no", "yes", "low", "mid", "bad")
 _LONG_CODES = frozenset(
     sign * int(code)
@@ -65,19 +69,21 @@ def report_non_answers(
     times = (repeats or {}).get
     found: dict[str, dict[Any, str]] = {}
     for scaling, column in zip(scalings, columns, strict=True):
-        source, on_scale = scaling.source, not scaling.traits.unordered
+        inputs = {}
         if scaling.label not in table.positions:
-            for name in columns_of(source):
-                found[name] = find_non_answers(table.read(name).take(kept), on_scale, times(name))
+            inputs = {name: table.read(name) for name in columns_of(scaling.source)}
         elif (
             column.labels is not None
             or (column.codebook and column.codebook.labels)
             or _ends_in_code(scaling)
         ):
-            found[scaling.label] = find_non_answers(
-                column.take(kept), on_scale, times(scaling.label)
+            inputs = {scaling.label: column}
+        for name, values in inputs.items():
+            suspects = find_non_answers(
+                values.take(kept), not scaling.traits.unordered, times(name)
             )
-    found = {name: own for name, own in found.items() if own and not table.has_no_na_values(name)}
+            if suspects and not table.has_no_na_values(name):
+                found[name] = found.get(name, {}) | suspects
     if not found:
         return
     names = [name for scaling in scalings for name in columns_of(scaling.source)]
@@ -111,30 +117,67 @@ def find_non_answers(
         counts = {value: n for value, n in zip(levels, rows.tolist(), strict=True) if n}
         words = {
             value: label
-            for value, label in zip(levels, column.labels, strict=True)
+            for value, label in zip(levels, map(as_text, column.labels), strict=True)
             if value in counts
             and isinstance(label, str)
-            and (value == label or label != str(value))
+            and (as_text(value) == label or label != str(value))
         }
     else:
         return {}
-    suspects, levels = [], list(counts)
-    if len(levels) > 2:  # "Refused" beside "Granted" is an answer
-        suspects = _suspect_words(words, [levels[0], levels[-1]] if on_scale else [])
+    levels = list(counts)
+    codes: list[float] | None = None
     if column.labels is None or (column.kind != "integer" and all(map(is_number, levels))):
-        rest = sorted(counts.keys() - suspects)
-        stray = _stray_codes(np.array(rest, np.float64), np.array([counts[x] for x in rest]))
-        suspects += [code for code in stray if code not in words]
-    found = {}
-    for value in suspects:
-        code, n = plain_code(value), counts[value]
+        codes = levels
+    elif on_scale and len(words) == len(levels):
+        codes = stated_codes(levels)
+    code_of = dict(zip(levels, codes or (), strict=bool(codes)))
+    # One non-answer can hide another, so the search is repeated on what is left.
+    suspects: list[Any] = []
+    while more := _suspects(levels, counts, words, code_of, on_scale):
+        suspects += more
+        levels = [level for level in levels if level not in more]
+    described = {}
+    for value in sorted(suspects, key=list(counts).index):
+        code, n = plain_code(as_text(value)), counts[value]
         name = listing([words.get(value, code)]) + f" ({code})" * (words.get(value, code) != code)
-        found[code] = f"{name} in {n:,} row{'s' * (n > 1)}"
-    return found
+        described[code] = f"{name} in {n:,} row{'s' * (n > 1)}"
+    return described
+
+
+def _suspects(
+    levels: list[Any],
+    counts: dict[Any, int],
+    words: dict[Any, str],
+    code_of: dict[Any, float],
+    on_scale: bool,
+) -> list[Any]:
+    """Those of ``levels`` that look like non-answers, by their labels or by their codes."""
+    if len(levels) < 3:  # "Refused" beside "Granted" is an answer
+        return []
+    ranked = sorted(levels, key=code_of.__getitem__) if code_of else []
+    # The ends of a scale are those of its categories, unless its labels are numbered.
+    scale = levels if not ranked or is_number(levels[0]) else ranked
+    labels = {level: words[level] for level in levels if level in words}
+    suspects = _suspect_words(labels, [scale[0], scale[-1]] if on_scale else [])
+    codes = np.array([code_of[level] for level in ranked], np.float64)
+    stray = _stray_codes(codes, np.array([counts[level] for level in ranked]))
+    for level in (ranked[i] for i in np.searchsorted(codes, stray)):
+        label = words.get(level, "")
+        is_residual = not on_scale and _RESIDUAL.search(label)
+        if not (level in suspects or is_residual or is_grade(label, list(labels.values()))):
+            suspects.append(level)
+    # In an unbroken run of negative codes, one non-answer tells what the others are, unless those
+    # are the lower half of a scale such as -2 to 2.
+    negative = ranked[: np.searchsorted(codes, 0)]
+    others = [level for level in negative if level not in suspects]
+    is_run = 0 < len(others) < len(negative) and (np.diff(codes[: len(negative)]) == 1).all()
+    if is_run and -code_of[others[0]] != max(code_of[x] for x in ranked if x not in suspects):
+        suspects += others
+    return suspects
 
 
 def _suspect_words(words: dict[Any, str], ends: list[Any]) -> list[Any]:
-    texts = {value: fold_text(label).replace("_", " ") for value, label in words.items()}
+    texts = {value: fold_text(label.translate(_PLAIN_MARKS)) for value, label in words.items()}
     # Among other abbreviations, NA is North America and DK is Denmark.
     short = [text for text in texts.values() if len(text) <= 3 and text.isalpha()]
     abbreviated = sum(text not in _SHORT_WORDS for text in short) > 1

@@ -46,21 +46,33 @@ class Codebook:
 
     def numbers(self, values: Sequence[Any]) -> list[Any]:
         """The numbers that labels or numerals stand for; any other value as it is."""
-        texts = [value for value in values if isinstance(value, str) and value not in self.codes]
+        decoded = list(map(as_text, values))
+        texts = [value for value in decoded if isinstance(value, str) and value not in self.codes]
         read = pd.to_numeric(np.array(texts, object), errors="coerce").tolist() if texts else []
         found = {text: plain_code(x) for text, x in zip(texts, read, strict=True) if x == x}
         found |= self.codes if self.is_numbered else {}
-        return [found.get(value, value) for value in values]
+        return [found.get(text, value) for text, value in zip(decoded, values, strict=True)]
 
     def number(self, value: Any) -> Any:
         return self.numbers([value])[0]
 
     def label(self, value: Any) -> Any:
         """The label of a code; any other value as it is."""
+        value = as_text(value)
         if value in self.codes or isinstance(value, bool):
             return value
         numeral = isinstance(value, str) and self.is_numbered
         return self.labels.get(self.number(value) if numeral else value, value)
+
+
+def as_text(label: Any) -> Any:
+    """Bytes, as ``pd.read_sas`` leaves text, decoded; any other label as it is."""
+    if not isinstance(label, bytes):
+        return label
+    try:
+        return label.decode()
+    except UnicodeDecodeError:
+        return label.decode("latin-1")
 
 
 def is_number(value: object) -> bool:

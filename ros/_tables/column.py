@@ -13,8 +13,8 @@ import pandas as pd
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Array, Bools, Floats, Ints
-from ros._tables.codebook import Codebook, is_number
-from ros._tables.rounding import merge_close
+from ros._tables.codebook import Codebook, as_text, is_number
+from ros._tables.rounding import SAS_ZERO, merge_close
 from ros._tables.timezones import timezone_name
 
 AS_CATEGORIES = "If these are categories, use nom() or ord()."
@@ -142,16 +142,17 @@ def fold_text(text: str) -> str:
 
 
 def looks_numeric(label: object) -> bool:
-    return isinstance(label, Real) or bool(_NUMBER_LIKE.fullmatch(str(label)))
+    return isinstance(label, Real) or bool(_NUMBER_LIKE.fullmatch(str(as_text(label))))
 
 
 def look_like_dates(labels: Collection[object]) -> bool:
-    return 2 * sum(bool(_DATE_LIKE.fullmatch(str(label))) for label in labels) > len(labels)
+    dates = [label for label in labels if _DATE_LIKE.fullmatch(str(as_text(label)))]
+    return 2 * len(dates) > len(labels)
 
 
 def text_for_numbers(name: str, labels: Sequence[Any], advice: str = AS_CATEGORIES) -> ROSError:
     """The error for text where numbers are needed. ``advice`` is for text that is meant as such."""
-    texts = [label for label in labels if not isinstance(label, Real)]
+    texts = [as_text(label) for label in labels if not isinstance(label, Real)]
     if look_like_dates(texts):
         return ROSError(
             f"{name!r} holds dates as text: {listing(texts, 3)}. Convert it with pd.to_datetime. "
@@ -220,13 +221,13 @@ def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
             if plain
             else array.to_numpy(dtype=np.float64, na_value=np.nan)
         )
+        if dtype.kind == "f":
+            return Column(_with_true_zeros(numbers), "number")
         # The sum of squares is the quickest way to clear most columns.
         suspect = dtype.kind in "iu" and not numbers.dot(numbers) < _SQUARE_OF_EXACT
         if suspect and _beyond_float(array if plain else array.dropna().to_numpy()):
             return _read_labels(name, array.astype(object), "integer")
-        return Column(
-            numbers, "bool" if dtype.kind == "b" else "number", whole=plain and dtype.kind != "f"
-        )
+        return Column(numbers, "bool" if dtype.kind == "b" else "number", whole=plain)
     if isinstance(dtype, pd.StringDtype):
         return _read_labels(name, array)
     if isinstance(dtype, pd.PeriodDtype):
@@ -240,10 +241,16 @@ def read_column(name: str, array: Any, *, defer: bool = False) -> Column:
     return _read_objects(name, np.asarray(array, dtype=object))
 
 
+def _with_true_zeros(numbers: Floats) -> Floats:
+    zeros = numbers == SAS_ZERO
+    return np.where(zeros, 0.0, numbers) if np.count_nonzero(zeros) else numbers
+
+
 def _read_categorical(array: pd.Categorical) -> Column:
     codes, categories = array.codes, array.categories
     if categories.dtype.kind == "f":
-        numbers = categories.to_numpy(np.float64)
+        numbers = _with_true_zeros(categories.to_numpy(np.float64))
+        categories = pd.Index(numbers) if SAS_ZERO in categories else categories
         order = np.argsort(numbers)
         levels, level = merge_close(numbers[order])
         if level is not None:
@@ -269,7 +276,7 @@ def _read_objects(name: str, objects: Array) -> Column:
     if numeric or found in (*_NUMERIC_OBJECTS, "boolean"):
         numbers = np.full(len(objects), np.nan)
         numbers[~absent] = _as_floats(name, present)
-        return Column(numbers, "bool" if found == "boolean" else "number")
+        return Column(_with_true_zeros(numbers), "bool" if found == "boolean" else "number")
     if found in ("date", "datetime", "datetime64"):
         return _read_dates(name, cleaned)
     if found in ("timedelta", "timedelta64"):

@@ -1,5 +1,6 @@
 """What pyreadstat does not tell of a file: its weight variable, and some kinds of damage."""
 
+import mmap
 import re
 import struct
 from pathlib import Path
@@ -9,11 +10,16 @@ from typing import Any, BinaryIO
 _SVYSET = {b"_svy_wvar": "weights", b"_svy_su1": "cluster", b"_svy_strata1": "strata"}
 _STATA_END = b"</stata_dta>"
 _OLD_STATA_WIDTHS = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8}
+# A SAS transport file is made of 80-byte records, and each of its parts starts with a header.
+_RECORD, _HEADER = 80, b"HEADER RECORD*******"
+_SAS_DATASET = bytes(12) + b"\xc2\xea\x81\x60"
 
 
 def file_kind(source: Path) -> str | None:
     with source.open("rb") as file:
-        start = file.read(11)
+        start = file.read(_RECORD)
+    if start.startswith((_HEADER, _SAS_DATASET)):
+        return "SAS"
     if start.startswith((b"$FL2", b"$FL3")):
         return "SPSS"
     return "Stata" if re.match(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", start) else None
@@ -107,3 +113,38 @@ def is_sound_stata(source: Path) -> bool:
         except struct.error:
             return False
         return file.tell() == size
+
+
+def is_transport(source: Path) -> bool:
+    with source.open("rb") as file:
+        return file.read(len(_HEADER)) == _HEADER
+
+
+def has_several_tables(source: Path) -> bool:
+    """pyreadstat reads the later tables of a transport file as further rows of the first."""
+    with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return content.find(_HEADER + b"MEMB", content.find(_HEADER + b"MEMB") + 1) > 0
+
+
+def is_sound_sas(source: Path) -> bool:
+    """A transport file does not count its rows, but must end in a whole row and then blanks.
+
+    pyreadstat itself notices a .sas7bdat file that is cut short.
+    """
+    if not is_transport(source):
+        return True
+    with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        member, names, rows = (content.find(_HEADER + part) for part in (b"MEMB", b"NAM", b"OBS"))
+        if len(content) % _RECORD or min(member, names, rows) < 0:
+            return False
+        try:
+            step, count = (
+                int(content[member + 74 : member + 78]),
+                int(content[names + 48 : names + 58]),
+            )
+            entries = range(names + _RECORD, names + _RECORD + step * count, step)
+            width = sum(struct.unpack_from(">4xH", content, entry)[0] for entry in entries)
+            left_over = (len(content) - rows - _RECORD) % width
+        except (ValueError, ZeroDivisionError, struct.error):
+            return False
+        return not content[len(content) - left_over :].strip(b" \0")

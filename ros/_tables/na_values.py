@@ -10,7 +10,7 @@ import pandas as pd
 from ros._common.errors import ROSError, listing, quoted, suggestion
 from ros._notices.notice import warn
 from ros._notices.tables import codes_differ_from_fit, na_value_unmatched
-from ros._tables.codebook import Codebook, is_number, plain_code
+from ros._tables.codebook import Codebook, as_text, is_number, plain_code
 from ros._tables.column import AS_IN_FIT, Column, as_numbers, fold_text
 from ros._tables.rounding import match_labels, match_levels
 
@@ -53,7 +53,7 @@ def check_na_values(option: Any, columns: Collection[str]) -> dict[str | None, t
 
 
 def _as_values(given: Any) -> tuple[Any, ...]:
-    values = list(given) if pd.api.types.is_list_like(given) else [given]
+    values = list(map(as_text, given if pd.api.types.is_list_like(given) else [given]))
     for value in values:
         too_large = isinstance(value, int) and abs(value) > 1e308
         if too_large or not (isinstance(value, str) or is_number(value)):
@@ -83,7 +83,7 @@ def declare_missing(name: str, column: Column, values: tuple[Any, ...], *, own: 
 def _report_unmatched(name: str, column: Column, values: tuple[Any, ...]) -> None:
     """A value may simply not occur. But one that cannot, or nearly does, is a mistake."""
     book = column.codebook or Codebook()
-    known = [*(column.labels or ()), *book.codes, *book.labels]
+    known = [*map(as_text, column.labels or ()), *book.codes, *book.labels]
     numbers = column.kind == "number" or any(map(is_number, book.numbers(known)))
     spellings = {fold_text(label): label for label in known if isinstance(label, str)}
     for value in values:
@@ -121,7 +121,7 @@ def _without_missing(column: Column, book: Codebook) -> Column:
             return column
         return replace(column, values=np.where(absent, np.nan, values), whole=False)
     words = {book.label(value) for value in book.na_values}
-    absent = np.array([label in words for label in column.labels], bool)
+    absent = np.array([as_text(label) in words for label in column.labels], bool)
     if numbers:
         absent |= match_labels(book.numbers(column.labels), numbers) >= 0
     lookup = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)

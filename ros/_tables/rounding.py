@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
+from ros._tables.codebook import as_text
 
 # Relative errors: of a little arithmetic or of writing 15 digits, and of a float32 copy.
 _DOUBLE_ERROR = 1e-14
@@ -13,6 +14,8 @@ _SINGLE_ERROR = 1e-7
 # Larger gaps are real whatever the size of the numbers, as between identifiers or instants.
 _DOUBLE_GAP = 1e-7
 _SINGLE_GAP = 1e-3
+#: What ``pd.read_sas`` makes of a 0 in a transport file: 16 ** -65, or about 5.4e-79.
+SAS_ZERO = 2.0**-260
 
 
 def _is_single_copy(copy: Floats, original: Floats) -> Bools:
@@ -27,7 +30,8 @@ def _is_single_copy(copy: Floats, original: Floats) -> Bools:
 def _is_cancelled(x: Floats) -> Bools:
     """Zero, or what a sum such as 0.1 + 0.2 - 0.3 leaves of it: tiny, with few binary digits."""
     found = np.asarray(np.abs(x) < _DOUBLE_ERROR)
-    found[found] = x[found] % 2.0**-62 == 0
+    # A model that was saved by an earlier release may have SAS_ZERO as a level.
+    found[found] = (x[found] % 2.0**-62 == 0) | (x[found] == SAS_ZERO)
     return found
 
 
@@ -97,11 +101,13 @@ def match_labels(labels: Sequence[Any], known: Sequence[Any]) -> Ints:
 
 
 def _as_known(labels: Sequence[Any], known: Sequence[Any]) -> list[Any]:
-    """``labels``, with the known form of any number in them."""
+    """``labels``, with the known form of any number or text in them."""
     cells = [*labels, *known]
     if all(isinstance(cell, tuple) and len(cell) == len(cells[0]) > 0 for cell in cells) and known:
         factors = map(_as_known, zip(*labels, strict=True), zip(*known, strict=True))
         return list(zip(*factors, strict=True))
+    texts = {as_text(label): label for label in known if isinstance(label, str | bytes)}
+    labels = [texts.get(as_text(label), label) for label in labels]
     numbers = [label for label in labels if _is_number(label)]
     levels = np.unique(np.array([label for label in known if _is_number(label)], np.float64))
     if not numbers or not len(levels):

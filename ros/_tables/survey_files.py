@@ -1,6 +1,8 @@
-"""Reading SPSS and Stata files, so that each variable's type gives its scaling level."""
+"""Reading SPSS, Stata and SAS files, so that each variable's type gives its scaling level."""
 
 import os
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,24 @@ from ros._notices.notice import warn
 from ros._notices.tables import file_design_not_applied, measurement_level_guessed
 from ros._tables.file_headers import (
     file_kind,
+    has_several_tables,
+    is_sound_sas,
     is_sound_spss,
     is_sound_stata,
+    is_transport,
     spss_weight,
     stata_design,
 )
 from ros._tables.file_variables import as_categorical, as_times, distinct_labels, without_missing
 from ros._tables.metadata import CODEBOOK, DESCRIPTIONS, record
 
-_FORMATS = {"SPSS": ("an SPSS", ".sav"), "Stata": ("a Stata", ".dta")}
-# A Stata variable with more unlabelled values than this is a number with a few notes on it.
+# For each program: its name with an article, the endings of its files, and their check for damage.
+_FORMATS = {
+    "SPSS": ("an SPSS", ".sav", is_sound_spss),
+    "Stata": ("a Stata", ".dta", is_sound_stata),
+    "SAS": ("a SAS", ".sas7bdat or .xpt (not by PROC CPORT)", is_sound_sas),
+}
+# A Stata or SAS variable with more unlabelled values than this is a number with a few notes on it.
 _MOST_UNLABELLED = 20
 
 
@@ -70,7 +80,7 @@ def read_spss(
 
     See Also
     --------
-    read_stata
+    read_stata, read_sas
 
     Examples
     --------
@@ -144,7 +154,66 @@ def read_stata(
     return _read("Stata", path, columns, encoding)
 
 
-def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFrame:
+def read_sas(
+    path: str | os.PathLike[str],
+    *,
+    columns: list[str] | None = None,
+    encoding: str | None = None,
+    catalog: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Read a SAS transport file (.xpt) or data set (.sas7bdat).
+
+    Zeros are exact, and text is decoded. Blank text, ``.``, ``._`` and ``.A`` to ``.Z`` are
+    missing. SAS keeps value labels in a separate ``catalog``; with it, variables are treated as in
+    :func:`read_stata`.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    columns : list of str, optional
+        The variables to read. The others are never loaded. By default, all.
+    encoding : str, optional
+        The encoding of the text. A transport file states none, and is taken as UTF-8.
+    catalog : str or path-like, optional
+        A .sas7bcat file with the formats that label the variables' values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One column for each variable. Those with one of SAS's formats for dates are dates, and
+        times are durations. ``attrs["variable_labels"]`` describes the variables.
+
+    Raises
+    ------
+    ROSError
+        If a file is not of its kind, is damaged or cut short, holds several tables, or lacks one
+        of ``columns``.
+    FileNotFoundError
+        If there is no such file.
+    ImportError
+        If pyreadstat, which the ``spss`` extra installs, is absent.
+
+    Warns
+    -----
+    ROSWarning
+        If a date is impossible.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyreadstat
+    >>> import ros
+    >>> pyreadstat.write_xport(pd.DataFrame({"visits": [0.0, 2.0, None]}), "simulated.xpt")
+    >>> ros.read_sas("simulated.xpt")["visits"].tolist()
+    [0.0, 2.0, nan]
+    """
+    return _read("SAS", path, columns, encoding, catalog)
+
+
+def _read(
+    kind: str, path: Any, columns: Any, encoding: str | None, catalog: Any = None
+) -> pd.DataFrame:
     source = Path(path).expanduser()
     _, whole = _load(kind, source, encoding, metadataonly=True)
     known: list[str] = whole.column_names
@@ -156,6 +225,9 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
             f"There is no variable {absent[0]!r} in the file. {suggestion(str(absent[0]), known)}"
         )
     frame, meta = _load(kind, source, encoding, usecols=None if columns is None else names)
+    value_labels = meta.variable_value_labels
+    if catalog is not None:
+        value_labels = _catalog_labels(Path(catalog).expanduser(), encoding, meta)
     converted, entries, guessed = {}, {}, {}
     for name in dict.fromkeys(names):
         is_text = meta.readstat_variable_types[name] == "string"
@@ -163,9 +235,9 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
         if not len(values) or is_text != (values.dtype.kind == "O"):
             values = values.astype(object if is_text else np.float64)
         values, labels, declared = without_missing(
-            values, meta.variable_value_labels.get(name, {}), meta.missing_ranges.get(name, [])
+            values, value_labels.get(name, {}), meta.missing_ranges.get(name, [])
         )
-        times = as_times(name, values, meta.original_variable_types.get(name) or "")
+        times = as_times(kind, name, values, meta.original_variable_types.get(name) or "")
         if times is not None:
             converted[name] = times
             continue
@@ -174,7 +246,7 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
             measure = _guess_measure(kind, values, labels)
             if kind == "SPSS" and labels and not is_text:
                 guessed[name] = measure
-        if measure == "scale" and (not is_text or kind == "Stata"):
+        if measure == "scale" and (not is_text or kind != "SPSS"):
             converted[name], labels = values, distinct_labels(sorted(labels), labels)
         else:
             converted[name], labels = as_categorical(values, labels, measure == "ordinal")
@@ -186,7 +258,8 @@ def _read(kind: str, path: Any, columns: Any, encoding: str | None) -> pd.DataFr
     result.attrs[DESCRIPTIONS] = {name: meta.column_names_to_labels.get(name) for name in names}
     if entries:
         result.attrs[CODEBOOK] = entries
-    _report_design(kind, source, whole, result)
+    if kind != "SAS":
+        _report_design(kind, source, whole, result)
     return result
 
 
@@ -200,23 +273,30 @@ def _load(kind: str, source: Path, encoding: str | None, **options: Any) -> tupl
         ) from None
     if not source.is_file():
         raise FileNotFoundError(f"There is no file {str(source)!r}.")
-    found, (article, suffix) = file_kind(source), _FORMATS[kind]
+    written_by, (article, suffix, is_sound) = file_kind(source), _FORMATS[kind]
     refusal = f"{str(source)!r} cannot be read as {article} data file"
     damaged = "It is damaged or was cut short: copy or download it again."
-    if found not in (kind, None):
-        raise ROSError(f"{refusal}, since it is {found}'s. Use ros.read_{str(found).lower()}.")
-    if found and not (is_sound_spss if kind == "SPSS" else is_sound_stata)(source):
+    if written_by not in (kind, None):
+        raise ROSError(
+            f"{refusal}, since it is {written_by}'s. Use ros.read_{str(written_by).lower()}."
+        )
+    if written_by and is_transport(source) and has_several_tables(source):
+        raise ROSError(f"{refusal}, since it holds several tables. Export each to its own file.")
+    if written_by and not is_sound(source):
         raise ROSError(f"{refusal}. {damaged}")
-    reader: Any = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
+    readers: dict[str, Any] = {
+        "SPSS": partial(pyreadstat.read_sav, user_missing=True),
+        "Stata": pyreadstat.read_dta,
+        "SAS": pyreadstat.read_xport if is_transport(source) else pyreadstat.read_sas7bdat,
+    }
     try:
         # pyreadstat's own conversion wraps durations at 24 hours, and hides missing codes.
-        frame, meta = reader(
-            str(source), user_missing=kind == "SPSS", encoding=encoding,
-            disable_datetime_conversion=True, **options,
-        )  # fmt: skip
+        frame, meta = readers[kind](
+            str(source), encoding=encoding, disable_datetime_conversion=True, **options
+        )
     except Exception as error:  # the classes that pyreadstat raises differ between its versions
         remedy = damaged
-        if found is None:
+        if written_by is None:
             remedy = (
                 f"It is {'of another kind' if source.stat().st_size else 'empty'}. Unpack it if it "
                 f"is an archive, read text with pd.read_csv, or save it from {kind} as {suffix}."
@@ -229,13 +309,34 @@ def _load(kind: str, source: Path, encoding: str | None, **options: Any) -> tupl
     return frame, meta
 
 
+def _catalog_labels(catalog: Path, encoding: str | None, meta: Any) -> dict[str, dict[Any, str]]:
+    """The value labels of each variable whose format is in a SAS catalog."""
+    import pyreadstat
+
+    if not catalog.is_file():
+        raise FileNotFoundError(f"There is no file {str(catalog)!r}.")
+    try:
+        formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+    except Exception as error:  # the classes that pyreadstat raises differ between its versions
+        raise ROSError(
+            f"{str(catalog)!r} cannot be read as a SAS catalog ({error}). Give the .sas7bcat file "
+            "that PROC FORMAT wrote, and its encoding= if that differs."
+        ) from None
+    # A variable names its format in either case, and may add a width.
+    by_name = {name.upper(): labels for name, labels in formats.items()}
+    return {
+        name: by_name.get(re.sub(r"[\d.]+$", "", display_format or "").upper(), {})
+        for name, display_format in meta.original_variable_types.items()
+    }
+
+
 def _guess_measure(kind: str, values: pd.Series, labels: dict[Any, str]) -> str:
     if values.dtype.kind == "O":
-        return "nominal" if kind == "SPSS" else "scale"
+        return "nominal" if kind == "SPSS" or labels else "scale"
     if not labels:
         return "scale"
     n_unlabelled = values[~values.isin(list(labels))].nunique()
-    return "nominal" if n_unlabelled <= _MOST_UNLABELLED * (kind == "Stata") else "scale"
+    return "nominal" if n_unlabelled <= _MOST_UNLABELLED * (kind != "SPSS") else "scale"
 
 
 def _report_design(kind: str, source: Path, meta: Any, data: pd.DataFrame) -> None:

@@ -56,7 +56,7 @@ def test_words(word):
 
 @pytest.mark.parametrize("measure", ["ordinal", "scale"])
 def test_labelled_codes(tmp_path, measure):
-    labels = {1: "Low", 5: "High", 6: "Don't know", 99: "More than ever"}
+    labels = {1: "Low", 5: "High", 6: "Don't know", 99: "99 or more"}
     pyreadstat.write_sav(
         table([*SCALE, 6, 6, 99, 99]), path := str(tmp_path / "data.sav"),
         variable_value_labels={"k": labels}, variable_measure={"k": measure},
@@ -77,3 +77,43 @@ def test_the_option_shown_keeps_what_was_declared_and_can_be_declined():
     for given in ([98, -9], {"k": [98], "j": [-9]}):
         assert advised("y ~ k + j", data, na_values=given) == {"k": [98, 99], "j": [-9]}
     assert ros.fit("y ~ k", data, na_values={"k": []}).nobs == 208
+
+
+def with_labels(tmp_path, values, labels):
+    table(values).to_stata(tmp_path / "data.dta", value_labels={"k": labels}, version=118)
+    return ros.read_stata(tmp_path / "data.dta")
+
+
+@pytest.mark.parametrize("term", ["k", "ord(k)", "lin(k)"])
+@pytest.mark.parametrize(
+    ("answers", "labels"),
+    [
+        (SCALE, {99: "declined"}), (SCALE, {-1: "Inap."}), (SCALE, {9: "Ei osaa sanoa"}),
+        (SCALE, {-2: "No answer", -1: "Don´t know"}), (SCALE, {7: "Skipped", 9: "Refused"}),
+        (SCALE, {-2: "Filtered", -1: "Refused"}), (SCALE, {6: "Não sabe"}),
+        ([0, 1, 2, 3] * 40, {-2: "No answer", -1: "Filtered"}),
+        ([-2, -1, 0, 1, 2] * 40, {-3: "Refused"}),
+    ],
+)  # fmt: skip
+def test_a_label_does_not_hide_a_code(tmp_path, answers, labels, term):
+    data = with_labels(tmp_path, answers + [*labels] * 4, labels)
+    assert advised(f"y ~ {term}", data) == {"k": [*labels]}
+
+
+def test_other_is_a_category_but_not_a_grade(tmp_path):
+    data = with_labels(tmp_path, SCALE + [99] * 4, {99: "Other party"})
+    assert ros.fit("y ~ nom(k)", data).nobs == 204
+    assert advised("y ~ ord(k)", data) == {"k": [99]}
+
+
+def test_a_code_in_numbered_text():
+    answers = ["1 - Never", "2 - Seldom", "3 - Often", "10 - Always"]
+    assert ros.fit("y ~ ord(k)", table(answers * 9)).nobs == 36
+    data = table([*answers[:3], "99 - Skipped"] * 9)
+    assert advised("y ~ ord(k)", data) == {"k": ["99 - Skipped"]}
+
+
+def test_one_non_answer_does_not_hide_another():
+    levels = ["Yes", "Partly", "No", "Not sure", "Refused"]
+    data = table(pd.Categorical(levels * 9, levels, ordered=True))
+    assert advised("y ~ k", data) == {"k": ["Not sure", "Refused"]}

@@ -98,3 +98,18 @@ def test_dates_declared_missing(roundtrip, form):
     with pytest.warns(ros.ROSWarning, match="'t' has values that are no date"):
         data = roundtrip({"t": days * 86_400, "x": days}, variable_format={"t": form})
     close(data, np.column_stack([days * 86_400, days]))
+
+
+@pytest.mark.parametrize("lowest", [-sys.float_info.max, np.nextafter(-sys.float_info.max, 0)])
+def test_both_spellings_of_lowest_open_a_missing_range(roundtrip, tmp_path, lowest):
+    roundtrip({"x": [-9.0, -1.0, 0.0]}, missing_ranges={"x": [{"lo": -12345.0, "hi": -1.0}]})
+    path, (mark, bound) = tmp_path / "data.sav", np.array([-12345.0, lowest])
+    path.write_bytes(path.read_bytes().replace(mark.tobytes(), bound.tobytes()))
+    assert ros.read_spss(path)["x"].isna().tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("display_format", ["QYR8", "MOYR8", "WKYR10"])
+def test_quarters_months_and_weeks_are_dates(roundtrip, display_format):
+    seconds = (np.datetime64("2020-01-01", "s") - np.datetime64("1582-10-14")).astype(float)
+    data = roundtrip({"t": [seconds]}, variable_format={"t": display_format})
+    assert str(data["t"][0]) == "2020-01-01"

@@ -135,3 +135,15 @@ def test_long_text_and_labels_of_every_length(tmp_path):
         variable_value_labels={"k": labels, "s": {"m": "Male"}, "t": {"y" * 12: "Why"}},
     )  # fmt: skip
     assert ros.read_spss(path).iloc[-1].tolist() == ["x" * 700, "Why", "Male", "a" * 19]
+
+
+def test_statas_other_clock_loses_its_leap_seconds(tmp_path):
+    leaps = {
+        "1965-01-01 00:00:00": 0, "1972-06-30 23:59:59": 0, "1972-07-01 00:00:00": 1,
+        "2016-12-31 23:59:59": 26, "2017-01-01 00:00:00": 27,
+    }  # fmt: skip
+    moments = pd.to_datetime(list(leaps))
+    seconds = (moments - pd.Timestamp("1960")).total_seconds() + np.array(list(leaps.values()))
+    path = str(tmp_path / "data.dta")
+    pyreadstat.write_dta(pd.DataFrame({"t": 1000 * seconds}), path, variable_format={"t": "%tC"})
+    assert ros.read_stata(path)["t"].tolist() == moments.tolist()
