@@ -56,7 +56,7 @@ def descend_each(
     gram, rows, weights, mass, band, reduced_at, reduced, centring = batch
     for i in range(done, len(sweeps)):
         w = i % len(linear)
-        own = Layout(start, width, slot, ordered, linear[w], visit, penalty_factor)
+        single = Layout(start, width, slot, ordered, linear[w], visit, penalty_factor)
         data = Weighting(gram[w], rows, weights, mass[w], band[w], reduced_at[w], reduced, centring)
         state = State(coef[i], norm[i], score[i], sign[i])
         if len(patch.products):
@@ -66,7 +66,7 @@ def descend_each(
                 scratch.factors[j, 0] = -1.0
             forget_multipliers(scratch.within)
         objectives[i], converged[i], sweeps[i], updates[i] = descend(
-            own, data, cones, penalty, tol, maxiter, state, scratch, screen, history
+            single, data, cones, penalty, tol, maxiter, state, scratch, screen, history
         )
         allowance -= sweeps[i]
         if allowance <= 0:

@@ -50,7 +50,12 @@ def _take_out(basis: Basis, whole: Floats, multipliers: Floats, target: Floats) 
 
 @subroutine
 def _list_binding(
-    basis: Basis, ends_only: bool, bound: float, unit: Floats, multipliers: Floats, own: WithinRoom
+    basis: Basis,
+    ends_only: bool,
+    bound: float,
+    unit: Floats,
+    multipliers: Floats,
+    memory: WithinRoom,
 ) -> tuple[int, float]:
     """List the coefficients that are over the bound or held on it. Returns the worst miss, too."""
     short_loops()
@@ -64,26 +69,26 @@ def _list_binding(
         side = math.copysign(1.0, multipliers[j] if multipliers[j] else unit[j])
         over = side * unit[j] - bound
         if basis.mass[j] > 0.0 and (multipliers[j] or (over > 0.0 and basis.width == 1)):
-            own.binding[count], own.steps[0, count], own.steps[1, count] = j, side, over
+            memory.binding[count], memory.steps[0, count], memory.steps[1, count] = j, side, over
             count, worst = count + 1, max(worst, abs(over))
         elif basis.mass[j] > 0.0 and over > furthest:
             newest, furthest = j, over
     # A spline's coefficients pull on one another, so they join one by one, as the rest settle.
     if furthest > 10.0 * worst or (newest >= 0 and worst < _ROUNDING):
-        own.binding[count], own.steps[1, count] = newest, furthest
-        own.steps[0, count] = math.copysign(1.0, unit[newest])
+        memory.binding[count], memory.steps[1, count] = newest, furthest
+        memory.steps[0, count] = math.copysign(1.0, unit[newest])
         count += 1
     return count, max(worst, furthest)
 
 
 @subroutine
-def well_conditioned(basis: Basis, own: WithinRoom) -> Basis:
+def well_conditioned(basis: Basis, memory: WithinRoom) -> Basis:
     """An ill-conditioned spline with a trace of roughness added, which a bound keeps negligible."""
     short_loops()
     if not len(basis.reduced):
         return basis
     size, largest = len(basis.mass), 0.0
-    band, factors = own.bands[0, :size], own.bands[1, :size]
+    band, factors = memory.bands[0, :size], memory.bands[1, :size]
     for j in range(size):
         largest = max(largest, basis.band[j, 0])
         for d in range(basis.width):
@@ -113,16 +118,16 @@ def _fit_bounded(
     multipliers: Floats,
     out: Floats,
     room: Room,
-    own: WithinRoom,
+    memory: WithinRoom,
 ) -> float:
     """Newton's method on the multipliers. Returns the standard deviation, or 0 if it vanishes."""
-    size, binding, hessian = len(out), own.binding, own.hessian
+    size, binding, hessian = len(out), memory.binding, memory.hessian
     target, nudged, guess = (
-        own.functions[0, :size],
-        own.functions[1, :size],
-        own.functions[2, :size],
+        memory.functions[0, :size],
+        memory.functions[1, :size],
+        memory.functions[2, :size],
     )
-    sides, step, before = own.steps[0], own.steps[1], own.steps[2]
+    sides, step, before = memory.steps[0], memory.steps[1], memory.steps[2]
     # A monotone function has its extremes at its ends.
     ends_only = rules.kind == MONOTONE and max(rules.up, rules.down) == math.inf
     scale = math.sqrt(_mean_square(basis, whole))
@@ -133,7 +138,7 @@ def _fit_bounded(
         for a in range(count):
             multipliers[binding[a]] = sides[a] * _moved(before[a], length * step[a])
         total = _take_out(basis, whole, multipliers, target)
-        deviation = fit_priced(basis, rules, target, guess, out, room, own)
+        deviation = fit_priced(basis, rules, target, guess, out, room, memory)
         vanished = deviation <= 1e-6 * scale
         vanishings += vanished
         if vanishings > _MOST_VANISHINGS or halvings > _MOST_HALVINGS or (vanished and not total):
@@ -147,7 +152,7 @@ def _fit_bounded(
         least, halvings = deviation + bound * total, 0
         assign(guess, 1.0, out)
         assign(out, 1.0 / deviation, guess)
-        count, worst = _list_binding(basis, ends_only, bound, out, multipliers, own)
+        count, worst = _list_binding(basis, ends_only, bound, out, multipliers, memory)
         if worst <= _ON_BOUND * scale / deviation or missed / 2 < worst < _ROUNDING:
             return deviation
         missed = worst
@@ -157,14 +162,14 @@ def _fit_bounded(
             before[a], nudge = abs(multipliers[j]), share * deviation * math.sqrt(basis.band[j, 0])
             multipliers[j] += sides[a] * nudge
             _take_out(basis, whole, multipliers, target)
-            fit_priced(basis, rules, target, guess, nudged, room, own)
+            fit_priced(basis, rules, target, guess, nudged, room, memory)
             multipliers[j] = sides[a] * before[a]
             for b in range(a, count):
                 i = binding[b]
                 slope = (guess[i] - nudged[i]) / nudge - sides[a] * out[i] * out[j]
                 hessian[a, b - a] = sides[b] * slope / deviation
             hessian[a, 0] = max(hessian[a, 0], 0.0) + 1e-7 / deviation / basis.band[j, 0]
-        factorize(hessian, count, count, own.steps[3])
+        factorize(hessian, count, count, memory.steps[3])
         substitute(hessian, count, count, step)
         length = 1.0
         for a in range(count):
@@ -185,7 +190,7 @@ def best_bounded(
     multipliers: Floats,
     out: Floats,
     room: Room,
-    own: WithinRoom,
+    memory: WithinRoom,
 ) -> tuple[float, float]:
     """The best unit function within the bound. Returns its score, and its price.
 
@@ -193,7 +198,7 @@ def best_bounded(
     gets a share of a function that can, which makes this a step from there towards the optimum.
     """
     size, last = len(out), basis.ordered - 1
-    anchor, whole = own.functions[2, :size], own.functions[3, :size]
+    anchor, whole = memory.functions[2, :size], memory.functions[3, :size]
     # A resample may leave no function within the bound, which then gives way as far as it must.
     assign(anchor, 1.0, fallback)
     spread = centre(basis, anchor)
@@ -210,9 +215,9 @@ def best_bounded(
         if attempt:
             share = scale * 0.5 * 8.0 ** (attempt - 1 if attempt < 4 else attempt - 4)
             add_band_product(basis.band, basis.width, anchor, share / spread, whole)
-        deviation = _fit_bounded(basis, rules, bound, whole, multipliers, out, room, own)
+        deviation = _fit_bounded(basis, rules, bound, whole, multipliers, out, room, memory)
         if deviation > 0.0:
-            half_price = dot(own.functions[0, :size], out) - deviation
+            half_price = dot(memory.functions[0, :size], out) - deviation
             score = dot(inner, out) - half_price
             for j in range(basis.ordered):
                 if abs(abs(out[j]) - bound) < _NEAR_BOUND or (

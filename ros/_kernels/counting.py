@@ -50,6 +50,7 @@ def count_whole_numbers(x: Floats, weights: Floats, table: Floats, codes: Ints) 
 
 @kernel
 def sort_by_counting(codes: Ints, ends: Ints, order: Ints) -> None:
+    """Put the stable order of ``codes`` in ``order``, using up ``ends``, their running counts."""
     for i in range(len(codes) - 1, -1, -1):
         ends[codes[i]] -= 1
         order[ends[codes[i]]] = i
@@ -67,7 +68,7 @@ def count_picks(rows: Floats, times: Ints) -> None:
 
 @kernel
 def add_by_row(errors: Floats, rows: Ints, cases: Floats, totals: Floats) -> None:
-    """NumPy's indexing would hold the interpreter, and keep the workers waiting."""
+    """Add weighted errors to their rows' totals. NumPy's indexing would hold the interpreter."""
     for point in range(len(errors)):
         for i in range(len(rows)):
             totals[point, rows[i]] += errors[point, i] * cases[i]

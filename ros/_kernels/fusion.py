@@ -23,19 +23,19 @@ def merge_categories(inner: Floats, mass: Floats, ordered: int, price: float, ou
     for _ in range(_MOST_STEPS):
         pull = merged = 0.0
         for j in range(ordered):
-            own = inner[j] - mass[j] * common
-            pull += min(max(own, -price), price)
-            merged += mass[j] * (abs(own) <= price)
+            category_pull = inner[j] - mass[j] * common
+            pull += min(max(category_pull, -price), price)
+            merged += mass[j] * (abs(category_pull) <= price)
         low, high = (max(low, common), high) if pull > 0.0 else (low, min(high, common))
         following = common + pull / merged if merged > 0.0 else math.inf
         if abs(pull) <= 1e-15 * price or following == common or not high - low > 1e-16 * abs(low):
             break
         common = following if low < following < high else (low + high) / 2
     for j in range(ordered):
-        own = inner[j] - mass[j] * common
+        category_pull = inner[j] - mass[j] * common
         # A pull that equals the price but for rounding error is no reason to stand apart.
-        apart = abs(own) > price * (1.0 + 1e-12)
-        out[j] = (inner[j] - math.copysign(price, own)) / mass[j] if apart else common
+        apart = abs(category_pull) > price * (1.0 + 1e-12)
+        out[j] = (inner[j] - math.copysign(price, category_pull)) / mass[j] if apart else common
 
 
 @subroutine

@@ -32,16 +32,18 @@ class Tile(NamedTuple):
 
 @kernel
 def add_rows(passes: Ints, rows: Rows, weights: Floats, tile: Tile, packed: Floats) -> None:
-    """Each row of ``passes`` is a block; the packed columns where its rows' values may start and
+    """Add the rows' weighted cross-products to ``packed``, one tile of rows at a time.
+
+    Each row of ``passes`` holds a block; the packed columns where its rows' values may start and
     end; the spread columns that it needs; and the first and the number of its rows of
     ``rows.values``, which for a factor is 0.
     """
     spread, columns, heads, links, zeros = tile
     for base in range(0, len(weights), len(links)):
-        own, live, used = weights[base : base + len(links)], columns[-1], 0
-        for t in range(len(own)):
+        tile_weights, live, used = weights[base : base + len(links)], columns[-1], 0
+        for t in range(len(tile_weights)):
             live[used] = t
-            used += own[t] != 0.0
+            used += tile_weights[t] != 0.0
         factors, reach = 0, passes[-1, 3]
         for i in range(used):
             for at in range(0, reach, VECTOR_WIDTH):
@@ -56,7 +58,7 @@ def add_rows(passes: Ints, rows: Rows, weights: Floats, tile: Tile, packed: Floa
                 s = rows.values[slot + 3, base:] if height > 3 else zeros
                 for i in range(used):
                     t = live[i]
-                    weight, j = own[t], np.uint64(low + first[t])
+                    weight, j = tile_weights[t], np.uint64(low + first[t])
                     links[t], heads[j] = heads[j], t
                     # The padding falls on columns that later blocks have yet to fill.
                     spread[t, j], spread[t, j + _ONE] = weight * p[t], weight * q[t]
@@ -66,12 +68,12 @@ def add_rows(passes: Ints, rows: Rows, weights: Floats, tile: Tile, packed: Floa
                         add_chain(packed, top, reach, spread, (p, q, r, s), links, heads[top])
                         heads[top] = END
                 continue
-            mine = columns[factors]
+            codes = columns[factors]
             for i in range(used):
                 t = live[i]
-                mine[t] = code = np.uint32(low + first[t])
+                codes[t] = code = np.uint32(low + first[t])
                 links[t], heads[code] = heads[code], t
-                packed[code, code] += own[t]
+                packed[code, code] += tile_weights[t]
             for top in range(low, high):
                 if heads[top] != END:
                     add_chain(packed, top, reach, spread, (), links, heads[top])
@@ -80,12 +82,12 @@ def add_rows(passes: Ints, rows: Rows, weights: Floats, tile: Tile, packed: Floa
                 x = columns[other]
                 for i in range(used):
                     t = live[i]
-                    packed[mine[t], x[t]] += own[t]
+                    packed[codes[t], x[t]] += tile_weights[t]
             for other in range(factors % 3, factors, 3):
                 x, y, z = columns[other], columns[other + 1], columns[other + 2]
                 for i in range(used):
                     t = live[i]
-                    weight, target = own[t], packed[mine[t]]
+                    weight, target = tile_weights[t], packed[codes[t]]
                     target[x[t]] += weight
                     target[y[t]] += weight
                     target[z[t]] += weight

@@ -17,7 +17,7 @@ class RecentSolutions(NamedTuple):
 
     lassos: Floats
     coefs: Floats
-    weights: Floats  # of each in the next start
+    weights: Floats  # each solution's weight in the next start
     counts: Ints  # the newest one's position; how many are usable; the active blocks of the newest
 
     @classmethod

@@ -26,7 +26,7 @@ class Rules(NamedTuple):
 
 @subroutine
 def centre(basis: Basis, coef: Floats) -> float:
-    """Returns the standard deviation."""
+    """Centre a function in place, and return its standard deviation."""
     short_loops()
     mean = 0.0
     for j in range(len(coef)):
@@ -60,7 +60,7 @@ def fit_priced(
     guess: Floats,
     out: Floats,
     room: Room,
-    own: WithinRoom,
+    memory: WithinRoom,
 ) -> float:
     """Least squares plus the prices, centred, with no bound. Returns its standard deviation."""
     short_loops()
@@ -73,10 +73,20 @@ def fit_priced(
     if unordered:
         merge_categories(inner, mass, ordered, up, out)
     elif basis.width == 1 and shape == 0:
-        fuse_neighbours(inner, mass, ordered, up, down, out, own.vectors)
+        fuse_neighbours(inner, mass, ordered, up, down, out, memory.vectors)
     else:
         fit_ramps(
-            basis, positions, shape, up, down, inner, guess, out, own.ramps, own.system, own.vectors
+            basis,
+            positions,
+            shape,
+            up,
+            down,
+            inner,
+            guess,
+            out,
+            memory.ramps,
+            memory.system,
+            memory.vectors,
         )
     for j in range(ordered, len(out)):
         out[j] = inner[j] / mass[j] if mass[j] > 0.0 else 0.0

@@ -96,7 +96,7 @@ def subtract(
             for i in range(len(residual)):
                 residual[i] -= shifted[first[i]] * values[i]
         return
-    # Four basis functions a pass.
+    # Each pass over the residual takes four basis functions.
     last = len(coef) - 1
     for j in range(0, len(coef), 4):
         a, row_a = coef[j], gram[low + j]
@@ -111,12 +111,12 @@ def subtract(
 def compute_residual(
     layout: Layout, data: Weighting, blocks: Ints, coef: Floats, residual: Floats
 ) -> None:
-    """The residual afresh, from the listed blocks alone."""
+    """Compute the residual afresh, from the listed blocks alone."""
     for i in range(len(residual)):
         residual[i] = 0.0
     for k in blocks:
-        own = coef[layout.start[k] : layout.start[k + 1]]
-        for value in own:
+        block_coef = coef[layout.start[k] : layout.start[k + 1]]
+        for value in block_coef:
             if value != 0.0:
                 subtract(
                     data.gram,
@@ -125,7 +125,7 @@ def compute_residual(
                     layout.start[k],
                     layout.width[k],
                     layout.slot[k],
-                    own,
+                    block_coef,
                     residual,
                 )
                 break

@@ -177,11 +177,11 @@ def _remove_trend(
 
 
 @subroutine
-def category_means(inner: Floats, mass: Floats, own: Floats, out: Floats) -> float:
-    """The free projection of categories, their ``own`` function added, centred. Returns its s.d."""
+def category_means(inner: Floats, mass: Floats, current: Floats, out: Floats) -> float:
+    """Add the ``current`` function back, and take centred category means. Returns their s.d."""
     mean = variance = 0.0
     for j in range(len(out)):
-        inner[j] += mass[j] * own[j]
+        inner[j] += mass[j] * current[j]
         mean += inner[j]
     for j in range(len(out)):
         out[j] = (inner[j] / mass[j] if mass[j] > 0.0 else 0.0) - mean
@@ -193,7 +193,7 @@ def category_means(inner: Floats, mass: Floats, own: Floats, out: Floats) -> flo
 def _fit_freely(
     inner: Floats, band: Floats, width: int, factor: Floats, diagonal: Floats, out: Floats
 ) -> None:
-    """Least squares. A spline's ``factor`` is made on first use, and kept."""
+    """Project with no constraint. A spline's ``factor`` is made on first use, and kept."""
     short_loops()
     size = len(out)
     if width == 1:

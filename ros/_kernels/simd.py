@@ -15,14 +15,14 @@ from ros._common.typing import Floats, Ints
 from ros._kernels.jit import instead_of
 
 VECTOR_WIDTH = 8
-END = -1  # of a chain of rows
+END = -1  # marks the end of a chain of rows
 FEW_CODES = 6
 
 _INT = ir.IntType(32)
 
 
 def padded(size: int) -> int:
-    """Rounded up to a multiple of ``VECTOR_WIDTH``."""
+    """The size rounded up to a multiple of ``VECTOR_WIDTH``."""
     return -(-size // VECTOR_WIDTH) * VECTOR_WIDTH
 
 
@@ -73,7 +73,7 @@ def clear_vector(typing: Any, matrix: Any, row: Any, at: Any) -> Any:
 def add_chain(
     typing: Any, target: Any, top: Any, reach: Any, source: Any, scales: Any, links: Any, head: Any
 ) -> Any:
-    """All is contiguous. Columns past ``reach`` may be summed too, to the end of a vector."""
+    """The arrays are contiguous. The last vector may sum columns past ``reach`` too."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         width, most = _panel_shape(context, len(scales))
@@ -96,7 +96,7 @@ def add_chain(
 
 @instead_of(_sums_by_code)
 def sums_by_code(typing: Any, codes: Any, weights: Any, values: Any, stop: Any) -> Any:
-    """All is contiguous, ``stop`` is whole vectors, and the codes are below ``FEW_CODES``."""
+    """The arrays are contiguous, ``stop`` is whole vectors, and codes are below ``FEW_CODES``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         width, end = _panel_shape(context, 0)[0], arguments[3]
@@ -117,8 +117,8 @@ def sums_by_code(typing: Any, codes: Any, weights: Any, values: Any, stop: Any) 
             product = builder.bitcast(builder.fmul(weight, value), halves)
             for j, total in enumerate(sums):
                 matches = builder.icmp_signed("==", code, halves([j] * (2 * width)))
-                own = builder.bitcast(builder.select(matches, product, halves(None)), floats)
-                builder.store(builder.fadd(builder.load(total), own), total)
+                selected = builder.bitcast(builder.select(matches, product, halves(None)), floats)
+                builder.store(builder.fadd(builder.load(total), selected), total)
         totals = [_across(builder, builder.load(total)) for total in sums]
         return context.make_tuple(builder, signature.return_type, totals)
 

@@ -28,15 +28,15 @@ _HUGE_BETA = 1e3
 
 
 @subroutine
-def _shrink(projected: Floats, factor: float, own: Floats, move: Floats) -> bool:
+def _shrink(projected: Floats, factor: float, current: Floats, move: Floats) -> bool:
     """Update a block to its shrunken projection. Returns whether that is a ``move`` at all."""
     short_loops()
     moved = False
-    for j in range(len(own)):
+    for j in range(len(current)):
         updated = factor * projected[j]
-        move[j] = updated - own[j]
+        move[j] = updated - current[j]
         moved |= move[j] != 0.0
-        own[j] = updated
+        current[j] = updated
     return moved
 
 
@@ -83,7 +83,7 @@ def sweep(
         if kinds[k] == HELD:
             continue
         low, high, width = start[k], start[k + 1], widths[k]
-        own, inner, out, own_band = (
+        current, inner, out, block_band = (
             coef[low:high],
             products[: high - low],
             projected[low:high],
@@ -105,12 +105,12 @@ def sweep(
         restricted, price = has_rules(within, k, kinds[k]), 0.0
         if width == 1 and kinds[k] == UNCONSTRAINED and not restricted:
             # The commonest block of a wide model, for which the general call costs most.
-            score, signs[k] = category_means(inner, mass[low:high], own, out), 1
+            score, signs[k] = category_means(inner, mass[low:high], current, out), 1
         else:
-            add_band_product(own_band, width, own, 1.0, inner)
+            add_band_product(block_band, width, current, 1.0, inner)
             at = len(reduced) if reduced_at[k] == WELL_CONDITIONED else reduced_at[k]
             basis = Basis(
-                own_band,
+                block_band,
                 mass[low:high],
                 linear[low:high],
                 factors[low:high],
@@ -127,13 +127,13 @@ def sweep(
                     kinds[k],
                     directions[k],
                     inner,
-                    own,
+                    current,
                     out,
                     room,
                     within_room,
                 )
             else:
-                score, signs[k] = project(basis, kinds[k], directions[k], inner, own, out, room)
+                score, signs[k] = project(basis, kinds[k], directions[k], inner, current, out, room)
         if math.isnan(score):
             return math.inf, score, k
         scores[k], excess = score, score - lasso[k] / 2
@@ -147,12 +147,12 @@ def sweep(
             paid += norm * (price + lasso[k] + ridge[k] * norm)
             largest_norm = max(largest_norm, norm)
         norms[k] = norm
-        if _shrink(out, norm / score if norm > 0.0 else 0.0, own, inner):
+        if _shrink(out, norm / score if norm > 0.0 else 0.0, current, inner):
             subtract(gram, rows, k, low, width, slots[k], inner, residual)
-            largest_move = max(largest_move, squared_norm(own_band, width, inner))
+            largest_move = max(largest_move, squared_norm(block_band, width, inner))
         if reduced_at[k] != WELL_CONDITIONED:
             # Rounding error also grows with what cancels within an ill-conditioned spline.
             for j in range(high - low):
-                cancelled = max(cancelled, own[j] * own[j] * own_band[j, 0])
+                cancelled = max(cancelled, current[j] * current[j] * block_band[j, 0])
     rounding = max(largest_norm / _HUGE_BETA, math.sqrt(cancelled))
     return math.sqrt(largest_move) / rounding, paid, leader

@@ -26,10 +26,10 @@ def has_rules(within: Within | None, k: int, kind: int) -> bool:
 
 
 @subroutine
-def forget_multipliers(own: WithinRoom | None) -> None:
-    if own is None:
+def forget_multipliers(memory: WithinRoom | None) -> None:
+    if memory is None:
         return
-    for row in own.multipliers:
+    for row in memory.multipliers:
         for j in range(len(row)):
             row[j] = 0.0
 
@@ -38,14 +38,14 @@ def forget_multipliers(own: WithinRoom | None) -> None:
 def _fit_groups(
     basis: Basis, groups: int, sign: int, inner: Floats, guess: Floats, out: Floats, room: Room
 ) -> float:
-    """Groups share no rows, so each is projected, and centred, by itself. Returns the s.d."""
+    """Project and centre each group by itself, since they share no rows. Returns the s.d."""
     short_loops()
     band, mass, linear, factors, reduced, width, ordered = basis
     size, monotone = len(out) // groups, int(np.int64(MONOTONE))
     for low in range(0, len(out), size):
         high = low + size
-        own = Basis(band[low:high], mass[low:high], linear, factors, reduced, width, ordered)
-        project(own, monotone, sign, inner[low:high], guess[low:high], out[low:high], room)
+        group = Basis(band[low:high], mass[low:high], linear, factors, reduced, width, ordered)
+        project(group, monotone, sign, inner[low:high], guess[low:high], out[low:high], room)
         total = mean = 0.0
         for j in range(low, high):
             total += mass[j]
@@ -67,15 +67,15 @@ def project_within(
     guess: Floats,
     out: Floats,
     room: Room,
-    own: WithinRoom | None,
+    memory: WithinRoom | None,
 ) -> tuple[float, int, float]:
-    """As ``project``. Also returns the price of the result, for each unit of its size."""
-    if within is None or own is None:
+    """Project a restricted block. Returns its s.d., direction, and price for each unit of size."""
+    if within is None or memory is None:
         return 0.0, 1, 0.0
     short_loops()
     size, bound, half = len(out), within.bound[k], within.sparse[k] / 2
     against = half + within.soft[k] / 2 if kind == MONOTONE else half
-    candidate, positions = own.candidate[:size], within.positions[low : low + basis.ordered]
+    candidate, positions = memory.candidate[:size], within.positions[low : low + basis.ordered]
     best, best_sign, best_price = -1.0, 1, 0.0
     for attempt in range(2 if kind == MONOTONE and direction == OPEN else 1):
         sign = -1 if direction < 0 or attempt == 1 else 1
@@ -85,7 +85,7 @@ def project_within(
             score = _fit_groups(basis, within.groups[k], sign, inner, guess, candidate, room)
             price, factor = 0.0, 1.0
         elif bound == math.inf:
-            score = fit_priced(basis, rules, inner, guess, candidate, room, own)
+            score = fit_priced(basis, rules, inner, guess, candidate, room, memory)
             # At the optimum, a homogeneous price is what the covariance has over the variance.
             price, factor = 2.0 * (dot(inner, candidate) / score - score) if score else 0.0, 1.0
         else:
@@ -96,10 +96,10 @@ def project_within(
                     within.fallback[1, low : low + size],
                 )
                 way = int(dot(inner, other) > dot(inner, one))
-            fallback, multipliers = within.fallback[way, low:], own.multipliers[attempt, low:]
+            fallback, multipliers = within.fallback[way, low:], memory.multipliers[attempt, low:]
             score, price = best_bounded(
-                well_conditioned(basis, own), rules, bound, inner, guess, fallback[:size],
-                multipliers[:size], candidate, room, own,
+                well_conditioned(basis, memory), rules, bound, inner, guess, fallback[:size],
+                multipliers[:size], candidate, room, memory,
             )  # fmt: skip
             if math.isnan(score):
                 return score, sign, price

@@ -37,7 +37,7 @@ class Batch(Moments):
         settings: Settings,
         patch: Patch = NO_PATCH,
     ) -> Points:
-        """As ``Problem.minimize``, for each weighting; or for one, under each ``patch`` in turn."""
+        """Descend for each weighting, or for a single one under each ``patch`` in turn."""
         if len(patch.products) and not self._owns_gram:
             self.data, self._owns_gram = self.data._replace(gram=self.data.gram.copy()), True
         points, sweeps = self._run(state, cones, penalty, settings, patch)
@@ -54,12 +54,12 @@ class Batch(Moments):
         scratch, penalty = self._space.scratch, Settings().penalty(self._layout)
         for i in np.flatnonzero(idle.any(axis=1)).tolist():
             layout, data = self._layout._replace(linear=self._linear[i]), self.data.at(i)
-            own = State(state.coef[i], state.norm[i], scores[i], state.sign[i].copy())
+            single = State(state.coef[i], state.norm[i], scores[i], state.sign[i].copy())
             scratch.factors[:, 0] = -1.0
             if scratch.within:
                 scratch.within.multipliers.fill(0.0)
-            compute_residual(layout, data, layout.visit, own.coef, scratch.residual)
-            sweep(layout, data, layout.visit, self.cones, penalty, False, own, scratch)
+            compute_residual(layout, data, layout.visit, single.coef, scratch.residual)
+            sweep(layout, data, layout.visit, self.cones, penalty, False, single, scratch)
             projected[i] = scratch.projected
         return projected, scores
 

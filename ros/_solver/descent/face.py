@@ -41,7 +41,7 @@ class Face:
         self._offsets = np.cumsum(sizes) - sizes
         self._members = (layout.start[blocks] - self._offsets).repeat(sizes)
         self._members += np.arange(len(self._members))
-        own, ordered = coef[self._members], layout.ordered[blocks]
+        values, ordered = coef[self._members], layout.ordered[blocks]
         monotone = np.zeros(len(blocks), bool) if cones is None else is_monotone(cones)[blocks]
         restricted = bounded = np.zeros(len(blocks), bool)
         if cones is not None and cones.within is not None:
@@ -53,12 +53,14 @@ class Face:
         if cones is not None and cones.within is not None:
             runs = np.where(monotone, cones.within.groups[blocks], 1)
             bounded = bounded | (runs > 1)
-        place = (np.arange(len(own)) - self._offsets.repeat(sizes)) % (sizes // runs).repeat(sizes)
+        place = (np.arange(len(values)) - self._offsets.repeat(sizes)) % (sizes // runs).repeat(
+            sizes
+        )
         bound &= (place > 0) & (place < ordered.repeat(sizes))
         self._leads = ~bound
-        self._leads[1:] |= own[1:] != own[:-1]
+        self._leads[1:] |= values[1:] != values[:-1]
         self._firsts = np.flatnonzero(self._leads)
-        self._pool_values = own[self._firsts]
+        self._pool_values = values[self._firsts]
         self.size = len(self._firsts)
         edges = np.append(np.searchsorted(self._firsts, self._offsets), self.size).tolist()
         self.spans = [slice(*edges[i : i + 2]) for i in range(len(blocks))]
@@ -88,7 +90,7 @@ class Face:
         self._bases.append((span, basis))
 
     def _centre_runs(self, i: int, opens: Bools) -> None:
-        """The constant, and then each pool but those that open a run, less its mean in that run."""
+        """Use as a basis the constant, and each pool that opens no run, centred within its run."""
         span, run = self.spans[i], np.cumsum(opens) - 1
         mass = np.add.reduceat(self._data.mass[self._members], self._firsts)[span]
         shares = mass / np.maximum(np.bincount(run, mass), 1e-300)[run]
@@ -100,7 +102,7 @@ class Face:
         self._bases.append((span, basis))
 
     def _use_parts(self, i: int, cones: Cones, coef: Floats) -> None:
-        """The constant, then the parts of a restricted block, and last any missing category."""
+        """Use as a basis the constant, a restricted block's parts, and any missing category."""
         k, span = int(self.blocks[i]), self.spans[i]
         parts, pools = parts_of(self._layout, cones, k, coef), self._firsts[span] - self._offsets[i]
         seen, count = pools < self._layout.ordered[k], len(parts.amounts)
@@ -108,19 +110,19 @@ class Face:
         basis[0], basis[1 : count + 1, seen] = seen, parts.at(pools[seen])
         values[1 : count + 1] = parts.amounts
         values[0] = self.values[span.start] - values[1:] @ basis[1:, 0]
-        own = slice(span.start + 1, span.start + 1 + count)
+        of_parts = slice(span.start + 1, span.start + 1 + count)
         self.values[span], self.constant[span] = values, ~seen | (pools == 0)
-        self.bound[span], self.positive[own], self.prices[own] = False, True, parts.prices
+        self.bound[span], self.positive[of_parts], self.prices[of_parts] = False, True, parts.prices
         self._bases.append((span, basis))
 
     def _in_basis(self, by_pool: Floats) -> Floats:
-        """Inner products with the pools, along the first axis, as those with the basis."""
+        """Turn inner products with the pools, along the first axis, into those with the basis."""
         for span, basis in self._bases:
             by_pool[span] = basis @ by_pool[span]
         return by_pool
 
     def inner(self, by_coefficient: Floats) -> Floats:
-        """Inner products with all functions, along the first axis, as those with the face's."""
+        """Turn inner products with all basis functions, along the first axis, into the face's."""
         return self._in_basis(np.add.reduceat(by_coefficient[self._members], self._firsts))
 
     def coefficients(self, steps: Floats) -> Floats:
@@ -181,9 +183,9 @@ class Face:
         start = np.append(np.searchsorted(kept, self._offsets), len(kept))
         first = rows.first[self.blocks]
         for i in np.flatnonzero(np.diff(start) < self._sizes):
-            own = kept[start[i] : start[i + 1]] - self._offsets[i]
-            pools = np.arange(len(own), dtype=first.dtype)
-            first[i] = pools.repeat(np.diff(own, append=self._sizes[i]))[first[i]]
+            leaders = kept[start[i] : start[i + 1]] - self._offsets[i]
+            pools = np.arange(len(leaders), dtype=first.dtype)
+            first[i] = pools.repeat(np.diff(leaders, append=self._sizes[i]))[first[i]]
         packing = Packing(start, width, layout.slot[self.blocks])
         packed = packing.accumulate([(Rows(first, rows.values), weights)])
         return packing.unpack(packed, 1.0), self._leads[kept]
@@ -191,14 +193,14 @@ class Face:
     def penalty_derivatives(self, penalty: Penalty) -> tuple[Floats, Floats]:
         """Half the gradient and half the Hessian of the penalty."""
         gradient, hessian = self.prices / 2, np.zeros((self.size, self.size))
-        for k, span, own in zip(self.blocks, self.spans, self.metrics, strict=True):
-            product = own @ self.values[span]
+        for k, span, metric in zip(self.blocks, self.spans, self.metrics, strict=True):
+            product = metric @ self.values[span]
             variance = float(product @ self.values[span])
             if k == 0 or variance <= 0.0:
                 continue
             ridge, pull = penalty.ridge[k], penalty.lasso[k] / 2 / np.sqrt(variance)
             gradient[span] += (ridge + pull) * product
-            hessian[span, span] = (ridge + pull) * own - pull * np.outer(
+            hessian[span, span] = (ridge + pull) * metric - pull * np.outer(
                 product, product
             ) / variance
         return gradient, hessian
@@ -254,7 +256,7 @@ class Face:
 
 
 class FaceInBandMetric(Face):
-    """For a loss that is a likelihood's curvature, while the band still measures β."""
+    """A face whose loss is a likelihood's curvature, while the band still measures β."""
 
     @cached_property
     def covariance(self) -> Floats:
@@ -263,16 +265,16 @@ class FaceInBandMetric(Face):
 
     @cached_property
     def metrics(self) -> list[Floats]:
-        found, bases = [], {span.start: basis for span, basis in self._bases}
+        metrics, bases = [], {span.start: basis for span, basis in self._bases}
         for low, size, span in zip(self._offsets, self._sizes, self.spans, strict=True):
             band, pools = self._data.band[self._members[low : low + size]], self._firsts[span] - low
             if band[:, 1:].any():
-                own = np.add.reduceat(
+                products = np.add.reduceat(
                     np.add.reduceat(dense_blocks(band[None])[0], pools), pools, axis=1
                 )
             else:
-                own = np.diag(np.add.reduceat(band[:, 0], pools))
+                products = np.diag(np.add.reduceat(band[:, 0], pools))
             if span.start in bases:
-                own = bases[span.start] @ own @ bases[span.start].T
-            found.append(own - np.outer(self.mass[span], self.mass[span]))
-        return found
+                products = bases[span.start] @ products @ bases[span.start].T
+            metrics.append(products - np.outer(self.mass[span], self.mass[span]))
+        return metrics

@@ -58,7 +58,7 @@ class Settings(NamedTuple):
         return Penalty(term_penalties(self.lasso, factors), term_penalties(self.ridge, factors))
 
     def rescaling(self, penalty_factor: Floats, rescale: bool) -> Floats:
-        """What each block is multiplied by afterwards, the outcome first."""
+        """The factor that undoes the ridge's shrinkage of each block, the outcome first."""
         factors = 1.0 + term_penalties(self.ridge * rescale, penalty_factor)
         factors[0] = 1.0
         return factors
@@ -84,20 +84,20 @@ class Points(NamedTuple):
         return cls(state, np.empty(len(state.coef)), np.empty(len(state.coef), bool))
 
     def put(self, i: int, point: Point) -> None:
-        for part, own in zip(self.state, point.state, strict=True):
-            part[i] = own
+        for part, value in zip(self.state, point.state, strict=True):
+            part[i] = value
         self.objective[i], self.converged[i] = point.objective, point.converged
 
     def take(self, other: "Points", where: Bools) -> None:
-        for kept, found in zip((*self.state, *self[1:]), (*other.state, *other[1:]), strict=True):
-            kept[where] = found[where]
+        for kept, offered in zip((*self.state, *self[1:]), (*other.state, *other[1:]), strict=True):
+            kept[where] = offered[where]
 
     def at(self, i: int) -> Point:
         return Point(self.state.at(i), float(self.objective[i]), bool(self.converged[i]))
 
 
 def improves(best: Point | Points, candidate: Point | Points) -> Any:
-    """Between equals the earlier point stays, unless only the candidate converged."""
+    """Whether ``candidate`` beats ``best``. It wins a tie only if it alone has converged."""
     margin = GAP * (best.converged * 1 - (candidate.converged > best.converged))
     failed = best.objective != best.objective  # NaN
     return (candidate.objective < best.objective - margin) | failed
@@ -108,16 +108,16 @@ def better(best: Point, candidate: Point) -> Point:
 
 
 class Problem(Moments):
-    """Not shared between threads: it owns scratch arrays."""
+    """A penalised least squares problem. It owns scratch arrays, so threads cannot share it."""
 
     face_type: ClassVar[type[Face]] = Face
-    # These are otherwise only for a likelihood.
-    unit = 1.0  # of a point's objective; the empty model's is no more than 1 of them
+    # Only a likelihood's problem changes these attributes.
+    unit = 1.0  # objectives are in this unit, in which the empty model's is at most 1
     null_deviance = null_curvature = 1.0
     n_intercepts = 1
     least_budget = 0.0
     may_separate = False
-    # And these are for one whose data hold roughness, or whose blocks keep to subspaces.
+    # These are set if the data hold roughness, or if some blocks keep to subspaces.
     unsmoothed: "Problem | None" = None
     smoothing: Smoothing | None = None
     subspaces: Mapping[int, Floats] = MappingProxyType({})
@@ -141,8 +141,8 @@ class Problem(Moments):
 
     def roughness(self, coef: Floats) -> float:
         start, each = self.layout.start, self.smoothing.roughness if self.smoothing else {}
-        own = {k: coef[start[k] : start[k + 1]] for k in each}
-        return float(sum(own[k] @ matrix @ own[k] for k, matrix in each.items()))
+        by_block = {k: coef[start[k] : start[k + 1]] for k in each}
+        return float(sum(by_block[k] @ matrix @ by_block[k] for k, matrix in each.items()))
 
     def first_start(self, penalty: Penalty) -> State:
         """The empty model, unless choosing the smoothing has already come near the optimum."""
@@ -236,18 +236,18 @@ class Problem(Moments):
         return np.empty((0, len(state.coef)))
 
     def blocks_of(self, directions: Floats) -> Ints:
-        """Those that take part in some functions of about unit size."""
+        """The blocks that take part in ``directions``, which are functions of about unit size."""
         squares = np.add.reduceat(self.plain.squares(directions), self.layout.start[:-1], axis=1)
         return np.flatnonzero((squares > 1e-6).any(axis=0))
 
     def _project(self, state: State, blocks: Ints, residual_of: Ints, cones: Cones) -> State:
-        found = State(state.coef, state.norm, state.score.copy(), state.sign.copy())
+        projected = State(state.coef, state.norm, state.score.copy(), state.sign.copy())
         if len(blocks):
             layout, scratch = self.layout, self._scratch
             compute_residual(layout, self.data, residual_of, state.coef, scratch.residual)
-            penalty = Penalty(found.score, found.score)  # any will do, as nothing moves
-            sweep(layout, self.data, blocks, cones, penalty, False, found, scratch)
-        return found
+            penalty = Penalty(projected.score, projected.score)  # any will do, as nothing moves
+            sweep(layout, self.data, blocks, cones, penalty, False, projected, scratch)
+        return projected
 
     def project_alone(self, state: State, blocks: Ints) -> State:
         """The scores and signs of the listed blocks' own functions, projected on their orders."""
@@ -256,8 +256,8 @@ class Problem(Moments):
         return self._project(state, blocks, blocks[:0], self.cones._replace(within=plain))
 
     def _projections(self, state: State, idle: Bools) -> tuple[Floats, Floats]:
-        found = self._project(state, np.flatnonzero(idle), self.layout.visit, self.cones)
-        return self._scratch.projected, found.score
+        projected = self._project(state, np.flatnonzero(idle), self.layout.visit, self.cones)
+        return self._scratch.projected, projected.score
 
     def explained(self, coefs: Floats) -> tuple[Floats, Floats]:
         """For each fit, the linear predictor's variance, and its covariance with the outcome."""

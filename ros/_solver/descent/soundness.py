@@ -18,6 +18,7 @@ from ros._solver.descent.problem import GAP, Point, Points, Problem, Settings
 EXACT = 1e-9
 # Past this error the cross-products no longer tell a better fit from a worse one.
 _MOST_ROUNDING = 1e-4
+# These ridges are tried in turn, until the rounding error is tolerable.
 _FLOORS = (1e-12, 1e-9, 1e-6, 1e-3, 1.0)
 
 # Only terms that cancel reach this β. If they do so in a few rows, a new row will not repeat the
@@ -27,7 +28,7 @@ _FEW_ROWS, _FEW_SHARE = 10, 0.02
 _DAMPING = 1e-3
 # A direction is the data's own, and is kept, if its squared z is above this.
 _CLEAR_SIGNAL = 100.0
-# Such a β means a loss so flat that small moves no longer show that the optimum is near.
+# A β this large means a loss so flat that small moves no longer show that the optimum is near.
 _FLAT = 100.0
 
 NO_BLOCKS: Ints = np.empty(0, np.intp)
@@ -53,12 +54,12 @@ def _cancelling(problem: Moments, state: State, penalty: Penalty) -> Bools:
     return np.asarray((state.norm > _CANCELLING) & narrow & weak)
 
 
-def needs_repair(problem: Moments, found: Point | Points, error: Any, penalty: Penalty) -> Any:
-    """For one solution and its rounding error, or for each of a batch."""
-    unusable = ~_is_usable(found.objective, error)
-    if found.state.norm.max() <= _CANCELLING:
+def needs_repair(problem: Moments, point: Point | Points, error: Any, penalty: Penalty) -> Any:
+    """Whether a solution with this rounding ``error`` fails the check, or which of a batch do."""
+    unusable = ~_is_usable(point.objective, error)
+    if point.state.norm.max() <= _CANCELLING:
         return unusable
-    doubtful = (found.state.norm > _FLAT) | _cancelling(problem, found.state, penalty)
+    doubtful = (point.state.norm > _FLAT) | _cancelling(problem, point.state, penalty)
     return unusable | doubtful.any(axis=-1)
 
 

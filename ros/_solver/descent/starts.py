@@ -45,8 +45,10 @@ def _steps(problem: Moments) -> Iterator[Floats]:
     if len(cuts) > _MOST_STARTS:
         below = np.cumsum(problem.data.mass[..., :ordered], axis=-1)
         shares = np.arange(0.5, _MOST_STARTS) / _MOST_STARTS
-        found = [(below < share * below[..., -1:]).sum(axis=-1, keepdims=True) for share in shares]
-        cuts = list(np.unique(np.minimum(found, ordered - 2), axis=0))
+        at_shares = [
+            (below < share * below[..., -1:]).sum(axis=-1, keepdims=True) for share in shares
+        ]
+        cuts = list(np.unique(np.minimum(at_shares, ordered - 2), axis=0))
     sign = -1.0 if problem.outcome_cone == INCREASING else 1.0  # the outcome is stored negated
     for cut in cuts:
         yield sign * (positions > cut)
@@ -55,7 +57,7 @@ def _steps(problem: Moments) -> Iterator[Floats]:
 
 
 def single_term_starts(problem: Problem, scores: Floats) -> Iterator[State]:
-    """The outcome as each of the terms with the highest ``scores`` would have it alone.
+    """Starts with the transformation that each of the terms with the highest ``scores`` favours.
 
     Under a lasso, terms that favour different transformations keep each other out.
     """

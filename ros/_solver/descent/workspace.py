@@ -28,7 +28,7 @@ _PRICED_WORK, _BOUNDED_WORK = 300, 3_000
 
 
 class Workspace:
-    """Not shared between threads. ``n_rows`` is 0 if the data are cross-products."""
+    """The scratch arrays of one thread. ``n_rows`` is 0 if the data are cross-products."""
 
     def __init__(self, layout: Layout, cones: Cones, n_rows: int) -> None:
         within = cones.within

@@ -46,6 +46,8 @@ class Step(NamedTuple):
 
 
 class _InBandMetric(Problem):
+    """A problem whose band measures β, and need not be the loss's own curvature."""
+
     face_type = FaceInBandMetric
 
 
@@ -55,12 +57,12 @@ def _largest_ratios(layout: Layout, band: Floats, metric: Floats, blocks: Bools)
     ratios = np.maximum.reduceat(band[:, 0] / np.maximum(metric[:, 0], 1e-300), starts)
     splines = blocks & (layout.width > 1)
     for size in np.unique(sizes[splines]).tolist():
-        own = np.flatnonzero(splines & (sizes == size))
-        members = starts[own, None] + np.arange(size)
+        alike = np.flatnonzero(splines & (sizes == size))
+        members = starts[alike, None] + np.arange(size)
         values, vectors = np.linalg.eigh(dense_blocks(metric[members]))
         roots = vectors / np.sqrt(np.where(values > 1e-14, values, np.inf))[:, None]
         whitened = roots.swapaxes(1, 2) @ dense_blocks(band[members]) @ roots
-        ratios[own] = np.linalg.eigvalsh(whitened)[:, -1]
+        ratios[alike] = np.linalg.eigvalsh(whitened)[:, -1]
     return np.asarray(ratios)
 
 
@@ -82,9 +84,10 @@ class Quadratic:
         self._prior, self._intercepts, self.by_prior = prior, intercepts, by_prior
         layout, data, self._size = prior.layout, prior.data, int(prior.sizes[0])
         count, predictors = intercepts.count, np.arange(len(coef)) >= self._size
-        self._own = sums.intercept_curvature + damping / count * np.eye(count)
+        # The curvature has three parts: between intercepts, mixed, and between predictors.
+        self._between = sums.intercept_curvature + damping / count * np.eye(count)
         self._mixed = sums.mixed_curvature + damping / count * data.mass * predictors
-        self._inverse = intercepts.inverse(self._own)
+        self._inverse = intercepts.inverse(self._between)
         mass, band = np.zeros(data.mass.shape), np.zeros(data.band.shape)
         if sums.by_row is None:
             self._products = (sums.curvature + damping * data.gram) * np.outer(
@@ -126,7 +129,7 @@ class Quadratic:
         return _InBandMetric(prior.layout, data, prior.cones, prior.n_rows)
 
     def _on_rows(self, metric: Weighting, centring: Floats) -> Problem:
-        """The working outcome is the first of two values in the outcome's block."""
+        """The problem on rows, whose working outcome is the first of two values in block 0."""
         prior, (first, values) = self._prior, metric.rows
         width, slot, first = prior.layout.width.copy(), prior.layout.slot.copy(), first.copy()
         width[0], slot[0], first[0] = 2, len(values), 0
@@ -161,7 +164,7 @@ class Quadratic:
         count = self._intercepts.count
         shift, other_shift = -one[:count], -other[:count]
         mixed = shift @ self._mixed @ other + other_shift @ self._mixed @ one
-        return float(one @ self._products @ other + mixed + shift @ self._own @ other_shift)
+        return float(one @ self._products @ other + mixed + shift @ self._between @ other_shift)
 
     def start(self, state: State, sums: Sums, share: float = 1.0) -> State:
         """Give ``problem`` the working outcome at ``state``, and return that state in its units."""
@@ -203,13 +206,15 @@ class Quadratic:
         settings: Settings,
         share: float = 1.0,
     ) -> Step:
-        """On cross-products, the model may have only a ``share`` of the curvature."""
+        """Minimise the model within ``cones``. On cross-products, ``share`` scales curvature."""
         prior, size, count = self._prior, self._size, self._intercepts.count
-        own = Penalty(penalty.lasso / self.price_unit / share, penalty.ridge / self._ratios / share)
+        scaled = Penalty(
+            penalty.lasso / self.price_unit / share, penalty.ridge / self._ratios / share
+        )
         start, cones = self.start(state, sums, share), self.restated(cones, share)
-        found = self.problem.minimize(start, cones, own, settings)
+        solved = self.problem.minimize(start, cones, scaled, settings)
         prior.work, self.problem.work = prior.work + self.problem.work, 0.0
-        coef = prior.centre(found.state.coef * (self._unit / self._roots))
+        coef = prior.centre(solved.state.coef * (self._unit / self._roots))
         coef[:size] = state.coef[:size]
         change = coef - state.coef
         pull = self._mixed @ change
@@ -221,10 +226,10 @@ class Quadratic:
         norm[0] = 1.0
         return Step(
             state.coef,
-            State(coef, norm, found.state.score * self.price_unit, found.state.sign),
+            State(coef, norm, solved.state.score * self.price_unit, solved.state.sign),
             2.0 * float(sums.score @ change + sums.intercept_score @ shift),
-            max(self._square(change) + float(shift @ (2.0 * pull + self._own @ shift)), 0.0),
-            found.converged,
+            max(self._square(change) + float(shift @ (2.0 * pull + self._between @ shift)), 0.0),
+            solved.converged,
         )
 
     def on_face(self, face: Face) -> Floats:

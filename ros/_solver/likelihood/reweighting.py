@@ -27,7 +27,9 @@ _MOST_DRIFT, _SLOW = 0.15, 0.2
 # A step moves Σβφ no further than this, or than doubles it; and never beyond all reason.
 _LONGEST_STEP, _RUNAWAY = 10.0, 1e9
 _MOST_TILTED_STEPS = 60
+# Damping adds this multiple of the empty model's curvature, and tenfold at each further failure.
 _LEAST_DAMPING = 1e-3
+# A mean deviance carries about this much relative rounding error.
 _ROUNDING = 1e-13
 # What the Python around a pass over the rows, and a new quadratic model, is reckoned to cost.
 _PASS_WORK, _MODEL_WORK = 150_000, 200_000
@@ -45,7 +47,10 @@ def _turned(cones: Cones, before: State, after: State) -> Bools:
 
 
 class LikelihoodProblem(Problem):
-    """``data`` has the prior weights. The outcome's block holds the intercepts, negated."""
+    """The mean deviance plus a penalty.
+
+    ``data`` has the prior weights. The outcome's block holds the intercepts, negated.
+    """
 
     _most_steps = _MOST_STEPS
 
@@ -93,12 +98,12 @@ class LikelihoodProblem(Problem):
         return other.copy()
 
     def sums(self, coef: Floats, depth: Depth) -> Sums:
-        found = self.likelihood.sums(coef, depth)
+        sums = self.likelihood.sums(coef, depth)
         self.work += self._pass_work
         if depth == Depth.CURVATURE:
             pairs = self._nonzeros / 6 if len(self.data.gram) else 1
             self.work += self.n_rows * self._nonzeros * (2 + pairs)
-        return found
+        return sums
 
     def spread(self, coef: Floats) -> float:
         """About the standard deviation of the Σβφ that these coefficients give."""
@@ -125,7 +130,7 @@ class LikelihoodProblem(Problem):
         return kept[0]
 
     def _start(self, state: State) -> State:
-        """Centred, and with intercepts that suit these rows' classes."""
+        """The ``state`` centred, and with intercepts that suit these rows' classes."""
         count, size = self.intercepts.count, self.sizes[0]
         coef = self.centre(state.coef)
         intercepts: Floats = (
@@ -138,20 +143,25 @@ class LikelihoodProblem(Problem):
         return state._replace(coef=coef)
 
     def paid(self, state: State, cones: Cones, penalty: Penalty) -> float:
+        """The penalty at ``state``, with the prices within its terms."""
         norms = state.norm[1:]
         paid = float(norms @ (penalty.lasso[1:] + penalty.ridge[1:] * norms))
         return paid + within_price(self.layout, cones, state.coef)
 
     def is_sane(self, step: Step, damping: float = 0.0) -> bool:
-        """Where the curvature has vanished, a step can be of any size and still look short.
+        """Whether a step is short enough to try.
 
-        A step that stays long under heavy ``damping`` is only the way into the cones.
+        Where the curvature has vanished, a step can be of any size and still look short. But one
+        that stays long under heavy ``damping`` is only the way into the cones.
         """
         change = self.spread(step.state.coef - step.start) / max(damping, 1.0)
         return change <= max(_LONGEST_STEP, self.spread(step.start)) < _RUNAWAY
 
     def minimize(self, state: State, cones: Cones, penalty: Penalty, settings: Settings) -> Point:
-        """A step that fails is damped, not shortened, which keeps every point within the cones."""
+        """Take Newton steps from ``state``, which is updated in place.
+
+        A step that fails is damped, not shortened, which keeps every point within the cones.
+        """
         by_prior = in_prior_metric(cones, penalty)
         inner, tol, slack = (
             settings._replace(tol=settings.tol / 10),
@@ -182,14 +192,14 @@ class LikelihoodProblem(Problem):
                 at, converged = step.state, step.converged
                 objective = step.deviance(sums) + paid
                 break
-            found = None
+            trial = None
             if is_sane and self.intercepts.are_ordered(-step.state.coef):
                 stale = (last and rate > _SLOW) or self._drift(step.state.coef) > _MOST_DRIFT
-                found = self.sums(step.state.coef, Depth.CURVATURE if stale else Depth.SCORES)
+                trial = self.sums(step.state.coef, Depth.CURVATURE if stale else Depth.SCORES)
             most = objective - paid if last else step.highest_deviance(sums)
-            if found is not None and found.deviance <= most + slack:
-                at, sums = step.state, self.keep_curvature(step.state.coef, found)
-                objective, last = found.deviance + paid, length
+            if trial is not None and trial.deviance <= most + slack:
+                at, sums = step.state, self.keep_curvature(step.state.coef, trial)
+                objective, last = trial.deviance + paid, length
                 damping = damping / 10 if damping > _LEAST_DAMPING**2 else 0.0
             elif last and (turned := _turned(cones, at, step.state)).any():
                 # The model prefers the other direction, and the likelihood does not.
@@ -198,8 +208,8 @@ class LikelihoodProblem(Problem):
                 damping = max(10 * damping, _LEAST_DAMPING)
             else:
                 sums = self.keep_curvature(at.coef, self.sums(at.coef, Depth.CURVATURE))
-        for part, own in zip(state, at, strict=True):
-            part[:] = own
+        for part, final in zip(state, at, strict=True):
+            part[:] = final
         self.may_separate |= sums.n_certain > 0
         return Point(state, objective / self.unit, converged)
 
@@ -209,6 +219,7 @@ class LikelihoodProblem(Problem):
         return self.minimize(point.state, cones, penalty, settings)
 
     def quadratic_at(self, coef: Floats, by_prior: Bools | bool) -> tuple[Quadratic, Sums]:
+        """The quadratic model and the sums at ``coef``. A pass is made unless they are at hand."""
         if not (
             self._curved and len(self._curved[1].score) and np.array_equal(self._curved[0], coef)
         ):

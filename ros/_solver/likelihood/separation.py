@@ -19,19 +19,19 @@ _FLAT, _NONE = 1e-6, 1e-13
 # At a finite optimum a further Newton step is negligible. Under separation it is about 1.
 _STILL_MOVING = 0.1
 _MOST_TRIALS = 40
-# The profile is followed until the rise is right to within this share.
+# The limit moves with the root of the rise, so this relative error is far below what is printed.
 _CLOSE = 1e-4
 
 
 def flat_directions(
     problem: Problem, model: Quadratic, score: Floats, coef: Floats, blocks: Ints
 ) -> Floats:
-    """As rows of coefficients: the functions of ``blocks`` that the rows do not hold finite."""
+    """The functions of ``blocks`` along which the fit is infinite, as rows of coefficients."""
     face, flat = problem.face(coef, blocks), _FLAT * math.sqrt(max(problem.unit, 1.0))
     if face.size > MAX_FACE_SIZE:
         # Only single categories are looked at. One uneven mix of them stands for them all.
-        own = np.isin(np.arange(len(problem.sizes)), blocks).repeat(problem.sizes)
-        apart = own & (problem.data.mass > 0) & (model.category_curvature() < flat)
+        listed = np.isin(np.arange(len(problem.sizes)), blocks).repeat(problem.sizes)
+        apart = listed & (problem.data.mass > 0) & (model.category_curvature() < flat)
         mix = apart * np.random.default_rng(0).uniform(1, 2, len(coef))
         return np.asarray(mix[None][: int(apart.any())])
     axes = whitener(face.covariance, face.scale)
@@ -53,26 +53,29 @@ class Tilted(Likelihood):
         self.family, self.cases = likelihood.family, likelihood.cases
 
     def sums(self, coef: Floats, depth: Depth) -> Sums:
-        found = self._likelihood.sums(coef, depth)
-        deviance = found.deviance + float(self._tilt @ coef)
-        own = found.intercept_score + self._tilt[: len(found.intercept_score)] / 2
-        return found._replace(
-            deviance=deviance, score=found.score - self._tilt / 2, intercept_score=own
+        untilted = self._likelihood.sums(coef, depth)
+        deviance = untilted.deviance + float(self._tilt @ coef)
+        intercept_score = untilted.intercept_score + self._tilt[: len(untilted.intercept_score)] / 2
+        return untilted._replace(
+            deviance=deviance,
+            score=untilted.score - self._tilt / 2,
+            intercept_score=intercept_score,
         )
 
 
 class _Trial(NamedTuple):
     tilt: float
-    share: float  # of the rise that is sought
-    value: float  # of the contrast
+    share: float  # the rise here, over the rise that is sought
+    value: float  # the contrast's value here
 
 
 def profile_limit(
     solve_tilted: Callable[[State, float], Point], state: State, contrast: Floats, rise: float
 ) -> float:
-    """Each tilt gives a point of the profile likelihood. This finds the one that has risen enough.
+    """The value of ``contrast`` at which the profile deviance has gone up by ``rise``.
 
-    It is minus infinity if the data do not bound the contrast on this side either.
+    Each tilt gives one point of the profile. The limit is minus infinity if the data do not bound
+    the contrast on this side either.
     """
     least, amount = solve_tilted(state, 0.0).objective, rise / float(np.abs(contrast).max()) / 4
     low, high = _Trial(0.0, 0.0, float(contrast @ state.coef)), None

@@ -17,12 +17,15 @@ from ros._common.typing import Floats
 from ros._kernels.structures import MONOTONE, State
 from ros._solver.descent.problem import Problem
 
+# The number of pieces that a proof needs grows exponentially with the outcome's dimension.
 MOST_DIMENSIONS = 12
 # What the Python around a piece's bound, and around an edge's fit, is reckoned to cost.
 _PIECE_WORK, _EDGE_WORK = 60_000, 200_000
 
 
 class Edge(NamedTuple):
+    """One ray of a piece of the outcome's cone."""
+
     point: Floats  # a unit function of the outcome, in orthonormal coordinates
     state: State  # the best fit to it
     gain: float  # the root of 1 less a lower bound on that fit's objective
@@ -77,8 +80,8 @@ def bisect(
             )
         for gone in (a, b):
             half = [middles[a, b] if i == gone else i for i in piece]
-            own = _lower_bound([edges[i] for i in half], excess)
-            heapq.heappush(heap, (max(own, bound), next(order), half))
+            half_bound = _lower_bound([edges[i] for i in half], excess)
+            heapq.heappush(heap, (max(half_bound, bound), next(order), half))
         problem.work += 2 * _PIECE_WORK
     return heap[0][0]
 
@@ -99,9 +102,10 @@ def _first_pieces(problem: Problem, axes: Floats) -> tuple[Floats, list[list[int
 
 
 def _lower_bound(edges: list[Edge], excess: float) -> float:
-    """Between unit edges, a unit function is a mix whose weights sum to more than 1.
+    """A lower bound on the objective within the piece that ``edges`` span.
 
-    For each unit of that surplus, the root gain grows by up to ``excess`` more than in proportion.
+    Between unit edges, a unit function is a mix whose weights sum to more than 1. For each unit of
+    that surplus, the root gain grows by up to ``excess`` more than in proportion.
     """
     from scipy.optimize import nnls
 

@@ -15,11 +15,13 @@ from ros._solver.design.within import bounded_blocks, is_bounded
 from ros._solver.likelihood.reweighting import LikelihoodProblem
 from ros._solver.search.dual_bounds import DualBounds
 
-# The squared distance from its cone below which a freed term counts as monotone.
+# A freed term's squared distance from its cone is a difference of variances, so this is rounding.
 _MONOTONE = 1e-12
 
 
 class _Node(NamedTuple):
+    """A choice of directions for some of the open terms. The others are free."""
+
     cones: Cones
     start: State  # the parent's solution
     bound: float  # no choice of directions below the node has a lower objective

@@ -18,10 +18,13 @@ from ros._solver.descent.face import Face
 from ros._solver.descent.problem import Problem
 from ros._solver.design.linalg import SINGULAR
 
+# What the Python around one node's projection is reckoned to cost.
 _NODE_WORK = 60_000
 
 
-class Verdict(NamedTuple):
+class CorrelationCheck(NamedTuple):
+    """Whether it is proved that no functions of the two sides correlate above some r."""
+
     proved: bool
     better: Floats | None = None  # coefficients that would beat r, if some were found
 
@@ -67,29 +70,29 @@ class Canonical:
         return [w @ columns[self._owner == k] for k, w in enumerate(self._face.whiteners)]
 
     def _constraints(self, root: list[Floats]) -> tuple[list[Floats], list[Floats]]:
-        """Rows a with a · y ≥ 0: those that always hold, and each open term's if it rises."""
+        """The rows a of constraints a · y ≥ 0: first the fixed ones, then each open term's rise."""
         layout, cones = self._problem.layout, self._problem.cones
         always: list[Floats] = []
         undecided: list[Floats] = []
-        for k, own in enumerate(root):
-            steps, direction = np.diff(own[: layout.ordered[k]], axis=0), cones.direction[k]
+        for k, block in enumerate(root):
+            steps, direction = np.diff(block[: layout.ordered[k]], axis=0), cones.direction[k]
             if cones.kind[k] == MONOTONE:
                 (always if direction else undecided).append((direction or 1) * steps)
             elif cones.kind[k] == TRENDING:
-                always.append(direction * self._problem.trend(own.T)[None])
+                always.append(direction * self._problem.trend(block.T)[None])
             if cones.within is not None and cones.within.shape[k]:
                 runs = np.diff(cones.within.positions[layout.start[k] :][: layout.ordered[k]])
                 bends = steps[1:] * runs[:-1, None] - steps[:-1] * runs[1:, None]
                 always.append(cones.within.shape[k] * bends)
         return always, undecided
 
-    def verdict(self, r: float, limit: float) -> Verdict | None:
+    def check(self, r: float, limit: float) -> CorrelationCheck | None:
         """Whether nothing correlates above ``r``. None if this argument cannot tell."""
         from scipy.optimize import nnls
 
         rho, problem = np.append(self.correlations, [0.0, 0.0]), self._problem
         if rho[0] <= r:
-            return Verdict(True)
+            return CorrelationCheck(True)
         if rho[1] >= r * (1 - 1e-6) or not self.is_regular:
             return None
         columns, share = self._root(r)
@@ -116,11 +119,11 @@ class Canonical:
                     return None
             if share * (y @ y) <= 1.0:
                 continue
-            steps = {i: own @ y for i, own in enumerate(undecided) if i not in directions}
+            steps = {i: block @ y for i, block in enumerate(undecided) if i not in directions}
             against = {i: min(s.clip(min=0).sum(), -s.clip(max=0).sum()) for i, s in steps.items()}
             if max(against.values(), default=0.0) <= 1e-12:
-                return Verdict(False, np.concatenate([own @ y for own in root]))
+                return CorrelationCheck(False, np.concatenate([block @ y for block in root]))
             worst = max(against, key=against.__getitem__)
             nearer = 1 if steps[worst].sum() >= 0 else -1
             waiting += [(half, directions | {worst: sign}) for sign in (-nearer, nearer)]
-        return Verdict(True)
+        return CorrelationCheck(True)

@@ -13,7 +13,7 @@ inequality, row by row, gives a plane that is nowhere above F:
 
 F is convex, so it also lies above its tangent at any point, and above any weighted mean of the two
 planes. A Newton step is least squares within the cones, and its end also minimises the penalty plus
-the model's own tangent there. With δ chosen to give our plane that slope, its value at the step's
+the model's own tangent there. With δ chosen to give this plane that slope, its value at the step's
 end, plus the penalty, is a bound.
 
 An anchor alone often closes a node with no pass. But a spline's few outer rows can move very far
@@ -122,7 +122,7 @@ class DualBounds:
         self._problem.keep_curvature(self._best.tangent.state.coef, self._best.tangent.sums)
 
     def _find_root(self, settings: Settings) -> _Anchor:
-        """Along a path, the root for the last penalty is near enough, or a good start."""
+        """Anchor near the widest cones' optimum. Along a path, the last root often still serves."""
         problem, root = self._problem, self._best
         if problem.relaxed_optimum:
             state, sums = problem.relaxed_optimum

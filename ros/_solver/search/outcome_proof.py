@@ -19,7 +19,7 @@ _MOST_IMPROVEMENTS = 20
 
 
 class OutcomeProof:
-    """``best`` only improves, and ``bound`` on the objective only rises."""
+    """A proof in progress. Its ``best`` point only improves, and its ``bound`` only rises."""
 
     def __init__(self, problem: Problem, penalty: Penalty, settings: Settings, best: Point) -> None:
         self._problem, self._penalty, self._settings = problem, penalty, settings
@@ -33,12 +33,15 @@ class OutcomeProof:
         return self.bound >= self.best.objective - 2 * OUTCOME_GAP
 
     def _descend_from(self, state: State) -> bool:
-        found = self._problem.minimize(state, self._problem.cones, self._penalty, self._settings)
-        before, self.best = self.best, better(self.best, found)
+        """Descend from ``state``, and return whether that improved on the best point."""
+        candidate = self._problem.minimize(
+            state, self._problem.cones, self._penalty, self._settings
+        )
+        before, self.best = self.best, better(self.best, candidate)
         return self.best is not before
 
     def by_canonical_correlations(self, limit: float) -> None:
-        """Under a lasso or prices, these give only a weak bound."""
+        """Raise the bound by canonical correlations, which say little under a lasso or prices."""
         problem, size = self._problem, len(self._problem.diagonal)
         if self._canonical is None:
             cost = problem.space.newton_work(size) / 2 + size**3
@@ -50,21 +53,22 @@ class OutcomeProof:
             self.bound = max(self.bound, 1.0 - self._correlation**2)
         for _ in range(0 if self._priced else _MOST_IMPROVEMENTS):
             goal = self.best.objective - OUTCOME_GAP
-            verdict = self._canonical.verdict(math.sqrt(max(1.0 - goal, GAP)), limit)
-            if verdict is None:
+            check = self._canonical.check(math.sqrt(max(1.0 - goal, GAP)), limit)
+            if check is None:
                 return
-            if verdict.better is None:
+            if check.better is None:
                 self.bound = max(self.bound, goal)
                 return
-            outcome = verdict.better[: problem.sizes[0]]
+            outcome = check.better[: problem.sizes[0]]
             scale = np.sqrt(problem.outcome_covariance(outcome, outcome))
             start = problem.empty_state()
-            start.coef[:] = problem.centre(verdict.better) / scale
+            start.coef[:] = problem.centre(check.better) / scale
             start.norm.fill(1.0)  # so that every term is in the working set
             if not self._descend_from(start):
                 return
 
     def by_bisection(self, limit: float) -> None:
+        """Raise the bound by halving pieces of the outcome's cone, until the work is spent."""
         problem, penalty, settings = (
             self._problem,
             self._penalty,

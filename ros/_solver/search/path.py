@@ -36,12 +36,16 @@ def walk(problem: Problem, grid: Grid, settings: Settings) -> Iterator[tuple[int
     budget = BUDGET * min(_BUDGETS_PER_GRID / len(grid.lasso), 1.0)
     for _, run in groupby(np.lexsort((-grid.lasso, -grid.ridge)).tolist(), grid.ridge.item):
         positions = list(run)
-        own = grid.settings(positions[0], settings)
-        solution = solve(problem, own, head.copy() if head else None, budget=budget)
+        at_point = grid.settings(positions[0], settings)
+        solution = solve(problem, at_point, head.copy() if head else None, budget=budget)
         head, recent = solution.state, RecentSolutions.empty(len(solution.state.coef))
         yield positions[0], solution
         for i in positions[1:]:
-            solved, own, start = own.lasso, grid.settings(i, settings), solution.state.copy()
-            extrapolate_path(recent, solved, start, own.lasso)
-            solution = solve(problem, own, start, budget=budget)
+            solved, at_point, start = (
+                at_point.lasso,
+                grid.settings(i, settings),
+                solution.state.copy(),
+            )
+            extrapolate_path(recent, solved, start, at_point.lasso)
+            solution = solve(problem, at_point, start, budget=budget)
             yield i, solution

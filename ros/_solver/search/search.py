@@ -23,20 +23,21 @@ SEARCHES = ("auto", "exhaustive", "local")
 
 # The work that search="auto" may spend on branching, and again on reversing single terms.
 BUDGET = 1_500_000_000
+# A first attempt at that proof is kept cheap, since further starts may yet find a better point.
 _QUICK_PROOF = BUDGET / 10
-# Of the search's work. With it, a proof for a transformed outcome at most doubles a fit's time.
+# A transformed outcome's proof may add this share of the search's work, so it never doubles a fit.
 _PROOF_SHARE = 0.7
 
 
 class Solution(NamedTuple):
-    """The best point found."""
+    """The best point that the search reached, and what is known of it."""
 
     state: State
     objective: float
     converged: bool
     gap: float  # how much lower the objective might go: 0 if that is proved, NaN with no bound
-    damped: Ints = NO_BLOCKS  # those that the last check gave a small ridge
-    separated: Ints = NO_BLOCKS  # those whose coefficients grow without end
+    damped: Ints = NO_BLOCKS  # the blocks that the last check gave a small ridge
+    separated: Ints = NO_BLOCKS  # the blocks whose coefficients grow without end
 
     @property
     def proved(self) -> bool:
@@ -146,11 +147,11 @@ def _prove_outcome(
     proof, first = OutcomeProof(problem, penalty, settings, best), problem.work - begun
     proof.by_canonical_correlations(problem.work + min(_QUICK_PROOF, budget))
     if not proof.is_complete:
-        before, found, exhaustive = problem.work, proof.best, settings.search == "exhaustive"
-        proof.best = _try_outcomes(problem, found, penalty, settings, budget)
+        before, unsearched, exhaustive = problem.work, proof.best, settings.search == "exhaustive"
+        proof.best = _try_outcomes(problem, unsearched, penalty, settings, budget)
         share = _PROOF_SHARE * (first + problem.work - before)
         limit = problem.work + (budget if exhaustive else min(share, budget))
-        if exhaustive or proof.best.objective < found.objective:
+        if exhaustive or proof.best.objective < unsearched.objective:
             proof.by_canonical_correlations(limit)
         if not proof.is_complete:
             proof.by_bisection(limit)
@@ -158,7 +159,7 @@ def _prove_outcome(
 
 
 def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
-    """For each weighting, what ``solve`` gives with ``afresh`` and the local search."""
+    """Solve each weighting as ``solve`` would with ``afresh`` and the local search."""
     penalty = settings.penalty(batch.layout)
     best = batch.minimize(warm, batch.cones, penalty, settings)
     if batch.transforms_outcome or batch.has_open_directions:
@@ -170,8 +171,8 @@ def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
             best.take(fresh, improves(best, fresh))
         if batch.transforms_outcome and not is_bounded(batch.cones):
             no_terms = ~best.state.norm[:, 1:].any(axis=1)
-            for kept, found in zip(best.state, empty, strict=True):
-                kept[no_terms] = found[no_terms]
+            for kept, replacement in zip(best.state, empty, strict=True):
+                kept[no_terms] = replacement[no_terms]
     errors = rounding_error(batch, best.state.coef)
     for i in np.flatnonzero(needs_repair(batch, best, errors, penalty)).tolist():
         problem = batch.problem(i)
@@ -182,7 +183,7 @@ def solve_batch(batch: Batch, settings: Settings, warm: State) -> Points:
 
 
 def largest_lasso(problem: Problem, settings: Settings) -> float:
-    """The least lasso penalty that keeps every penalised term at zero, beside the others' fit."""
+    """The least lasso penalty that keeps every penalised term at zero, once the rest are fitted."""
     factor = problem.layout.penalty_factor
     penalised = np.flatnonzero(factor[1:]) + 1
 
@@ -195,10 +196,10 @@ def largest_lasso(problem: Problem, settings: Settings) -> float:
                 break
         return state.score
 
-    found = np.max([scores(s) for s in (problem.empty_state(), *outcome_starts(problem))], axis=0)
+    highest = np.max([scores(s) for s in (problem.empty_state(), *outcome_starts(problem))], axis=0)
     if problem.transforms_outcome:
-        found = np.max([found, *map(scores, single_term_starts(problem, found))], axis=0)
-    return 2.0 * float(np.max(found[penalised] / factor[penalised], initial=0.0))
+        highest = np.max([highest, *map(scores, single_term_starts(problem, highest))], axis=0)
+    return 2.0 * float(np.max(highest[penalised] / factor[penalised], initial=0.0))
 
 
 def _fit_linearly(problem: Problem | Batch, state: State, penalty: Penalty) -> State:
@@ -231,11 +232,11 @@ def _try_outcome_starts(
     for start in starts():
         if problem.work > limit:
             break
-        found = _from_linear_start(problem, start, penalty, problem.affordable(limit, settings))
-        scores = np.maximum(scores, found.state.score)
-        if found.objective < best.objective - GAP and not found.converged:
-            found = problem.minimize(found.state, problem.cones, penalty, settings)
-        best = better(best, found)
+        candidate = _from_linear_start(problem, start, penalty, problem.affordable(limit, settings))
+        scores = np.maximum(scores, candidate.state.score)
+        if candidate.objective < best.objective - GAP and not candidate.converged:
+            candidate = problem.minimize(candidate.state, problem.cones, penalty, settings)
+        best = better(best, candidate)
     return best
 
 
@@ -253,10 +254,10 @@ def _try_reversals(
             state = best.state.copy()
             reversed_cones = directed(problem.cones, k, -state.sign[k])
             problem.minimize(state, reversed_cones, penalty, problem.affordable(limit, roughly))
-            found = problem.minimize(
+            candidate = problem.minimize(
                 state, problem.cones, penalty, problem.affordable(limit, settings)
             )
-            if found.converged:
-                best = better(best, found)
+            if candidate.converged:
+                best = better(best, candidate)
         if best is before:
             return best
