@@ -14,9 +14,10 @@ from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.expected import learn_link
 from ros._fit.fitted import Fitted
 from ros._fit.row_scores import informative_cases, pearson_dispersion
+from ros._inference.averages.columns import find_units
 from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
-from ros._inference.averages.support import Support, find_support
+from ros._inference.averages.support import ColumnUnits, Support, find_support
 from ros._inference.tests.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
 from ros._inference.tests.verdicts import TooMuchWorkError
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
@@ -69,6 +70,7 @@ class Analysis:
     link: Link | None = None
     scatter: Scatter | None = None
     supports: dict[int, Support] = field(default_factory=dict)
+    column_units: dict[str, ColumnUnits | None] = field(default_factory=dict)
     saved_margins: dict[int, SavedMargins] | None = None
     saved_settings: dict[str, Floats] = field(default_factory=dict)
     cov_type: str = "nonrobust"
@@ -250,6 +252,12 @@ class Analysis:
             self.supports[k] = find_support(self.rows("An effect").sample, k)
         return self.supports[k]
 
+    def get_column_units(self, name: str) -> ColumnUnits | None:
+        """None if the column cannot be set, as in a model that was saved without its units."""
+        if name not in self.column_units and self.sample:
+            self.column_units[name] = find_units(self.interactions, self.sample, name)
+        return self.column_units.get(name)
+
     def get_scatter(self) -> Scatter:
         if self.scatter is None:
             sample, state = self.rows("An interval for a new row")
@@ -284,7 +292,7 @@ class Analysis:
 
     @cached_property
     def interactions(self) -> Interactions:
-        return Interactions(self.fitted, self.get_support)
+        return Interactions(self.fitted, self.get_support, self.get_column_units)
 
     @property
     def clustered(self) -> bool:

@@ -32,11 +32,28 @@ def knots_in_one_tail(terms: Collection[str]) -> str:
 
 
 @notice(FitWarning)
-def column_in_several_terms(column: str, terms: Collection[str]) -> str:
+def column_in_several_terms(column: str, terms: Collection[str], can_be_set: bool) -> str:
+    remedy = (
+        f"ask for the effects of {column!r} itself"
+        if can_be_set
+        else "write a curve as spl() and a product as a * b"
+    )
     return (
         f"{column!r} is in several terms ({listing(terms)}). Each is varied while the others stay "
-        "as they are, so none has the column's whole effect. For that, write a curve as spl() and "
-        "a product as a * b."
+        f"as they are, so none has the column's whole effect. For that, {remedy}."
+    )
+
+
+@notice(FitWarning)
+def offset_held_fixed(term: str, option: str, column: str, can_be_set: bool) -> str:
+    remedy = (
+        f"ask for the effects of {column!r} itself"
+        if can_be_set
+        else f"average predict() over data in which you have set {column!r}"
+    )
+    return (
+        f"{column!r} is also the {option}, which stays as it was observed while {term!r} is "
+        f"varied. To change both, {remedy}."
     )
 
 
@@ -58,10 +75,24 @@ def separated_means(terms: Collection[str]) -> str:
 
 
 @notice(UsageWarning)
-def beyond_fitted_range(option: str, term: str, ends: Iterable[object]) -> str:
+def beyond_fitted_range(option: str, term: str, ends: Iterable[object], curve: str) -> str:
+    effect = "its effect" if curve == term else f"the effect of {curve!r}"
     return (
         f"{option} has values of {term!r} beyond those fitted ({' to '.join(map(str, ends))}), "
-        "where its effect is constant."
+        f"where {effect} is constant."
+    )
+
+
+@notice(UsageWarning)
+def far_outside_fitted_range(option: str, term: str, ends: Iterable[object], column: str) -> str:
+    remedy = (
+        "Check their units."
+        if column == term
+        else f"To give values in the units of {column!r}, name that column in place of the term."
+    )
+    return (
+        f"{option} has values of {term!r} far outside those fitted "
+        f"({' to '.join(map(str, ends))}), where the data say nothing. {remedy}"
     )
 
 

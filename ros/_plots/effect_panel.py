@@ -95,11 +95,16 @@ def _draw_infinite(
 
 def _title(request: Request, analysis: Analysis) -> str:
     fitted, name = analysis.fitted, request.scaling.label
-    term, joint = fitted.scalings[request.block], name in analysis.interactions.uses
-    level = "averaged" if joint and not request.given else shorten(term.describe(), 24)
+    interactions, term = analysis.interactions, fitted.scalings[request.block]
+    level = shorten(term.describe(), 24)
+    if interactions.partners(name) and not request.given:
+        level = "averaged"
+    elif expressions := interactions.expressions(name):
+        alone = len({use.scaling.label for use in interactions.readers(name)}) == 1
+        level = shorten(f"as {expressions[0]}", 24) if alone else "all its terms"
     if term.label in fitted.unidentified:
         return f"{level}, not identified"
-    if not fitted.betas[analysis.interactions.blocks([name]) if joint else request.block].any():
+    if not fitted.betas[interactions.blocks([name]) or request.block].any():
         return f"{level}, not in the model"
     reference = shorten(value_text(name_rows(request)[1][0]), 18)
     return f"{level}, against {'its mean' if request.reference is None else reference}"

@@ -13,7 +13,7 @@ from ros._common.options import check_flag, check_share
 from ros._common.typing import Bools
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.averages.margins import saved_points
+from ros._inference.averages.margins import curve_points, saved_points
 from ros._inference.effects.effect_cautions import warn_of_effects
 from ros._inference.effects.effects import TermEffects, check_scale, estimate_term
 from ros._inference.effects.infinite_effects import commonest_finite
@@ -21,6 +21,7 @@ from ros._inference.effects.requests import (
     MEAN,
     Asked,
     Request,
+    default_terms,
     find_terms,
     is_mean,
     make_request,
@@ -61,7 +62,7 @@ def _request(analysis: Analysis, asked: Asked, at: Any, reference: Any, tabulate
     """Every category or the whole curve, unless the user chose the values."""
     k, name, _ = asked
     scaling, support = (request := make_request(analysis, k, name)).scaling, request.support
-    joint, separation = name in analysis.interactions.uses, analysis.get_separation()
+    joint, separation = name in analysis.interactions, analysis.get_separation()
     if separation and separates(analysis, name) and is_mean(scaling, reference):
         # Its mean is infinite.
         base = (
@@ -77,22 +78,25 @@ def _request(analysis: Analysis, asked: Asked, at: Any, reference: Any, tabulate
         return request
     if at is not None:  # so many values of a number stand for a stretch of its curve
         return request._replace(points=np.unique(request.points), values=None)
-    points = saved_points(scaling, support, joint=joint and tabulated)
-    if not (support.by_category or tabulated):
+    if tabulated:
+        points = curve_points(analysis.interactions, scaling, support)
+        return request._replace(points=points, slope=False)
+    points = saved_points(scaling, support)
+    if not support.by_category:
         grid = scaling.basis.grid() if scaling.is_rating else scaling.grid()
         points = np.union1d(points, grid[thin(len(grid), _CURVE_POINTS)])
         if request.reference is not None:
             points = np.union1d(points, [request.reference])
-    return request._replace(points=points, slope=False)
+    return request._replace(points=analysis.interactions.where_defined(name, points), slope=False)
 
 
-def _chosen(analysis: Analysis, terms: Any) -> tuple[list[Asked], str]:
+def _chosen(analysis: Analysis, terms: Any, *options: Any) -> tuple[list[Asked], str]:
     """Unless a user turned it round, an interaction has a number on its horizontal axis."""
     fitted = analysis.fitted
     if terms is not None:
         return find_terms(analysis, terms), ""
     chosen, note = choose_terms(fitted.labels, fitted.term_betas, None, MOST_PANELS + 1)
-    return [numbers_first(analysis, i + 1) for i in chosen], note
+    return default_terms(analysis, [numbers_first(analysis, i + 1) for i in chosen], *options), note
 
 
 def _label(fitted: Fitted, scale: str, classes: list[int] | None) -> str:
@@ -126,7 +130,7 @@ def plot_effects(
 ) -> Figure:
     fitted, alpha = analysis.fitted, check_share("alpha", alpha)
     scale, simultaneous = check_scale(fitted, scale), bool(check_flag("simultaneous", simultaneous))
-    (asked, note), outcome = _chosen(analysis, terms), fitted.outcome.scaling
+    (asked, note), outcome = _chosen(analysis, terms, at, reference), fitted.outcome.scaling
     asked, ats, references = read_options(analysis, asked, at, reference)
     tabulated = analysis.margins(scale, None).is_tabulated
     requests = [

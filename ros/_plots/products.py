@@ -34,7 +34,7 @@ _MOST_GROUPS = 7
 
 def is_surface(analysis: Analysis, asked: Asked) -> bool:
     margins = analysis.fitted.scalings[asked.block].margins
-    if len(margins) != 2 or len(asked.others) != 1:
+    if len(margins) != 2 or {margin.label for margin in margins} != {asked.varied, *asked.others}:
         return False
     own = analysis.interactions.joint_support(asked.block).margins
     named = any(analysis.interactions.scaling(margin.label).labels for margin in margins)
@@ -61,7 +61,8 @@ def has_rows(analysis: Analysis, name: str, given: Sequence[Given], points: Floa
     k = interactions.product_of([name, *(own.name for own in given)]) if given else None
     if k is None or len(margins := analysis.fitted.scalings[k].margins) != 2:
         return np.ones(len(points), bool)
-    support, j = interactions.joint_support(k), int(margins[1].label == name)
+    support = interactions.joint_support(k)
+    j = int(interactions.setters(k, {name: 0.0})[0] is None)  # the margin that is varied
     if support.margins[j].by_category or not support.margins[1 - j].by_category:
         return np.ones(len(points), bool)
     point = convert(np.array([given[0].point]), interactions.scaling(given[0].name), margins[1 - j])

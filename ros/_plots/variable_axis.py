@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ros._common.typing import Floats
 from ros._inference.analysis import Analysis
+from ros._inference.averages.columns import observed_values
 from ros._outcomes.naming import value_text
 from ros._plots.canvas import PLAIN, Panels, guide, ink, shorten_apart, thin
 from ros._scaling.basis import Steps
@@ -183,11 +184,13 @@ def panels_for(ax: Any, axes: list[VariableAxis]) -> Panels:
 
 
 def draw_rug(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int, scaling: Scaling) -> None:
-    """Of the variable that ``scaling`` has in term ``k``."""
+    """Of the variable that ``scaling`` has in term ``k``, or of a column that the term reads."""
     if analysis.sample is None or axis.categories:
         return
-    units = analysis.sample.excerpt.units(k)
-    for j, margin in enumerate(analysis.fitted.scalings[k].margins):
+    rows, term = analysis.sample.excerpt, analysis.fitted.scalings[k]
+    in_term = scaling.label in term.variables
+    units = rows.units(k) if in_term else observed_values(rows, scaling.label)
+    for j, margin in enumerate(term.margins):
         if margin.label == scaling.label:
             scaling, units = margin, margin.to_units(units[:, j])
     units = np.sort(units[~np.isnan(units)])

@@ -10,9 +10,9 @@ from ros._common.errors import listing
 from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
 from ros._inference.effects.effect_cautions import doubts_of_terms, why_probabilities_mislead
-from ros._inference.effects.effects import check_scale, estimate_effects
-from ros._inference.effects.requests import Request, name_points, name_rows
-from ros._inference.effects.short_effects import short_requests
+from ros._inference.effects.effects import check_scale, estimate_effects, title_of
+from ros._inference.effects.requests import Request, default_terms, name_points, name_rows
+from ros._inference.effects.short_effects import numbers_first, short_requests
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._outcomes.naming import shown_classes, value_text
 from ros._outcomes.outcome import Outcome
@@ -85,13 +85,15 @@ def effect_table(
         names = [value_text(name, 6) for name in name_points(outcome, outcome.grid()[classes])]
     requests: list[Request] = []
     cut, room = [], _MOST_ROWS
-    for k in np.argsort(-np.abs(fitted.betas) * known, kind="stable")[: known.sum()].tolist():
-        own, is_cut = short_requests(analysis, k)
+    blocks = np.argsort(-np.abs(fitted.betas) * known, kind="stable")[: known.sum()].tolist()
+    terms = default_terms(analysis, (numbers_first(analysis, k) for k in blocks))
+    for term in terms:
+        own, is_cut = short_requests(analysis, term)
         room -= sum(len(request.points) + request.slope for request in own) * len(classes)
         if room < 0 and requests:
             break
         requests += own
-        cut += [fitted.scalings[k].label] * is_cut
+        cut += [fitted.scalings[term.block].label] * is_cut
     margins, rows = analysis.margins(scale, bootstrap), []
     figures = _ratios if margins.ratios else _figures
     shown_as = variable_titles(fitted, _LONGEST_TITLE)
@@ -101,7 +103,7 @@ def effect_table(
         shown = [found.effect] + ([] if margins.draws is None else [found.lower, found.upper])
         for i, pair in enumerate(zip(*name_rows(request), strict=True)):
             for j, name in zip(classes, names, strict=True):
-                labels = [shown_as[request.scaling.label], _contrast(*pair) + given]
+                labels = [title_of(request, shown_as), _contrast(*pair) + given]
                 labels += [name] * (len(classes) > 1)
                 rows.append(labels + figures([float(values[i, j]) for values in shown]))
     headers = ["", "contrast"] + ["class"] * (len(classes) > 1)
@@ -111,7 +113,7 @@ def effect_table(
     aligns = "l" * len(headers) + "r" * len(numbers)
     title = _title(fitted.outcome, shown_as[outcome.label], names)
     table = TextTable(rows, aligns, headers + numbers, title)
-    notes = [_note(analysis, int(known.sum()) - len({own.block for own in requests}), cut)]
+    notes = [_note(analysis, len(terms) - len({own.block for own in requests}), cut)]
     notes += [
         doubt.text for doubt in doubts_of_terms(analysis, requests, margins.draws is not None)
     ]
@@ -138,6 +140,8 @@ def _note(analysis: Analysis, n_left_out: int, cut: list[str]) -> str:
     note += ", and is averaged over the rows." if fitted.outcome.learns_link else "."
     if analysis.interactions.uses:
         note += " It is averaged over any interacting variable whose value is not stated."
+    if any(map(analysis.interactions.offsets, filter(None, fitted.offsets.values()))):
+        note += " A ratio leaves out what a term does as the offset or exposure."
     if fitted.separated:
         note += (
             " A ratio of inf or 0 has no finite estimate; its interval is the profile likelihood's."

@@ -374,6 +374,8 @@ class ROSResults:
         terms : str or sequence of str, optional
             By default all. ``"a:b"`` gives the effect of ``a`` at values of ``b``, ``"b:a"`` the
             reverse, and ``"a"`` its average. A term with ``by`` has an effect in each group.
+            A column, such as ``"x"`` for ``np.log(x)`` or ``x + I(x**2)``, is set in its own units
+            in every term that reads it.
         at : dict, optional
             The values of some terms. By default every category, or a number's 10th, 25th, 50th,
             75th and 90th percentiles. A ``lin`` term has one row, per unit. Values of a variable
@@ -386,6 +388,7 @@ class ROSResults:
             ``"response"``, the default for least squares, is the change in the expected outcome, or
             in each class's probability, averaged over the fitted rows. ``"linear"`` is the change
             in Σβφ. ``"ratio"``, the default for a family, is an odds ratio or a rate ratio.
+            If a column is also the offset or exposure, only ``"response"`` includes that change.
         alpha : float, default 0.05
             One minus the confidence level.
         simultaneous : bool, default False
@@ -424,7 +427,7 @@ class ROSResults:
         Parameters
         ----------
         terms : str or sequence of str, optional
-            As in :meth:`effects`.
+            As in :meth:`effects`. Setting a column also sets any offset or exposure that it is.
         at : dict, optional
             The values of some terms. By default every category, or five percentiles of a number.
         reference : dict, optional
@@ -917,7 +920,8 @@ class ROSResults:
         Parameters
         ----------
         terms : str or sequence of str, optional
-            What to draw. By default all, or the largest if there are many.
+            The terms or columns to draw, as in :meth:`effects`. By default all, or the largest if
+            there are many.
         ax : matplotlib.axes.Axes or sequence of them, optional
             Where to draw, one for each panel. By default, a new figure.
         at : dict, optional

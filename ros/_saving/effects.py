@@ -1,4 +1,4 @@
-"""What format 2 adds: the outcome's link, the terms' values and counts, and the draws."""
+"""What effects need in a file: the outcome's link, the terms' values and counts, and the draws."""
 
 import math
 import sys
@@ -9,8 +9,15 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.averages.margins import Margins, SavedMargins, saved_points
-from ros._inference.averages.support import QUANTILES, JointSupport, Support, has_slope, joint_shape
+from ros._inference.averages.margins import Margins, SavedMargins, curve_points, saved_points
+from ros._inference.averages.support import (
+    QUANTILES,
+    ColumnUnits,
+    JointSupport,
+    Support,
+    has_slope,
+    joint_shape,
+)
 from ros._inference.effects.effects import differences
 from ros._inference.effects.short_effects import usual_requests
 from ros._inference.uncertainty.bootstrap import Bootstrap
@@ -28,6 +35,7 @@ from ros._saving.values import (
     write_array,
     write_numbers,
 )
+from ros._saving.variables import read_variable, write_variable
 from ros._scaling.basis import Curve, Steps
 from ros._scaling.scaling import Scaling
 
@@ -59,19 +67,22 @@ def _needs_margins(fitted: Fitted) -> bool:
 
 
 def _alone(analysis: Analysis) -> list[int]:
-    """The terms whose variable is in no product."""
-    scalings, joint = analysis.fitted.scalings, analysis.interactions.uses
+    """The terms whose variable is not found by settings."""
+    scalings, joint = analysis.fitted.scalings, analysis.interactions
     return [k for k, own in enumerate(scalings) if k and own.variables[0] not in joint]
 
 
 def _settings(analysis: Analysis, margins: Margins) -> dict[str, Floats]:
     """What the usual effects of the other terms need."""
+    interactions = analysis.interactions
     if analysis.sample and _needs_margins(analysis.fitted):
-        for k in analysis.interactions.blocks(analysis.interactions.uses):
+        for k in interactions.blocks([*interactions.uses, *interactions.column_uses]):
             for request in usual_requests(analysis, k, _MOST_SETTINGS):
+                if request.scaling.label not in interactions:
+                    continue
                 differences(request, margins)
                 # A plot has every default value.
-                points = saved_points(request.scaling, request.support, joint=True)
+                points = curve_points(interactions, request.scaling, request.support)
                 if len(points) <= _MOST_SETTINGS:
                     base = request.support.reference if request.given else None
                     differences(request._replace(points=points, reference=base), margins)
@@ -92,6 +103,19 @@ def _write_support(own: Support) -> dict[str, Any]:
         "counts": write_numbers(own.counts),
         "clusters": None if own.clusters is None else write_numbers(own.clusters),
     }
+
+
+def _write_column(units: ColumnUnits) -> dict[str, Any]:
+    variable = write_variable(units.scaling, np.zeros(units.scaling.size), 0.0)
+    return {"variable": variable, "support": _write_support(units.support)}
+
+
+def _read_column(entry: Any, analysis: Analysis) -> None:
+    scaling = read_variable(entry["variable"])[0]
+    shared = scaling.label in analysis.interactions.column_uses
+    require(shared and not (scaling.margins or scaling.labels or scaling.grouping), "columns")
+    support = _read_support(entry["support"], scaling)
+    analysis.column_units[scaling.label] = ColumnUnits(scaling, support)
 
 
 def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
@@ -118,8 +142,10 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
             tables.append(
                 np.array(list(settings.values()))[:, : 1 + len(draws.fits if draws else ())]
             )
+    columns = filter(None, map(analysis.interactions.units, analysis.interactions.column_uses))
     return {
         "supports": [_write_support(own) for own in supports.values()],
+        "columns": [_write_column(units) for units in columns],
         "settings": list(settings),
         "link": write_numbers(estimate.parameters[0]),
         "margins": [write_numbers(table[:, 0].ravel()) for table in tables],
@@ -182,6 +208,8 @@ def read_effects(entry: Any, analysis: Analysis) -> None:
     require(len(supports) == len(terms), "the number of supports")
     keys = read_texts(entry["settings"], "settings")
     analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
+    for column in typed(entry.get("columns", []), list, "columns"):  # format 2 has none
+        _read_column(column, analysis)
     analysis.link = _read_link(fitted, fitted.estimate, read_numbers(entry["link"], "link")[None])
     if _needs_margins(fitted):
         assert analysis.link is not None

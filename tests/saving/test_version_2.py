@@ -17,6 +17,7 @@ NOT_FIELDS = {
     "auto", "bool", "category", "duration", "groups", "integer", "multiply", "ordered", "rank",
     "text",
 }  # fmt: skip
+NEW_IN_FORMAT_3 = {"columns", "support", "variable"}
 AS_IN_FORMAT_1 = {
     "clustered", "date", "decimal", "n_unconverged", "nanoseconds", "number", "period", "seed",
     "timestamp", "unidentified",
@@ -59,6 +60,6 @@ def test_the_files_use_every_field_that_the_manual_describes():
         json.loads(path.read_text(), object_hook=note)
     page = (Path(__file__).parents[2] / "docs/saving.rst").read_text(encoding="utf-8")
     described = set(re.findall(r"``(\w+)``", page.partition("Format, version 2")[2]))
-    assert described - used <= NOT_FIELDS | AS_IN_FORMAT_1
+    assert described - used <= NOT_FIELDS | AS_IN_FORMAT_1 | NEW_IN_FORMAT_3
     # The other keys are a column's name, and the contrasts under separation.
     assert set(filter(str.isidentifier, used - described)) == {"smokes"}

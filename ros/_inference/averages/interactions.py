@@ -1,5 +1,6 @@
-"""Variables that are in products. Setting one changes every term that has it.
+"""Variables that several parts of a model read. Setting one changes everything that reads it.
 
+There are two kinds: a variable of a product, and a column that expressions or an offset read.
 A *setting* maps some of their names to points. The other variables stay as they were observed.
 """
 
@@ -10,12 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ros._common.errors import ROSError
 from ros._common.typing import Bools, Floats
 from ros._fit.fitted import Fitted
-from ros._inference.averages.support import JointSupport, Support, has_slope
+from ros._formula.expression import Expression
+from ros._formula.source import columns_of, read_source
+from ros._inference.averages.support import ColumnUnits, JointSupport, Support, has_slope
 from ros._outcomes.fits import Fits
 from ros._scaling.scaling import Scaling
 from ros._tables.column import read_column
+from ros._tables.table import Table
 
 Setting = Mapping[str, float]
 
@@ -29,34 +34,113 @@ class Use(NamedTuple):
 
 
 def convert(points: Floats, own: Scaling, other: Scaling) -> Floats:
-    """One scaling's points of a variable, as another's."""
+    """One scaling's points of a variable, as another's or as those of an expression of it."""
+    return _locate(points, own, other)[0]
+
+
+def _locate(points: Floats, own: Scaling, other: Scaling) -> tuple[Floats, Bools]:
+    """The converted points, and which of them ``other`` never saw."""
+    if own.label != other.label:
+        table = Table({own.label: own.to_values(points, labelled=False)})
+        return other.locate(read_source(other.source, table))
     alike = own.labels == other.labels and own.has_missing_category == other.has_missing_category
     plain = own.grouping is None and other.grouping is None
     if own is other or (alike and plain and own.traits.unordered >= other.traits.unordered):
-        return points
+        return points, np.zeros(len(points), bool)
     values = pd.Series(own.to_values(points).tolist(), dtype=object)
-    return other.locate(read_column(own.label, values.array))[0]
+    return other.locate(read_column(own.label, values.array))
+
+
+def _all_uses(fitted: Fitted) -> list[Use]:
+    """Every variable of every term, with the main effects first."""
+    terms = list(enumerate(fitted.terms, 1))
+    mains = [Use(k, None, term) for k, term in terms if not term.margins]
+    return mains + [Use(k, j, part) for k, term in terms for j, part in enumerate(term.margins)]
+
+
+def _shared_columns(fitted: Fitted, uses: list[Use]) -> dict[str, list[Use]]:
+    """The columns that an expression or an offset reads, each with the terms that read it.
+
+    A column is left out if some variable reads it together with another, as ``I(a / b)`` does.
+    That variable would have a different value in every row.
+    """
+    by_column: dict[str, list[Use]] = {}
+    for use in uses:
+        for name in columns_of(use.scaling.source):
+            by_column.setdefault(str(name), []).append(use)
+    return {
+        name: readers
+        for name, readers in by_column.items()
+        if all(len(columns_of(use.scaling.source)) == 1 for use in readers)
+        and (
+            name in fitted.offsets.values()
+            or any(isinstance(use.scaling.source, Expression) for use in readers)
+        )
+    }
 
 
 class Interactions:
-    def __init__(self, fitted: Fitted, support_of: Callable[[int], Support]) -> None:
-        self._fitted, self._support_of = fitted, support_of
-        self.uses: dict[str, list[Use]] = {}
-        for k, scaling in enumerate(fitted.scalings):
-            for j, margin in enumerate(scaling.margins):
-                self.uses.setdefault(margin.label, []).append(Use(k, j, margin))
-        for name, uses in self.uses.items():
-            main = fitted.positions.get(name)
-            if main and not fitted.scalings[main].margins:
-                uses.insert(0, Use(main, None, fitted.scalings[main]))
-            # The first gives the variable its points, so it should lose nothing of the values.
-            uses.sort(key=lambda use: use.scaling.grouping is not None)
+    """``name in interactions`` tells whether a variable's effects are found by settings.
+
+    ``uses`` has the variables of products, and ``column_uses`` the shared columns. Of those
+    columns, only the ones for which ``units_of`` has an answer can be set.
+    """
+
+    def __init__(
+        self,
+        fitted: Fitted,
+        support_of: Callable[[int], Support],
+        units_of: Callable[[str], ColumnUnits | None],
+    ) -> None:
+        self._fitted, self._support_of, self._units_of = fitted, support_of, units_of
+        every = _all_uses(fitted)
+        self.uses: dict[str, list[Use]] = {
+            use.scaling.label: [] for use in every if use.margin is not None
+        }
+        # The first gives the variable its points, so it should lose nothing of the values.
+        for use in sorted(every, key=lambda use: use.scaling.grouping is not None):
+            if use.scaling.label in self.uses:
+                self.uses[use.scaling.label].append(use)
+        self.column_uses = _shared_columns(fitted, every)
+        self._columns = {
+            use.scaling.label: name for name, uses in self.column_uses.items() for use in uses
+        }
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.uses or self.units(name) is not None
+
+    def units(self, name: str) -> ColumnUnits | None:
+        """None unless ``name`` is a column that can be set."""
+        return self._units_of(name) if name in self.column_uses else None
+
+    def readers(self, name: str) -> list[Use]:
+        """Every use that setting ``name`` changes."""
+        return self.column_uses[name] if self.units(name) else self.uses.get(name, [])
+
+    def expressions(self, name: str) -> list[str]:
+        """The labels of the expressions that setting ``name`` changes."""
+        labels = dict.fromkeys(use.scaling.label for use in self.readers(name))
+        return [label for label in labels if label != name]
+
+    def offsets(self, name: str) -> list[str]:
+        """Which of the options "offset" and "exposure" change when ``name`` is set."""
+        options = [option for option, column in self._fitted.offsets.items() if column == name]
+        return options if options and self.units(name) else []
+
+    def column(self, label: str) -> str:
+        """The column that a variable is a function of, if that can be set; or else the variable."""
+        name = self._columns.get(label, label)
+        return name if self.units(name) else label
 
     def scaling(self, name: str) -> Scaling:
-        return self.uses[name][0].scaling
+        return (self.units(name) or self.uses[name][0]).scaling
 
     def support(self, name: str) -> Support:
-        k, j, _ = self.uses[name][0]
+        units = self.units(name)
+        return units.support if units else self.support_in(self.uses[name][0])
+
+    def support_in(self, use: Use) -> Support:
+        k, j, _ = use
         return self._support_of(k) if j is None else self.joint_support(k).margins[j]
 
     def joint_support(self, k: int) -> JointSupport:
@@ -65,25 +149,53 @@ class Interactions:
         return support
 
     def blocks(self, names: Iterable[str]) -> list[int]:
-        return sorted({use.block for name in names for use in self.uses[name]})
+        return sorted({use.block for name in names for use in self.readers(name)})
 
     def partners(self, name: str) -> list[str]:
+        """The other variables of the products that have this one, and then their columns."""
         together = (self._fitted.scalings[k].variables for k in self.blocks([name]))
-        return [own for own in dict.fromkeys(sum(together, ())) if own != name]
+        same = {name, *self.expressions(name)}
+        labels = [label for label in sum(together, ()) if label not in same]
+        columns = [self._columns.get(label, label) for label in labels]
+        return [other for other in dict.fromkeys(labels + columns) if other != name]
 
     def has_slope(self, name: str) -> bool:
-        return all(has_slope(use.scaling) for use in self.uses[name])
+        scalings = [self.scaling(name), *(use.scaling for use in self.readers(name))]
+        return not self.expressions(name) and all(map(has_slope, scalings))
+
+    def term_without_value(self, name: str, point: float) -> str | None:
+        """A term that is undefined at this point of a column, or never saw the level it gives."""
+        for use in self.readers(name) if self.units(name) else ():
+            try:
+                if _locate(np.array([point]), self.scaling(name), use.scaling)[1].any():
+                    return use.scaling.label
+            except ROSError:
+                return use.scaling.label
+        return None
+
+    def where_defined(self, name: str, points: Floats) -> Floats:
+        """Those of a variable's points at which every term has a value."""
+        return points[[self.term_without_value(name, x) is None for x in points.tolist()]]
 
     def _parts(self, k: int) -> tuple[Scaling, ...]:
         return self._fitted.scalings[k].margins or (self._fitted.scalings[k],)
 
+    def setters(self, k: int, setting: Setting) -> list[str | None]:
+        """For each of block ``k``'s variables, the name that sets it: its own, or its column's."""
+        names = [
+            part.label if part.label in setting else self._columns.get(part.label, part.label)
+            for part in self._parts(k)
+        ]
+        return [
+            name if name in setting and (name == part.label or self.units(name)) else None
+            for name, part in zip(names, self._parts(k), strict=True)
+        ]
+
     def _points(self, k: int, setting: Setting) -> list[Floats | None]:
         """For each of block ``k``'s variables: its one point, or None if it is not set."""
         return [
-            convert(np.array([setting[own.label]]), self.scaling(own.label), own)
-            if own.label in setting
-            else None
-            for own in self._parts(k)
+            None if name is None else convert(np.array([setting[name]]), self.scaling(name), part)
+            for name, part in zip(self.setters(k, setting), self._parts(k), strict=True)
         ]
 
     def place(self, k: int, setting: Setting, observed: Floats, shift: Setting) -> Floats:
@@ -123,10 +235,9 @@ class Interactions:
         return np.asarray(reduce(np.logical_and, known))
 
     def product_of(self, names: Iterable[str]) -> int | None:
-        """The smallest that has all these variables."""
-        scalings, wanted = self._fitted.scalings, set(names)
-        found = [k for k in self.blocks(wanted) if wanted <= set(scalings[k].variables)]
-        return min(found, key=lambda k: len(scalings[k].variables), default=None)
+        """The smallest term that has all these variables."""
+        common = set.intersection(*(set(self.blocks([name])) for name in names))
+        return min(sorted(common), key=lambda k: len(self._parts(k)), default=None)
 
     def cases(self, setting: Setting, varied: str, *, independent: bool = False) -> float:
         """Those in the categories that are set. A number, or what is ``varied``, has any value."""

@@ -13,9 +13,11 @@ import numpy as np
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats, Ints
 from ros._fit.expected import Located, total_scores
+from ros._inference.averages.columns import observed_values
 from ros._inference.averages.interactions import Interactions, Setting
 from ros._inference.averages.support import Support, has_slope
 from ros._outcomes.links import Identity, Link
+from ros._sample.offsets import total_offset
 from ros._sample.sample import Sample
 from ros._scaling.scaling import Scaling
 
@@ -50,6 +52,12 @@ def saved_points(scaling: Scaling, support: Support, *, joint: bool = False) -> 
     return np.append(points, [np.nan] * scaling.has_missing_category)
 
 
+def curve_points(interactions: Interactions, scaling: Scaling, support: Support) -> Floats:
+    """The points of any variable at which a saved model can draw its effects."""
+    joint = bool(interactions.partners(scaling.label))
+    return interactions.where_defined(scaling.label, saved_points(scaling, support, joint=joint))
+
+
 def per_unit(scaling: Scaling, coef: Floats) -> Floats:
     """The rise of a straight βφ in one unit, which is a day for dates and durations."""
     span = np.ptp(scaling.to_units(scaling.basis.grid()[[0, -1]]))
@@ -67,6 +75,7 @@ class _Average:
         self.scores = total_scores(link, located, slice(0, len(rows)))
         self.scores += sample.offset[rows, None, None]
         self._rest: tuple[list[int], Floats] = [], self.scores
+        self._offset_columns: dict[str, Floats] = {}
 
     def _mean(self, scores: Floats, shares: Floats) -> Floats:
         return np.tensordot(shares, self._link.expected(scores), 1)
@@ -99,7 +108,30 @@ class _Average:
         for k in blocks:
             points = interactions.place(k, setting, self._sample.points(k, self._rows), shift)
             scores = scores + link.scores(k, link.fits.values(k, points))
+        for name in filter(interactions.offsets, [*setting, *shift]):
+            scores = scores + self._offset_change(interactions, name, setting, shift)[:, None, None]
         return np.asarray(self._mean(scores, self._shares) - self._as_observed)[None]
+
+    def _offset_change(
+        self, interactions: Interactions, name: str, setting: Setting, shift: Setting
+    ) -> Floats:
+        """What each row's offset gains when its column ``name`` is set or shifted."""
+        if name not in self._offset_columns:
+            self._offset_columns[name] = observed_values(self._sample, name)[self._rows]
+        observed, options = self._offset_columns[name], interactions.offsets(name)
+        if name in shift:
+            values = observed + shift[name] * np.ptp(interactions.scaling(name).basis.grid())
+        elif (values := np.array([setting[name]]))[0] <= 0 and "exposure" in options:
+            raise ROSError(
+                f"{name!r} is the exposure, so there is no expected outcome where it is "
+                f"{values[0]:g}. Give it positive values."
+            )
+        before, after = (
+            total_offset(self._sample.offsets, dict.fromkeys(options, column))
+            for column in (observed, values)
+        )
+        assert before is not None and after is not None
+        return after - before
 
     def part_worths(self, k: int, points: Floats) -> Floats:
         link = self._link
@@ -119,7 +151,7 @@ class _Average:
 class Margins:
     """Unless the links are straight it needs a ``sample``, or else what was ``saved``.
 
-    ``settings`` holds what was found for the variables of products, each fits by classes.
+    ``settings`` holds what was found for the variables that are set, each fits by classes.
     """
 
     def __init__(
@@ -213,7 +245,7 @@ class Margins:
     def means(self, k: int, name: str, points: Floats, given: Setting) -> Floats:
         """The expected outcome itself, with ``name``, of term ``k``, at each point."""
         averages = self._averages_for_means
-        if name not in self.interactions.uses:
+        if name not in self.interactions:
             found = self._join([own.means(k, points) for own in averages])
             return self._where_known(k, points, found)
         each = []
@@ -242,10 +274,13 @@ class Margins:
 
     def slope_under(self, name: str, setting: Setting) -> Floats:
         scaling = self.interactions.scaling(name)
+        ends, step = scaling.basis.grid()[[0, -1]], _STEP
+        if "exposure" in self.interactions.offsets(name):
+            step = min(step, ends[0] / np.ptp(ends))  # every row's exposure stays positive
         if self._straight:
-            low, high = (self.under({**setting, name: x}) for x in scaling.basis.grid()[[0, -1]])
+            low, high = (self.under({**setting, name: x}) for x in ends)
         else:
-            low, high = (self._change(setting, {name: x * _STEP}) / _STEP for x in (-0.5, 0.5))
+            low, high = (self._change(setting, {name: x * step}) / step for x in (-0.5, 0.5))
         return self._where_set(setting, (high - low) * per_unit(scaling, np.arange(2.0)))
 
     def _change(self, setting: Setting, shift: Setting) -> Floats:
@@ -273,7 +308,10 @@ class Margins:
 
     def _of_term(self, k: int, setting: Setting) -> Floats:
         """Most terms have only one of the variables set, and meet its values again and again."""
-        key = k, tuple(setting.get(name) for name in self.estimate.fits.scalings[k].variables)
+        key = (
+            k,
+            tuple(name and (name, setting[name]) for name in self.interactions.setters(k, setting)),
+        )
         if key not in self._by_term:
             each = [
                 self.interactions.linear(own.fits, k, setting) * own.slope for own in self._straight

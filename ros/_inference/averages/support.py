@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,19 @@ class JointSupport(Support):
                 counts = counts[:-1][own.points == point] if own.by_category else counts[:-1]
             counts = counts.sum(axis=0)
         return float(counts)
+
+
+class ColumnUnits(NamedTuple):
+    """How a column that can be set is measured, and where its cases lie."""
+
+    scaling: Scaling
+    support: Support
+
+
+def percentiles(values: Floats, codes: Ints, shares: Floats) -> Floats:
+    """The weighted ``QUANTILES`` of rows whose ``codes`` point into the increasing ``values``."""
+    below = np.bincount(codes, shares).cumsum()
+    return np.asarray(values[np.searchsorted(below, (np.array(QUANTILES) - 1e-12) * below[-1])])
 
 
 def joint_shape(margins: list[Support]) -> list[int]:
@@ -136,8 +150,7 @@ def variable_support(sample: Sample, k: int, margin: int | None) -> Support:
     clusters = _count_clusters(sample, known, codes * by_category)
     if by_category:
         return Support(True, values, np.append(counts, missing), clusters)
-    below = np.bincount(codes, sample.shares[known]).cumsum()
-    quantiles = values[np.searchsorted(below, (np.array(QUANTILES) - 1e-12) * below[-1])]
+    quantiles = percentiles(values, codes, sample.shares[known])
     return Support(False, quantiles, np.array([counts.sum(), missing]), clusters)
 
 

@@ -79,7 +79,8 @@ def adjusted_means(
             "reference= is for ratios of probabilities or counts, and the outcome "
             f"{analysis.fitted.outcome.label!r} is neither. Use effects() for differences."
         )
-    asked, ats, references = read_options(analysis, find_terms(analysis, terms), at, reference)
+    asked = find_terms(analysis, terms, at, reference)
+    asked, ats, references = read_options(analysis, asked, at, reference)
     requests = [
         _with_values(request)
         for own in asked

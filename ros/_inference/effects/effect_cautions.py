@@ -7,13 +7,14 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._formula.source import columns_of
 from ros._inference.analysis import Analysis
-from ros._inference.effects.requests import Request, separates
+from ros._inference.effects.requests import Request, separates, variable_requests
 from ros._notices.effects import (
     averaged_over_empty_cells,
     category_without_variation,
     column_in_several_terms,
     discriminant_probabilities,
     knots_in_one_tail,
+    offset_held_fixed,
 )
 from ros._notices.notice import Notice, warn
 from ros._outcomes.classes import Discriminant, is_plain_discriminant
@@ -45,10 +46,10 @@ def _why_averages_assume(analysis: Analysis, requests: list[Request]) -> Notice 
     names = {
         scaling.label
         for request in requests
-        for use in interactions.uses.get(request.scaling.label, [])
+        for use in interactions.readers(request.scaling.label)
         if isinstance(scaling := fitted.scalings[use.block], ProductScaling)
         and len(scaling.empty)
-        and set(scaling.variables) - {request.scaling.label, *request.setting}
+        and None in interactions.setters(use.block, {request.scaling.label: 0.0, **request.setting})
     }
     if not names:
         return None
@@ -74,16 +75,30 @@ def _why_curves_are_stiff(requests: list[Request]) -> Notice | None:
 
 
 def _why_effects_are_partial(analysis: Analysis, requests: list[Request]) -> Notice | None:
-    """As with ``x + I(x**2)``, whose terms are varied one at a time."""
+    """A term such as ``I(x**2)`` is varied alone, though other terms read its column."""
     fitted, readers = analysis.fitted, defaultdict[str, dict[str, None]](dict)
     for k in fitted.active:
         for own in fitted.scalings[k].margins or [fitted.scalings[k]]:
             for column in columns_of(own.source):
                 readers[column][own.label] = None
     for request in requests:
+        name = request.scaling.label
+        moved = {name, *analysis.interactions.expressions(name)} - request.setting.keys()
         for column in columns_of(request.scaling.source):
-            if len(names := {request.scaling.label: None} | readers[column]) > 1:
-                return column_in_several_terms(column, names)
+            if readers[column].keys() - moved:
+                can_be_set = analysis.interactions.units(column) is not None
+                return column_in_several_terms(column, {name: None} | readers[column], can_be_set)
+    return None
+
+
+def _why_offsets_stay(analysis: Analysis, requests: list[Request]) -> Notice | None:
+    """A term such as ``np.log(years)`` is varied alone, though the exposure reads its column."""
+    interactions = analysis.interactions
+    for option, column in analysis.fitted.offsets.items():
+        for scaling in (request.scaling for request in requests):
+            if column in columns_of(scaling.source) and not interactions.offsets(scaling.label):
+                can_be_set = interactions.units(str(column)) is not None
+                return offset_held_fixed(scaling.label, option, str(column), can_be_set)
     return None
 
 
@@ -121,11 +136,12 @@ def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> Not
 
 
 def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[Notice]:
+    variables = [part for request in requests for part in variable_requests(analysis, request)]
     found = (
         _why_averages_assume(analysis, requests),
-        _why_curves_are_stiff(requests),
+        _why_curves_are_stiff(variables),
         _why_effects_are_partial(analysis, requests),
-        intervals and _why_intervals_are_short(analysis, requests),
+        intervals and _why_intervals_are_short(analysis, variables),
     )
     return [reason for reason in found if reason]
 
@@ -134,5 +150,7 @@ def warn_of_effects(
     analysis: Analysis, requests: list[Request], scale: str, intervals: bool = True
 ) -> None:
     warn_of_probabilities(analysis, scale)
+    if scale == "response" and (held := _why_offsets_stay(analysis, requests)):
+        warn(held)
     for reason in doubts_of_terms(analysis, requests, intervals):
         warn(reason)

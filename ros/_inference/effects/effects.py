@@ -1,5 +1,6 @@
 """Effects: contrasts between a variable's values, slopes and part-worths, with their intervals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ from ros._inference.effects.requests import (
     read_options,
     separates,
     term_requests,
+    variable_requests,
 )
 from ros._inference.uncertainty.bootstrap import Bootstrap
 from ros._inference.uncertainty.intervals import draw_limits
@@ -76,7 +78,7 @@ def differences(request: Request, margins: Margins) -> Floats:
     """The slope and the points, by fits, by classes."""
     k, name, setting = request.block, request.scaling.label, request.setting
     points = np.append(request.points, [] if request.reference is None else request.reference)
-    joint, parts = name in margins.interactions.uses, []
+    joint, parts = name in margins.interactions, []
     if request.slope:
         parts.append(margins.slope_under(name, setting) if joint else margins.slope(k))
     if len(request.points):
@@ -142,7 +144,7 @@ def _share_flat(draws: Fits, k: int, name: str) -> float:
 
 def _blocks_of(analysis: Analysis, request: Request) -> list[int]:
     name, interactions = request.scaling.label, analysis.interactions
-    return interactions.blocks([name]) if name in interactions.uses else [request.block]
+    return interactions.blocks([name]) if name in interactions else [request.block]
 
 
 def terms_of(analysis: Analysis, request: Request) -> list[Scaling]:
@@ -162,10 +164,12 @@ def term_limits(
     fitted, estimates = analysis.fitted, found[:, 0]
     if margins.draws is None or bootstrap is None:
         return np.full((3, *estimates.shape), np.nan)
-    df = np.where(_same(request), np.inf, _degrees_of_freedom(analysis, request))
+    variables = variable_requests(analysis, request)
+    df = np.min([_degrees_of_freedom(analysis, variable) for variable in variables], axis=0)
+    df = np.where(_same(request), np.inf, df)
     if not fitted.penalised:
-        name, blocks = request.scaling.label, _blocks_of(analysis, request)
-        flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks)
+        names, blocks = [part.scaling.label for part in variables], _blocks_of(analysis, request)
+        flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks for name in names)
         df = np.minimum(df, _DF_WHEN_FLAT / flat if flat else np.inf)
     terms = terms_of(analysis, request)
     return draw_limits(
@@ -253,7 +257,8 @@ def effects_table(
 ) -> pd.DataFrame:
     fitted, alpha = analysis.fitted, check_share("alpha", alpha)
     scale, simultaneous = check_scale(fitted, scale), bool(check_flag("simultaneous", simultaneous))
-    asked, ats, references = read_options(analysis, find_terms(analysis, terms), at, reference)
+    asked = find_terms(analysis, terms, at, reference)
+    asked, ats, references = read_options(analysis, asked, at, reference)
     by_term = [term_requests(analysis, own, ats, references) for own in asked]
     requests = [request for own in by_term for request in own]
     analysis.get_link(scale)  # a refusal does not wait for the bootstrap
@@ -289,7 +294,7 @@ def labelled_rows(
     fitted, outcome = analysis.fitted, analysis.fitted.outcome.scaling
     classes = name_points(outcome, outcome.grid()) if margins.estimate.has_classes else [None]
     rows = [
-        (_term_name(fitted, request), value, base, *_name_given(request), name)
+        (_term_name(analysis, request), value, base, *_name_given(request), name)
         for request in requests
         for value, base in zip(*name_rows(request), strict=True)
         for name in classes
@@ -302,7 +307,7 @@ def labelled_rows(
     table[["term", "outcome"]] = table[["term", "outcome"]].infer_objects()
     if any(own.scaling.description for own in requests):
         shown = variable_titles(fitted)
-        titles = [shown[request.scaling.label] for request in requests]
+        titles = [title_of(request, shown) for request in requests]
         table["description"] = np.repeat(
             titles, [len(own) * len(classes) for own in cases]
         ).tolist()
@@ -310,9 +315,19 @@ def labelled_rows(
     return table.drop(columns=unused + columns[3:5] * (not any(own.given for own in requests)))
 
 
-def _term_name(fitted: Fitted, request: Request) -> str:
+def title_of(request: Request, titles: Mapping[str, str]) -> str:
+    """A column that only expressions read is not among the ``titles`` of the model's variables."""
+    scaling = request.scaling
+    return titles.get(scaling.label) or scaling.description or scaling.label
+
+
+def _term_name(analysis: Analysis, request: Request) -> str:
     """The variable that is varied comes first."""
-    term, name = fitted.scalings[request.block], request.scaling.label
-    if term.label == name or not request.given:
+    term, name = analysis.fitted.scalings[request.block], request.scaling.label
+    if term.label in (name, *analysis.interactions.expressions(name)) or not request.given:
         return name
-    return ":".join([name, *(own for own in term.variables if own in request.setting)])
+    given = (
+        label if label in request.setting else analysis.interactions.column(label)
+        for label in term.variables
+    )
+    return ":".join([name, *(other for other in dict.fromkeys(given) if other in request.setting)])

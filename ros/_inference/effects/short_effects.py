@@ -11,7 +11,9 @@ from ros._inference.effects.requests import (
     Request,
     asked_of,
     at_each,
+    default_terms,
     given_values,
+    in_columns,
     make_request,
     term_requests,
 )
@@ -40,14 +42,15 @@ def commonest_values(analysis: Analysis, name: str, most: int) -> list[Given]:
     return [values[i] for i in np.sort(np.argsort(-counts[: len(values)], kind="stable")[:most])]
 
 
-def short_requests(analysis: Analysis, k: int) -> tuple[list[Request], bool]:
+def short_requests(analysis: Analysis, asked: Asked) -> tuple[list[Request], bool]:
     """A few of the term's default contrasts, chosen without regard to their size.
 
     Also whether categories were left out.
     """
-    _, name, others = numbers_first(analysis, k)
+    k, name, others = asked
     request = make_request(analysis, k, name)
-    request, cut = _shorten(request, _MOST_IN_PRODUCT if others else _MOST_CONTRASTS)
+    monotone = request.scaling.traits.signed and not analysis.interactions.expressions(name)
+    request, cut = _shorten(request, _MOST_IN_PRODUCT if others else _MOST_CONTRASTS, monotone)
     values = []
     for own in others:
         every = given_values(analysis, own)
@@ -62,13 +65,22 @@ def short_requests(analysis: Analysis, k: int) -> tuple[list[Request], bool]:
 
 
 def usual_requests(analysis: Analysis, k: int, most: int) -> list[Request]:
-    """The summary's and, if it has no more than ``most`` rows, the default table's."""
-    whole = term_requests(analysis, asked_of(analysis, k), {}, {})
-    few = sum(len(own.points) + own.slope for own in whole) <= most
-    return short_requests(analysis, k)[0] + whole * few
+    """The summary's requests, and those of each default table of no more than ``most`` rows.
+
+    A term has a table under its own label, and one under the names of its columns.
+    """
+    requests = short_requests(analysis, *default_terms(analysis, [numbers_first(analysis, k)]))[0]
+    term = asked_of(analysis, k)
+    for asked in dict.fromkeys(
+        [term, *default_terms(analysis, [term]), in_columns(analysis, term)]
+    ):
+        table = term_requests(analysis, asked, {}, {})
+        if sum(len(request.points) + request.slope for request in table) <= most:
+            requests += table
+    return requests
 
 
-def _shorten(request: Request, most: int) -> tuple[Request, bool]:
+def _shorten(request: Request, most: int, monotone: bool) -> tuple[Request, bool]:
     scaling, support = request.scaling, request.support
     if request.slope:
         return request, False
@@ -77,7 +89,7 @@ def _shorten(request: Request, most: int) -> tuple[Request, bool]:
         low, high = support.points[[0, -1]]
         if low == high:
             low, high = scaling.grid()[[0, -1 - scaling.has_missing_category]]
-        base = low if scaling.traits.signed else support.reference
+        base = low if monotone else support.reference
         points = [point for point in (low, high) if point != base]
         return request._replace(points=np.array(points + missing), reference=float(base)), False
     others = np.arange(1, len(support.points))

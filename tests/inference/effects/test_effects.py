@@ -146,9 +146,9 @@ def test_what_the_rows_do_not_determine_has_no_interval(frame):
     frame.loc[0, "e"] = "single"
     with pytest.warns(ros.ROSWarning, match="not identified"):
         res = ros.fit("y ~ a + I(2 * a) + e", frame)
-    with pytest.warns(ros.ROSWarning, match="in several terms"):
-        table = res.effects().set_index("value")
-    assert table.loc["per unit", "effect"].isna().all()
+    table = res.effects(["I(2 * a)", "e"]).set_index("value")
+    assert np.isnan(table.loc["per unit", "effect"])
+    assert res.effects("a", at=1, reference=0)["effect"].isna().all()
     assert table.loc["single", "effect":"upper"].isna().tolist() == [False, True, True, True]
 
 
@@ -217,12 +217,12 @@ def test_knots_that_all_lie_in_a_tail_bring_a_warning():
     assert "All the knots" not in str(ros.fit("y ~ spl(x, knots=[9, 50])", data).summary(se=False))
 
 
-def test_a_column_in_two_terms_brings_a_warning(frame):
+def test_one_of_a_columns_two_terms_brings_a_warning(frame):
     res = ros.fit("y ~ b + I(b**2) + a", frame)
     res.bootstrap(5), res.effects("a")
     for ask in (res.effects, res.plot_effects, res.adjusted_means):
         with pytest.warns(ros.ROSWarning, match="'b' is in several terms"):
-            ask("b")
+            ask("I(b**2)")
 
 
 @pytest.mark.parametrize(
