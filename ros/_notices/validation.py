@@ -34,7 +34,8 @@ def held_out_separation(count: int, splits: int) -> str:
 
 
 @notice(InferenceWarning)
-def different_rows(fewest: int, most: int) -> str:
+def different_rows(cases: Collection[int]) -> str:
+    fewest, most = min(cases), max(cases)
     return (
         f"The models use different rows (from {fewest:,} to {most:,} cases), so their errors are "
         "not strictly comparable. Drop incomplete rows before fitting, or use missing='mode' or "

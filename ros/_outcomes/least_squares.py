@@ -10,9 +10,11 @@ from ros._formula.terms import Interaction, Term
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.classes import Discriminant, Stereotype
 from ros._outcomes.fits import Fits
-from ros._outcomes.links import Link, LinkInputs, Straight
+from ros._outcomes.held_out import Predictions
+from ros._outcomes.links import Link, LinkInputs, NumericLink, Straight
 from ros._outcomes.outcome import Outcome, UnitScores
 from ros._outcomes.smearing import Smeared
+from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
 from ros._solver.design.cones import DECREASING, FIXED, FREE, INCREASING, ORIENTED
@@ -115,6 +117,25 @@ class LeastSquares(Outcome):
     def unit_scores(self, rows: RowFit) -> UnitScores:
         residuals = rows.response - rows.predictor
         return UnitScores(residuals**2, residuals, np.ones(len(residuals)))
+
+    def losses(self, predictions: Predictions) -> Floats:
+        return predictions.rows.squared_residuals(predictions.coefs)
+
+    def response_errors(self, predictions: Predictions) -> Floats:
+        rows, training = predictions.rows, predictions.training
+        if self.has_classes:
+            links = map(self.learn_link, predictions.link_inputs())
+            return np.array([rows.classify(link) != rows.observed for link in links], np.float64)
+        # A number is predicted from ϑ alone, so its link need learn nothing from the rows.
+        transformations = predictions.parts.transformation
+        if isinstance(self.scaling.basis, Steps):
+            transformations = np.where(training.outcome_mass > 0, transformations, np.nan)
+        ranges, predicted = np.reshape(training.ranges.get(0, [-np.inf, np.inf]), (1, 1, 2)), []
+        for transformation, sums in zip(transformations, predictions.term_sums, strict=True):
+            link = self.link(Fits([self.scaling], transformation[None], ranges))
+            assert isinstance(link, NumericLink)
+            predicted.append(link.typical(sums))
+        return np.square(predicted - rows.observed)
 
     def describe(self) -> tuple[str, str]:
         return "Outcome level", self.scaling.describe()

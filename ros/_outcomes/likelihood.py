@@ -1,6 +1,7 @@
 """What the outcomes that have a likelihood share. They are checked, but not transformed."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar, Self
 
@@ -13,6 +14,7 @@ from ros._formula.source import Source
 from ros._formula.terms import Interaction, Linear, Term
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
+from ros._outcomes.held_out import HeldOutRows, Predictions, Training
 from ros._outcomes.links import Link
 from ros._outcomes.outcome import Outcome, UnitScores
 from ros._outcomes.scales import LOG, LOGIT, Scale
@@ -91,10 +93,6 @@ class LikelihoodOutcome(Outcome):
     def check(self, y: Array) -> None:
         """Refuse values that the likelihood cannot take."""
 
-    @abstractmethod
-    def read_new(self, points: Floats) -> tuple[Array, Bools, str]:
-        """New outcomes as the family takes them, which it cannot, and words for what it can."""
-
     def is_robust_by_default(self, block: Block) -> bool:
         return True
 
@@ -112,6 +110,26 @@ class LikelihoodOutcome(Outcome):
         derivatives = self.family.derivatives(*rows)
         weight = self.family.information(rows.predictor, rows.intercepts)
         return UnitScores(derivatives.deviance, derivatives.score, np.maximum(weight, 1e-300))
+
+    def predictor_limits(self, training: Training) -> Floats:
+        """Where a separated fit's intercept plus Σβφ is held, so that a loss stays finite."""
+        return np.array([-np.inf, np.inf])
+
+    def _held_out_fits(self, predictions: Predictions) -> Iterator[RowFit]:
+        rows, limits = predictions.rows, None
+        each = predictions.fits, predictions.term_sums, predictions.parts.intercepts
+        for fit, sums, intercepts in zip(*each, strict=True):
+            if fit.is_separated:
+                limits = self.predictor_limits(predictions.training) if limits is None else limits
+                sums = sums.clip(*(limits - intercepts[0]))
+            yield RowFit(rows.y, sums + rows.offset, intercepts)
+
+    def _held_out_expected(self, predictions: Predictions) -> Iterator[Floats]:
+        for fit in self._held_out_fits(predictions):
+            yield self.family.expected(fit.predictor, fit.intercepts)
+
+    def losses(self, predictions: Predictions) -> Floats:
+        return np.array([self.family.deviances(*fit) for fit in self._held_out_fits(predictions)])
 
     def saturated(self, y: Array) -> Floats:
         """Each row's log-likelihood under a perfect fit, but for its ``dispersion_term``."""
@@ -148,6 +166,20 @@ class ClassOutcome(LikelihoodOutcome):
         weight = np.maximum(derivatives.curvature, 1e-300)
         return UnitScores(derivatives.deviance, derivatives.score, weight)
 
+    def unseen(self, rows: HeldOutRows, training: Training) -> Bools:
+        return np.asarray(training.outcome_mass[rows.y] <= 0)
+
+    def losses(self, predictions: Predictions) -> Floats:
+        """Where a class could have no chance at all, it gets at least that of half a case."""
+        training, separated = predictions.training, [[fit.is_separated] for fit in predictions.fits]
+        losses, most = super().losses(predictions), 2 * np.log(2 * max(training.weights.sum(), 1.0))
+        bounded = self.unseen(predictions.rows, training) | separated
+        return np.where(bounded, np.minimum(losses, most), losses)
+
+    def response_errors(self, predictions: Predictions) -> Floats:
+        classes = [chances.argmax(axis=1) for chances in self._held_out_expected(predictions)]
+        return np.asarray(classes != predictions.rows.y, np.float64)
+
     def _too_many_classes(self) -> str:
         values = listing(self.scaling.to_values(self.scaling.grid()))
         return f"{self.label!r} has {self.scaling.size:,} values ({values})"
@@ -164,6 +196,7 @@ class MeanOutcome(LikelihoodOutcome):
     }
     level, scale = Linear, LOG
     has_classes, response_rule = False, "mean"
+    limits_need_rows = True
     #: The values that the likelihood takes, in the plural and in the singular.
     needs: ClassVar[tuple[str, str]]
     #: A word for the values that it does not take.
@@ -189,6 +222,17 @@ class MeanOutcome(LikelihoodOutcome):
 
     def read_new(self, points: Floats) -> tuple[Array, Bools, str]:
         return points, self.is_impossible(points), self.needs[1]
+
+    def predictor_limits(self, training: Training) -> Floats:
+        """The log rates from half an event in all the training rows, to the highest of any one."""
+        used = training.weights > 0
+        y, offset = training.sample.design.outcome.points[used], training.sample.offset[used]
+        least = np.log(0.5) - np.logaddexp.reduce(offset + np.log(training.weights[used]))
+        return np.array([least, np.max(np.log(y + 0.5) - offset)])
+
+    def response_errors(self, predictions: Predictions) -> Floats:
+        means = [expected[:, 0] for expected in self._held_out_expected(predictions)]
+        return np.asarray(np.square(means - predictions.rows.y))
 
     def is_valid(self, coef: Floats) -> bool:
         return self.scaling.level == "lin" and self.scaling.size == 2

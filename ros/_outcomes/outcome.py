@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from ros._common.errors import ROSError
-from ros._common.typing import Floats
+from ros._common.typing import Array, Bools, Floats
 from ros._formula.source import Source
 from ros._formula.terms import Interaction, Term
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
+from ros._outcomes.held_out import HeldOutRows, Predictions, Training
 from ros._outcomes.links import Link, LinkInputs
 from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
@@ -34,8 +37,10 @@ class Outcome(ABC):
     family: ClassVar[Family | None] = None
     #: What the exponential of a difference in the linear predictor is called.
     ratio: ClassVar[str] = ""
-    #: What is reported of held-out rows, beside their loss.
+    #: What is reported of held-out rows, beside their loss: see ``_validation/measures.py``.
     measures: ClassVar[tuple[str, ...]] = ()
+    #: Whether the loss of a separated fit has limits that only the training rows can give.
+    limits_need_rows: ClassVar[bool] = False
     #: Whether the evidence lies in events or rare classes, which can run out before the rows do.
     is_discrete: ClassVar[bool] = False
     #: Whether an elastic net is multiplied by 1 + ridge by default, as Zou and Hastie's is.
@@ -107,6 +112,24 @@ class Outcome(ABC):
 
     @abstractmethod
     def unit_scores(self, rows: RowFit) -> UnitScores: ...
+
+    # Held-out rows. Errors have a row for each fit.
+
+    def read_new(self, points: Floats) -> tuple[Array, Bools, str]:
+        """New outcomes as the loss takes them, which it cannot, and words for what it can."""
+        return points, np.zeros(len(points), bool), ""
+
+    @abstractmethod
+    def losses(self, predictions: Predictions) -> Floats:
+        """Each held-out case's loss. If the loss is no sum over rows, share it out among them."""
+
+    @abstractmethod
+    def response_errors(self, predictions: Predictions) -> Floats:
+        """The errors of ``predict``: squared in the outcome's units, or 1 for a wrong class."""
+
+    def unseen(self, rows: HeldOutRows, training: Training) -> Bools | bool:
+        """The rows whose outcome the training rows give no chance."""
+        return False
 
     # In words
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import partial, singledispatch
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ros._fit.recording import saturated_likelihood
 from ros._notices.notice import warn
 from ros._notices.validation import search_not_charged
 from ros._outcomes.capabilities import Capability
+from ros._outcomes.held_out import GridFit, Ranges, Training
 from ros._outcomes.kinds import require_capability
 from ros._outcomes.outcome import Outcome
 from ros._sample.sample import Sample
@@ -24,19 +24,19 @@ from ros._solver.descent.problem import Settings
 from ros._solver.design.family import Dispersion
 from ros._solver.search.freedom import effective_df
 from ros._solver.search.path import Grid
-from ros._validation.averaging import ErrorSums
-from ros._validation.deviance import DevianceScorer, hit_rates
-from ros._validation.response_error import ResponseScorer
-from ros._validation.scoring import HeldOut
+from ros._validation.scoring import Scorer, Scores, Validated, score_fitted_rows
 from ros._validation.split_cache import SplitCache
 from ros._validation.splits import Draws, Splits, classes_of, make_folds
 from ros._validation.test_set import TestSet
-from ros._validation.validation import Validated, gather, validate
+from ros._validation.validation import validate
 
 CRITERIA = ("gcv", "aic", "bic")
 METHODS = ("cv", "632", "test", *CRITERIA)
 DEFAULT_632_SAMPLES = 50
 SCALES = ("transformed", "response")
+
+# Gives the coefficients on all the rows, in the order of a grid.
+Solutions = Callable[[], Iterable[Floats]]
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,13 @@ class Assessment:
     ``blocks`` are those that a test set needs, if some terms are zero in every model to be scored.
     """
 
+    _in_parts = False  # whether rows are scored a partition at a time
+
     def __init__(
         self, sample: Sample, options: ValidationOptions, blocks: list[int] | None = None
     ) -> None:
         self._sample, self._exits = sample, ExitStack()
+        self._blocks = blocks or list(range(len(sample.scalings)))
         self.method, self.seed = options.checked_method(), check_seed(options.seed)
         self.in_units = check_choice("scale", options.scale, SCALES) == "response"
         _check_criterion(self.method, self.in_units, sample.outcome)
@@ -122,10 +125,10 @@ class Assessment:
         ):
             self.description += ", which takes the pairs that were found as given"
             warn(search_not_charged(self.method))
-        self._cache = self._split(options, blocks)
+        self._cache = self._split(options)
         self.workers = Workers(self._cache, options.n_jobs, options.progress)
 
-    def _split(self, options: ValidationOptions, blocks: list[int] | None) -> SplitCache | None:
+    def _split(self, options: ValidationOptions) -> SplitCache | None:
         sample = self._sample
         splits: Splits | None = None
         if self.method == "cv":
@@ -140,7 +143,7 @@ class Assessment:
             splits = Draws(sample, samples, options.groups, self.seed, rescaled=False)
             self.description = f"the .632 estimate from {splits.description}"
         elif self.method == "test":
-            self._test = TestSet(sample, options.test, blocks or range(len(sample.scalings)))
+            self._test = TestSet(sample, options.test, self._blocks)
         return None if splits is None else SplitCache(sample, splits)
 
     def __enter__(self) -> "Assessment":
@@ -156,114 +159,88 @@ class Assessment:
         self,
         grid: Grid,
         settings: Settings,
-        solutions: Callable[[], Iterable[Floats]],
+        solutions: Solutions,
         is_separated: Callable[[int], bool],
     ) -> tuple[Validated, dict[str, Floats]]:
         """The errors at each point, and a criterion's further columns.
 
-        ``solutions`` gives the coefficients on all the rows, in the grid's order. It is called as
-        late as can be, so that they may be found while the splits are refitted.
+        ``solutions`` is called as late as can be, so that the fits to all the rows may be made
+        while the splits are refitted.
         """
-        sample = self._sample
-        if self._cache is not None:
-            self._cache.prepare(self.workers)
-            apparent = None
-            if self.method == "632":
-                apparent = self.workers.start(partial(self._apparent_errors, grid, solutions))
-            return validate(
-                sample, self.workers, self._cache.splits, grid, settings, apparent, self.in_units
-            ), {}
-        coefs = solutions()
-        if self.method == "test":
-            return self._score_test_set(grid, coefs, is_separated), {}
-        return self._apply_criterion(grid, coefs)
-
-    def _score_test_set(
-        self, grid: Grid, coefs: Iterable[Floats], is_separated: Callable[[int], bool]
-    ) -> Validated:
-        sample, test = self._sample, self._test
-        scorer: TestSet | ResponseScorer | DevianceScorer = test
-        if test.response and (response := sample.design.response):
-            scorer = DevianceScorer(
-                sample.outcome, test, test.response, test.weights * test.counts, response,
-                sample.weights * sample.counts, self.in_units, is_separated,
-            )  # fmt: skip
-        elif self.in_units:
-            scorer = test.in_units()
-        batches = scorer.errors(grid, enumerate(coefs))
-        sums = ErrorSums.of_batches(batches, test.weights, test.counts)
-        found = _unsplit(sums.mean, sums.se, sums, int(test.counts @ test.unseen))
-        if isinstance(scorer, DevianceScorer):
-            found.separated[:] = [is_separated(point) for point in range(len(grid.lasso))]
-            found.rates = hit_rates(sample.outcome, scorer.hits)
-        return found
-
-    def _own_errors(
-        self, grid: Grid, coefs: Iterable[Floats]
-    ) -> Iterable[tuple[list[int], Floats]]:
-        sample, rows = self._sample, np.arange(self._sample.design.n_rows)
-        response, weights = sample.design.response, sample.weights * sample.counts
-        if self.in_units and not response:
-            return ResponseScorer.of_rows(sample, sample.shares, rows, {}).errors(
-                grid, enumerate(coefs)
-            )
-        scorer = HeldOut(sample.design, sample.data, rows, sample.design.expand(slice(None)))
-        if not response:
-            return scorer.errors(grid, enumerate(coefs))
-        # Separation does no harm to the fitted rows themselves.
-        return DevianceScorer(
-            sample.outcome,
-            scorer,
-            response,
-            weights,
-            response,
-            weights,
-            self.in_units,
-            lambda _: False,
-        ).errors(grid, enumerate(coefs))
-
-    def _own_sums(self, grid: Grid, coefs: Iterable[Floats]) -> ErrorSums:
-        sample = self._sample
-        return ErrorSums.of_batches(self._own_errors(grid, coefs), sample.weights, sample.counts)
+        if self.method in ("cv", "632"):
+            return self._resample(grid, settings, solutions), {}
+        if self.method in CRITERIA:
+            return self._apply_criterion(grid, solutions())
+        scorer, coefs = self._scorer(grid), solutions()
+        separated = [is_separated(point) for point in range(len(grid.lasso))]
+        fits = map(GridFit, range(len(separated)), coefs, separated)
+        scores = self._score_test_set(scorer, self._all_rows(any(separated)), fits)
+        return _unsplit(scorer, scores), {}
 
     def apparent_error(self, grid: Grid, coef: Floats) -> float:
-        """Of the one point of ``grid``."""
-        return float(self._own_sums(grid, [coef]).mean[0])
+        """The mean error of the fitted rows, for a ``grid`` of one point."""
+        return float(self._score_fitted_rows(grid, [coef]).errors.mean[0])
 
-    def _apparent_errors(self, grid: Grid, solutions: Callable[[], Iterable[Floats]]) -> Floats:
-        batches = self._own_errors(grid, solutions())
-        return gather(batches, len(grid.lasso), self._sample.design.n_rows)
+    def _scorer(self, grid: Grid) -> Scorer:
+        return Scorer(grid, self.in_units, self._sample.outcome.measures, self._in_parts)
+
+    def _training(self, weights: Floats, mass: Floats, ranges: Ranges, separated: bool) -> Training:
+        """What scoring needs of some training rows, to which a fit may be ``separated``."""
+        return Training(self._sample, weights, mass, ranges)
+
+    def _all_rows(self, separated: bool) -> Training:
+        return self._training(self._sample.masses, self._sample.data.mass, {}, separated)
+
+    def _resample(self, grid: Grid, settings: Settings, solutions: Solutions) -> Validated:
+        assert self._cache is not None
+        self._cache.prepare(self.workers)
+        splits, scorer, apparent = self._cache.splits, self._scorer(grid), None
+        if self.method == "632":
+            apparent = self.workers.start(
+                lambda: self._score_fitted_rows(grid, solutions(), by_row=True).by_row
+            )
+        return validate(self._sample, self.workers, splits, scorer, settings, apparent)
+
+    def _score_test_set(
+        self, scorer: Scorer, training: Training, fits: Iterable[GridFit]
+    ) -> Scores:
+        return scorer.score(self._test, training, fits)
+
+    def _score_fitted_rows(
+        self, grid: Grid, coefs: Iterable[Floats], by_row: bool = False
+    ) -> Scores:
+        scorer = replace(self._scorer(grid), measures=(), by_row=by_row)
+        # Separation does no harm to the fitted rows themselves, so no fit is marked.
+        fits = (GridFit(point, coef) for point, coef in enumerate(coefs))
+        # Every partition reads the fits. In memory they are read once, and need not be kept.
+        sent = list(fits) if self._in_parts else fits
+        return self._sample.total(score_fitted_rows, scorer, self._all_rows(False), sent)
 
     def _apply_criterion(
         self, grid: Grid, coefs: Iterable[Floats]
     ) -> tuple[Validated, dict[str, Floats]]:
         """Each criterion is put on the scale of an error: the apparent one, with a charge."""
         sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
-        sums = self._own_sums(grid, coefs)
+        scorer = replace(self._scorer(grid), measures=())
+        apparent = _unsplit(scorer, self._score_fitted_rows(grid, coefs))
         df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
         columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)
         family = sample.outcome.family
         if family and family.dispersion is not Dispersion.ESTIMATED:
-            epe = sums.mean + charge * df / n
+            epe = apparent.epe + charge * df / n
             perfect = sample.total(saturated_likelihood)
-            return _unsplit(epe, sums.se, sums, 0), columns | {self.method: n * (epe - 2 * perfect)}
+            return replace(apparent, epe=epe), columns | {self.method: n * (epe - 2 * perfect)}
         inflation = 1.0 / (1.0 - share) ** 2 if self.method == "gcv" else np.exp(share * charge)
-        epe = np.where(usable, sums.mean * inflation, np.inf)
+        epe = np.where(usable, apparent.epe * inflation, np.inf)
         if self.method != "gcv":
             columns[self.method] = n * np.log(np.maximum(epe, np.finfo(float).tiny))
-        return _unsplit(epe, np.where(usable, sums.se * inflation, np.nan), sums, 0), columns
+        se = np.where(usable, apparent.se * inflation, np.nan)
+        return replace(apparent, epe=epe, se=se), columns
 
 
-@singledispatch
-def assess(
-    sample: Sample, options: ValidationOptions, blocks: list[int] | None = None
-) -> Assessment:
-    """Rows in partitions have their own."""
-    return Assessment(sample, options, blocks)
-
-
-def _unsplit(epe: Floats, se: Floats, sums: ErrorSums, unseen: int) -> Validated:
-    by_split, separated = np.empty((0, len(epe))), np.zeros(len(epe), np.intp)
-    return Validated(epe, se, by_split, int(sums.units), unseen, FitCounts(), separated)
+def _unsplit(scorer: Scorer, scores: Scores) -> Validated:
+    """The estimates from rows that were scored once, with no refit."""
+    validated = scorer.estimate([scores], FitCounts())
+    return replace(validated, by_split=validated.by_split[:0])

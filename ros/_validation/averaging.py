@@ -1,6 +1,6 @@
 """The mean of per-row errors, and its standard error, gathered a batch of rows at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ class ErrorSums:
 
     @classmethod
     def of(
-        cls, errors: Floats, weights: Floats, counts: Floats, clusters: Ints | None
+        cls, errors: Floats, weights: Floats, counts: Floats, clusters: Ints | None = None
     ) -> "ErrorSums":
         """``errors`` is points by rows, and ``weights`` are those of a single case."""
         if clusters is None:
@@ -43,27 +43,15 @@ class ErrorSums:
         )  # fmt: skip
 
     @classmethod
-    def of_batches(
-        cls,
-        batches: Iterable[tuple[list[int], Floats]],
-        weights: Floats,
-        counts: Floats,
-        clusters: Ints | None = None,
+    def stack(
+        cls, batches: Sequence["ErrorSums"], order: Ints | slice = slice(None)
     ) -> "ErrorSums":
-        """The same from a few points at a time, so that memory does not grow with the grid."""
-        points, each = zip(
-            *((at, cls.of(errors, weights, counts, clusters)) for at, errors in batches),
-            strict=True,
-        )
-        order = np.argsort(np.concatenate(points))
-        stacked = (
-            np.concatenate([getattr(sums, name) for sums in each])[order]
-            for name in ("e", "we", "ee")
-        )
-        return cls(each[0].units, each[0].w, each[0].ww, *stacked)
+        """Join the sums of the same units at several batches of points, and ``order`` those."""
+        e, we, ee = np.hstack([(sums.e, sums.we, sums.ee) for sums in batches])[:, order]
+        return cls(batches[0].units, batches[0].w, batches[0].ww, e, we, ee)
 
     def __add__(self, other: "ErrorSums") -> "ErrorSums":
-        return ErrorSums(*(own + vars(other)[name] for name, own in vars(self).items()))
+        return ErrorSums(*(total + vars(other)[name] for name, total in vars(self).items()))
 
     @property
     def mean(self) -> Floats:

@@ -26,7 +26,8 @@ from ros._solver.descent.problem import Problem, Settings
 from ros._solver.search.path import Grid
 from ros._solver.search.search import solve
 from ros._validation import grids
-from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions, assess
+from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
+from ros._validation.partitions import assess
 from ros._validation.shared_folds import share_folds
 
 # A gain in apparent error that marks another local optimum, not a small change of one.
@@ -88,14 +89,14 @@ def choose_penalties(
         row: search.sample_with(table["sparse"][row]) if "sparse" in table else sample
         for row in rows
     }
-    finals = {row: (own.problem(), grid.settings(row, thorough)) for row, own in samples.items()}
+    finals = {row: (samples[row].problem(), grid.settings(row, thorough)) for row in samples}
     with Workers(None, options.n_jobs, False) as workers:
         solutions = workers.here([partial(solve, *f, prove_outcome=True) for f in finals.values()])
 
     fits, missed = {}, 0.0
-    for (row, (problem, own)), solution in zip(finals.items(), solutions, strict=True):
+    for (row, (problem, final)), solution in zip(finals.items(), solutions, strict=True):
         counts.count(solution.converged)
-        fitted = record_fit(samples[row], problem, solution, own, rescale)
+        fitted = record_fit(samples[row], problem, solution, final, rescale)
         fits[row] = ChosenFit(samples[row], fitted, problem, solution.state)
         missed = max(missed, table["ape"][row] - fitted.ape)
         table["ape"][row], table["n_terms"][row] = fitted.ape, len(fitted.active)
@@ -186,19 +187,22 @@ class _GridSearch:
 
     def _score(self, sample: Sample, grid: Grid, constants: dict[str, float]) -> _Table:
         solved = self.assessment.workers.start(partial(SolvedPath, sample, grid, self.settings))
-        found, criteria = self.assessment.score(
+        validated, criteria = self.assessment.score(
             grid, self.settings, solved, lambda i: len(solved().solution(i).separated) > 0
         )
-        extra: _Table = criteria | found.rates
+        extra: _Table = criteria | validated.measures
         if sample.outcome.offers(Capability.LIKELIHOOD) and self.assessment.method not in CRITERIA:
-            extra["n_separated"] = found.separated
+            extra["n_separated"] = validated.separated
         self.counts.add(replace(solved().fit_counts, separated=0))
-        self.counts.add(found.fit_counts)
+        self.counts.add(validated.fit_counts)
         # Every grid meets the same samples, which are counted once.
-        self.counts.samples, self.counts.failed = found.fit_counts.samples, found.fit_counts.failed
-        self.unseen = found.unseen
-        columns = solved().columns() | {"epe": found.epe, "se": found.se} | extra
-        columns |= {name: np.full(len(found.epe), value) for name, value in constants.items()}
+        self.counts.samples, self.counts.failed = (
+            validated.fit_counts.samples,
+            validated.fit_counts.failed,
+        )
+        self.unseen = validated.unseen
+        columns = solved().columns() | {"epe": validated.epe, "se": validated.se} | extra
+        columns |= {name: np.full(len(validated.epe), value) for name, value in constants.items()}
         names = ["lasso", "ridge", *constants, "epe", "se", "ape", "n_terms", *extra]
         return {name: columns[name] for name in names}
 
@@ -209,7 +213,7 @@ def _sparse(table: _Table) -> Floats:
 
 def _joined(tables: list[_Table]) -> _Table:
     """A single grid keeps the order in which it was given."""
-    table = {name: np.concatenate([own[name] for own in tables]) for name in tables[0]}
+    table = {name: np.concatenate([part[name] for part in tables]) for name in tables[0]}
     if len(tables) == 1:
         return table
     order = np.lexsort((-table["lasso"], table["ridge"], -_sparse(table)))

@@ -17,7 +17,8 @@ from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._solver.search.path import Grid
 from ros._solver.search.search import SEARCHES
-from ros._validation.assessment import ValidationOptions, assess
+from ros._validation.assessment import ValidationOptions
+from ros._validation.partitions import assess
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,8 @@ class PredictionError:
     accuracy: float | None = None
 
     def __repr__(self) -> str:
-        values = {own.name: getattr(self, own.name) for own in fields(self)} | {"by_split": None}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        del values["by_split"]
         shown = (f"{name}={value!r}" for name, value in values.items() if value is not None)
         return f"PredictionError({', '.join(shown)})"
 
@@ -81,28 +83,28 @@ def estimate_error(
         elif assessment.method not in ("cv", "632"):
             warn(unused_search(assessment.method))
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
-        found, _ = assessment.score(
+        validated, _ = assessment.score(
             grid, settings, lambda: [coef], lambda _: bool(fitted.separated)
         )
         ape = assessment.apparent_error(grid, coef) if assessment.in_units else fitted.ape
     error = PredictionError(
-        epe=float(found.epe[0]),
-        se=float(found.se[0]),
+        epe=float(validated.epe[0]),
+        se=float(validated.se[0]),
         ape=ape,
         method=assessment.description,
-        nobs=found.nobs,
-        n_unseen=found.unseen,
-        n_failed=found.fit_counts.failed,
-        n_unconverged=found.fit_counts.unconverged,
-        by_split=pd.Series(found.by_split[:, 0], name="error").rename_axis("split"),
+        nobs=validated.nobs,
+        n_unseen=validated.unseen,
+        n_failed=validated.fit_counts.failed,
+        n_unconverged=validated.fit_counts.unconverged,
+        by_split=pd.Series(validated.by_split[:, 0], name="error").rename_axis("split"),
         scale=options.scale,
-        n_separated=int(found.separated[0])
+        n_separated=int(validated.separated[0])
         if fitted.outcome.offers(Capability.LIKELIHOOD)
         else None,
-        **{name: float(rates[0]) for name, rates in found.rates.items()},
+        **{name: float(values[0]) for name, values in validated.measures.items()},
     )
     if assessment.method != "test" and fitted.has_caution("chosen_by_penalty"):
         warn(chosen_by_penalty())
     if error.n_separated:
-        warn(held_out_separation(error.n_separated, len(found.by_split)))
-    return error, found.fit_counts
+        warn(held_out_separation(error.n_separated, len(validated.by_split)))
+    return error, validated.fit_counts

@@ -1,129 +1,159 @@
-"""The squared errors of rows that a fit has not seen."""
+"""Scoring held-out rows as sums that merge, and turning those sums into estimates.
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+Folds, bootstrap samples, test sets and apparent errors all come through here, in memory and on
+Dask. The outcome gives each row's error, and ``measures.py`` whatever else is reported.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ros._common.typing import Array, Bools, Floats, Ints
-from ros._kernels.structures import Rows, Weighting
-from ros._scaling.basis import neighbours
-from ros._solver.design.block import Block
-from ros._solver.design.design import Design
-from ros._solver.design.evaluation import sum_functions
-from ros._solver.search.path import Grid
+from ros._fit.counts import FitCounts
+from ros._outcomes.held_out import GridFit, Predictions, Training
+from ros._sample.sample import Sample
+from ros._solver.descent.problem import Problem, Settings
+from ros._solver.search.path import Grid, walk
+from ros._tables.dask_frames import add
+from ros._validation.averaging import ErrorSums
+from ros._validation.held_out import HeldOut, HeldOutOfSample
+from ros._validation.measures import MEASURES, MEASURES_IN_PARTS, Measure
 
 # A batch of errors, points by rows, has about this many.
 BATCH_VALUES = 500_000
+_MOST_FITS_IN_BATCH = 128
 
 
-class Scorer(ABC):
-    def __init__(self, design: Design, n_rows: int) -> None:
-        self._design, self._n_rows = design, n_rows
+class Scores(NamedTuple):
+    """Sums over held-out rows of one split. Each array has a row for each point of the grid."""
 
-    @abstractmethod
-    def _sum(self, coefs: Floats, blocks: Ints) -> Floats:
-        """Rows by fits. ``coefs`` has a column for each fit, and only ``blocks`` are added."""
+    errors: ErrorSums
+    cases: float
+    unseen: float  # the cases with a level that the training rows lack
+    separated: Bools
+    measures: tuple[Floats, ...]
+    by_cluster: Floats | None  # weighted errors of clusters that span partitions
+    cluster_weights: Floats | None
+    by_row: Floats | None  # the errors themselves, if they were asked for
 
-    def add_up(self, coefs: Floats, first: int = 0) -> Floats:
-        """The blocks' sum from ``first`` on: the residual, or without the outcome the predictor."""
-        used = np.add.reduceat(coefs.any(axis=1), self._design.layout.start[:-1])
-        return self._sum(coefs, np.flatnonzero(used[first:]) + first)
+    def plus(self, other: "Scores") -> "Scores":
+        """Join two partitions' rows of one split."""
+        return Scores._make(map(add, self, other))
 
-    def batches(
-        self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
-    ) -> Iterator[tuple[list[int], Floats]]:
-        """Some solutions' grid points, and their coefficients as columns, after any rescaling."""
-        start, remaining = self._design.layout.start, iter(solutions)
-        size = min(max(BATCH_VALUES // max(self._design.size, self._n_rows), 1), 128)
+
+@dataclass
+class Validated:
+    """The estimates. Each array has a value for each point of the grid."""
+
+    epe: Floats
+    se: Floats
+    by_split: Floats  # splits by points, NaN where a split failed
+    nobs: int
+    unseen: int
+    fit_counts: FitCounts
+    separated: Ints  # how many of the fits that were scored have an infinite effect
+    measures: dict[str, Floats]
+
+
+def fit_grid(
+    problem: Problem, grid: Grid, settings: Settings, counts: FitCounts
+) -> Iterator[GridFit]:
+    """Each fit is added to ``counts`` as it is made."""
+    for point, solution in walk(problem, grid, settings):
+        counts.count(solution.converged)
+        yield GridFit(point, solution.state.coef, len(solution.separated) > 0)
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """How the fits of one grid are scored."""
+
+    grid: Grid
+    in_units: bool  # the errors are those of ``predict``, and not the outcome's loss
+    measures: tuple[str, ...]
+    in_parts: bool  # the rows that are scored together are only one partition of their split
+    by_row: bool = False  # every row's errors are kept
+
+    def _measure(self, name: str) -> Measure:
+        return (MEASURES_IN_PARTS if self.in_parts else MEASURES)[name]
+
+    def score(self, held: HeldOut, training: Training, fits: Iterable[GridFit]) -> Scores:
+        """``fits`` may come in any order. Taken in batches, they are never all in memory."""
+        outcome, n_points, n_rows = held.sample.outcome, len(self.grid.lasso), len(held.cases)
+        # Clusters that span partitions are summed one by one, since their totals are not yet known.
+        whole, spanning = (None, held.clusters) if self.in_parts else (held.clusters, None)
+        n_clusters = 0 if spanning is None else held.sample.sampling.n_clusters
+        by_cluster = None if spanning is None else np.empty((n_points, n_clusters))
+        by_row = np.empty((n_points, n_rows)) if self.by_row else None
+        separated, order, sums = np.zeros(n_points, bool), [], []
+        measures: dict[str, list[Array]] = {name: [] for name in self.measures}
+
+        size = BATCH_VALUES // max(held.sample.design.size, n_rows)
+        remaining, size = iter(fits), min(max(size, 1), _MOST_FITS_IN_BATCH)
         while batch := list(islice(remaining, size)):
-            points = [point for point, _ in batch]
-            coefs = np.array([coef for _, coef in batch]).T.copy()
-            if grid.rescale:
-                factors = [grid.factors(point, self._design.layout) for point in points]
-                coefs *= np.transpose(factors).repeat(np.diff(start), axis=0)
-            yield points, coefs
+            points = [fit.point for fit in batch]
+            order += points
+            separated[points] = [fit.is_separated for fit in batch]
+            predictions = Predictions(held, training, self.grid, batch)
+            errors = (outcome.response_errors if self.in_units else outcome.losses)(predictions)
+            sums.append(ErrorSums.of(errors, held.weights, held.cases, whole))
+            for name, batches in measures.items():
+                batches.append(self._measure(name).sums(held, predictions))
+            if by_row is not None:
+                by_row[points] = errors
+            if by_cluster is not None and spanning is not None:
+                by_cluster[points] = [
+                    np.bincount(spanning, held.masses * row, n_clusters) for row in errors
+                ]
 
-    def errors(
-        self, grid: Grid, solutions: Iterable[tuple[int, Floats]]
-    ) -> Iterator[tuple[list[int], Floats]]:
-        """A batch of solutions at a time: their grid points, and errors (points by rows)."""
-        for points, coefs in self.batches(grid, solutions):
-            residuals = self.add_up(coefs)
-            yield points, np.square(residuals, out=residuals).T
+        positions = np.argsort(order)
+        return Scores(
+            ErrorSums.stack(sums, positions),
+            float(held.cases.sum()),
+            float(held.cases @ (held.unseen | outcome.unseen(held, training))),
+            separated,
+            tuple(np.concatenate(batches)[positions] for batches in measures.values()),
+            by_cluster,
+            None
+            if spanning is None
+            else np.asarray(np.bincount(spanning, held.masses, n_clusters)),
+            by_row,
+        )
+
+    def estimate(self, splits: Sequence[Scores | None], fit_counts: FitCounts) -> Validated:
+        """Pool the splits, of which those that failed or held nothing out are None."""
+        scored = [split for split in splits if split is not None]
+        errors = by_unit = sum((split.errors for split in scored[1:]), scored[0].errors)
+        if scored[0].by_cluster is not None:
+            totals = np.hstack([s.by_cluster for s in scored if s.by_cluster is not None])
+            weights = np.hstack(
+                [s.cluster_weights for s in scored if s.cluster_weights is not None]
+            )
+            totals, weights = totals[:, weights > 0], weights[weights > 0]
+            by_unit = ErrorSums.of(totals / weights, weights, np.ones(len(weights)))
+        failed = np.full(len(errors.mean), np.nan)
+        return Validated(
+            epe=errors.mean,
+            se=by_unit.se,
+            by_split=np.array([failed if s is None else s.errors.mean for s in splits]),
+            nobs=round(sum(split.cases for split in scored)),
+            unseen=round(sum(split.unseen for split in scored)),
+            fit_counts=fit_counts,
+            separated=np.sum([split.separated for split in scored], axis=0, dtype=np.intp),
+            measures={
+                name: self._measure(name).values([split.measures[i] for split in scored])
+                for i, name in enumerate(self.measures)
+            },
+        )
 
 
-def hold_within_range(design: Design, fitted: Bools, rows: Ints, basis: Rows) -> Rows:
-    """Make the splines in ``basis``, which is of ``rows``, constant beyond the ``fitted`` rows."""
-    extremes = design.extremes
-    for k in extremes[~fitted[extremes[:, 1:]].all(axis=1), 0].tolist():
-        design.set_points(basis, k, within_range(design.blocks[k], fitted, rows))
-    for k, block in enumerate(design.blocks):
-        if any(margin.knots is not None and not margin.extrapolates for margin in block.margins):
-            each = [within_range(margin, fitted, rows) for margin in block.margins]
-            design.set_points(basis, k, np.column_stack(each))
-    return basis
-
-
-def within_range(block: Block, fitted: Bools, rows: Ints) -> Array:
-    """The points of ``rows``. Those of a spline go no further than the ``fitted`` rows'."""
-    if block.knots is None or block.extrapolates:
-        return block.points[rows]
-    seen = block.points.compress(fitted)
-    low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
-    return np.asarray(block.points[rows] if np.isnan(low) else block.points[rows].clip(low, high))
-
-
-def _empty_cells(block: Block, absent: Bools) -> Bools:
-    """A product's coefficients for the combinations of its factors that have no rows."""
-    absent = absent.reshape([len(margin.linear) for margin in block.margins])
-    ordered = [
-        j for j, own in enumerate(block.margins) if own.knots is not None or own.interpolates
-    ]
-    return np.broadcast_to(absent.all(axis=tuple(ordered), keepdims=True), absent.shape).ravel()
-
-
-class HeldOut(Scorer):
-    """Rows of the design, scored by the rules for new values, as a fit to ``data`` would."""
-
-    def __init__(self, design: Design, data: Weighting, rows: Ints, basis: Rows) -> None:
-        layout, mass = design.layout, data.mass
-        super().__init__(design, len(rows))
-        self._rows = basis
-        self.unseen = np.zeros(len(rows), bool)
-        self.in_empty_cells: dict[int, Bools] = {}  # of each product
-        # Absent categories either lie between two present ones, or are unseen and score zero.
-        self._zeroed = np.zeros(design.size, bool)
-        between = []
-        for k in np.flatnonzero(np.add.reduceat(mass <= 0, layout.start[:-1])).tolist():
-            block, low = design.blocks[k], layout.start[k]
-            absent = mass[design.span(k)] <= 0
-            if block.smoothness:
-                continue  # its penalty gives an absent category a value
-            if block.margins:
-                self._zeroed[design.span(k)] = empty = _empty_cells(block, absent)
-                self.in_empty_cells[k] = empty[basis.first[k]]
-                self.unseen |= self.in_empty_cells[k]
-                continue
-            present = np.flatnonzero(~absent[: block.ordered])
-            if block.interpolates and len(present):
-                gaps = np.flatnonzero(absent[: block.ordered])
-                left, right, share = neighbours(block.linear[present], block.linear[gaps])
-                between.append((low + gaps, low + present[left], low + present[right], share))
-            if len(present) and (block.interpolates or block.knots is not None):
-                absent[: block.ordered] = False
-            self._zeroed[design.span(k)] = absent
-            points = block.points[rows]
-            if block.knots is None:
-                self.unseen |= absent[points]
-            else:
-                self.unseen |= np.where(np.isnan(points), absent[-1], absent[0])
-        self._between = [np.concatenate(part) for part in zip(*between, strict=True)]
-
-    def _sum(self, coefs: Floats, blocks: Ints) -> Floats:
-        coefs[self._zeroed] = 0.0
-        if self._between:
-            gaps, left, right, share = self._between
-            coefs[gaps] = coefs[left] + share[:, None] * (coefs[right] - coefs[left])
-        return sum_functions(self._design.layout, self._rows, blocks, coefs)
+def score_fitted_rows(
+    sample: Sample, scorer: Scorer, training: Training, fits: Iterable[GridFit]
+) -> Scores:
+    """The apparent errors of a sample, or of one of its partitions."""
+    rows, basis = np.arange(sample.design.n_rows), sample.design.expand(slice(None))
+    held = HeldOutOfSample(sample, training, rows, sample.counts, basis)
+    return scorer.score(held, training, fits)

@@ -1,7 +1,6 @@
 """Giving several models of one table the same folds."""
 
 from dataclasses import replace
-from functools import singledispatch
 from numbers import Integral
 
 import numpy as np
@@ -13,23 +12,17 @@ from ros._notices.validation import different_rows
 from ros._sample.sample import Sample
 from ros._sample.sampling import deal
 from ros._validation.assessment import ValidationOptions
+from ros._validation.partitions import folds_follow_rows
 from ros._validation.random_folds import deal_strata
 from ros._validation.splits import classes_of
 from ros._validation.splitters import read_folds
 
 
 def share_folds(options: ValidationOptions, samples: list[Sample]) -> ValidationOptions:
-    """The same seed gives the same splits of the same rows. Other rows need more care."""
-    return (
-        options if options.checked_method() == "test" else share_with(samples[0], options, samples)
-    )
-
-
-@singledispatch
-def share_with(
-    first: Sample, options: ValidationOptions, samples: list[Sample]
-) -> ValidationOptions:
-    """Rows in partitions have their own."""
+    """Options that give all the models the same splits, even if they drop different rows."""
+    if options.checked_method() == "test" or folds_follow_rows(samples):
+        return options
+    first = samples[0]
     if not all(sample.unused.index.equals(first.unused.index) for sample in samples):
         raise ROSError(
             "The models were fitted to different tables, so they cannot share folds. Fit them to "
@@ -49,7 +42,7 @@ def share_with(
     classes = classes_of(stratified)
     if len(same_rows) == len(samples):
         return replace(options, classes=classes)
-    warn_of_different_rows(samples)
+    warn(different_rows([sample.nobs for sample in samples]))
     plain = (
         options.groups is None
         and first.sampling.independent
@@ -64,7 +57,3 @@ def share_with(
         in_table[slice(None) if stratified.kept is None else stratified.kept] = classes
         return replace(options, folds=deal_strata(0 * in_table, in_table, None, count, rng))
     return options
-
-
-def warn_of_different_rows(samples: list[Sample]) -> None:
-    warn(different_rows(min(s.nobs for s in samples), max(s.nobs for s in samples)))

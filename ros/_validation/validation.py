@@ -1,8 +1,7 @@
-"""Refitting a penalty grid on each split, and scoring the cases that the split held out."""
+"""Refitting a penalty grid on each split of the rows in memory, and pooling the splits' errors."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,167 +11,79 @@ from ros._fit.counts import FitCounts
 from ros._kernels.counting import add_by_row
 from ros._sample.sample import Sample
 from ros._solver.descent.moments import ConstantOutcomeError
-from ros._solver.descent.problem import Problem, Settings
+from ros._solver.descent.problem import Settings
 from ros._solver.problems import model_problem
-from ros._solver.search.path import Grid, walk
 from ros._validation.averaging import ErrorSums
-from ros._validation.deviance import DevianceScorer, hit_rates
-from ros._validation.response_error import ResponseScorer
-from ros._validation.scoring import BATCH_VALUES, Scorer
+from ros._validation.scoring import BATCH_VALUES, Scorer, Scores, Validated, fit_grid
 from ros._validation.split_cache import SplitCache
 from ros._validation.splits import Splits
 
 
-class _Scored(NamedTuple):
-    sums: ErrorSums
-    rows: Ints
-    cases: Floats
-    unseen: float
-    errors: Floats | None  # points by rows, if a row's errors in other splits are to follow
-    separated: list[int]  # points of the grid
-    hits: Floats | None
-
-
 def _score_split(
-    shared: SplitCache,
-    i: int,
-    grid: Grid,
-    settings: Settings,
-    by_row: bool,
-    in_units: Sample | None,
-) -> tuple[FitCounts, _Scored | None]:
-    clusters, fit_counts = shared.splits.clusters, FitCounts(samples=1)
-    separated: set[int] = set()
-
-    def solutions(problem: Problem) -> Iterator[tuple[int, Floats]]:
-        for point, solution in walk(problem, grid, settings):
-            fit_counts.count(solution.converged)
-            if len(solution.separated):
-                separated.add(point)
-            yield point, solution.state.coef
-
-    errors = None
+    cache: SplitCache, i: int, scorer: Scorer, settings: Settings
+) -> tuple[FitCounts, tuple[Scores, Ints, Floats] | None]:
+    """Any scores come with the rows that were held out, and the cases of each."""
+    fit_counts = FitCounts(samples=1)
     try:
-        if (split := shared.split(i)) is None:
+        if (split := cache.split(i)) is None:
             return fit_counts, None
-        design, searched, weights, data, rows, cases, scorer = split
-        problem, unseen = model_problem(design, weights, data), scorer.unseen
-        judge: Scorer | ResponseScorer | DevianceScorer = scorer
-        if response := design.response:
-            judge = DevianceScorer(
-                shared.outcome, scorer, response.take(rows), shared.weights[rows] * cases, response,
-                weights,
-                bool(in_units), separated.__contains__,
-            )  # fmt: skip
-            unseen = unseen | judge.unseen
-        elif in_units:
-            judge = ResponseScorer.of_rows(
-                searched or in_units, weights, rows, scorer.in_empty_cells
-            )
-        batches: Iterable[tuple[list[int], Floats]] = judge.errors(grid, solutions(problem))
-        if by_row:
-            errors = gather(batches, len(grid.lasso), len(rows))
-            batches = [(list(range(len(errors))), errors)]
-        own_clusters = None if clusters is None else clusters[rows]
-        sums = ErrorSums.of_batches(batches, shared.weights[rows], cases, own_clusters)
+        training, data, held = split
+        problem = model_problem(training.sample.design, training.weights, data)
+        scores = scorer.score(held, training, fit_grid(problem, scorer.grid, settings, fit_counts))
     except ConstantOutcomeError:
         return FitCounts(samples=1, failed=1), None
-    hits = judge.hits if isinstance(judge, DevianceScorer) else None
-    scored = _Scored(sums, rows, cases, float(cases @ unseen), errors, list(separated), hits)
-    return fit_counts, scored
+    return fit_counts, (scores, held.rows, held.cases)
 
 
-def gather(batches: Iterable[tuple[list[int], Floats]], n_points: int, n_rows: int) -> Floats:
-    errors = np.empty((n_points, n_rows))
-    for points, part in batches:
-        errors[points] = part
-    return errors
-
-
-def _mean_errors(
-    totals: Floats, times: Floats, rows: Ints, apparent: Floats | None
-) -> Iterator[tuple[list[int], Floats]]:
-    """Each of ``rows``' error over its splits, for a few points at a time."""
-    step, times = max(BATCH_VALUES // len(rows), 1), times[rows]
+def _sum_row_means(
+    sample: Sample, clusters: Ints | None, totals: Floats, times: Floats, apparent: Floats | None
+) -> ErrorSums:
+    """Each row's mean error over the splits that held it out counts as one observation."""
+    rows = np.flatnonzero(times)
+    units = sample.weights[rows], sample.counts[rows], None if clusters is None else clusters[rows]
+    step, times, batches = max(BATCH_VALUES // len(rows), 1), times[rows], []
     for low in range(0, len(totals), step):
         errors = totals[low : low + step].take(rows, axis=1) / times
         if apparent is not None:
             errors = 0.368 * apparent[low : low + step].take(rows, axis=1) + 0.632 * errors
-        yield list(range(low, low + len(errors))), errors
-
-
-@dataclass
-class Validated:
-    """Each array has a value for each point of the grid."""
-
-    epe: Floats
-    se: Floats
-    by_split: Floats  # splits by points, NaN where a split failed
-    nobs: int
-    unseen: int
-    fit_counts: FitCounts
-    separated: Ints  # how many of the fits that were scored have an infinite effect
-    rates: dict[str, Floats] = field(default_factory=dict)  # the AUC and the accuracy
+        batches.append(ErrorSums.of(errors, *units))
+    return ErrorSums.stack(batches)
 
 
 def validate(
     sample: Sample,
     workers: Workers,
     splits: Splits,
-    grid: Grid,
+    scorer: Scorer,
     settings: Settings,
-    find_apparent: Callable[[], Floats] | None = None,
-    in_units: bool = False,
+    find_apparent: Callable[[], Floats | None] | None = None,
 ) -> Validated:
     """Held-out error or, given a way to the apparent errors (points by rows), the .632 estimate."""
-    n_points, n_rows = len(grid.lasso), sample.design.n_rows
-    by_row = splits.times_held > 1
-    totals, times = np.zeros((n_points, n_rows * by_row)), np.zeros(n_rows)
-    by_split, fit_counts, unseen, parts = (
-        np.full((splits.size, n_points), np.nan),
-        FitCounts(),
-        0.0,
-        [],
-    )
-    separated, hits = np.zeros(n_points, np.intp), None
-    scored: _Scored | None
-    for i, (counted, scored) in enumerate(
-        workers.map(
-            _score_split,
-            range(splits.size),
-            "Prediction error",
-            grid,
-            settings,
-            by_row,
-            sample if in_units else None,
-        )
-    ):
+    n_rows, scorer = sample.design.n_rows, replace(scorer, by_row=splits.times_held > 1)
+    totals, times = np.zeros((len(scorer.grid.lasso), n_rows * scorer.by_row)), np.zeros(n_rows)
+    fit_counts, n_scored = FitCounts(), 0
+    by_split: list[Scores | None] = [None] * splits.size
+    results = workers.map(_score_split, range(splits.size), "Prediction error", scorer, settings)
+    for i, (counted, scored) in enumerate(results):
         fit_counts.add(counted)
-        if scored is None:
-            continue
-        by_split[i] = scored.sums.mean
-        unseen += scored.unseen
-        parts.append(scored.sums)
-        separated[scored.separated] += 1
-        hits = scored.hits if hits is None else hits + scored.hits
-        times[scored.rows] += scored.cases
-        if scored.errors is not None:
-            add_by_row(scored.errors, scored.rows, scored.cases, totals)
-    fit_counts.require(
-        fit_counts.samples - fit_counts.failed - len(parts) + 1, sample.outcome.label
-    )
-    sums = sum(parts[1:], parts[0])
-    rows, apparent = np.flatnonzero(times), find_apparent() if find_apparent else None
-    if by_row:
-        clusters = None if splits.clusters is None else splits.clusters[rows]
-        batches = _mean_errors(totals, times, rows, apparent)
-        sums = ErrorSums.of_batches(batches, sample.weights[rows], sample.counts[rows], clusters)
-    epe = sums.mean
-    if apparent is not None and len(rows) < n_rows:
+        if scored is not None:
+            scores, rows, cases = scored
+            by_split[i], n_scored = scores._replace(by_row=None), n_scored + 1
+            times[rows] += cases
+            if scores.by_row is not None:
+                add_by_row(scores.by_row, rows, cases, totals)
+    # A split that holds nothing out has not failed, but at least one must have been scored.
+    fit_counts.require(fit_counts.samples - fit_counts.failed - n_scored + 1, sample.outcome.label)
+
+    validated = scorer.estimate(by_split, fit_counts)
+    validated.nobs = int(sample.counts[times > 0].sum())
+    apparent = find_apparent() if find_apparent else None
+    if scorer.by_row:
+        sums = _sum_row_means(sample, splits.clusters, totals, times, apparent)
+        validated.epe, validated.se = sums.mean, sums.se
+    if apparent is not None and not times.all():
         # Rows that were never out of the bag still count in the apparent error.
         shares = sample.shares
         scored_shares = np.where(times > 0, shares, 0.0)
-        epe = epe + 0.368 * (apparent @ (shares - scored_shares / scored_shares.sum()))
-    nobs = int(sample.counts[rows].sum())
-    rates = {} if hits is None else hit_rates(sample.outcome, hits)
-    return Validated(epe, sums.se, by_split, nobs, round(unseen), fit_counts, separated, rates)
+        validated.epe += 0.368 * (apparent @ (shares - scored_shares / scored_shares.sum()))
+    return validated

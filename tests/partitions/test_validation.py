@@ -33,9 +33,19 @@ def test_errors_are_those_in_memory(table, split, formula, options):
     if "family" not in options:
         way = {"folds": "fold", "scale": "response"}
         assert_same_error(*(res.prediction_error(**way) for res in (found, expected)))
-    lazy = found.prediction_error(test=split(held, True))
-    assert_same_error(lazy, expected.prediction_error(test=held))
+    for scale in ("transformed", "response"):
+        lazy = found.prediction_error(test=split(held, True), scale=scale)
+        assert_same_error(lazy, expected.prediction_error(test=held, scale=scale))
     assert_same_error(found.prediction_error("bic"), expected.prediction_error("bic"))
+
+
+def test_a_value_of_the_outcome_that_a_fold_lacks_is_treated_as_in_memory(table, split):
+    rows = table.iloc[:150].assign(score=(8 * table["y"]).round())
+    found, expected = (
+        ros.fit("ord(score) ~ a + spl(b)", data).prediction_error(folds="fold", scale="response")
+        for data in (split(rows), rows)
+    )
+    assert_same_error(found, expected)
 
 
 @pytest.mark.parametrize(

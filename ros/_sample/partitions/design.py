@@ -11,7 +11,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import MAX_COEFFICIENTS_ON_DASK
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
 from ros._kernels.structures import Weighting
 from ros._sample.partitions.groups import Groups
 from ros._sample.partitions.reading import Partition, PartitionedArray, Reader
@@ -176,6 +176,18 @@ class PartitionedDesign(Design):
     @property
     def mass(self) -> Floats:
         return self.products.mass
+
+    def narrowed_ends(self, groups: Bools) -> Callable[[Block], Floats | None]:
+        """Gives a spline's least and greatest point in ``groups``, or None if no row is beyond."""
+        ranges = self.products.ranges
+        each = zip(
+            with_margins(self.blocks),
+            np.fmin.reduce(ranges[groups]),
+            np.fmin.reduce(ranges),
+            strict=True,
+        )
+        ends = {id(block): some * [1, -1] for block, some, whole in each if (some > whole).any()}
+        return lambda spline: ends.get(id(spline))
 
     def scales(self, weights: Floats) -> Floats:
         return np.asarray(weights / np.where(self.mass > 0, self.mass, 1.0))
