@@ -34,6 +34,8 @@ from ros._validation.assessment import ValidationOptions
 from ros._validation.penalty_search import choose_penalties
 
 Penalties = float | Iterable[float] | None
+# No terms by intent, where any other empty list is more likely a mistake.
+_INTERCEPT_ONLY: list[Any] = []
 
 
 class ROS:
@@ -113,6 +115,11 @@ class ROS:
         given: Any = predictors
         single = isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable)
         requests = [outcome, *([given] if single else given)]
+        if len(requests) < 2 and predictors is not _INTERCEPT_ONLY:
+            raise ROSError(
+                "The model has no predictors. Name one, as in 'y ~ x', or write 'y ~ 1' for the "
+                "intercept alone."
+            )
         options = _model_options(locals())
         if is_dask(data):
             self._sample = prepare(requests, PartitionedObservations(data, options))
@@ -203,6 +210,8 @@ class ROS:
             outcome, predictors = parse_formula(
                 formula, table.positions, options.reserved, caller_namespace()
             )
+        if not predictors and "1" in formula.rpartition("~")[2].replace("+", " ").split():
+            predictors = _INTERCEPT_ONLY
         return cls(outcome, predictors, data if lazy else table, **options._asdict())
 
     def __repr__(self) -> str:

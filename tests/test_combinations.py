@@ -13,6 +13,7 @@ OUTCOMES = {
     "binomial": ["event"],
     "poisson": ["count"],
     "ordinal": ["grade"],
+    "gamma": ["I(count + 1)"],
 }
 LEVELS = {
     "b": ["lin", "spl", "mono", "auto"],

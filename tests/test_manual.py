@@ -1,6 +1,8 @@
 """The examples of the README and the manual run, and what they state of the code is so."""
 
+import importlib
 import json
+import pkgutil
 import re
 import textwrap
 from pathlib import Path
@@ -9,8 +11,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from ros import _notices
 from ros._common import options
 from ros._formula.expression import PORTABLE_FUNCTIONS
+from ros._notices.notice import CATEGORIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -52,3 +56,11 @@ def test_the_saved_format_is_described_in_full():
     saved = (ROOT / "tests/saving/version_1.json").read_text(encoding="utf-8")
     json.loads(saved, object_hook=lambda entry: names.update(entry))
     assert names <= set(re.findall(r"``(\w+)``", PAGES["saving"]))
+
+
+def test_every_warning_is_listed_under_its_category():
+    for module in pkgutil.iter_modules(_notices.__path__):
+        importlib.import_module(f"ros._notices.{module.name}")
+    sections = re.findall(r"^:class:`ros\.(\w+)`\n((?:    .*\n)+)", PAGES["warnings"], re.MULTILINE)
+    listed = {code: name for name, codes in sections for code in re.findall(r"\w+", codes)}
+    assert listed == {code: category.__name__ for code, category in CATEGORIES.items()}

@@ -9,6 +9,21 @@ from ros._common.errors import ROSError, suggestion
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
+_TRIALS = "For successes out of trials, give a row to each outcome, with freq_weights=."
+_ERRORS = "For robust errors use cov_type='robust', and for clustered ones cluster=."
+_SAMPLING_WEIGHTS = "For sampling weights use weights=, with cov_type='robust'."
+# The options of R, Stata and statsmodels whose nearest name here means something else.
+_FROM_ELSEWHERE = {
+    **dict.fromkeys(["trials", "n_trials", "size"], _TRIALS),
+    **dict.fromkeys(["robust", "vce", "vcov", "cov_kwds"], _ERRORS),
+    **dict.fromkeys(["pweight", "pweights"], _SAMPLING_WEIGHTS),
+    **dict.fromkeys(["id", "ids", "psu", "groups"], "Name the sampled units with cluster=."),
+    **dict.fromkeys(["fweight", "fweights"], "Use freq_weights=."),
+    **dict.fromkeys(["alpha", "l1_ratio", "L1_wt"], "Give the penalties as lasso= and ridge=."),
+    "var_weights": "Use weights=.",
+    "na_action": "Use missing=.",
+    "link": "Each family has one link: the logit for classes, and the log for counts and amounts.",
+}
 
 
 def explain_unknown_options(function: Callable[_Options, _Result]) -> Callable[_Options, _Result]:
@@ -20,9 +35,8 @@ def explain_unknown_options(function: Callable[_Options, _Result]) -> Callable[_
     def checked(*arguments: _Options.args, **named: _Options.kwargs) -> _Result:
         for name in named:
             if name not in parameters:
-                raise ROSError(
-                    f"{function.__name__}() has no option {name!r}. {suggestion(name, options)}"
-                )
+                advice = _FROM_ELSEWHERE.get(name) or suggestion(name, options)
+                raise ROSError(f"{function.__name__}() has no option {name!r}. {advice}")
         return function(*arguments, **named)
 
     return checked

@@ -7,6 +7,7 @@ import numpy as np
 from ros._common.typing import Floats, Ints
 from ros._fit.diagnostics import is_smoothed
 from ros._fit.fitted import Fitted
+from ros._fit.misspecification import misspecifications
 from ros._formula.source import Crossing
 from ros._kernels.structures import State
 from ros._notices.fit import (
@@ -59,6 +60,7 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             undetermined_splines([fitted.scalings[k].label for k in short], fitted.proved)
         )
     _check_identification(fitted, sample, problem, state, lines)
+    fitted.cautions += misspecifications(fitted, sample)
     if fitted.separated:
         fitted.cautions.append(
             separation(fitted.separated, fitted.outcome.label, fitted.outcome.ratios)
@@ -116,7 +118,7 @@ def _check_identification(
         fitted.unidentified = list(dict.fromkeys([*fitted.unidentified, *notice.terms]))
         fitted.cautions.append(notice)
 
-    smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.terms])
+    smoothed = np.array([bool(scaling.options.smooth) for scaling in fitted.terms], bool)
     if not fitted.penalised and (
         fitted.df[1:][~smoothed].sum() >= fitted.nobs - 1 or np.sum(~smoothed) >= fitted.nobs
     ):

@@ -46,7 +46,8 @@ def transform(fitted: Fitted, rows: Sample | Table, unseen: str = "raise") -> pd
         columns = [rows.evaluate(k, fitted.shapes) for k in blocks]
     else:
         columns = list(fitted.transform(rows, blocks, unseen))
-    return pd.DataFrame(np.array(columns).T, rows.index, [fitted.scalings[k].label for k in blocks])
+    values = np.reshape(columns, (len(blocks), len(rows.index))).T
+    return pd.DataFrame(values, rows.index, [fitted.scalings[k].label for k in blocks])
 
 
 def linear_predictor(fitted: Fitted, rows: Sample | Table, unseen: str = "raise") -> Floats:

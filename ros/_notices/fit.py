@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from ros._common.errors import ConvergenceWarning, FitWarning, listing
+from ros._common.errors import ConvergenceWarning, FitWarning, in_formula, listing
 from ros._notices.notice import notice
 
 
@@ -124,3 +124,13 @@ def fewer_knots(limit: int, curves: int, count: int, usual: int) -> str:
 @notice(FitWarning)
 def pair_search_cut_short(reasons: Iterable[str]) -> str:
     return f"The search for pairs was cut short: {'; '.join(dict.fromkeys(reasons))}."
+
+
+@notice(FitWarning)
+def group_against_order(term: str, by: str, groups: Iterable[object], rises: bool) -> str:
+    return (
+        f"The effect of {term!r} must {'rise' if rises else 'fall'} in every group of {by!r}, but "
+        f"in {listing(groups)} the outcome clearly goes the other way. The order hides that, so "
+        "the effects and intervals there are wrong. Let each group have its own direction, with "
+        f"spl({in_formula(term)}, by={by!r})."
+    )

@@ -55,16 +55,14 @@ def notice(
 held_warnings: ContextVar[list[Notice] | None] = ContextVar("held_warnings", default=None)
 
 
-def warn(given: Notice | str) -> None:
+def warn(given: Notice) -> None:
     """Give a notice as a warning that points at the first caller outside the package."""
-    if isinstance(given, str):
-        given = Notice(given.partition(". ")[0], given)
     if (held := held_warnings.get()) is not None:
         held.append(given)
         return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warning = CATEGORIES.get(given.code, ROSWarning)(given.text)
+    warning = CATEGORIES[given.code](given.text)
     warning.code, warning.terms = given.code, given.terms
     warnings.warn(warning, stacklevel=level)

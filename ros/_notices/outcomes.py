@@ -20,3 +20,12 @@ def fractional_counts(term: str) -> str:
         f"{term!r} has fractions, so it is not a count. The rate ratios and robust tests still "
         "hold, but llf, aic and bic do not. If it is a rate, fit the count with exposure=."
     )
+
+
+@notice(DataWarning)
+def offset_not_logged(term: str) -> str:
+    return (
+        f"The offset {term!r} is added to the logarithm of the mean as it stands, but the model "
+        "fits far better with its logarithm. If it is a time or a size, pass it as exposure= "
+        "instead."
+    )

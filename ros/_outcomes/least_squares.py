@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ros._common.errors import in_formula
 from ros._common.typing import Floats
 from ros._formula.source import Source
 from ros._formula.terms import Interaction, Term
@@ -40,7 +41,7 @@ def _why_no_inverse(scaling: Scaling) -> str | None:
     if scaling.has_missing_category:
         return (
             f"The outcome {scaling.label!r} has a missing category, so it has no mean in its own "
-            "units. Fit it with missing='drop'"
+            f"units. Write it as {scaling.level}({in_formula(scaling.source)}, missing='drop')"
         )
     return None
 

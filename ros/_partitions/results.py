@@ -48,7 +48,7 @@ def _on_part(
 
 def _by_row(name: str) -> Any:
     def get(results: "PartitionedResults") -> Any:
-        return results._lazily(attrgetter(name), needs_classes=name == "resid")
+        return results._lazily(attrgetter(name), needs_classes=name == "resid", aligned=False)
 
     return property(get, doc=getattr(ROSResults, name).__doc__)
 
@@ -56,13 +56,17 @@ def _by_row(name: str) -> Any:
 class PartitionedResults(ROSResults):
     _analysis: PartitionedAnalysis
 
-    def _lazily(self, ask: Callable[[ROSResults], Any], needs_classes: bool = False) -> Any:
+    def _lazily(
+        self, ask: Callable[[ROSResults], Any], needs_classes: bool = False, aligned: bool = True
+    ) -> Any:
+        """Values that are not ``aligned`` are those of the fitted rows, whatever the index."""
         sample, state = self._analysis.whole, self._analysis.training.state
         if needs_classes and self._analysis.response_rule == "likeliest":
             self._analysis.get_link()
         analysis = replace(Detached.of(self._analysis), training=Training(sample.outline, state))
         # Where index labels repeat, pandas aligns only series that have all the same rows.
-        keeps_dropped, partitions = not sample.census.index_rises, sample.rows.partitions
+        keeps_dropped = aligned and not sample.census.index_rises
+        partitions = sample.rows.partitions
         work = partial(_on_part, analysis, sample.rows.reader, sample.groups, ask, keeps_dropped)
         with holding_warnings():
             empty = work(with_attrs(partitions.frame._meta, partitions.attrs))

@@ -182,6 +182,8 @@ def choose_terms(
     labels: Sequence[str], sizes: Floats, terms: Any, most: int
 ) -> tuple[list[int], str]:
     """The positions of the terms asked for or, by default, of the largest; and a note of that."""
+    if not len(labels):
+        raise ROSError("The model has no terms, so there is nothing to draw. Add a predictor.")
     if terms is None:
         if len(labels) <= most:
             return list(range(len(labels))), ""

@@ -55,10 +55,10 @@ def _contrast(value: Any, reference: Any) -> str:
 
 def _why_none(analysis: Analysis) -> str | None:
     outcome = analysis.fitted.outcome.scaling
-    if analysis.fitted.outcome.why_no_units:
+    if reason := analysis.fitted.outcome.why_no_units:
         return (
-            f"There are no effects in the units of {outcome.label!r}, since its transformation has "
-            "no inverse. effects(scale='linear') gives them on the transformed scale."
+            f"There are no effects in the units of {outcome.label!r}. {reason}, or use "
+            "effects(scale='linear') for those on the transformed scale."
         )
     if outcome.traits.unordered:
         size = max(int(np.count_nonzero(analysis.fitted.betas)), outcome.size)

@@ -33,7 +33,7 @@ def bootstrap_note(fitted: Fitted, replicates: Replicates, frame: pd.DataFrame) 
         note += (
             " An error above 1 means that terms nearly stand in for one another in some samples."
         )
-    failed = int(np.isnan(replicates.betas[:, 0]).sum())
+    failed = int(np.isnan(replicates.betas).any(axis=1).sum())
     if failed or replicates.n_unconverged:
         note += f" {failed:,} samples failed, and {replicates.n_unconverged:,} did not converge."
     if replicates.n_separated:

@@ -39,6 +39,7 @@ from ros._report.term_table import term_table
 from ros._results.by_variable import ByVariable, interior_knots
 from ros._results.lazy import on_new_rows
 from ros._results.prediction import Prediction
+from ros._results.saved_model import SavedModel
 from ros._sample.sample import Sample
 from ros._saving.files import read_model, write_model
 from ros._scaling.scaling import UNSEEN_RULES
@@ -76,9 +77,11 @@ class ROSResults:
 
     @property
     def model(self) -> Any:
-        """The :class:`ROS` model, to fit again or to select a penalty. A saved model has none."""
-        self._analysis.rows("model")
-        return self._model
+        """The :class:`ROS` model, to fit again or to select a penalty.
+
+        A saved model has only its ``endog_names``, ``exog_names`` and ``nobs``.
+        """
+        return self._model if self._analysis.training else SavedModel(self._analysis)
 
     def __repr__(self) -> str:
         fitted = self._fitted

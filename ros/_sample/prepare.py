@@ -30,8 +30,6 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     discretize, kind = check_discretize(options.discretize), outcome_kind(options.family)
     check_offsets(options.given("offset", "exposure"), kind)
     most_pairs = check_interactions(options.interactions)
-    if len(requests) < 2:
-        raise ROSError("The model has no predictors. Name at least one, as in 'y ~ x'.")
     left, *right = requests
     left = left if isinstance(left, Interaction) else as_term_or_source(left)
     entries = observations.resolve([kind.term(left, missing), *right])

@@ -164,7 +164,8 @@ def check_units(design: SamplingDesign, lonely: list[Any]) -> None:
         unit = "cluster" if design.n_clusters else "case"
         raise ROSError(
             f"These levels of {strata} have only one {unit}, from which no error can be "
-            f"estimated: {listing(lonely)}. Merge each with a similar stratum."
+            f"estimated: {listing(lonely)}. Merge each with a similar stratum. To study a "
+            "subpopulation, keep the whole table and give the other rows a weight of 0."
         )
     if design.has_too_few_clusters:
         warn(too_few_clusters(design.describe(), LEAST_DF))

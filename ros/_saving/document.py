@@ -121,7 +121,7 @@ def _write_collinearity(found: Collinearity) -> dict[str, Any]:
 
 def read_document(document: Any) -> Analysis:
     variables = [read_variable(entry) for entry in typed(document["variables"], list, "variables")]
-    require(len(variables) > 1 and not variables[0][0].margins, "the number of variables")
+    require(len(variables) > 0 and not variables[0][0].margins, "the number of variables")
     family = None if document["version"] == 1 else document["family"]
     scalings, coefs, betas = zip(*variables, strict=True)
     name = "gaussian" if family is None else typed(family["name"], str, "the family")

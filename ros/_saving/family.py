@@ -66,6 +66,7 @@ def _write_dispersion(analysis: Analysis) -> float | str | None:
 def read_family(entry: Any, analysis: Analysis, version: int) -> None:
     fitted = analysis.fitted
     fitted.offsets = typed(entry["offsets"], dict, "offsets")
+    require(entry["na_values"].keys() <= fitted.offsets.keys(), "offsets")
     for option, column in fitted.offsets.items():
         require(option in ("offset", "exposure") and isinstance(column, str | None), "offsets")
         if column is not None:

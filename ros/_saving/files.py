@@ -1,11 +1,13 @@
 """Writing a saved model atomically, and reading one with a clear error for every fault."""
 
+import hashlib
 import json
 import os
 import shutil
 import stat
 import uuid
 from pathlib import Path
+from typing import Any
 
 from ros._common.errors import ROSError
 from ros._inference.analysis import Analysis
@@ -38,6 +40,18 @@ def _require_replaceable(target: Path) -> None:
         )
 
 
+def _digest(document: dict[str, Any]) -> str:
+    """A checksum of the contents, which any JSON tool may lay out or order in its own way."""
+    contents = {key: own for key, own in document.items() if key not in ("digest", "written_by")}
+    # Some tools write 1.0 as 1, and -0.0 as 0.
+    as_floats = json.loads(json.dumps(contents), parse_int=_number, parse_float=_number)
+    return hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()
+
+
+def _number(text: str) -> float:
+    return float(text) + 0.0
+
+
 def write_model(analysis: Analysis, path: str | os.PathLike[str], se: bool | None) -> None:
     target = _as_path(path).resolve()
     if not target.parent.is_dir():
@@ -45,7 +59,9 @@ def write_model(analysis: Analysis, path: str | os.PathLike[str], se: bool | Non
             f"There is no folder {str(target.parent)!r}. Make it, or save elsewhere."
         )
     _require_replaceable(target)
-    text = json.dumps(write_document(analysis, se), allow_nan=False, separators=(",", ":"))
+    document = write_document(analysis, se)
+    document["digest"] = _digest(document)
+    text = json.dumps(document, allow_nan=False, separators=(",", ":"))
     try:
         read_document(json.loads(text))
     except _DAMAGE as error:
@@ -86,7 +102,11 @@ def read_model(path: str | os.PathLike[str]) -> Analysis:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("its version is not valid")
-        return read_document(document)
+        analysis = read_document(document)
+        # The fields are checked first, since that names the one at fault.
+        if version > 2 and document["digest"] != _digest(document):
+            raise ValueError("its contents are not those that were saved")
+        return analysis
     except _DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ROSError(f"{name} is damaged or was edited: {cause}. Save the model again.") from None

@@ -189,6 +189,8 @@ def _read_scaling(entry: Any) -> Scaling:
     if isinstance(scaling.source, Crossing | Expression):
         books = typed(entry["source"].get("codebooks", {}), dict, "codebooks")
         scaling.source.codebooks = {name: _read_codebook(book) for name, book in books.items()}
+    require((scaling.fill is None) == (scaling.missing != "mode"), "a fill value")
+    require(scaling.missing == "category" or not scaling.has_missing_category, "missing_category")
     if labels is not None:
         basis = scaling.basis
         require(

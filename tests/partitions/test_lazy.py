@@ -69,8 +69,9 @@ def test_values_line_up_with_the_table_after_dropped_rows(table, tmp_path, index
     res, expected = (ros.fit("y ~ gappy + e", data) for data in (files, table))
     resid = expected.resid.reindex(table.index)
     np.testing.assert_allclose((files["y"] - res.fittedvalues).compute(), resid, atol=1e-8)
-    np.testing.assert_allclose(files.assign(r=res.resid)["r"].compute(), resid, atol=1e-8)
-    assert len(res.resid) == (res.nobs if index else len(table))
+    fitted = files.assign(fitted=res.fittedvalues)["fitted"].compute()
+    np.testing.assert_allclose(fitted, expected.fittedvalues.reindex(table.index), atol=1e-8)
+    np.testing.assert_allclose(res.resid.compute(), expected.resid, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 import copy
 import json
 import os
+import re
+from pathlib import Path
 
 import pytest
 
@@ -74,3 +76,53 @@ def test_only_a_file_is_replaced(frame, tmp_path):
     with pytest.raises(FileExistsError, match="not a file"):
         ros.fit("y ~ a", frame).save(pipe, se=False)
     assert pipe.is_fifo()
+
+
+def _swap_first_two(values):
+    values[:2] = values[1::-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("poisson", lambda saved: saved["family"]["offsets"].pop("exposure")),
+        ("ordinal", lambda saved: _swap_first_two(saved["variables"][0]["coefficients"])),
+        ("unequal", lambda saved: saved["variables"][1].update(missing="mode")),
+        ("unequal", lambda saved: saved["variables"][1].update(fill=0.5)),
+    ],
+)
+def test_an_old_file_that_contradicts_itself_is_refused(name, edit, tmp_path):
+    saved = json.loads((Path(__file__).with_name("version_2") / f"{name}.json").read_text())
+    edit(saved)
+    (tmp_path / "model.json").write_text(json.dumps(saved))
+    with pytest.raises(ros.ROSError, match="damaged or was edited"):
+        ros.load(tmp_path / "model.json")
+
+
+def test_a_changed_number_is_noticed_but_not_a_new_layout(document, tmp_path):
+    file, beta = tmp_path / "model.json", document["variables"][1]["beta"]
+    assert not opens(document, ("variables", 1, "beta"), beta + 1e-9, file)
+    # JavaScript writes 1.0 as 1.
+    file.write_text(
+        re.sub(r"(\d)\.0(?=[,\s])", r"\1", json.dumps(document, indent=1, sort_keys=True))
+    )
+    assert ros.load(file).params.iloc[0] == beta
+
+
+def test_an_old_file_keeps_its_cautions(tmp_path):
+    old = Path(__file__).with_name("version_2") / "binomial.json"
+    [text] = json.loads(old.read_text())["statistics"]["cautions"]
+    ros.load(old).save(tmp_path / "again.json")
+    for path in (old, tmp_path / "again.json"):
+        assert f"Warning: {text}" in ros.load(path).summary().extra_txt
+
+
+def test_statsmodels_tabulates_a_loaded_model(frame, tmp_path):
+    from statsmodels.iolib.summary2 import summary_col
+
+    res = ros.fit("y ~ a + e", frame)
+    res.save(tmp_path / "model.json", se=True)
+    loaded = ros.load(tmp_path / "model.json")
+    assert str(summary_col([loaded])) == str(summary_col([res]))
+    with pytest.raises(ros.ROSError, match="training rows"):
+        loaded.model.fit()

@@ -159,7 +159,7 @@ def test_a_failed_write_leaves_the_earlier_file(frame, path, monkeypatch):
         (lambda text: text[:500], "cut short"),
         (lambda text: "[1, 2]", "not a saved ros model"),
         (lambda text: "[" * 100_000, "not whole JSON"),
-        (lambda text: text.replace('"version":1', '"version":3'), "Upgrade ros"),
+        (lambda text: text.replace('"version":1', '"version":99'), "Upgrade ros"),
         (lambda text: text.replace('"degree":3', '"degree":5'), "damaged"),
         (lambda text: text.replace('"beta"', '"b"'), "lacks 'beta'"),
     ],

@@ -127,6 +127,8 @@ def _find_term(analysis: Analysis, name: Any) -> Asked:
 
 def find_terms(analysis: Analysis, terms: Any, *options: Any) -> list[Asked]:
     """``options`` are the user's ``at`` and ``reference``."""
+    if not analysis.fitted.terms:
+        raise ROSError("The model has no terms, and so no effects. get_prediction() has its mean.")
     if terms is None:
         every = (asked_of(analysis, k) for k in analysis.fitted.term_blocks)
         return default_terms(analysis, every, *options)

@@ -102,8 +102,9 @@ def run_term_tests(
     samples, seed, terms = check_draws(samples), check_seed(seed), fitted.term_blocks
     shared, smoothed = _prepare(fitted, sample, null, samples, seed, allowance)
     verdicts = _test_each(shared, terms, n_jobs, progress)
-    pvalues, methods, draws, *_ = zip(*verdicts, strict=True)
-    tests = TermTests(np.array(pvalues), list(methods), list(draws), smoothed, samples, seed)
+    methods, draws = [test.method for test in verdicts], [test.draws for test in verdicts]
+    pvalues = np.array([test.pvalue for test in verdicts])
+    tests = TermTests(pvalues, methods, draws, smoothed, samples, seed)
     if {"F", "rotation", "permutation"} & set(methods):
         tests.unequal = unequal_variances(fitted, sample.excerpt, shared.model.excerpt)
     return tests

@@ -61,7 +61,7 @@ class Bootstrap:
     ) -> None:
         self._fitted, self._replicates, self._source = fitted, replicates, source
         self._resampled = source if isinstance(source, Resampled) else None
-        self._betas = replicates.betas[~np.isnan(replicates.betas[:, 0])]
+        self._betas = replicates.betas[~np.isnan(replicates.betas).any(axis=1)]
         # A coefficient that the data do not determine has no sampling distribution.
         self._known = np.where(fitted.labels.isin(fitted.unidentified), np.nan, 1.0)
         self._separation: Separation | None = None
@@ -271,6 +271,8 @@ def run_bootstrap(
     if len(fitted.intercepts):
         replicates.n_separated = counts.separated
         replicates.intercept_errors = standard_errors(fitted, shapes[:, : len(fitted.intercepts)].T)
-    by_block = np.column_stack([np.where(np.isnan(betas[:n_kept, 0]), np.nan, 1.0), betas[:n_kept]])
+    by_block = np.column_stack(
+        [np.where(np.isnan(shapes).all(axis=1), np.nan, 1.0), betas[:n_kept]]
+    )
     signed = np.where(turned, -by_block, by_block)
     return Bootstrap(fitted, replicates, Resampled(fitted, sample, draws, shapes, signed))

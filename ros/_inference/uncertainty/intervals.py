@@ -133,8 +133,8 @@ def limits(
     terms, betas = fitted.terms, fitted.term_betas
     z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
     inflation = _inflation(fitted) if method == "corrected" else 1.0
-    unsigned = np.array([not term.traits.signed for term in terms])
-    positive = unsigned | [term.direction == "increasing" for term in terms]
+    unsigned = np.array([not term.traits.signed for term in terms], bool)
+    positive = unsigned | np.array([term.direction == "increasing" for term in terms], bool)
     negative = [term.direction == "decreasing" for term in terms]
     normal: Floats = np.clip(
         betas + z * np.sqrt(inflation * replicates.var(axis=0, ddof=1)),

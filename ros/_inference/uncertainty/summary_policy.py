@@ -95,7 +95,9 @@ def why_not_unasked(fitted: Fitted, sample: Sample | None) -> str | None:
     """An obstacle other than the work."""
     if sample is None:
         return "the model was saved without them."
-    return "the fit is not identified." if len(fitted.unidentified) == len(fitted.labels) else None
+    return (
+        "the fit is not identified." if 0 < len(fitted.unidentified) == len(fitted.labels) else None
+    )
 
 
 def omission(lacking: list[str], obstacle: str | None) -> str:

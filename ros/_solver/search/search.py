@@ -58,6 +58,8 @@ def solve(
     ``afresh`` also tries the linear start and the outcome's, lest the warm one decide the optimum.
     ``prove_outcome`` asks for a bound with a transformed outcome, which resamples do not need.
     """
+    if len(problem.sizes) == 1:
+        return Solution(problem.empty_state(), problem.null_deviance, True, 0.0)
     penalty = settings.penalty(problem.layout)
     budget *= max(problem.least_budget / BUDGET, 1.0)
     best, bound = _search(problem, penalty, settings, budget, warm, afresh, prove_outcome)
