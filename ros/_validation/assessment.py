@@ -88,9 +88,11 @@ def _check_criterion(method: str, in_units: bool, outcome: Outcome) -> None:
     if in_units:
         outcome.require_units("scale='transformed'")
     if in_units and method in CRITERIA and not outcome.is_straight:
+        scaled = outcome.offers(Capability.TRANSFORMATION)
+        error = "the error of a transformed outcome only on its transformed scale"
         raise ROSError(
-            f"method={method!r} estimates only the {outcome.loss_name}, and for this outcome that "
-            "cannot be carried to its units. Use method='cv' with scale='response'."
+            f"method={method!r} estimates {error if scaled else 'only the deviance'}. Use "
+            "method='cv' with scale='response'."
         )
 
 

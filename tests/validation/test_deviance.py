@@ -79,7 +79,7 @@ def test_criteria_equal_statsmodels(family):
     close(own.select(lasso=[0.0], method="bic").table["bic"], bic, 1e-5)
     with pytest.raises(ros.ROSError, match="no meaning"):
         own.select(method="gcv")
-    with pytest.raises(ros.ROSError, match=f"only the mean {family} deviance"):
+    with pytest.raises(ros.ROSError, match="only the deviance"):
         own.fit().prediction_error("aic", scale="response")
 
 
