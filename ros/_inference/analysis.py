@@ -18,8 +18,8 @@ from ros._inference.averages.columns import find_units
 from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
 from ros._inference.averages.support import ColumnUnits, Support, find_support
+from ros._inference.size import quick_to_refit
 from ros._inference.tests.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
-from ros._inference.tests.verdicts import TooMuchWorkError
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.uncertainty.new_rows import Scatter, find_overdispersion, find_scatter
 from ros._inference.uncertainty.separation import Separation
@@ -32,8 +32,9 @@ from ros._inference.uncertainty.summary_policy import (
     why_not_unasked,
 )
 from ros._kernels.structures import State
-from ros._notices.inference import draws_not_saved, groups_not_in_tests, single_event
+from ros._notices.inference import draws_not_saved, single_event
 from ros._notices.notice import Notice, warn
+from ros._notices.tests import groups_not_in_tests
 from ros._outcomes.least_squares import is_two_valued
 from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.links import Identity, Link
@@ -211,12 +212,10 @@ class Analysis:
             return None
         return single_event(self.fitted.outcome.label)
 
-    def get_tests(self, allowance: float = np.inf) -> TermTests:
+    def get_tests(self) -> TermTests:
         if self.tests is None:
             sample = self.rows("Testing terms").sample
-            self.tests = run_term_tests(
-                self.fitted, sample, DEFAULT_DRAWS, 0, None, None, allowance=allowance
-            )
+            self.tests = run_term_tests(self.fitted, sample, DEFAULT_DRAWS, 0, None, None)
         return self.tests
 
     @property
@@ -322,15 +321,10 @@ class Analysis:
     def _tests_for(self, se: bool | None) -> TermTests | None:
         if self.tests or self.sample is None:
             return self.tests
-        if se:
-            return self.get_tests()
-        if PVALUES in self.allowance.refused or why_not_unasked(self.fitted, self.sample):
+        slow = 0 in self.fitted.transformed and not quick_to_refit(self.sample)
+        if not se and (slow or why_not_unasked(self.fitted, self.sample)):
             return None
-        try:
-            return self.get_tests(self.allowance.left)
-        except TooMuchWorkError:
-            self.allowance.refused.add(PVALUES)
-            return None
+        return self.get_tests()
 
     def inference(self, se: bool | None) -> Inference:
         if check_flag("se", se) is False:

@@ -7,8 +7,9 @@ from ros._inference.analysis import Analysis
 from ros._inference.averages.support import has_slope
 from ros._inference.tests.term_tests import TermTests
 from ros._inference.tests.working import clear_overdispersion
-from ros._notices.inference import (
-    chosen_by_penalty,
+from ros._notices.inference import chosen_by_penalty
+from ros._notices.notice import Notice, warn
+from ros._notices.tests import (
     design_ignored,
     groups_not_in_tests,
     outlier_weakens_test,
@@ -16,7 +17,6 @@ from ros._notices.inference import (
     separated_likelihood_ratio,
     weights_as_precisions,
 )
-from ros._notices.notice import Notice, warn
 
 # In standard deviations; and a p-value that needs no warning of being too large.
 _FAR_OUT, _CLEAR = 4.0, 0.01

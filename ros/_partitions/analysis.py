@@ -13,20 +13,16 @@ from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis, Inference, Training
 from ros._inference.effects.importance import term_moments
 from ros._inference.tests.free_model import METHOD as SIGN_FLIP
-from ros._inference.tests.term_tests import TermTests
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW, Resampled
-from ros._inference.uncertainty.summary_policy import FEW_SAMPLES, why_not_unasked
+from ros._inference.uncertainty.summary_policy import FEW_SAMPLES
 from ros._outcomes.fits import Fits
 from ros._partitions.bootstrap import GroupResampled, describe_units, groups_as_rows
 from ros._partitions.excerpt import Calibrated
 from ros._sample.partitions.sample import PartitionedSample, refuse_groups
 from ros._sample.sample import Sample
 
-# Unasked, a summary makes passes for its tests only if they read no more rows than this in all.
-_MOST_ROWS_READ = 50_000_000
-_PASSES_FOR_A_TERM = 8  # under a family
-# Unasked, it makes the full bootstrap, or else a rough one, up to so many coefficients.
+# Unasked, a summary makes the full bootstrap, or else a rough one, up to so many coefficients.
 _FULL_BOOTSTRAP, _ROUGH_BOOTSTRAP = 200, 600
 
 
@@ -88,18 +84,6 @@ class PartitionedAnalysis(Analysis):
         if size <= _FULL_BOOTSTRAP:
             return DEFAULT_SAMPLES
         return FEW_SAMPLES if size <= _ROUGH_BOOTSTRAP else 0
-
-    def _tests_for(self, se: bool | None) -> TermTests | None:
-        sample, fitted = self.whole, self.fitted
-        passes = len(fitted.labels) * (
-            _PASSES_FOR_A_TERM if fitted.outcome.family else sample.may_be_curved
-        )
-        slow = (
-            passes * sample.design.n_rows > _MOST_ROWS_READ or sample.design.size > _ROUGH_BOOTSTRAP
-        )
-        if self.tests or (not se and (slow or why_not_unasked(fitted, sample))):
-            return self.tests
-        return self.get_tests()
 
     def inference(self, se: bool | None) -> Inference:
         found, notes, fitted = super().inference(se), [], self.fitted

@@ -47,7 +47,6 @@ class _GroupScores:
         # As coefficients: the constant and the predictors' orthonormal functions; the residuals.
         self._basis = np.column_stack([constant, centred[:, m:] @ whole.basis])
         self._residuals = centred[:, :m] - self._basis[:, 1:] @ whole.explained
-        self.work = 0.0
 
     def without(self, term: Contribution) -> Floats:
         """Groups by (q · m), with Bell and McCaffrey's adjustment for each group's leverage."""
@@ -61,9 +60,6 @@ class _GroupScores:
             if np.square(step).sum() <= 1e-8 * np.square(total).sum():
                 break
         return np.asarray((own.T @ total).reshape(len(grams), -1))
-
-    def work_of_a_term(self, q: int, m: int) -> float:
-        return 0.0
 
 
 class GroupedModel(FreeModel):
@@ -82,7 +78,7 @@ class GroupedModel(FreeModel):
         order, nobs = np.array([*visit, *range(len(visit) + 1, len(blocks))]), sample.nobs
         robust = sample.cov_type == "robust"
         groups = sample.groups if robust or sample.design.layout.start[1] > 2 else None
-        self._sample, self._curvature, self.work = sample, curvature, 0.0
+        self._sample, self._curvature = sample, curvature
         self.design = PartitionedDesign(
             sample.rows, DesignPlan(blocks, order, groups, curvature and curvature.find)
         )

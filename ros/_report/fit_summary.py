@@ -20,7 +20,8 @@ from ros._notices.fit import EXPLAIN_NO_PROOF
 from ros._outcomes.capabilities import Capability
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
-from ros._report.inference_notes import bootstrap_note, tests_note
+from ros._report.inference_notes import bootstrap_note
+from ros._report.pvalue_notes import tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
 

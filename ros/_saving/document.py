@@ -7,7 +7,6 @@ import numpy as np
 from ros._fit.diagnostics import Collinearity, Diagnostics
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.tests.term_tests import TermTests
 from ros._inference.uncertainty.bootstrap import Bootstrap, Replicates
 from ros._inference.uncertainty.resampled import SavedDraws
 from ros._outcomes.capabilities import Capability
@@ -16,6 +15,7 @@ from ros._sample.sampling import COV_TYPES
 from ros._saving.effects import read_effects, write_effects
 from ros._saving.family import read_family, write_family
 from ros._saving.notices import read_notice, write_notice
+from ros._saving.tests import read_tests, write_tests
 from ros._saving.values import (
     read_count,
     read_number,
@@ -39,7 +39,6 @@ _STATISTICS = {
     "nobs": int, "n_dropped": int, "weight_kinds": list, "unidentified": list,
 }  # fmt: skip
 _REPLICATES = {"description": str, "seed": int, "clustered": bool, "n_unconverged": int}
-_TESTS = {"methods": list, "smoothed": list, "samples": int, "seed": int}
 _COLLINEARITY = ("smev", "dld", "mean_vif")
 
 
@@ -96,13 +95,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
                 for k in range(len(variables))
             ],
         },
-        "tests": tests
-        and {
-            **_write_fields(tests, _TESTS),
-            "pvalues": write_numbers(tests.pvalues),
-            "draws": tests.draws,
-            "unequal": tests.unequal,
-        },
+        "tests": tests and write_tests(tests),
         "cov_type": analysis.cov_type,
         "sampling": analysis.sampling,
         "effective_nobs": write_number(fitted.effective_nobs),
@@ -150,7 +143,7 @@ def read_document(document: Any) -> Analysis:
     bootstrap = (
         None if document["bootstrap"] is None else _read_bootstrap(document["bootstrap"], fitted)
     )
-    tests = None if document["tests"] is None else _read_tests(document["tests"], n_terms)
+    tests = None if document["tests"] is None else read_tests(document["tests"], n_terms)
     analysis = Analysis(fitted, None, diagnostics, bootstrap, tests)
     if document["version"] == 1:
         return analysis
@@ -224,15 +217,3 @@ def _read_bootstrap(entry: Any, fitted: Fitted) -> Bootstrap:
     require(df > 0, "df")
     replicates = Replicates(betas, **_read_fields(entry, _REPLICATES), df=df)
     return Bootstrap(fitted, replicates, SavedDraws(bands))
-
-
-def _read_tests(entry: Any, n_terms: int) -> TermTests:
-    tests = TermTests(
-        pvalues=read_numbers(entry["pvalues"], "pvalues", n_terms, finite=False),
-        draws=[read_count(count, "draws") for count in typed(entry["draws"], list, "draws")],
-        unequal=read_texts(entry.get("unequal", []), "unequal"),
-        **_read_fields(entry, _TESTS),
-    )
-    require(len(tests.methods) == len(tests.draws) == n_terms, "the length of methods or draws")
-    require(tests.samples > 0, "the number of draws")
-    return tests

@@ -56,7 +56,6 @@ class Gain:
         functions, and ``trend`` is their covariance with the outcome as it is oriented.
         """
         self._cones, self._others, self._trend = [], others, trend
-        self.work = 0.0
         for cone in cones:
             lengths = np.linalg.norm(cone, axis=0)
             seen = lengths > 1e-7 * lengths.max()
@@ -64,9 +63,7 @@ class Gain:
 
     def _reduce(self, scores: Floats) -> tuple[Floats, Floats]:
         """Each draw's scores on one function of the outcome, and what the others explain of it."""
-        _, q, m = scores.shape
-        self.work += len(scores) * (q * m * m + 300 * m * m * (m > 1))
-        if m == 1:
+        if scores.shape[2] == 1:
             return scores[..., 0] * (-1 if self._trend[0] < 0 else 1), np.zeros(len(scores))
         best = np.linalg.eigh(self._others + scores.swapaxes(1, 2) @ scores)[1][..., -1]
         best *= np.where(best @ self._trend < 0, -1, 1)[:, None]
@@ -79,7 +76,6 @@ class Gain:
         length = float(np.linalg.norm(scores))
         if not self._cones or not length:
             return length**2
-        self.work += sum(20_000 + cone.size * len(cone) ** 0.5 * 10 for cone in self._cones)
         # A slight ridge keeps the problem regular where generators coincide.
         left = min(
             nnls(

@@ -58,47 +58,43 @@ def family_test(
     design = model.design_of(blocks)
     reduced = unsmoothed_problem(design, cases, model.data, tested)
     by_score = cases.robust or (len(tested) == 1 and bool(blocks[tested[0]].smoothness))
-    null, work = solve(reduced, Settings()), reduced.work
+    null = solve(reduced, Settings())
     settings, ordered = Settings(), np.flatnonzero(model.design.cones.kind != design.cones.kind)
     if len(ordered) and len(null.separated) and cases.nobs * null.objective < model.whole.rank:
         # Left free, the others predict nearly every row with certainty. So they keep their orders.
         design, settings = model.design_of(model.design.blocks), Settings(search="local")
         reduced = unsmoothed_problem(design, cases, model.data, tested)
         null = solve(reduced, settings)
-        work += reduced.work
         for k in ordered.tolist():
             blocks[k] = _with_ties(blocks[k], null.state.coef[design.span(k)])
     cones = generators(blocks[tested[0]]) if len(tested) == 1 else []
     if not by_score:
         problem = unsmoothed_problem(design, cases, model.data)
         ratio = cases.nobs * max(null.objective - solve(problem, settings).objective, 0.0)
-        work += problem.work
         pvalue = chdtrc(df, ratio)
         if response.family.dispersion is Dispersion.ESTIMATED:
             if model.df_resid < 1:
-                return UNTESTED._replace(work=work)
+                return UNTESTED
             ratio /= cases.dispersion
             pvalue = fdtrc(df, model.df_resid, ratio / df)
         if not cones:
-            return Verdict(float(pvalue), LIKELIHOOD_RATIO, 0, df, work)
+            return Verdict(float(pvalue), LIKELIHOOD_RATIO, 0, df)
     linear, residuals, curvature = (
         model.by_row(partial(_working, nobs=cases.nobs, which=i), null.state.coef) for i in range(3)
     )
     outcome = model.block_of(residuals, fixed_outcome)
     if not (outcome and np.ptp(outcome.linear)):
-        return UNTESTED._replace(work=work)
+        return UNTESTED
     working = model.like([outcome, *blocks[1:]], visit.tolist(), curvature)
-    work += working.work
     if by_score:
-        verdict = working.robust_test(tested, False, samples, rng, linear)
-        return verdict._replace(work=verdict.work + work)
+        return working.robust_test(tested, False, samples, rng, linear)
     # Within an order, the ratio is distributed as the projection of normal scores on its cones.
     loadings = working.whole.contribution(*tested).loadings
     if not (df := loadings.shape[1]):
-        return UNTESTED._replace(work=work)
+        return UNTESTED
     gain = Gain([loadings.T @ cone for cone in cones], np.zeros((1, 1)), np.ones(1))
     draws = normal_scores(np.eye(df), standard_axes(loadings), samples, rng)
     pvalue, used = sequential_pvalue(
         (gain.matches(scores[..., None], ratio - 1e-7) for scores in draws), samples
     )
-    return Verdict(pvalue, LIKELIHOOD_RATIO, used, df, work + gain.work)
+    return Verdict(pvalue, LIKELIHOOD_RATIO, used, df)

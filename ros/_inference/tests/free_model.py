@@ -14,7 +14,7 @@ from ros._inference.tests.cases import Cases
 from ros._inference.tests.cone_gain import Gain, generators
 from ros._inference.tests.null_draws import curve_block, standard_axes
 from ros._inference.tests.partialling import Contribution, Partialling
-from ros._inference.tests.sign_flips import MOST_FLIPPED_UNITS, flipped_scores, pooled_scores
+from ros._inference.tests.sign_flips import flipped_scores, pooled_scores
 from ros._inference.tests.smooth_terms import SmoothGain
 from ros._inference.tests.unit_scores import NullRows, OrthonormalRows
 from ros._inference.tests.verdicts import UNTESTED, Verdict, sequential_pvalue
@@ -30,7 +30,6 @@ from ros._solver.search.search import solve
 
 METHOD = "sign flip"
 _FOR_CURVE = Settings(search="local", tol=1e-7, maxiter=2_000)
-_CALL_WORK = 1_500_000
 # The chance that a group has no events is under this share of the pooled draws' p, near 0.05.
 _NO_EVENTS = 2 / 3
 
@@ -88,7 +87,6 @@ class FreeModel:
         self.whole = Partialling(self.design, self.data)
         self.rows = OrthonormalRows(cases, self.design, self.whole)
         self.df_resid = cases.nobs - 1 - self.whole.rank
-        self.work = self.rows.work + model_work(self.design)
 
     # These are all that the tests ask of the rows, which may be in partitions.
 
@@ -146,10 +144,10 @@ class FreeModel:
         ratio = np.sum(scores**2) / len(scores) / (error.whole.residual[0, 0] / error.df_resid)
         return Verdict(float(fdtrc(len(scores), error.df_resid, ratio)), "F", df=len(scores))
 
-    def _linear_predictor(self, without: Sequence[int]) -> tuple[Floats, float]:
+    def _linear_predictor(self, without: Sequence[int]) -> Floats:
         problem = unsmoothed_problem(self.design, self.cases, self.data, without)
         coef = solve(problem, _FOR_CURVE).state.coef
-        return self.by_row(_rounded_predictor, coef), problem.work
+        return self.by_row(_rounded_predictor, coef)
 
     def _gain(self, tested: Sequence[int], term: Contribution) -> Gain:
         whole, blocks, own = self.whole, self.design.blocks, term.scores.T @ term.scores
@@ -174,22 +172,20 @@ class FreeModel:
 
         Under a family that predictor is given as ``linear``, and the outcome is working residuals.
         """
-        cases, model, work = self.cases, self, float(_CALL_WORK)
+        cases, model = self.cases, self
         family, independent = linear is not None, cases.sampling.clusters is None
         if linear is None and (curved or cases.mostly_one_value):
-            linear, spent = self._linear_predictor(tested)
-            work += spent + 5 * self.design.n_rows * self.design.nonzeros
+            linear = self._linear_predictor(tested)
         if curved and linear is not None:
             room = int(min(self.df_resid, cases.sampling.df(cases.nobs)))
             if curve := self.block_of(linear, partial(curve_block, nobs=cases.nobs, df_resid=room)):
                 model = self.like(
                     [*self.design.blocks, curve], self.design.layout.visit[:-1].tolist()
                 )
-                work += model.work
         term = model.whole.contribution(*tested)
         q, m = term.scores.shape
         if not (q and model.has_residuals):
-            return UNTESTED._replace(work=work)
+            return UNTESTED
         gain = model._gain(tested, term)
         observed = gain.reached(term.scores)
         pooled = cases.mostly_one_value or (family and independent)
@@ -202,12 +198,8 @@ class FreeModel:
             found[:1] + [(p * (_NO_EVENTS if family else 1), used) for p, used in found[1:]]
         )
         units = cases.sampling.n_clusters or cases.nobs
-        work += gain.work + len(ways) * model.rows.work_of_a_term(q, m) + 3 * (q * m) ** 3
-        work += units * (q * m) ** 2 / 10 + draws * min(units, MOST_FLIPPED_UNITS) * (
-            2 + q * m / 10
-        )
         # So few units have only so many patterns of signs.
-        return Verdict(max(pvalue, 0.5 ** min(units - 1, 100)), METHOD, draws, q, work)
+        return Verdict(max(pvalue, 0.5 ** min(units - 1, 100)), METHOD, draws, q)
 
 
 @singledispatch
@@ -215,13 +207,3 @@ def open_model(
     sample: Sample, blocks: Sequence[Block], visit: Sequence[int] = (), dispersion: float = 1.0
 ) -> FreeModel:
     return FreeModel(Cases.of(sample, dispersion), blocks, visit)
-
-
-def model_work(design: Design) -> float:
-    """What it takes to form a design's cross-products, and to make them orthonormal."""
-    per_row = design.nonzeros * (10 + design.nonzeros / 6)
-    return (
-        design.n_rows * per_row
-        + design.size**2 * (100 + design.size / 3)
-        + 1e5 * len(design.blocks)
-    )

@@ -20,8 +20,8 @@ from ros._inference.tests.free_model import (
 )
 from ros._inference.tests.marginality import containing
 from ros._inference.tests.verdicts import UNTESTED, Verdict
-from ros._notices.inference import order_not_tested
 from ros._notices.notice import warn
+from ros._notices.tests import order_not_tested
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Settings
 from ros._solver.design.block import Block

@@ -29,7 +29,7 @@ class Null:
     def __init__(self, design: Design, whole: Partialling, weights: Floats, counts: Floats) -> None:
         self._design, self._weights, self._counts = design, weights, counts
         self._nobs = int(counts.sum())
-        self.whole, self.work = whole, 0.0
+        self.whole = whole
         self.df_resid = self._nobs - 1 - self.whole.rank
         shuffles = design.outcome.cone != FIXED and self._nobs <= MAX_PERMUTED_CASES
         self.method = "permutation" if shuffles else "rotation"
@@ -58,9 +58,7 @@ class Null:
             outcome = standard_axes(self.whole.loadings(0) @ (vectors * deviations))
         for done in range(0, count, _BATCH):
             size = min(_BATCH, count - done)
-            self.work += size * 500 * len(deviations) ** 2
             if self.method == "permutation":
-                self.work += size * self._nobs * (12 + len(deviations) * (2 + self.whole.rank / 10))
                 unit = shuffler.draw(rng, size, term, residuals)
             else:
                 unit = _rotations(rng, size, len(term.scores), len(deviations), self.df_resid)

@@ -10,11 +10,10 @@ import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
 from ros._fit.counts import FitCounts
-from ros._inference.tests.free_model import FreeModel, model_work
+from ros._inference.tests.free_model import FreeModel
 from ros._inference.tests.null_draws import Null
 from ros._inference.tests.verdicts import (
     UNTESTED,
-    TooMuchWorkError,
     Verdict,
     enough_matches,
     sequential_pvalue,
@@ -56,12 +55,11 @@ class RefitTest:
         budget = BUDGET / max(30, len(design.blocks) ** 2 / 8)  # many terms share it
         without = solve(reduced, self._settings, budget=budget)
         start, self._without = without.state, without.objective
-        problem, self._prepared = least_squares_problem(design, data), reduced.work
+        problem = least_squares_problem(design, data)
         self._null = Null(design, model.whole, cases.weights, cases.counts)
         self._transforms_outcome = problem.transforms_outcome
         if problem.transforms_outcome:
             self._null = self._null.given_curve_of(start.coef)
-            self._prepared += model_work(design) + model.rows.work
         self._term = self._null.whole.contribution(k)
         # The reduced model's outcome may hide the term, so a second start is one that shows it.
         others, outcome = [problem.empty_state(), *outcome_starts(problem)], design.span(0)
@@ -75,10 +73,6 @@ class RefitTest:
         self._falls = np.zeros(len(self._stages))
         # Draws that were refitted, and no less than the root of the term's gain in each.
         self._known, self._roots = np.empty((0, len(self._term.scores))), np.empty(0)
-
-    @property
-    def work(self) -> float:
-        return self._prepared + self._null.work + self._batch.work
 
     def _descents(self, scores: Floats) -> tuple[list[State], Floats]:
         """For some draws, the starts of their descents, and their cross-products."""
@@ -137,17 +131,14 @@ class RefitTest:
         if not len(self._known):
             return np.ones(len(scores), bool)
         distances = np.linalg.norm(scores[:, None, :, 0] - self._known, axis=2)
-        self._prepared += 5 * distances.size * scores.shape[1]
         return np.asarray(np.min(self._roots + distances, axis=1) ** 2 >= self._without - observed)
 
-    def _matches(self, samples: int, rng: np.random.Generator, allowance: float) -> Iterator[Bools]:
+    def _matches(self, samples: int, rng: np.random.Generator) -> Iterator[Bools]:
         [observed] = self._losses(self._term.scores[None])
         observed, wanted = observed + _TIE, enough_matches(samples)
         before, cheap = self._batch.work, False
         for scores in self._null.scores(self._term, samples, rng):
             while len(scores):
-                if self.work > allowance:
-                    raise TooMuchWorkError
                 # Few refits are made that stopping early would waste.
                 learning = self.fit_counts.fits < _FOLLOWED_IN_FULL
                 size = _FOLLOWED_IN_FULL if learning else max(wanted, _FEWEST_TOGETHER)
@@ -159,8 +150,8 @@ class RefitTest:
                 wanted, scores = wanted - int(matched.sum()), scores[size:]
                 yield matched
 
-    def run(self, samples: int, rng: np.random.Generator, allowance: float) -> Verdict:
+    def run(self, samples: int, rng: np.random.Generator) -> Verdict:
         if not len(self._term.scores):
-            return UNTESTED._replace(work=self.work)
-        pvalue, draws = sequential_pvalue(self._matches(samples, rng, allowance), samples)
-        return Verdict(pvalue, self._null.method, draws, len(self._term.scores), self.work)
+            return UNTESTED
+        pvalue, draws = sequential_pvalue(self._matches(samples, rng), samples)
+        return Verdict(pvalue, self._null.method, draws, len(self._term.scores))

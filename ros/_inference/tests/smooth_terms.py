@@ -48,7 +48,6 @@ class SmoothGain(Gain):
 
     def _ratios(self, scores: Floats) -> Floats:
         own, _ = self._reduce(scores)
-        self.work += own.size * (len(self._axes) + len(_AMOUNTS))
         return np.asarray(np.max((own @ self._axes) ** 2 @ self._weights - self._charges, axis=1))
 
     def reached(self, scores: Floats) -> float:

@@ -4,7 +4,6 @@ The null hypothesis leaves the other terms' transformations free, so it is a lin
 equal variances, a free term of a linear outcome then has the nested F test.
 """
 
-import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,22 +19,21 @@ from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
 from ros._inference.tests.broken_lines import tested_blocks
 from ros._inference.tests.family_tests import family_test
-from ros._inference.tests.free_model import FreeModel, model_work, open_model, ranked_outcome
+from ros._inference.tests.free_model import FreeModel, open_model, ranked_outcome
 from ros._inference.tests.marginality import containing, without_containing
 from ros._inference.tests.nested_tests import linearity_test
 from ros._inference.tests.refit_tests import RefitTest
 from ros._inference.tests.unequal_variances import unequal_variances
-from ros._inference.tests.verdicts import UNTESTED, TooMuchWorkError, Verdict
-from ros._notices.inference import penalised_fit_untested, too_large_to_test
+from ros._inference.tests.verdicts import UNTESTED, Verdict
 from ros._notices.notice import Notice
 from ros._notices.rows import too_few_clusters
+from ros._notices.tests import penalised_fit_untested, too_large_to_test
 from ros._sample.sample import Sample
 from ros._sample.sampling import LEAST_DF
 from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.face import MAX_FACE_SIZE
 from ros._solver.design.cones import FIXED, FREE
-from ros._solver.design.design import Design
 
 DEFAULT_DRAWS = 999
 NULLS = ("absent", "linear")
@@ -63,7 +61,6 @@ class _Shared:
     samples: int
     seed: int
     maxiter: int
-    allowance: float
     lines: dict[int, Floats]  # against a line: each discretised block's rows, in its own units
     ranked: bool  # whether the outcome is taken by its ranks
 
@@ -95,12 +92,10 @@ def run_term_tests(
     progress: bool | None,
     *,
     null: str = "absent",
-    allowance: float = math.inf,
 ) -> TermTests:
-    """Raises ``TooMuchWorkError`` as soon as it is plain that they would pass the ``allowance``."""
     check_choice("null", null, NULLS)
     samples, seed, terms = check_draws(samples), check_seed(seed), fitted.term_blocks
-    shared, smoothed = _prepare(fitted, sample, null, samples, seed, allowance)
+    shared, smoothed = _prepare(fitted, sample, null, samples, seed)
     verdicts = _test_each(shared, terms, n_jobs, progress)
     methods, draws = [test.method for test in verdicts], [test.draws for test in verdicts]
     pvalues = np.array([test.pvalue for test in verdicts])
@@ -112,12 +107,12 @@ def run_term_tests(
 
 def judge_one_term(fitted: Fitted, sample: Sample, k: int, samples: int, seed: int) -> Verdict:
     """The test that ``run_term_tests`` gives block ``k``."""
-    shared, _ = _prepare(fitted, sample, "absent", samples, seed, math.inf)
+    shared, _ = _prepare(fitted, sample, "absent", samples, seed)
     return _test_each(shared, [k], 1, False)[0]
 
 
 def _prepare(
-    fitted: Fitted, sample: Sample, null: str, samples: int, seed: int, allowance: float
+    fitted: Fitted, sample: Sample, null: str, samples: int, seed: int
 ) -> tuple[_Shared, list[str]]:
     if reason := why_untestable(fitted, sample):
         raise ROSError(reason.text)
@@ -127,9 +122,6 @@ def _prepare(
         outcome, blocks[0] = blocks[0], ranked_outcome(sample, blocks[0])
         if ranked := blocks[0] is not outcome:
             smoothed = [label for label in smoothed if label != sample.outcome.label]
-    allowance -= 2 * model_work(Design(blocks, visit))
-    if allowance < 0:
-        raise TooMuchWorkError
     model, maxiter = (
         open_model(sample, blocks, visit.tolist(), fitted.dispersion),
         fitted.settings.maxiter,
@@ -140,9 +132,7 @@ def _prepare(
         for k, own in enumerate(fitted.scalings)
         if k and null == "linear" and own.grouping
     }
-    shared = _Shared(
-        model, fitted.scalings, exempt, null, samples, seed, maxiter, allowance, lines, ranked
-    )
+    shared = _Shared(model, fitted.scalings, exempt, null, samples, seed, maxiter, lines, ranked)
     return shared, smoothed
 
 
@@ -158,16 +148,11 @@ def _is_exempt(scaling: Scaling, null: str) -> bool:
 def _test_each(
     shared: _Shared, terms: Sequence[int], n_jobs: int | None, progress: bool | None
 ) -> list[Verdict]:
-    verdicts, fit_counts, spent = [], FitCounts(), 0.0
+    verdicts, fit_counts = [], FitCounts()
     with Workers(shared, n_jobs, progress) as workers:
         for verdict, counted in workers.map(_test, terms, "Tests"):
             verdicts.append(verdict)
             fit_counts.add(counted)
-            spent += verdict.work
-            # Terms differ in their cost, so it takes a good part of the allowance to foretell it.
-            expected = spent * len(terms) / len(verdicts) / 2 if spent > shared.allowance / 5 else 0
-            if len(verdicts) < len(terms) and max(spent, expected) > shared.allowance:
-                raise TooMuchWorkError
     fit_counts.report(shared.maxiter)
     return verdicts
 
@@ -197,5 +182,5 @@ def _test(shared: _Shared, k: int) -> tuple[Verdict, FitCounts]:
         verdict = model.robust_test([k], cases.curved, shared.samples, rng)
     else:
         test = RefitTest(model, k, shared.maxiter)
-        verdict, fit_counts = test.run(shared.samples, rng, shared.allowance), test.fit_counts
-    return verdict._replace(work=verdict.work + model.work * (model is not largest)), fit_counts
+        verdict, fit_counts = test.run(shared.samples, rng), test.fit_counts
+    return verdict, fit_counts

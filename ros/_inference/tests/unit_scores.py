@@ -61,8 +61,6 @@ class OrthonormalRows:
         self._chunks = np.split(order, cuts)
         self._kept: dict[int, tuple[Floats, Floats]] = {}
         self._keeps = n * design.size <= _MAX_KEPT_VALUES
-        # What it takes to make the functions for all the rows.
-        self.work = n * design.size * (8 + design.size / 10)
 
     def _functions(self, i: int) -> tuple[Floats, Floats]:
         """The constant and the predictors' functions; and the whole model's residuals."""
@@ -121,12 +119,6 @@ class OrthonormalRows:
         leverage = np.minimum(leverage, _MOST_LEVERAGE)
         left = 1.0 - leverage * (2.0 - self._mean_weight / self._weights[rows])
         return np.asarray(np.clip(left, (1.0 - leverage) ** 2, 1.0))
-
-    def work_of_a_term(self, q: int, m: int) -> float:
-        """Of one pass over the rows."""
-        per_value = 1 + q / 10 + (0 if self._clusters is None else 20 * m)
-        n, size = self._design.n_rows, self._design.size
-        return n * (size * per_value + 15 * q * m + 50) + self.work * (not self._keeps)
 
 
 def _adjust_clusters(

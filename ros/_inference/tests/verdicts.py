@@ -16,14 +16,9 @@ class Verdict(NamedTuple):
     method: str
     draws: int = 0
     df: int = 0  # the functions that were tested
-    work: float = 0.0  # in the solver's units
 
 
 UNTESTED = Verdict(np.nan, "none")
-
-
-class TooMuchWorkError(Exception):
-    """What was begun unasked would pass its allowance of work."""
 
 
 def enough_matches(samples: int) -> int:

@@ -13,7 +13,7 @@ from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW
 from ros._kernels.structures import State
 from ros._sample.sample import Sample
 
-# The bootstrap and the tests share this much work, which takes about 5 s: a unit is about 2 ns.
+# The bootstrap may take this much work, which takes about 5 s: a unit is about 2 ns.
 MOST_WORK = 2_500_000_000
 # Collinearity is diagnosed unasked only up to this many multiplications.
 MOST_COLLINEARITY_WORK = 2_000_000_000

@@ -1,7 +1,5 @@
-import pytest
-
 import ros
-from ros._inference.tests import term_tests
+from ros._inference import size
 from ros._inference.uncertainty import summary_policy
 from tests.support import ALL_LEVELS, simulate
 
@@ -25,7 +23,8 @@ def test_what_is_computed_unasked_is_what_asking_gives(frame):
 
 def test_too_much_work_is_left_out_with_the_way_to_get_it(frame, monkeypatch, tmp_path):
     monkeypatch.setattr(summary_policy, "MOST_WORK", 1e5)
-    res = ros.fit(ALL_LEVELS, frame)
+    monkeypatch.setattr(size, "MOST_ROWS", 10)
+    res = ros.fit("mono(y)" + ALL_LEVELS[1:], frame)
     assert not shown(res) and "Call summary(se=True), or bootstrap() and test_terms()" in notes(res)
     res.save(tmp_path / "model.json")
     assert not shown(ros.load(tmp_path / "model.json"))
@@ -45,15 +44,6 @@ def test_fewer_samples_serve_the_summary_alone(frame, monkeypatch):
 def test_quick_tests_do_not_wait_for_a_slow_bootstrap(monkeypatch):
     monkeypatch.setattr(summary_policy, "MOST_WORK", 2e7)
     assert shown(ros.fit("y ~ a + e", simulate(5000))) == {"pvalue"}
-
-
-def test_tests_that_ran_out_of_work_are_not_begun_again(frame, monkeypatch):
-    model = ros.ROS.from_formula("mono(y)" + ALL_LEVELS[1:], frame)
-    monkeypatch.setattr(summary_policy, "MOST_WORK", bootstrap_work(model.fit()) + 1e7)
-    res = model.fit()
-    assert shown(res) == {"std_err"} and "or test_terms() first" in notes(res)
-    monkeypatch.setattr(term_tests, "_prepare", pytest.fail)
-    assert shown(res) == {"std_err"}
 
 
 def test_the_work_follows_the_solver_and_not_the_size(frame):
