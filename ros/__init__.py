@@ -31,6 +31,7 @@ from ros._results.path import PathResults
 from ros._results.prediction import Prediction
 from ros._results.results import ROSResults, load
 from ros._results.selection import Selection
+from ros._sample.replicates import Replicates
 from ros._tables.survey_files import read_sas, read_spss, read_stata
 from ros._validation.prediction_error import PredictionError
 from ros._version import __version__
@@ -55,6 +56,7 @@ __all__ = [
     "ROSError",
     "ROSResults",
     "ROSWarning",
+    "Replicates",
     "Selection",
     "Spline",
     "Term",

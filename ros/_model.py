@@ -22,6 +22,7 @@ from ros._sample.model_options import ModelOptions
 from ros._sample.observations import Observations
 from ros._sample.partitions.observations import PartitionedObservations
 from ros._sample.prepare import prepare
+from ros._sample.replicates import Replicates
 from ros._solver.descent.moments import ConstantOutcomeError
 from ros._solver.descent.problem import DEFAULT_MAXITER, DEFAULT_TOL, Settings
 from ros._solver.problems import least_squares_problem
@@ -76,9 +77,19 @@ class ROS:
     strata : str or array_like, optional
         Likewise, the strata within which the clusters, or else the rows, were sampled. A
         cluster's label may recur in other strata.
+    subset : str or array_like, optional
+        The rows to fit: a column's name, or True or False for each row. The other rows still
+        count in the sampling design; see :doc:`designs`.
+    fpc : str or array_like, optional
+        The number of clusters, or else of cases, in the population of each row's stratum.
+    lonely : {"error", "certainty", "adjust"}, default "error"
+        What a stratum of one cluster does: raise an error, add no variance, or add its
+        deviation from the mean of all.
+    replicates : Replicates, optional
+        A survey's replicate weights, in place of ``cluster``, ``strata`` and ``fpc``.
     cov_type : {"robust", "nonrobust"}, optional
         Whether p-values allow for unequal variances, sampling weights and clusters. By default
-        they do with ``cluster``, ``strata``, a family, or a categorical outcome.
+        they do with a sampling design, a family, or a categorical outcome.
 
     See Also
     --------
@@ -110,6 +121,10 @@ class ROS:
         interactions: str | int | None = None,
         cluster: Any = None,
         strata: Any = None,
+        subset: Any = None,
+        fpc: Any = None,
+        lonely: str = "error",
+        replicates: Replicates | None = None,
         cov_type: str | None = None,
     ) -> None:
         given: Any = predictors
@@ -152,6 +167,10 @@ class ROS:
         interactions: str | int | None = None,
         cluster: Any = None,
         strata: Any = None,
+        subset: Any = None,
+        fpc: Any = None,
+        lonely: str = "error",
+        replicates: Replicates | None = None,
         cov_type: str | None = None,
     ) -> "ROS":
         """Make a model from a formula.
@@ -189,9 +208,19 @@ class ROS:
         strata : str or array_like, optional
             Likewise, the strata within which the clusters, or else the rows, were sampled. A
             cluster's label may recur in other strata.
+        subset : str or array_like, optional
+            The rows to fit: a column's name, or True or False for each row. The other rows still
+            count in the sampling design; see :doc:`designs`.
+        fpc : str or array_like, optional
+            The number of clusters, or else of cases, in the population of each row's stratum.
+        lonely : {"error", "certainty", "adjust"}, default "error"
+            What a stratum of one cluster does: raise an error, add no variance, or add its
+            deviation from the mean of all.
+        replicates : Replicates, optional
+            A survey's replicate weights, in place of ``cluster``, ``strata`` and ``fpc``.
         cov_type : {"robust", "nonrobust"}, optional
             Whether p-values allow for unequal variances, sampling weights and clusters. By default
-            they do with ``cluster``, ``strata``, a family, or a categorical outcome.
+            they do with a sampling design, a family, or a categorical outcome.
 
         Returns
         -------
@@ -466,6 +495,10 @@ def fit(
     interactions: str | int | None = None,
     cluster: Any = None,
     strata: Any = None,
+    subset: Any = None,
+    fpc: Any = None,
+    lonely: str = "error",
+    replicates: Replicates | None = None,
     cov_type: str | None = None,
     lasso: float = 0.0,
     ridge: float = 0.0,
@@ -509,9 +542,19 @@ def fit(
     strata : str or array_like, optional
         Likewise, the strata within which the clusters, or else the rows, were sampled. A
         cluster's label may recur in other strata.
+    subset : str or array_like, optional
+        The rows to fit: a column's name, or True or False for each row. The other rows still
+        count in the sampling design; see :doc:`designs`.
+    fpc : str or array_like, optional
+        The number of clusters, or else of cases, in the population of each row's stratum.
+    lonely : {"error", "certainty", "adjust"}, default "error"
+        What a stratum of one cluster does: raise an error, add no variance, or add its
+        deviation from the mean of all.
+    replicates : Replicates, optional
+        A survey's replicate weights, in place of ``cluster``, ``strata`` and ``fpc``.
     cov_type : {"robust", "nonrobust"}, optional
         Whether p-values allow for unequal variances, sampling weights and clusters. By default
-        they do with ``cluster``, ``strata``, a family, or a categorical outcome.
+        they do with a sampling design, a family, or a categorical outcome.
     lasso, ridge : float, default 0
         The penalties on ``Σ|β|`` and on ``Σβ²``.
     rescale : bool, optional

@@ -16,7 +16,6 @@ from ros._sample.partitions.design import DesignPlan, PartitionedDesign, Partiti
 from ros._sample.partitions.reading import Partition
 from ros._sample.partitions.sample import PartitionedSample
 from ros._sample.sample import Sample
-from ros._sample.sampling import SamplingDesign
 from ros._scaling.basis import Curve
 from ros._solver.design.sums import Depth, Likelihood, Sums
 
@@ -79,12 +78,12 @@ class _ExpandedDesign(PartitionedDesign):
 
 def groups_as_rows(sample: PartitionedSample, coef: Floats) -> Sample:
     """The sample that the bootstrap draws from. Each row is a group, and a cluster of its own."""
+    sampling = sample.sampling_of_groups()
     design, count = sample.design.by(sample.groups), sample.groups.count
     if sample.outcome.family:
         work = partial(_sums_by_group, design.plan, coef)
         sums = design.rows.total(work, "Likelihood", in_order=True)
         design = _ExpandedDesign(design.rows, design.plan, coef, sums)
-    sampling = SamplingDesign(np.arange(count), sizes=np.array([count]))
     return replace(
         sample.outline, design=design, weights=design.mass, counts=np.ones(count), sampling=sampling
     )

@@ -16,7 +16,6 @@ from ros._kernels.structures import State
 from ros._partitions.analysis import PartitionedAnalysis
 from ros._results.lazy import Detached, lazily
 from ros._results.results import ROSResults, Terms, results_of
-from ros._sample.partitions.groups import RandomGroups
 from ros._sample.partitions.reading import Partition, Reader
 from ros._sample.partitions.sample import PartitionedSample, read_part
 from ros._tables.dask_codebooks import with_attrs
@@ -31,14 +30,13 @@ if TYPE_CHECKING:
 def _on_part(
     analysis: Analysis,
     reader: Reader,
-    groups: RandomGroups,
     ask: Callable[[ROSResults], Any],
     keeps_dropped: bool,
     frame: pd.DataFrame,
 ) -> Any:
     """``analysis`` has the outline of the sample. A dropped row that is kept has no value."""
     outline, state = analysis.rows("")
-    sample = read_part(outline, Partition(reader, frame, 0), groups)
+    sample = read_part(outline, Partition(reader, frame, 0))
     values = ask(ROSResults(replace(analysis, training=Training(sample, state))))
     if not keeps_dropped or sample.kept is None:
         return values
@@ -67,7 +65,7 @@ class PartitionedResults(ROSResults):
         # Where index labels repeat, pandas aligns only series that have all the same rows.
         keeps_dropped = aligned and not sample.census.index_rises
         partitions = sample.rows.partitions
-        work = partial(_on_part, analysis, sample.rows.reader, sample.groups, ask, keeps_dropped)
+        work = partial(_on_part, analysis, sample.rows.reader, ask, keeps_dropped)
         with holding_warnings():
             empty = work(with_attrs(partitions.frame._meta, partitions.attrs))
         return lazily(partitions, work, empty, self._fitted.scalings[0])

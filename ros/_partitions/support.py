@@ -6,10 +6,10 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._inference.averages.support import Support, variable_support
+from ros._sample.partitions.groups import Groups
 from ros._sample.partitions.reading import locate
-from ros._sample.partitions.sample import PartitionedSample
+from ros._sample.partitions.sample import LocalSample, PartitionedSample
 from ros._sample.partitions.values import CASES, WEIGHT
-from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
 from ros._solver.design.design import Design
 
@@ -35,7 +35,7 @@ def _variable_support(sample: PartitionedSample, k: int, margin: int | None) -> 
     if sample.census.clusters:
         # A group of clusters counts as one, as it does in the bootstrap.
         if found.by_category and scaling.is_rating and scaling.traits.spline:
-            mass = sample.total(_rows_by_group, k, margin, found.points)
+            mass = sample.total(_rows_by_group, sample.groups, k, margin, found.points)
         else:
             mass = _basis_by_group(sample, k, margin)
             own = mass[:, : block.ordered]
@@ -56,11 +56,12 @@ def _basis_by_group(sample: PartitionedSample, k: int, margin: int | None) -> Fl
     return np.asarray(squares.reshape(-1, *sizes).sum(axis=others))
 
 
-def _rows_by_group(sample: Sample, k: int, margin: int | None, values: Floats) -> Floats:
+def _rows_by_group(
+    sample: LocalSample, groups: Groups, k: int, margin: int | None, values: Floats
+) -> Floats:
     """Groups by a rating's values, and then missing. A spline's basis does not tell them apart."""
     points = sample.points(k) if margin is None else sample.points(k)[:, margin]
     nearest = np.searchsorted(values[:-1] / 2 + values[1:] / 2, points)
-    found = np.zeros((sample.sampling.n_clusters, len(values) + 1))
-    assert sample.sampling.clusters is not None
-    np.add.at(found, (sample.sampling.clusters, nearest + np.isnan(points)), 1.0)
+    found = np.zeros((groups.count, len(values) + 1))
+    np.add.at(found, (groups.codes(sample.part), nearest + np.isnan(points)), 1.0)
     return found

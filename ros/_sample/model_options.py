@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ros._formula.terms import Discretize
+from ros._sample.replicates import Replicates
 from ros._tables.na_values import DESIGN_OPTIONS
 
 
@@ -19,6 +20,10 @@ class ModelOptions(NamedTuple):
     interactions: str | int | None
     cluster: Any
     strata: Any
+    subset: Any
+    fpc: Any
+    lonely: str
+    replicates: Replicates | None
     cov_type: str | None
 
     def given(self, *names: str) -> dict[str, Any]:
@@ -31,7 +36,8 @@ class ModelOptions(NamedTuple):
     @property
     def reserved(self) -> list[str]:
         """The columns that options name, which ``.`` leaves out."""
-        return [name for name in self.columns(*DESIGN_OPTIONS).values() if name is not None]
+        names = [name for name in self.columns(*DESIGN_OPTIONS).values() if name is not None]
+        return names + (self.replicates._columns if isinstance(self.replicates, Replicates) else [])
 
 
 def option_name(option: str, given: Any) -> str:

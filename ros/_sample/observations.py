@@ -12,8 +12,11 @@ from ros._notices.notice import warn
 from ros._notices.rows import most_rows_dropped
 from ros._sample.model_options import ModelOptions
 from ros._sample.offsets import read_values, total_offset
+from ros._sample.read_sampling import read_sampling
+from ros._sample.replicates import read_replicates
 from ros._sample.sample import Sample
-from ros._sample.sampling import SamplingDesign, read_sampling
+from ros._sample.sampling import SamplingDesign
+from ros._sample.subset import read_subset
 from ros._sample.variables import Product, Resolver, Variable, variables_in
 from ros._scaling.crossing import Learned
 from ros._scaling.inspection import check_row_numbers
@@ -30,6 +33,7 @@ class UsedRows:
     def __init__(self, table: Table, options: ModelOptions) -> None:
         self.table = table.with_na_values(options.na_values)
         self.options, self._offsets = options, options.given("offset", "exposure")
+        self.subset = read_subset(options.subset, self.table, options.missing)
         self.given_weights, self.given_counts = map(self._weights, ("weights", "freq_weights"))
         self._added = {o: read_values(o, own, self.table) for o, own in self._offsets.items()}
 
@@ -40,7 +44,7 @@ class UsedRows:
         """``needed`` has each variable's label, column and rule for missing values."""
         rule = "raise" if self.options.missing == "raise" else "drop"
         named = [(own, self._added[o]) for o, own in self._offsets.items() if isinstance(own, str)]
-        weighted = np.ones(len(self.table), bool)
+        weighted = np.ones(len(self.table), bool) if self.subset is None else self.subset.copy()
         for given in (self.given_weights, self.given_counts):
             if given is not None:
                 weighted &= given > 0
@@ -57,6 +61,7 @@ class UsedRows:
                 self.lost[label] = int((absent & weighted).sum())
                 self.strict += [label] * (missing == "raise")
                 kept &= ~absent
+        self.used = kept
         self.kept: Bools | None = None if kept.all() else kept
         self.n_rows = int(kept.sum())
         self.offset = total_offset(self._offsets, self._added, self.kept)
@@ -113,16 +118,18 @@ class Observations:
             for term, source, column in variables_in(entry)
         )
         check_rows(rows.n_weighted, rows.n_rows, rows.lost, rows.strict)
-        self.offset, self.sampling = (
-            rows.offset,
-            read_sampling(
-                rows.table, options.cluster, options.strata, rows.kept, rows.given_counts
-            ),
-        )
+        self.offset, given_weights = rows.offset, rows.weights
+        self.sampling = read_sampling(rows.table, options, rows.used, rows.given_counts)
         if rows.given_weights is not None:
             # They average 1, so that any resample's weights add up to about its number of cases.
             rows.weights = rows.weights / rows.weights.max()
             rows.weights *= rows.counts.sum() / (rows.weights @ rows.counts)
+        if options.replicates is not None:
+            replicates = read_replicates(
+                options.replicates, rows.table, rows.used, given_weights, rows.weights,
+                options.na_values,
+            )  # fmt: skip
+            self.sampling = SamplingDesign(replicates=replicates)
         self._shares = as_shares(rows.weights * rows.counts)
         return entries
 

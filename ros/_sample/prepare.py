@@ -14,6 +14,7 @@ from ros._sample.knot_budget import plan_knots
 from ros._sample.observations import Observations
 from ros._sample.offsets import check_offsets
 from ros._sample.pairs import check_interactions, with_pairs
+from ros._sample.read_sampling import check_design_options
 from ros._sample.sample import PairSearch, Sample, make_design
 from ros._sample.sampling import choose_cov_type
 from ros._sample.variables import Product, Variable, as_term_or_source, variables_in
@@ -29,6 +30,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     check_choice("default", options.default, LEVELS)
     discretize, kind = check_discretize(options.discretize), outcome_kind(options.family)
     check_offsets(options.given("offset", "exposure"), kind)
+    check_design_options(options)
     most_pairs = check_interactions(options.interactions)
     left, *right = requests
     left = left if isinstance(left, Interaction) else as_term_or_source(left)
@@ -63,6 +65,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
         sampling=sampling, cov_type=choose_cov_type(options.cov_type, sampling, robust),
         weight_options=options.columns("weights", "freq_weights"),
         offsets=options.columns("offset", "exposure"), notes=notes,
+        model_based=options.cov_type == "nonrobust", subset=options.columns("subset"),
     )  # fmt: skip
     return with_pairs(PairSearch(sample, most_pairs), sample.masses) if most_pairs else sample
 

@@ -50,6 +50,8 @@ class Sample:
     offsets: dict[str, str | None]  # likewise, for an offset and an exposure
     notes: list[Notice] = field(default_factory=list)  # of work that a budget cut short
     search: "PairSearch | None" = None  # that found its last terms
+    model_based: bool = False  # the user asked for cov_type="nonrobust"
+    subset: dict[str, str | None] = field(default_factory=dict)  # the option, with its column
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}
@@ -85,6 +87,11 @@ class Sample:
     def masses(self) -> Floats:
         """The weights that the design takes, which add up to the cases."""
         return self.weights * self.counts
+
+    @property
+    def has_whole_clusters(self) -> bool:
+        """False on Dask and in its partitions, where a cluster may have rows elsewhere."""
+        return self.sampling.has_whole_clusters
 
     @property
     def n_dropped(self) -> int:

@@ -4,21 +4,17 @@ The *units* that were drawn independently are the clusters or, where there are n
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from ros._common.errors import ROSError, listing
+from ros._common.errors import ROSError
 from ros._common.options import check_choice
 from ros._common.typing import Bools, Floats, Ints
-from ros._notices.notice import warn
-from ros._notices.rows import too_few_clusters
-from ros._sample.model_options import option_name
-from ros._tables.column import Column
-from ros._tables.table import Table
-from ros._tables.weights import read_per_row
+from ros._sample.replicates import ReplicateWeights
+from ros._sample.score_sums import ScoreSums, Totals, sum_by_code
 
 COV_TYPES = ("robust", "nonrobust")
+LONELY_RULES = ("error", "certainty", "adjust")
 # With fewer degrees of freedom than this, a design gives no p-values.
 LEAST_DF = 5
 # With fewer than this, standard errors are themselves rough.
@@ -34,10 +30,20 @@ class SamplingDesign:
     # Each stratum's units in the table as given. One whose rows were all dropped was still drawn.
     sizes: Ints | None = None
     columns: dict[str, str | None] = field(default_factory=dict)  # of the options that were given
+    fractions: Floats | None = None  # of each stratum's population that was drawn, given ``fpc``
+    lonely: str = "error"  # the rule for a stratum of one unit
+    replicates: ReplicateWeights | None = None  # in place of all the above
+
+    has_whole_clusters = True  # whether these rows are all that their clusters have
+
+    @property
+    def is_linearised(self) -> bool:
+        """Whether errors are linearised, as in survey software."""
+        return self.strata is not None or "fpc" in self.columns
 
     @property
     def independent(self) -> bool:
-        return self.clusters is None and self.strata is None
+        return self.clusters is None and not self.is_linearised and self.replicates is None
 
     @property
     def n_clusters(self) -> int:
@@ -45,16 +51,77 @@ class SamplingDesign:
 
     @property
     def n_strata(self) -> int:
-        return 0 if self.strata is None else int(self.strata.max()) + 1
+        return 0 if self.strata is None or self.sizes is None else len(self.sizes)
 
     @property
     def has_too_few_clusters(self) -> bool:
         return 0 < self.n_clusters < max(self.n_strata, 1) + LEAST_DF
 
     def df(self, nobs: int) -> float:
-        """The units less the strata, as in survey software. Infinite for independent rows."""
+        """The fit's units less its strata, as in survey software. Infinite for independent rows."""
+        if self.replicates:
+            return self.replicates.df
         units = self.n_clusters or nobs
         return np.inf if self.independent else max(units - max(self.n_strata, 1), 1)
+
+    @property
+    def corrections(self) -> Floats:
+        """The finite population correction of each stratum, 1 − n / N."""
+        assert self.sizes is not None
+        return np.ones(len(self.sizes)) if self.fractions is None else 1 - self.fractions
+
+    @property
+    def is_lonely(self) -> Bools:
+        """For each stratum, whether one unit was drawn from it, out of several."""
+        return np.asarray((self.sizes == 1) & (self.corrections > 0))
+
+    @property
+    def stratum_factors(self) -> Floats:
+        """What multiplies each stratum's sum of squares about its centre: (1 − n / N) n / (n − 1).
+
+        A design with no strata has one. A lonely stratum's is 1 − n / N under "adjust", or else 0.
+        """
+        if self.sizes is None:
+            return np.ones(1)
+        alone = float(self.lonely == "adjust")
+        ratios = np.where(self.sizes > 1, self.sizes / np.maximum(self.sizes - 1, 1), alone)
+        return np.asarray(self.corrections * ratios)
+
+    @property
+    def centring(self) -> Floats:
+        """What multiplies each stratum's total to give its centre: 1 / n, or 0 if it is lonely."""
+        return np.zeros(1) if self.sizes is None else np.where(self.sizes > 1, 1 / self.sizes, 0.0)
+
+    def score_sums(self, scores: Floats, rows: Ints | slice, counts: Floats) -> ScoreSums:
+        """The sums of some ``rows``, which add to those of others even where a cluster is split.
+
+        ``scores`` are rows by parameters, each the weighted score of one of the row's ``counts``.
+        """
+        cases, by_row = float(counts.sum()), scores * counts[:, None]
+        if replicates := self.replicates:
+            deviations = (replicates.weights[:, rows] / replicates.full[rows] - 1) @ by_row
+            count = len(deviations)
+            return ScoreSums(cases, Totals(count, [(np.arange(count), deviations)]))
+        if self.clusters is not None:
+            return ScoreSums(cases, Totals.of(self.clusters[rows], by_row, self.n_clusters))
+        strata = np.zeros(len(scores), np.intp) if self.strata is None else self.strata[rows]
+        factors = self.stratum_factors
+        squares = (by_row * factors[strata, None]).T @ scores
+        return ScoreSums(cases, Totals.of(strata, by_row, len(factors)), squares)
+
+    def score_covariance(self, sums: ScoreSums) -> Floats:
+        """The design covariance of the total score, with no adjustment for leverage."""
+        totals, squares, factors = sums.totals.dense(), sums.squares, self.stratum_factors
+        if self.replicates:
+            return np.asarray(totals.T * self.replicates.scale @ totals)
+        if squares is None:
+            strata = self.unit_strata(0 if self.clusters is None else len(self.clusters))
+            squares = totals.T * factors[strata] @ totals
+            totals = sum_by_code(strata, totals, len(factors))
+        if self.independent:
+            return squares * sums.cases / max(sums.cases - 1, 1)
+        # A unit with no row in the fit has a score of 0, and counts in its stratum's centre.
+        return np.asarray(squares - totals.T * (factors * self.centring) @ totals)
 
     def unit_strata(self, n_rows: int) -> Ints:
         """The stratum of each cluster or, where there are none, of each row."""
@@ -67,14 +134,34 @@ class SamplingDesign:
 
     def describe(self) -> str:
         """Such as "31 clusters in 15 strata"; empty for independent rows."""
+        if self.replicates:
+            return self.replicates.describe()
         counts = {"clusters": self.n_clusters, "strata": self.n_strata}
-        return " in ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        units = " in ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        if self.fractions is not None:
+            units = f"{units or 'cases'} of a finite population"
+        if self.n_strata and (n_lonely := np.count_nonzero(self.is_lonely)):
+            units += f" ({n_lonely:,} lonely, {self.lonely})"
+        return units
 
     def same_as(self, other: "SamplingDesign") -> bool:
+        """Whether two designs of the same rows give the same errors."""
+        if self.replicates and other.replicates:
+            return self.replicates.same_as(other.replicates)
+        if self.replicates or other.replicates or self.is_linearised != other.is_linearised:
+            return False
+        if self.has_whole_clusters != other.has_whole_clusters:
+            return self.independent and other.independent
         pairs = (self.clusters, other.clusters), (self.strata, other.strata)
-        return all(
+        if not all(
             a is b if a is None or b is None else _nested(a, b) and _nested(b, a) for a, b in pairs
+        ):
+            return False
+        mine, theirs = (
+            design.stratum_factors[0 if design.strata is None else design.strata]
+            for design in (self, other)
         )
+        return not self.is_linearised or bool(np.allclose(mine, theirs, 1e-12, 0))
 
     def grouped(self, groups: Ints) -> "SamplingDesign":
         """The design with ``groups=`` for its clusters. They may join clusters, but split none."""
@@ -85,6 +172,11 @@ class SamplingDesign:
             )
         if self.clusters is not None and _nested(groups, self.clusters):
             return self
+        if self.fractions is not None or self.replicates or self.lonely != "error":
+            raise ROSError(
+                "groups cannot take the place of the units that fpc=, lonely= or replicates= "
+                "describe. Leave groups out."
+            )
         if self.strata is None:
             return replace(self, clusters=groups, sizes=np.array([groups.max() + 1]))
         sizes = np.bincount(replace(self, clusters=groups).unit_strata(len(groups)))
@@ -101,74 +193,6 @@ def _nested(inner: Ints, outer: Ints) -> bool:
     of_inner = np.empty(inner.max() + 1, outer.dtype)
     of_inner[inner] = outer
     return bool((of_inner[inner] == outer).all())
-
-
-def read_sampling(
-    table: Table, cluster: Any, strata: Any, kept: Bools | None, counts: Floats | None
-) -> SamplingDesign:
-    """``counts`` are the frequency weights of the whole table."""
-    given = {"cluster": cluster, "strata": strata}
-    given = {option: values for option, values in given.items() if values is not None}
-    if not given:
-        return SamplingDesign()
-    used = np.ones(len(table), bool) if kept is None else kept
-    read = {option: _read_labels(option, values, table, used) for option, values in given.items()}
-    drawn = np.logical_and.reduce([column.values >= 0 for column in read.values()])
-    stratum = np.zeros(len(table), np.int64)
-    if strata is not None:
-        stratum = read["strata"].values.astype(np.int64)
-    if cluster is None:
-        clusters = None
-        sizes = np.bincount(stratum[drawn], None if counts is None else counts[drawn])
-    else:
-        # Clusters are nested in strata, so their labels may repeat from one stratum to the next.
-        width = int(read["cluster"].values.max()) + 1
-        nested = stratum * width + read["cluster"].values
-        clusters = np.unique(nested[used], return_inverse=True)[1]
-        sizes = np.bincount(np.unique(nested[used if strata is None else drawn]) // width)
-    present, codes = np.unique(stratum[used], return_inverse=True)
-    design = SamplingDesign(
-        clusters,
-        None if strata is None else codes,
-        sizes[present].astype(np.int64),
-        {option: values if isinstance(values, str) else None for option, values in given.items()},
-    )
-    labels = read["strata"].labels if strata is not None else None
-    check_units(design, [labels[h] for h in present[sizes[present] < 2]] if labels else [])
-    return design
-
-
-def _read_labels(option: str, values: Any, table: Table, used: Bools) -> Column:
-    named = isinstance(values, str)
-    column = (
-        table.read(values) if named else read_per_row(option, values, table.index)
-    ).as_labels()
-    if n_missing := int((column.missing() & used).sum()):
-        raise ROSError(
-            f"{option_name(option, values)} is missing in {n_missing:,} rows of the fit. Give "
-            "every row a label, or drop those rows."
-        )
-    return column
-
-
-def check_units(design: SamplingDesign, lonely: list[Any]) -> None:
-    cluster, strata = (
-        option_name(name, design.columns.get(name)) for name in ("cluster", "strata")
-    )
-    if design.n_clusters == 1:
-        raise ROSError(
-            f"{cluster} puts every row of the fit in one cluster, from which no error can be "
-            "estimated. Name the units that were sampled, or leave cluster out."
-        )
-    if lonely:
-        unit = "cluster" if design.n_clusters else "case"
-        raise ROSError(
-            f"These levels of {strata} have only one {unit}, from which no error can be "
-            f"estimated: {listing(lonely)}. Merge each with a similar stratum. To study a "
-            "subpopulation, keep the whole table and give the other rows a weight of 0."
-        )
-    if design.has_too_few_clusters:
-        warn(too_few_clusters(design.describe(), LEAST_DF))
 
 
 def choose_cov_type(cov_type: object, sampling: SamplingDesign, robust_outcome: bool) -> str:

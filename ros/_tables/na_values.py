@@ -14,7 +14,9 @@ from ros._tables.codebook import Codebook, as_text, is_number, plain_code
 from ros._tables.column import AS_IN_FIT, Column, as_numbers, fold_text
 from ros._tables.rounding import match_labels, match_levels
 
-DESIGN_OPTIONS = ("weights", "freq_weights", "offset", "exposure", "cluster", "strata")
+DESIGN_OPTIONS = (
+    "weights", "freq_weights", "offset", "exposure", "cluster", "strata", "subset", "fpc",
+)  # fmt: skip
 
 
 class DesignColumn(str):
@@ -28,14 +30,19 @@ class DesignColumn(str):
         column.na_values = _as_values(na_values)
         return column
 
+    @classmethod
+    def among(cls, name: str, option: Any) -> "DesignColumn":
+        """With its entry in the ``option`` na_values. Only a dict of them reaches such a column."""
+        entries = option.items() if isinstance(option, Mapping) else ()
+        return cls.of(name, {str(key): values for key, values in entries}.get(name, ()))
+
 
 def with_design_columns(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's options. Only a dict of ``na_values`` reaches the columns that they name."""
-    marked, declared = dict(options), options["na_values"]
-    by_name = {str(k): own for k, own in declared.items()} if isinstance(declared, Mapping) else {}
+    """A model's options, with the columns that they name marked."""
+    marked = dict(options)
     for option in DESIGN_OPTIONS:
         if isinstance(name := options[option], str):
-            marked[option] = DesignColumn.of(name, by_name.get(name, ()))
+            marked[option] = DesignColumn.among(name, options["na_values"])
     return marked
 
 

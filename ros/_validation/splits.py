@@ -109,6 +109,7 @@ class Draws(Splits):
     """Bootstrap samples of the cases, or of whole clusters, within any strata.
 
     Under the model's own design the cases drawn are ``rescaled``, and so need not be whole numbers.
+    A model's replicate weights take the place of the samples, however many are asked for.
     """
 
     def __init__(
@@ -116,27 +117,38 @@ class Draws(Splits):
     ) -> None:
         size = check_count("samples", samples, 2, MAX_SAMPLES)
         self.sampling = sampling = _sampling(sample, groups)
+        replicates = sampling.replicates
+        if replicates and not rescaled:
+            raise ROSError(
+                "The .632 estimate needs bootstrap samples of the units, which replicate weights "
+                "do not name. Use method='cv'."
+            )
+        #: What each replicate's squared deviation from the fit adds to a variance, or None.
+        self.variance_scale = replicates.scale if replicates else None
+        size = len(replicates.scale) if replicates else size
         super().__init__(sample.counts, sampling.clusters, size)
         self._seed, self._cases = seed, sample.nobs
         self.df = sampling.df(sample.nobs)
         self._units = sampling.n_clusters or len(self.counts)
-        self._designed = (
-            None if sample.sampling.independent else DesignDraws(sampling, self.counts, rescaled)
-        )
+        plain = sample.sampling.independent or replicates
+        self._designed = None if plain else DesignDraws(sampling, self.counts, rescaled)
         self.description = f"{size:,} bootstrap samples"
-        if not sampling.independent:
-            self.description += (
-                f" {'of' if sampling.n_clusters else 'within'} {sampling.describe()}"
-            )
+        if replicates:
+            self.description = replicates.describe()
+        elif not sampling.independent:
+            word = "within" if sampling.n_strata and not sampling.n_clusters else "of"
+            self.description += f" {word} {sampling.describe()}"
 
     def fitted(self, i: int) -> Floats:
         return np.asarray(self.fitted_each(range(i, i + 1))[0])
 
     def fitted_each(self, samples: range) -> Floats:
         """The cases drawn from each row, samples by rows, for some consecutive samples."""
+        if replicates := self.sampling.replicates:
+            return np.asarray(replicates.weights[samples] / replicates.full * self.counts)
         units, each = self._units, (np.random.default_rng([self._seed, i]) for i in samples)
         if self._designed:
-            return np.array([self._designed.cases(rng) * self._designed.scale for rng in each])
+            return np.array([self._designed.cases(rng) for rng in each])
         if self.clusters is None and self._cases > units:
             shares = self.counts / self._cases
             return np.array([rng.multinomial(self._cases, shares) for rng in each], np.float64)

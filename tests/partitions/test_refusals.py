@@ -10,7 +10,7 @@ from tests.partitions.conftest import dd
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ a", {"strata": "e"}, "strata is not available"),
+        ("y ~ a", {"strata": [1, 2]}, "strata must be a column"),
         ("y ~ a + b", {"interactions": "auto"}, "write the pairs"),
         ("y ~ a", {"weights": np.ones(3000)}, "must be a column's name"),
         ("y ~ aa", {}, "Did you mean 'a'"),

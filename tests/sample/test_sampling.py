@@ -107,7 +107,7 @@ def test_what_would_ignore_the_clusters_is_refused():
     [
         (lambda d: d.assign(psu=d["psu"].mask(d.index < 3)), r"cluster \('psu'\) is missing in 3"),
         (lambda d: d.assign(stratum=d["stratum"].mask(d.index < 2)), "strata.*is missing in 2"),
-        (lambda d: d[10:], r"strata \('stratum'\) have only one cluster.*'s00'. Merge"),
+        (lambda d: d[10:], r"strata \('stratum'\) have only one cluster.*'s00'.*subset=.*lonely="),
         (lambda d: d[:10], "in one cluster"),
         (lambda d: d.rename(columns={"psu": "psus"}), "Did you mean 'psus'"),
     ],

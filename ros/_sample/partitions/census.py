@@ -16,9 +16,9 @@ from ros._formula.source import Crossing, Source, columns_of, with_codebooks
 from ros._sample.observations import NO_ROWS, check_rows
 from ros._sample.partitions.design import PartitionedRows
 from ros._sample.partitions.groups import Clusters, cluster_keys
-from ros._sample.partitions.reading import Partition, Reader
+from ros._sample.partitions.reading import Partition, PartitionedArray, Reader
+from ros._sample.partitions.sampling import PartitionedSampling, UnitTally, partitioned_sampling
 from ros._sample.partitions.values import CASES, WEIGHT, DistinctValues
-from ros._sample.sampling import SamplingDesign, check_units
 from ros._tables.column import Column
 from ros._tables.dask_frames import add
 from ros._tables.na_values import check_na_values, declare_missing
@@ -58,7 +58,8 @@ class Census:
     sources: list[Source]
     weights: Floats  # the least and the greatest of any case
     cluster_keys: DistinctValues | None = None
-    clusters: Clusters | None = None
+    units: UnitTally | None = None  # of all the rows, whether they are used or not
+    sampling: PartitionedSampling = field(default_factory=PartitionedSampling)
 
     def __add__(self, other: "Census") -> "Census":
         names = self.values or other.values
@@ -74,7 +75,12 @@ class Census:
             max(self.sources, other.sources, key=_numbered_codebooks),
             np.sort(np.append(self.weights, other.weights))[[0, -1][: 2 * bool(names)]],
             add(self.cluster_keys, other.cluster_keys),
+            add(self.units, other.units),
         )
+
+    @property
+    def clusters(self) -> Clusters | None:
+        return self.sampling.listed
 
     @property
     def index_rises(self) -> bool:
@@ -84,23 +90,6 @@ class Census:
             return ends == self.index_ends and all(a[1] < b[0] for a, b in pairwise(ends))
         except TypeError:
             return False
-
-    def sampling(self, nowhere: Any) -> SamplingDesign:
-        if self.clusters is None:
-            return SamplingDesign()
-        return _Clustered(nowhere, columns={"cluster": self.clusters.name}, found=self.clusters)
-
-
-@dataclass(frozen=True, eq=False)
-class _Clustered(SamplingDesign):
-    found: Clusters = field(kw_only=True)
-
-    @property
-    def n_clusters(self) -> int:
-        return self.found.least_count
-
-    def describe(self) -> str:
-        return self.found.describe()
 
 
 def _numbered_codebooks(sources: list[Source]) -> int:
@@ -138,6 +127,7 @@ def _count(reader: Reader, frame: pd.DataFrame, start: int) -> Census:
         {},
         [],
         np.empty(0),
+        units=UnitTally.of(part),
     )
     if not part.n_rows:
         return found
@@ -147,7 +137,7 @@ def _count(reader: Reader, frame: pd.DataFrame, start: int) -> Census:
     found.values = {label: values_of(part, source) for label, source in by_label.items()}
     found.weights = np.array([part.weights.min(), part.weights.max()])
     if (name := reader.options.cluster) is not None:
-        found.cluster_keys = values_of(part, name, Column(cluster_keys(part, name), "number"))
+        found.cluster_keys = values_of(part, name, Column(cluster_keys(part), "number"))
     return found
 
 
@@ -178,11 +168,10 @@ def take_census(rows: PartitionedRows) -> Census:
     for source in census.sources:
         if isinstance(source, Crossing):
             _order_cells(source, census.values)
-    if keys := census.cluster_keys:
-        census.clusters = Clusters(
-            options.cluster, None if keys.sums is None else keys.column.values
-        )
-        check_units(census.sampling(None), [])
+    keys = census.cluster_keys
+    clusters = Clusters(None if keys.sums is None else keys.column.values) if keys else None
+    nowhere = PartitionedArray(census.n_rows)
+    census.sampling = partitioned_sampling(options, census.units, clusters, nowhere)
     return census
 
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ros._common.errors import ROSError
 from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats, Ints
 from ros._sample.partitions.reading import Partition
 from ros._sample.sampling import deal
 from ros._scaling.scaling import Scaling
+from ros._tables.column import Column
 
 # A group, the rows that have cases in it, and how many.
 Members = Iterator[tuple[int, Ints, Floats]]
@@ -28,30 +28,37 @@ def uniform(keys: Ints, *salt: int) -> Floats:
     return np.asarray(((mixed >> np.uint64(12)) + 0.5) / 2.0**52)
 
 
-def cluster_keys(part: Partition, name: str) -> Floats:
-    """A number for each row's cluster, which every partition gives it alike."""
-    column = part.column(name)
-    if n_missing := int(column.missing().sum()):
-        raise ROSError(
-            f"The clusters ({name!r}) are missing in {n_missing:,} rows of the fit. Give every row "
-            "a label, or drop those rows."
-        )
-    column = column.as_labels()
-    hashes = pd.util.hash_array(np.array([str(label) for label in column.labels or ()], object))
-    return np.asarray((hashes >> np.uint64(11)).astype(np.float64)[column.values])
+def unit_keys(n_rows: int, *columns: Column) -> Floats:
+    """A number for each row's labels in the ``columns``, which every partition gives it alike."""
+    keys = np.zeros(n_rows, np.uint64)
+    for i, column in enumerate(columns):
+        names = np.array([*map(str, column.labels or ()), ""], object)
+        keys = (pd.util.hash_array(keys) if i else keys) ^ pd.util.hash_array(names)[column.values]
+    return np.asarray((keys >> np.uint64(11)).astype(np.float64))
+
+
+def cluster_keys(part: Partition) -> Floats:
+    """Clusters are nested in strata, so their labels may repeat from one stratum to the next."""
+    names = part.reader.options.given("cluster", "strata").values()
+    return unit_keys(part.n_rows, *(part.column(name).as_labels() for name in names))
 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    name: str
+    """The clusters that have rows in the fit."""
+
     keys: Floats | None  # of them all, increasing, unless they are too many to list
+    strata: Ints | None = None  # the stratum of each
 
     @property
     def least_count(self) -> int:
         return MAX_DISTINCT_ON_DASK if self.keys is None else len(self.keys)
 
-    def describe(self) -> str:
-        return "more than " * (self.keys is None) + f"{self.least_count:,} clusters"
+    def codes(self, part: Partition) -> Ints:
+        """Each row's cluster. Clusters too many to list are joined at random."""
+        if self.keys is None:
+            return cluster_keys(part).astype(np.int64) % MAX_DISTINCT_ON_DASK
+        return np.searchsorted(self.keys, cluster_keys(part))
 
 
 class Groups(ABC):
@@ -81,11 +88,19 @@ class RandomGroups(Groups):
         clusters = self.clusters
         if clusters is None:
             return (uniform(part.positions, *self.salt) * self.count).astype(np.intp)
-        keys = cluster_keys(part, clusters.name)
         if clusters.keys is None:
-            return (uniform(keys.astype(np.int64), *self.salt) * self.count).astype(np.intp)
-        dealt = deal(len(clusters.keys), self.count, np.random.default_rng(self.salt))
-        return np.asarray(dealt[np.searchsorted(clusters.keys, keys)])
+            keys = cluster_keys(part).astype(np.int64)
+            return (uniform(keys, *self.salt) * self.count).astype(np.intp)
+        return np.asarray(self.of_clusters()[clusters.codes(part)])
+
+    def of_clusters(self) -> Ints:
+        """The group of each listed cluster. Every stratum is spread evenly over the groups."""
+        assert self.clusters is not None
+        count, rng = self.clusters.least_count, np.random.default_rng(self.salt)
+        if self.clusters.strata is None:
+            return deal(count, self.count, rng)
+        order = np.lexsort([rng.random(count), self.clusters.strata])
+        return np.asarray(np.argsort(order) % self.count)
 
     def members(self, part: Partition) -> Members:
         if self.clusters or part.reader.options.freq_weights is None:

@@ -30,6 +30,7 @@ from ros._solver.design.block import Block
 from ros._solver.design.design import Design
 from ros._tables.column import Column
 from ros._tables.dask_frames import Partitions, heading, holding_warnings
+from ros._tables.na_values import DESIGN_OPTIONS
 from ros._tables.table import Table
 
 
@@ -68,7 +69,7 @@ class PartitionedObservations(Observations):
         self._passes = PartitionedRows(Partitions(self._data, names), Reader(options, needed))
         self._census = census = take_census(self._passes)
         self._nowhere: Any = PartitionedArray(census.n_rows)
-        self.sampling = census.sampling(self._nowhere)
+        self.sampling = census.sampling
         entries = Resolver(self._read, table.positions, options.default).resolve(requests)
         sampled = [
             own
@@ -145,17 +146,17 @@ def _placement(scaling: Scaling) -> object:
 
 
 def _checked(options: ModelOptions) -> ModelOptions:
-    if options.strata is not None:
+    if options.replicates is not None:
         raise ROSError(
-            "strata is not available on Dask. Leave it out, which errs towards wider intervals, "
-            "and give any clusters labels that do not recur in other strata."
+            "replicates is not available on Dask, since every replicate would take its own passes "
+            "over the rows. Give cluster= and strata=, or compute() the columns that are needed."
         )
     if options.interactions:
         raise ROSError(
             "The search for interactions is not available on Dask. Run it on a sample, such as "
             "data.sample(frac=0.01).compute(), and write the pairs that it finds in the formula."
         )
-    by_row = options.columns("weights", "freq_weights", "offset", "exposure", "cluster")
+    by_row = options.columns(*DESIGN_OPTIONS)
     for option, name in by_row.items():
         if name is None:
             raise ROSError(

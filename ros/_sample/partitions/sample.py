@@ -19,6 +19,7 @@ from ros._sample.partitions.design import (
 )
 from ros._sample.partitions.groups import RandomGroups, uniform
 from ros._sample.partitions.reading import Partition
+from ros._sample.partitions.sampling import PartitionedSampling
 from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
 from ros._solver.design.design import Design
@@ -47,7 +48,7 @@ class LocalSample(Sample):
         return self.masses / self.part.reader.nobs
 
 
-def read_part(outline: Sample, part: Partition, groups: RandomGroups) -> LocalSample:
+def read_part(outline: Sample, part: Partition) -> LocalSample:
     """``outline`` has the model's scalings and blocks, but no rows."""
     blocks, visit = local_blocks(outline.design.blocks, part), outline.design.layout.visit[:-1]
     raw = {
@@ -55,11 +56,11 @@ def read_part(outline: Sample, part: Partition, groups: RandomGroups) -> LocalSa
         for k, own in enumerate(outline.scalings)
         if k in outline.raw
     }
-    sampling = _InGroups(groups.codes(part), count=groups.count) if groups.clusters else None
+    assert isinstance(outline.sampling, PartitionedSampling)
     own = replace(
         outline, design=Design(blocks, visit, use_gram=True), weights=part.weights,
         counts=part.counts, raw=raw, kept=part.kept, unused=part.table,
-        sampling=sampling or SamplingDesign(),
+        sampling=outline.sampling.of_partition(part),
     )  # fmt: skip
     return LocalSample(**_fields(own), part=part)
 
@@ -68,10 +69,8 @@ def _fields(sample: Sample) -> dict[str, Any]:
     return {own.name: getattr(sample, own.name) for own in fields(Sample)}
 
 
-def _work_on(
-    outline: Sample, groups: RandomGroups, work: Callable[..., Any], arguments: Any, part: Partition
-) -> Any:
-    return work(read_part(outline, part, groups), *arguments)
+def _work_on(outline: Sample, work: Callable[..., Any], arguments: Any, part: Partition) -> Any:
+    return work(read_part(outline, part), *arguments)
 
 
 def _draw_excerpt(
@@ -90,17 +89,6 @@ def _draw_excerpt(
 def refuse_groups(groups: object) -> None:
     if groups is not None:
         raise ROSError("On Dask, give the model its groups as cluster=, and leave groups out.")
-
-
-@dataclass(frozen=True, eq=False)
-class _InGroups(SamplingDesign):
-    """One partition's clusters, of which only their groups are whole in the sum of all."""
-
-    count: int = 0
-
-    @property
-    def n_clusters(self) -> int:
-        return self.count
 
 
 @dataclass
@@ -147,7 +135,7 @@ class PartitionedSample(Sample):
 
     def total(self, work: Callable[..., _Sum], *arguments: Any, in_order: bool = False) -> _Sum:
         if arguments or work not in self._totals:
-            task = partial(_work_on, self.outline, self.groups, work, arguments)
+            task = partial(_work_on, self.outline, work, arguments)
             found: _Sum = self.rows.total(task, "Rows", in_order=in_order)
             if arguments:
                 return found
@@ -161,6 +149,23 @@ class PartitionedSample(Sample):
         units = self.sampling.n_clusters or self.nobs
         return RandomGroups(min(int(count), units), (FOR_GROUPS,), self.census.clusters)
 
+    def sampling_of_groups(self) -> SamplingDesign:
+        """The design under which the bootstrap draws the groups."""
+        sampling, count = self.sampling, self.groups.count
+        if not sampling.is_linearised:
+            return SamplingDesign(np.arange(count), sizes=np.array([count]))
+        if sampling.n_clusters != count:
+            raise ROSError(
+                f"On Dask the bootstrap draws {count} random groups of rows, which cannot follow "
+                f"the {sampling.describe()}. With strata= or fpc= it needs at most that many "
+                "clusters. Fit the rows in memory, with compute()."
+            )
+        strata = sampling.unit_strata(count)[np.argsort(self.groups.of_clusters())]
+        return SamplingDesign(
+            np.arange(count), strata if sampling.n_strata else None, sampling.sizes,
+            sampling.columns, sampling.fractions, sampling.lonely,
+        )  # fmt: skip
+
     @property
     def is_two_valued(self) -> bool:
         """Of the outcome."""
@@ -173,11 +178,11 @@ class PartitionedSample(Sample):
         return self.scalings[0].size > 2 or self.is_two_valued
 
     def has_table_of(self, other: Sample) -> bool:
-        """And the same clusters."""
+        """Whether both samples are of one table, under one sampling design."""
         if not isinstance(other, PartitionedSample):
             return False
         tables = (own.rows.partitions.whole._name for own in (self, other))
-        return len(set(tables)) == 1 and self.sampling.columns == other.sampling.columns
+        return len(set(tables)) == 1 and self.sampling.same_as(other.sampling)
 
     @cached_property
     def drawn(self) -> tuple[Partition, Ints]:
@@ -197,4 +202,4 @@ class PartitionedSample(Sample):
     @cached_property
     def excerpt(self) -> Sample:
         with holding_warnings():
-            return Sample(**_fields(read_part(self.outline, self.drawn[0], self.groups)))
+            return Sample(**_fields(read_part(self.outline, self.drawn[0])))
