@@ -106,13 +106,20 @@ class SmoothingParameters:
             mild = dispersion is Dispersion.AT_LEAST_ONE and scale < _OVERDISPERSED
             if mild or dispersion is Dispersion.ONE:
                 scale = 1.0
-            before, coef, noise = self._by_part(self.edf), self.coef, scale / self._cases
+            before, coef = self._by_part(self.edf), self.coef
+            # A part's ridge is the noise over its variance. With less noise than this, a line and a
+            # curve would both be at the least ridge, and would share a fit that the line has alone.
+            variance = coef @ products @ coef / products.diagonal().max(initial=1e-300)
+            noise = max(scale / self._cases, _LEAST_RIDGE * float(variance))
             self._update(before, noise)
             self.solve(products, target)
             changes, moved = self._by_part(self.edf) - before, self.coef - coef
             # Parts that stand in for one another can trade for ever, with no change to the fit.
             traded = moved @ products @ moved < _UNMOVED * noise and abs(changes.sum()) < _SETTLED
-            if np.abs(changes[~(self._optional & traded)]).max(initial=0.0) < _SETTLED:
+            is_still = np.abs(changes[~(self._optional & traded)]).max(initial=0.0) < _SETTLED
+            # Under very light penalties the parts keep all their freedom, however fast those move.
+            far = (np.abs(self._last) > _LONGEST_STEP) & (self.ridges > _LEAST_RIDGE)
+            if is_still and not (far & (before > _FADING) & np.isnan(self._wanted)).any():
                 if (fading := self._optional & (before < _FADING) & (changes < 0)).any():
                     self.ridges[fading] = np.inf
                     self.solve(products, target)

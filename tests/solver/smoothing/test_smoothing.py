@@ -170,3 +170,21 @@ def test_many_curves_get_fewer_knots_and_say_so():
 def test_refusals(formula, message):
     with pytest.raises(ros.ROSError, match=message):
         ros.fit(formula, simulate())
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-5])
+def test_an_exact_line_has_one_degree_of_freedom(noise):
+    x, z, errors = np.random.default_rng(0).normal(size=(3, 2000))
+    res = ros.fit("y ~ x + z", {"y": 2 * x + noise * errors, "x": x, "z": z}, default="auto")
+    assert res.edf["x"] < 2
+
+
+def test_overdispersed_counts_are_smoothed_alike_at_any_scale():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 400))
+    counts, options = rng.poisson(10 * np.exp(np.sin(x))), {"family": "poisson", "default": "auto"}
+    small, large = (
+        ros.fit("y ~ x + z", {"y": counts * scale, "x": x, "z": z}, **options).edf
+        for scale in (1e2, 1e13)
+    )
+    close(large, small, 0.1)
