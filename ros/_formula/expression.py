@@ -206,6 +206,15 @@ class Expression:
                 }
         return found
 
+    def is_filled_with_truth(self, name: str) -> bool:
+        """Whether a column's gaps are filled with True or False, as in ``x.fillna(False)``."""
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.Call(ast.Attribute(ast.Name(owner), "fillna"), [ast.Constant(bool())]):
+                    if self._variables.get(owner) == name:
+                        return True
+        return False
+
     def _columns_in(self, tree: ast.expr) -> set[str]:
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         return {self._variables[name] for name in names & self._variables.keys()}

@@ -199,9 +199,16 @@ def _trial_rows(inputs: Iterable[Column], n: int) -> Iterator[Ints]:
 
 def _execute(expression: Expression, inputs: dict[str, Column], n: int) -> Column:
     """Run the user's own code, making sure that each row's result depends on that row alone."""
+    # Truth values with gaps are otherwise floats, which pandas will not fill with True or False.
+    truths = [
+        name
+        for name, column in inputs.items()
+        if column.kind == "bool" and expression.is_filled_with_truth(name)
+    ]
 
     def run(rows: Ints) -> pd.Series:
         series = {name: column.take(rows).to_series() for name, column in inputs.items()}
+        series |= {name: series[name].astype("boolean") for name in truths}
         result = expression.evaluate(series)
         if np.shape(result) != (len(rows),):
             raise ROSError(

@@ -125,9 +125,11 @@ def test_text_is_not_compared_with_numbers(frame):
         ros.fit("y ~ d.isin([1, 2])", frame).predict({"d": ["1", "3"]})
 
 
-def test_truth_values_with_gaps_can_be_filled_in(frame):
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("term", ["t.fillna(False)", "t.fillna(0)", "I(~t.fillna(False))"])
+def test_truth_values_with_gaps_can_be_filled_in(frame, term):
     data = frame.assign(t=(frame["a"] > 0).astype("boolean").mask(frame["d"] == 1))
-    res = ros.fit("y ~ t.fillna(False)", data)
+    res = ros.fit(f"y ~ {term}", data)
     means = data.groupby(data["t"].fillna(False))["y"].transform("mean")
     close(res.predict(data), means)
     close(res.predict(data.dropna()), means[data["t"].notna()])
