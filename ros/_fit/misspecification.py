@@ -30,19 +30,28 @@ def _offset_not_logged(fitted: Fitted, whole: Sample) -> list[Notice]:
     rows, offset, shares = row_fit(fitted, sample), sample.offset, sample.shares
     if offset.min() <= 0:
         return []
-    swapped = rows.predictor - offset + np.log(offset)
-    # The intercept is moved so that the expected total is the observed one.
-    intercept = np.log(shares @ rows.response) - np.logaddexp.reduce(swapped + np.log(shares))
-    as_offset, as_exposure = (
-        float(shares @ outcome.unit_scores(fit).loss)
-        for fit in (rows, RowFit(rows.response, swapped, np.array([intercept])))
-    )
-    is_clear = (as_offset - as_exposure) * sample.nobs > _CLEAR**2 * as_exposure
+
+    def loss_of(predictor: Floats) -> float:
+        # The intercept is moved so that the expected total is the observed one.
+        intercept = np.log(shares @ rows.response) - np.logaddexp.reduce(predictor + np.log(shares))
+        fit = RowFit(rows.response, predictor, np.array([intercept]))
+        return float(shares @ outcome.unit_scores(fit).loss)
+
+    def loss_with(other_offset: Floats) -> float:
+        # The terms were fitted to make up for the given offset, so they may now be too strong.
+        return min(loss_of(kept * (rows.predictor - offset) + other_offset) for kept in (0, 0.5, 1))
+
+    rival, as_exposure = float(shares @ outcome.unit_scores(rows).loss), loss_with(np.log(offset))
+    # A second logarithm flattens a true one, which fits better wherever no offset would: in times
+    # to an event, for example. Whole numbers are no logarithms, and need not pass this test.
+    if (offset != np.round(offset)).any():
+        rival = min(rival, loss_with(np.zeros(len(offset))))
+    is_clear = (rival - as_exposure) * sample.nobs > _CLEAR**2 * as_exposure
     return [offset_not_logged(fitted.offsets["offset"] or "offset")] * is_clear
 
 
 def _opposed_groups(fitted: Fitted, sample: Sample) -> list[Notice]:
-    """The groups of a monotone term with by= whose residuals clearly run against its direction."""
+    """The groups of a monotone term with by= whose outcome clearly runs against its direction."""
     found = []
     for k in fitted.active:
         term = fitted.scalings[k]
@@ -59,7 +68,11 @@ def _opposed_groups(fitted: Fitted, sample: Sample) -> list[Notice]:
 
 
 def _trend_sums(sample: Sample, fitted: Fitted, k: int) -> Floats:
-    """By group: Σw, Σwx, Σs and Σsx of the weights w and scores s; then Σs², Σs²x and Σs²x²."""
+    """By group: Σw, Σwx, Σs and Σsx of the weights w and scores s; then Σs², Σs²x and Σs²x².
+
+    In Σs and Σsx the term's own effect is put back. Without it, a curve that rises and then
+    falls a little would leave residuals that fall.
+    """
     groups, variable = fitted.scalings[k].margins
     points, rows = sample.points(k), unit_scores(fitted, sample)
     low, high = variable.basis.grid()[[0, -1]]
@@ -67,7 +80,8 @@ def _trend_sums(sample: Sample, fitted: Fitted, k: int) -> Floats:
     x, masses = np.where(known, (points[:, 1] - low) / (high - low), 0.0), sample.masses * known
     weight, score = masses * rows.weight, masses * rows.score
     square = score**2 / sample.counts
-    columns = weight, weight * x, score, score * x, square, square * x, square * x**2
+    partial = score + weight * fitted.betas[k] * sample.evaluate(k, fitted.shapes)
+    columns = weight, weight * x, partial, partial * x, square, square * x, square * x**2
     return np.array([np.bincount(codes, column, groups.size) for column in columns])
 
 

@@ -27,5 +27,5 @@ def offset_not_logged(term: str) -> str:
     return (
         f"The offset {term!r} is added to the logarithm of the mean as it stands, but the model "
         "fits far better with its logarithm. If it is a time or a size, pass it as exposure= "
-        "instead."
+        "instead. If it is a logarithm already, try it as a term."
     )

@@ -28,6 +28,7 @@ _SCALES = [
     "never rarely seldom sometimes often usually always", "absent none mild moderate severe",
     "low lower medium mid middle high upper", "down less same more up", "disagree neutral agree",
     "negative neutral positive", "early middle late", "young middle old", "elementary high",
+    "dissatisfied neutral satisfied",
 ]  # fmt: skip
 
 

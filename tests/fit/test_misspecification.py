@@ -52,3 +52,22 @@ def test_a_group_that_runs_against_the_order_is_named(sign, family, lazy):
 def test_a_flat_group_is_no_cause_for_a_warning():
     res = ros.fit("y ~ mono(x, by='g')", slopes({"a": 0, "b": 1, "c": 2}))
     assert res.params["x"] > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_that_turns_down_at_its_end_does_not_run_against_the_order():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.uniform(size=4000), "g": rng.choice(list("ab"), 4000)})
+    table["y"] = -((table["x"] - 0.6) ** 2) + rng.normal(0, 0.02, 4000)
+    assert ros.fit("y ~ mono(x, by='g')", table).params["x"] > 0
+
+
+def test_the_logarithm_of_a_time_to_an_event_is_a_proper_offset():
+    rng = np.random.default_rng(0)
+    months = np.ceil(rng.exponential(30, 600)) + 1
+    table = pd.DataFrame({"died": 1 * (months < 40), "months": months.clip(max=40)})
+    table["logs"] = np.log(table["months"])
+    res = ros.fit("died ~ 1", table, family="poisson", offset="logs")
+    assert np.exp(res.intercept) == pytest.approx(table["died"].sum() / table["months"].sum())
+    with pytest.warns(ros.DataWarning, match="exposure="):
+        ros.fit("died ~ 1", table, family="poisson", offset="months")

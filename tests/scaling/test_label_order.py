@@ -64,6 +64,7 @@ def test_an_alphabetical_order_warns_if_bare(levels):
         ["A", "B", "C"],
         ["I", "II", "III"],
         ["Mild", "Moderate", "Severe"],
+        ["Dissatisfied", "Neutral", "Satisfied"],
         ["10-19", "20-29", "30+"],
     ],
 )
