@@ -12,6 +12,7 @@ _Result = TypeVar("_Result")
 _TRIALS = "For successes out of trials, give a row to each outcome, with freq_weights=."
 _ERRORS = "For robust errors use cov_type='robust', and for clustered ones cluster=."
 _SAMPLING_WEIGHTS = "For sampling weights use weights=, with cov_type='robust'."
+_REPLICATES = "Give replicate weights as replicates=ros.Replicates(columns, method)."
 # The options of R, Stata and statsmodels whose nearest name here means something else.
 _FROM_ELSEWHERE = {
     **dict.fromkeys(["trials", "n_trials", "size"], _TRIALS),
@@ -20,6 +21,10 @@ _FROM_ELSEWHERE = {
     **dict.fromkeys(["id", "ids", "psu", "groups"], "Name the sampled units with cluster=."),
     **dict.fromkeys(["fweight", "fweights"], "Use freq_weights=."),
     **dict.fromkeys(["alpha", "l1_ratio", "L1_wt"], "Give the penalties as lasso= and ridge=."),
+    **dict.fromkeys(["subpop", "domain", "where"], "Name the rows to fit with subset=."),
+    **dict.fromkeys(["lonely_psu", "singleunit"], "Use lonely=."),
+    **dict.fromkeys(["repweights", "replicate_weights", "fay", "rho"], _REPLICATES),
+    "nest": "Clusters are always nested in strata, so leave it out.",
     "var_weights": "Use weights=.",
     "na_action": "Use missing=.",
     "link": "Each family has one link: the logit for classes, and the log for counts and amounts.",

@@ -16,7 +16,7 @@ from ros._sample.read_sampling import read_sampling
 from ros._sample.replicates import read_replicates
 from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
-from ros._sample.subset import read_subset
+from ros._sample.subset import empty_subset, only_in, read_subset
 from ros._sample.variables import Product, Resolver, Variable, variables_in
 from ros._scaling.crossing import Learned
 from ros._scaling.inspection import check_row_numbers
@@ -31,23 +31,38 @@ class UsedRows:
     """The rows of a table that have weight, and every value that is needed."""
 
     def __init__(self, table: Table, options: ModelOptions) -> None:
-        self.table = table.with_na_values(options.na_values)
+        self.whole_table = table = table.with_na_values(options.na_values)
         self.options, self._offsets = options, options.given("offset", "exposure")
-        self.subset = read_subset(options.subset, self.table, options.missing)
-        self.given_weights, self.given_counts = map(self._weights, ("weights", "freq_weights"))
-        self._added = {o: read_values(o, own, self.table) for o, own in self._offsets.items()}
+        subset = self._read_subset()
+        self.n_outside = 0 if subset is None else int(np.count_nonzero(~subset))
+        # Cases outside the subset still count in the design, though their weights are not needed.
+        self.given_weights = self._weights("weights", subset)
+        self.given_counts = self._weights("freq_weights", None)
+        self._weighted = np.ones(len(table), bool) if subset is None else subset.copy()
+        for given in (self.given_weights, self.given_counts):
+            if given is not None:
+                self._weighted &= given > 0
+        self.table = only_in(table, self._weighted)
+        self._added = {
+            option: read_values(option, given, self.table, self._weighted)
+            for option, given in self._offsets.items()
+        }
 
-    def _weights(self, option: str) -> Floats | None:
-        return read_weights(option, getattr(self.options, option), self.table, self.options.missing)
+    def _read_subset(self) -> Bools | None:
+        subset = read_subset(self.options.subset, self.whole_table, self.options.missing)
+        if subset is not None and len(subset) and not subset.any():
+            raise empty_subset(self.options.subset)
+        return subset
+
+    def _weights(self, option: str, subset: Bools | None) -> Floats | None:
+        given, missing = getattr(self.options, option), self.options.missing
+        return read_weights(option, given, self.whole_table, missing, subset)
 
     def keep(self, needed: Iterable[tuple[str, Column, str]]) -> None:
         """``needed`` has each variable's label, column and rule for missing values."""
         rule = "raise" if self.options.missing == "raise" else "drop"
         named = [(own, self._added[o]) for o, own in self._offsets.items() if isinstance(own, str)]
-        weighted = np.ones(len(self.table), bool) if self.subset is None else self.subset.copy()
-        for given in (self.given_weights, self.given_counts):
-            if given is not None:
-                weighted &= given > 0
+        weighted = self._weighted
         kept, self.n_weighted = weighted.copy(), int(weighted.sum())
         #: How many rows each variable lacks, and which of them may lack none.
         self.lost, self.strict = dict[str, int](), list[str]()
@@ -77,7 +92,9 @@ def check_rows(n_weighted: int, left: int, lost: Mapping[str, int], strict: Sequ
         if lost.get(label):
             raise missing_refused(label, lost[label])
     if not n_weighted:
-        raise ROSError("No row has both weights and freq_weights above zero. Check the two.")
+        raise ROSError(
+            "No row has both weights and freq_weights above zero. Check the two, and any subset."
+        )
     if lost and left < 2:
         raise ROSError(most_rows_dropped(lost, left, n_weighted).text)
     if 2 * left < n_weighted:
@@ -119,7 +136,7 @@ class Observations:
         )
         check_rows(rows.n_weighted, rows.n_rows, rows.lost, rows.strict)
         self.offset, given_weights = rows.offset, rows.weights
-        self.sampling = read_sampling(rows.table, options, rows.used, rows.given_counts)
+        self.sampling = read_sampling(rows.whole_table, options, rows.used, rows.given_counts)
         if rows.given_weights is not None:
             # They average 1, so that any resample's weights add up to about its number of cases.
             rows.weights = rows.weights / rows.weights.max()
@@ -156,7 +173,7 @@ class Observations:
         rows, read = self._rows, {own.label for own in known["scalings"] if not own.margins}
         return Sample(
             weights=rows.weights, counts=rows.counts, kept=rows.kept,
-            unused=rows.table.without(read), **known,
+            unused=rows.table.without(read), n_outside=rows.n_outside, **known,
         )  # fmt: skip
 
 

@@ -25,8 +25,8 @@ def check_offsets(given: Mapping[str, Any], kind: type[Outcome]) -> None:
             require_capability(kind, capability)
 
 
-def read_values(option: str, given: Any, table: Table) -> Floats:
-    """A column, which may have missing values, or an array, which may not."""
+def read_values(option: str, given: Any, table: Table, rows: Bools | bool = True) -> Floats:
+    """A column, which may have missing values, or an array, which may not in ``rows``."""
     named = isinstance(given, str)
     if named and "(" in given and given not in table.positions:
         raise ROSError(
@@ -40,7 +40,7 @@ def read_values(option: str, given: Any, table: Table) -> Floats:
             f"{option_name(option, given)} holds {column.kind}s, whose unit is not known. "
             "Give numbers, such as years."
         )
-    if not named and (absent := column.missing()).any():
+    if not named and (absent := column.missing() & rows).any():
         raise ROSError(
             f"{option} is missing in {absent.sum():,} rows. Fill those in, or pass the name of a "
             "column, whose incomplete rows are dropped."

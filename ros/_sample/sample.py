@@ -52,6 +52,7 @@ class Sample:
     search: "PairSearch | None" = None  # that found its last terms
     model_based: bool = False  # the user asked for cov_type="nonrobust"
     subset: dict[str, str | None] = field(default_factory=dict)  # the option, with its column
+    n_outside: int = 0  # the table's rows that are not in the subset
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}
@@ -95,7 +96,8 @@ class Sample:
 
     @property
     def n_dropped(self) -> int:
-        return len(self.unused) - self.design.n_rows
+        """The rows that lack a value or have no weight, not counting those outside the subset."""
+        return len(self.unused) - self.n_outside - self.design.n_rows
 
     @property
     def largest_share(self) -> float:

@@ -172,20 +172,14 @@ class SamplingDesign:
             )
         if self.clusters is not None and _nested(groups, self.clusters):
             return self
-        if self.fractions is not None or self.replicates or self.lonely != "error":
-            raise ROSError(
-                "groups cannot take the place of the units that fpc=, lonely= or replicates= "
-                "describe. Leave groups out."
-            )
-        if self.strata is None:
-            return replace(self, clusters=groups, sizes=np.array([groups.max() + 1]))
-        sizes = np.bincount(replace(self, clusters=groups).unit_strata(len(groups)))
-        if not _nested(groups, self.strata) or sizes.min() < 2:
+        design = SamplingDesign(groups, self.strata)
+        sizes = np.bincount(design.unit_strata(len(groups)))
+        if self.strata is not None and (not _nested(groups, self.strata) or sizes.min() < 2):
             raise ROSError(
                 "With strata, each of groups must lie within one stratum, and each stratum needs "
                 "two. Leave groups out, and give the model cluster= instead."
             )
-        return replace(self, clusters=groups, sizes=sizes)
+        return replace(design, sizes=sizes)
 
 
 def _nested(inner: Ints, outer: Ints) -> bool:

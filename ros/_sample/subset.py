@@ -1,5 +1,6 @@
 """The option ``subset``: the rows of a table that are fitted."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,31 @@ from ros._common.errors import ROSError
 from ros._common.typing import Bools
 from ros._sample.model_options import option_name
 from ros._sample.read_sampling import read_column_option
+from ros._tables.column import Column
 from ros._tables.table import Table
+
+
+class _BlankedTable(Table):
+    def __init__(self, table: Table, rows: Bools) -> None:
+        vars(self).update(vars(table))
+        self._rows = rows
+
+    def read(self, name: str, *, defer: bool = False) -> Column:
+        column = super().read(name)
+        absent = np.nan if column.labels is None else -1
+        return replace(column, values=np.where(self._rows, column.values, absent), whole=False)
+
+
+def only_in(table: Table, rows: Bools | None) -> Table:
+    """The table with every value outside ``rows`` missing, so that none is checked or learned."""
+    return table if rows is None or rows.all() else _BlankedTable(table, rows)
+
+
+def empty_subset(subset: Any) -> ROSError:
+    return ROSError(
+        f"{option_name('subset', subset)} is false or missing in every row, so there is nothing "
+        "to fit. Check its condition."
+    )
 
 
 def read_subset(subset: Any, table: Table, missing: str) -> Bools | None:

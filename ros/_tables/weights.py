@@ -7,7 +7,7 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import MAX_CASES
-from ros._common.typing import Floats
+from ros._common.typing import Bools, Floats
 from ros._tables.column import Column, as_numbers, read_column
 from ros._tables.table import Table
 
@@ -32,10 +32,13 @@ def read_per_row(option: str, values: Any, index: pd.Index) -> Column:
     return read_column(option, pd.Series(values).array)
 
 
-def read_weights(option: str, weights: Any, table: Table, missing: str) -> Floats | None:
+def read_weights(
+    option: str, weights: Any, table: Table, missing: str, subset: Bools | None = None
+) -> Floats | None:
     """``weights`` or ``freq_weights``, given as a column's name or as an array.
 
     A column belongs to the data, so ``missing="drop"`` drops its missing rows: they get weight 0.
+    So do the rows outside ``subset``, whatever they hold.
     """
     if weights is None:
         return None
@@ -46,6 +49,7 @@ def read_weights(option: str, weights: Any, table: Table, missing: str) -> Float
     values = as_numbers(
         weights if isinstance(weights, str) else option, column, f"{option} takes only numbers."
     ).values
+    values = values if subset is None else np.where(subset, values, 0.0)
     if np.isnan(values).any():
         if missing != "drop" or not isinstance(weights, str):
             raise ROSError(

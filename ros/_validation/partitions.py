@@ -33,7 +33,7 @@ from ros._solver.descent.moments import ConstantOutcomeError
 from ros._solver.descent.problem import Settings
 from ros._solver.problems import model_problem
 from ros._solver.search.path import Grid
-from ros._tables.dask_frames import Partitions, is_dask
+from ros._tables.dask_frames import Partitions, heading, is_dask
 from ros._validation.assessment import Assessment, Solutions, ValidationOptions
 from ros._validation.held_out import HeldOutOfSample, spline_ranges, without_table
 from ros._validation.scoring import Scorer, Scores, Validated, fit_grid
@@ -62,7 +62,7 @@ def folds_follow_rows(samples: list[Sample]) -> bool:
         return False
     if not all(first.has_table_of(sample) for sample in samples):
         raise ROSError(
-            "The models were fitted to different tables, or with different clusters, so they "
+            "The models were fitted to different tables, or with different designs, so they "
             "cannot share folds. Fit them alike, or compare them on a test set with test=."
         )
     if len({(sample.nobs, sample.design.n_rows) for sample in samples}) > 1:
@@ -201,6 +201,8 @@ class _PartitionedAssessment(Assessment):
         sample = self._sample
         names = [name for k in self._blocks for name in columns_of(sample.scalings[k].source)]
         names += filter(None, [*sample.weight_options.values(), *sample.offsets.values()])
+        columns = heading(self._test_data).positions
+        names += [name for name in sample.subset.values() if name and name in columns]
         trained = training, list(fits)
         task = partial(_score_test_partition, sample.outline, self._blocks, scorer, trained)
         partitions = Partitions(self._test_data, names)

@@ -33,8 +33,9 @@ def share_folds(options: ValidationOptions, samples: list[Sample]) -> Validation
         sample.sampling.same_as(first.sampling) for sample in same_rows
     ):
         raise ROSError(
-            "The models have different clusters or strata, so they cannot share folds. Give them "
-            "all the same cluster= and strata=."
+            "The models have different clusters or strata, or other options of the sampling "
+            "design, so they cannot share folds. Give them all the same cluster=, strata=, fpc=, "
+            "lonely= and replicates=."
         )
     # A splitter that shuffles would give each model other folds, and a generator the first only.
     options = replace(options, folds=read_folds(options.folds, samples, options.groups))

@@ -117,7 +117,12 @@ class Draws(Splits):
     ) -> None:
         size = check_count("samples", samples, 2, MAX_SAMPLES)
         self.sampling = sampling = _sampling(sample, groups)
-        replicates = sampling.replicates
+        replicates = sample.sampling.replicates
+        if sampling is not sample.sampling and (replicates or "fpc" in sample.sampling.columns):
+            raise ROSError(
+                "groups cannot take the place of the units that fpc= or replicates= describe. "
+                "Leave groups out."
+            )
         if replicates and not rescaled:
             raise ROSError(
                 "The .632 estimate needs bootstrap samples of the units, which replicate weights "

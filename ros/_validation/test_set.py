@@ -12,6 +12,7 @@ from ros._notices.notice import warn
 from ros._notices.validation import test_rows_unweighted
 from ros._sample.offsets import read_offset
 from ros._sample.sample import Sample
+from ros._sample.subset import only_in, read_subset
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
 from ros._validation.held_out import HeldOut
@@ -24,6 +25,7 @@ class NoCompleteRowError(ROSError):
 class TestSet(HeldOut):
     """The complete rows of another table. They are weighted if the model's weights are columns.
 
+    If the table has the model's ``subset`` column, only the rows of that subset are scored.
     Only ``blocks`` are read, so they must hold the outcome and every term that is not zero. The
     weights are rescaled so that their squares cannot overflow, unless other partitions follow.
     """
@@ -32,6 +34,13 @@ class TestSet(HeldOut):
         self, sample: Sample, data: object, blocks: Iterable[int], *, rescale_weights: bool = True
     ) -> None:
         self.sample, table, scalings = sample, Table(data), sample.scalings
+        name = sample.subset.get("subset")
+        subset = read_subset(name, table, "drop") if name in table.positions else None
+        if subset is not None and not subset.any():
+            raise NoCompleteRowError(
+                f"test has no row in the subset ({name!r}). Check that column."
+            )
+        table = only_in(table, subset)
         located = {k: scalings[k].locate(read_source(scalings[k].source, table)) for k in blocks}
         weights: dict[str, Floats] = {
             "weights": np.ones(len(table)),
@@ -43,6 +52,7 @@ class TestSet(HeldOut):
             else:
                 warn(test_rows_unweighted(option))
         kept = weights["weights"] * weights["freq_weights"] > 0
+        kept &= True if subset is None else subset
         for k, (points, unseen) in located.items():
             columns = points.reshape(len(table), -1).T
             for scaling, values in zip(scalings[k].margins or [scalings[k]], columns, strict=True):

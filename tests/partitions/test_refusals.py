@@ -1,9 +1,11 @@
 """What cannot be done on Dask is refused, with the alternative, and so are bad values."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ros
+from ros._common.options import MAX_DISTINCT_ON_DASK
 from tests.partitions.conftest import dd
 
 
@@ -11,6 +13,12 @@ from tests.partitions.conftest import dd
     ("formula", "options", "message"),
     [
         ("y ~ a", {"strata": [1, 2]}, "strata must be a column"),
+        ("y ~ a", {"subset": np.ones(3000, bool)}, "subset must be a column"),
+        (
+            "y ~ a",
+            {"weights": "w", "replicates": ros.Replicates(["a", "b"], "brr")},
+            "replicates is not available on Dask, since",
+        ),
         ("y ~ a + b", {"interactions": "auto"}, "write the pairs"),
         ("y ~ a", {"weights": np.ones(3000)}, "must be a column's name"),
         ("y ~ aa", {}, "Did you mean 'a'"),
@@ -108,3 +116,18 @@ def test_files_whose_values_are_rewritten_are_refused(table, tmp_path, change):
     change(table).to_parquet(path)
     with pytest.raises(ros.ROSError, match="changed from one pass to the next"):
         model.fit()
+
+
+def test_a_bootstrap_that_cannot_keep_to_the_strata_is_refused(table, split):
+    fit = ros.fit("y ~ a", split(table.assign(h=np.arange(len(table)) % 4)), strata="h")
+    with pytest.raises(ros.ROSError, match="cannot follow the 4 strata"):
+        fit.bootstrap(20)
+
+
+def test_clusters_too_many_to_list_are_joined_unless_there_are_strata(split):
+    rows = np.arange(MAX_DISTINCT_ON_DASK + 100)
+    frame = split(pd.DataFrame({"y": rows % 7, "a": rows % 5, "unit": rows, "h": rows % 2}))
+    sampling = ros.ROS.from_formula("y ~ a", frame, cluster="unit")._sample.sampling
+    assert sampling.describe() == "more than 65,536 clusters"
+    with pytest.raises(ros.ROSError, match=r"cluster \('unit'\) has more than 65,536 levels"):
+        ros.fit("y ~ a", frame, cluster="unit", strata="h")

@@ -19,6 +19,7 @@ from ros._sample.partitions.groups import Clusters, cluster_keys
 from ros._sample.partitions.reading import Partition, PartitionedArray, Reader
 from ros._sample.partitions.sampling import PartitionedSampling, UnitTally, partitioned_sampling
 from ros._sample.partitions.values import CASES, WEIGHT, DistinctValues
+from ros._sample.subset import empty_subset
 from ros._tables.column import Column
 from ros._tables.dask_frames import add
 from ros._tables.na_values import check_na_values, declare_missing
@@ -47,6 +48,7 @@ class _Labels:
 @dataclass
 class Census:
     n_table: int
+    n_outside: int  # of the subset
     n_weighted: int
     n_rows: int
     lost: Counter[str]
@@ -65,6 +67,7 @@ class Census:
         names = self.values or other.values
         return Census(
             self.n_table + other.n_table,
+            self.n_outside + other.n_outside,
             self.n_weighted + other.n_weighted,
             self.n_rows + other.n_rows,
             self.lost + other.lost,
@@ -118,6 +121,7 @@ def _count(reader: Reader, frame: pd.DataFrame, start: int) -> Census:
     part, index = Partition(reader, frame, start), frame.index
     found = Census(
         len(frame),
+        part.n_outside,
         part.n_weighted,
         part.n_rows,
         Counter(part.lost),
@@ -150,6 +154,8 @@ def take_census(rows: PartitionedRows) -> Census:
     for name, labels in census.labels.items():
         # Only the whole table can show that it lacks one of the ``na_values``. This warns of it.
         declare_missing(name, labels.column, labels.na_values, own=True)
+    if census.n_outside == census.n_table:
+        raise empty_subset(options.subset)
     if not census.n_weighted and len(given := options.given("weights", "freq_weights")) == 1:
         raise ROSError(f"{next(iter(given))} is zero or missing in every row. Give some a weight.")
     check_rows(census.n_weighted, census.n_rows, census.lost, census.strict)

@@ -118,7 +118,7 @@ class PartitionedObservations(Observations):
         sample = PartitionedSample(
             weights=self._nowhere, counts=self._nowhere, kept=self._nowhere,
             unused=Table(pd.DataFrame()), rows=self._passes, census=self._census,
-            **known,
+            n_outside=self._census.n_outside, **known,
         )  # fmt: skip
         for k, own in enumerate(scalings):
             # Only the cross-products show which combinations of factors have rows.

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
-from ros._common.typing import Array, Floats, Ints
+from ros._common.typing import Array, Bools, Floats, Ints
 from ros._formula.source import Source, read_source
 from ros._outcomes.fits import category_of
 from ros._sample.model_options import ModelOptions
 from ros._sample.observations import UsedRows
 from ros._sample.partitions.values import as_codes
+from ros._sample.subset import read_subset
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 from ros._tables.column import Column, as_numbers
@@ -47,13 +48,19 @@ class Partition(UsedRows):
             self.weights = self.weights * reader.weight_scale
         self._points: dict[int, Array] = {}
 
-    def _weights(self, option: str) -> Floats | None:
+    def _read_subset(self) -> Bools | None:
+        # One partition may have no row of the subset, or no weight, though the whole table may not.
+        return read_subset(self.options.subset, self.whole_table, self.options.missing)
+
+    def _weights(self, option: str, subset: Bools | None) -> Floats | None:
         if (name := getattr(self.options, option)) is not None:
-            values = as_numbers(name, self.table.read(name), f"{option} takes only numbers.").values
-            # One partition may have no weight, though the whole table may not.
-            if ((values == 0) | (np.isnan(values) & (self.options.missing == "drop"))).all():
-                return np.zeros(len(values))
-        return super()._weights(option)
+            column = as_numbers(name, self.whole_table.read(name), f"{option} takes only numbers.")
+            weightless = (column.values == 0) | (
+                column.missing() & (self.options.missing == "drop")
+            )
+            if (weightless if subset is None else weightless[subset]).all():
+                return np.zeros(len(weightless))
+        return super()._weights(option, subset)
 
     @property
     def positions(self) -> Ints:

@@ -121,7 +121,7 @@ class PartitionedSample(Sample):
 
     @property
     def n_dropped(self) -> int:
-        return self.census.n_table - self.design.n_rows
+        return self.census.n_table - self.n_outside - self.design.n_rows
 
     @property
     def largest_share(self) -> float:

@@ -38,7 +38,9 @@ class UnitTally:
         if not options.given(*UNIT_OPTIONS):
             return None
         labelled = options.given("cluster", "strata").items()
-        read = {option: read_labels(option, name, part.table, used) for option, name in labelled}
+        read = {
+            option: read_labels(option, name, part.whole_table, used) for option, name in labelled
+        }
         drawn = np.logical_and.reduce([used | True, *(~each.missing() for each in read.values())])
         populations = np.full(len(used), np.nan)
         if options.fpc is not None:
