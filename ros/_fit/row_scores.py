@@ -30,26 +30,14 @@ def expected_rows(fitted: Fitted, sample: Sample) -> Floats:
 
 def pearson_dispersion(fitted: Fitted, sample: Sample) -> float:
     """Pearson's statistic over its degrees of freedom; NaN if there are none."""
-    return sample.total(_pearson, fitted) / fitted.df_resid if fitted.df_resid > 0 else np.nan
+    return (
+        sample.total(pearson_statistic, fitted) / fitted.df_resid if fitted.df_resid > 0 else np.nan
+    )
 
 
-def _pearson(sample: Sample, fitted: Fitted) -> float:
+def pearson_statistic(sample: Sample, fitted: Fitted) -> float:
     rows = unit_scores(fitted, sample)
     return float(sample.masses @ (rows.score**2 / rows.weight))
-
-
-def informative_cases(sample: Sample) -> float:
-    """The cases outside the commonest class, or with a count above 0. Any others are countless."""
-    if not sample.outcome.is_discrete:
-        return np.inf
-    cases = sample.total(_cases_by_class)
-    return float(cases.sum() - (cases.max() if sample.outcome.has_classes else cases[0]))
-
-
-def _cases_by_class(sample: Sample) -> Floats:
-    y = sample.design.outcome.points
-    classes = y if sample.outcome.has_classes else y > 0
-    return 1.0 * np.bincount(classes.astype(np.intp), sample.counts, sample.outcome.scaling.size)
 
 
 def design_effect(fitted: Fitted, sample: Sample) -> float:
@@ -58,8 +46,7 @@ def design_effect(fitted: Fitted, sample: Sample) -> float:
     It allows for clusters, sampling weights and overdispersed counts, as a robust fit must.
     """
     clusters = sample.sampling.clusters
-    equal_weights = sample.largest_share <= (1 + 1e-12) / sample.nobs
-    plain = fitted.outcome.has_classes and clusters is None and equal_weights
+    plain = fitted.outcome.has_classes and clusters is None and sample.has_equal_weights
     if plain or sample.cov_type != "robust":
         return fitted.dispersion
     observed, expected = sample.total(_information, fitted)

@@ -13,26 +13,30 @@ from ros._common.typing import Floats
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.expected import learn_link
 from ros._fit.fitted import Fitted
-from ros._fit.row_scores import informative_cases, pearson_dispersion
+from ros._fit.row_scores import pearson_dispersion
 from ros._inference.averages.columns import find_units
 from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
 from ros._inference.averages.support import ColumnUnits, Support, find_support
-from ros._inference.size import quick_to_refit
+from ros._inference.size import is_papers_own, needs_refits, quick_to_refit
 from ros._inference.tests.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
+from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.uncertainty.estimands import Uncertainty
+from ros._inference.uncertainty.intervals import Intervals
+from ros._inference.uncertainty.linearisation import Linearisation
 from ros._inference.uncertainty.new_rows import Scatter, find_overdispersion, find_scatter
+from ros._inference.uncertainty.resampled import Resampled
+from ros._inference.uncertainty.sandwich import Sandwich
 from ros._inference.uncertainty.separation import Separation
 from ros._inference.uncertainty.summary_policy import (
     PVALUES,
-    ROUGH,
     STANDARD_ERRORS,
-    Allowance,
     omission,
     why_not_unasked,
 )
 from ros._kernels.structures import State
-from ros._notices.inference import draws_not_saved, single_event
+from ros._notices.inference import draws_not_saved
 from ros._notices.notice import Notice, warn
 from ros._notices.tests import groups_not_in_tests
 from ros._outcomes.least_squares import is_two_valued
@@ -40,8 +44,6 @@ from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.links import Identity, Link
 from ros._sample.sample import Sample
 from ros._solver.search.freedom import term_edf
-
-_FEW_EVENTS = 20
 
 
 class Training(NamedTuple):
@@ -54,7 +56,8 @@ class Training(NamedTuple):
 class Inference(NamedTuple):
     """What a summary shows, and why it does not show the rest."""
 
-    bootstrap: Bootstrap | None
+    errors: BetaErrors | None
+    uncertainty: Uncertainty | None
     tests: TermTests | None
     omissions: list[str]
 
@@ -66,7 +69,7 @@ class Analysis:
     fitted: Fitted
     training: Training | None
     diagnostics: Diagnostics | None = None
-    bootstrap: Bootstrap | None = None
+    errors: BetaErrors | None = None  # of β
     tests: TermTests | None = None
     link: Link | None = None
     scatter: Scatter | None = None
@@ -76,8 +79,8 @@ class Analysis:
     saved_settings: dict[str, Floats] = field(default_factory=dict)
     cov_type: str = "nonrobust"
     sampling: str = ""  # the clusters and strata, in words
-    rough_bootstrap: Bootstrap | None = None  # of fewer samples, for the summary alone
-    allowance: Allowance = field(default_factory=Allowance)
+    uncertainty: Uncertainty | None = None  # of effects and predictions
+    resampled: Resampled | None = None  # the user's bootstrap, or the default one
     separation: Separation | None = None
     overdispersion: float | None = None  # the α of a new row's variance
     dispersion: float | None = None  # Pearson's
@@ -88,6 +91,9 @@ class Analysis:
     def __post_init__(self) -> None:
         if sample := self.sample:
             self.cov_type, self.sampling = sample.cov_type, sample.sampling.describe()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_linearisation"}
 
     def outcome_is_two_valued(self) -> bool:
         return is_two_valued(self.sample.design.outcome) if self.sample else self.two_valued
@@ -163,29 +169,43 @@ class Analysis:
             return zero_order(self.fitted, self.rows("Diagnosing a fit").sample)
         return self.diagnostics.zero_order
 
-    def get_bootstrap(self) -> Bootstrap:
-        if self.bootstrap is None:
-            self.bootstrap = self.run_bootstrap(DEFAULT_SAMPLES)
-        return self.bootstrap
+    @cached_property
+    def _linearisation(self) -> Linearisation:
+        (sample, state), separation = self.rows("A standard error"), self.get_separation()
+        runaway = separation.directions if separation else np.empty((0, len(state.coef)))
+        return Linearisation(Sandwich(self.fitted, sample, state.coef, runaway))
 
-    def run_bootstrap(
-        self,
-        samples: int,
-        groups: Any = None,
-        search: str = "local",
-        seed: Any = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> Bootstrap:
+    def get_errors(self) -> BetaErrors:
+        if self.errors is None:
+            sample = self.rows("A standard error").sample
+            if needs_refits(self.fitted, sample) or is_papers_own(sample):
+                self.errors = self._errors_of(self.get_resampled())
+            else:
+                self.errors = self._linearisation.beta_errors(self.get_separation())
+        return self.errors
+
+    def get_uncertainty(self) -> Uncertainty | None:
+        """None if the model was saved without it."""
+        if self.uncertainty is None and self.sample:
+            refits = needs_refits(self.fitted, self.sample)
+            self.uncertainty = self.get_resampled() if refits else self._linearisation.uncertainty
+        return self.uncertainty
+
+    def get_resampled(self) -> Resampled:
+        if self.resampled is None:
+            self.rows("The bootstrap")
+            self.resampled = self._resample(DEFAULT_SAMPLES, None, "local", 0, None, None)
+        return self.resampled
+
+    def _errors_of(self, resampled: Resampled) -> BetaErrors:
+        return BetaErrors(self.fitted, resampled.record, resampled, self.get_separation())
+
+    def bootstrap(self, *options: Any) -> Bootstrap:
+        """The user's own, which all errors and intervals then use. See ``_resample``."""
         self.rows("The bootstrap")
-        if reason := self.why_no_bootstrap():
-            raise ROSError(reason.text)
-        found = self._resample(samples, groups, search, seed, n_jobs, progress)
-        found._separation = self.get_separation()
-        if self._informative_cases <= _FEW_EVENTS:
-            # The samples vary only as those few cases differ from one another.
-            found._replicates.df = min(found._replicates.df, self._informative_cases - 1)
-        return found
+        self.uncertainty = self.resampled = self._resample(*options)
+        self.errors = self._errors_of(self.resampled)
+        return Bootstrap(self.errors)
 
     def _resample(
         self,
@@ -195,22 +215,13 @@ class Analysis:
         seed: Any,
         n_jobs: int | None,
         progress: bool | None,
-    ) -> Bootstrap:
+    ) -> Resampled:
         """Rows in partitions are drawn in groups."""
         assert self.training is not None
         sample, state = self.training
         return run_bootstrap(
             self.fitted, sample, state, samples, groups, search, seed, n_jobs, progress
         )
-
-    @cached_property
-    def _informative_cases(self) -> float:
-        return informative_cases(self.sample) if self.sample else np.inf
-
-    def why_no_bootstrap(self) -> Notice | None:
-        if self._informative_cases > 1:
-            return None
-        return single_event(self.fitted.outcome.label)
 
     def get_tests(self) -> TermTests:
         if self.tests is None:
@@ -221,7 +232,7 @@ class Analysis:
     @property
     def is_format_1(self) -> bool:
         """Such a file has nothing for effects or probabilities, and keeps its rule for classes."""
-        return self.training is None and not self.supports
+        return self.training is None and not self.supports and bool(self.fitted.terms)
 
     def _require_format_2(self) -> None:
         if self.is_format_1:
@@ -263,23 +274,22 @@ class Analysis:
             self.scatter = find_scatter(self.fitted, self.excerpt or sample, sample, state.coef)
         return self.scatter
 
-    def bootstrap_for_intervals(self) -> Bootstrap | None:
-        """None, with a warning, if the model was saved without the draws."""
-        if reason := self.why_no_bootstrap():
-            warn(reason)
-            return None
-        if self.training or (self.bootstrap and self.bootstrap._has_draws()):
-            return self.get_bootstrap()
-        warn(draws_not_saved())
-        return None
+    def uncertainty_for_intervals(self) -> Uncertainty | None:
+        """None, with a warning, if the model was saved without it."""
+        if self.get_uncertainty() is None:
+            warn(draws_not_saved())
+        return self.uncertainty
 
-    def margins(self, scale: str, bootstrap: Bootstrap | None, *, levels: bool = False) -> Margins:
+    def intervals(self, uncertainty: Uncertainty | None) -> Intervals:
+        return Intervals(uncertainty, self.get_separation())
+
+    def margins(
+        self, scale: str, uncertainty: Uncertainty | None, *, levels: bool = False
+    ) -> Margins:
         """``levels`` of the outcome need the rows, even where its differences do not."""
         estimate, draws = self.get_link(scale), None
-        if bootstrap and bootstrap._has_draws():
-            source = bootstrap._draws()
-            linear = scale != "response"
-            draws = Identity(source.fits) if linear else source.link
+        if uncertainty:
+            draws = uncertainty.link if scale == "response" else Identity(uncertainty.fits)
         if levels:
             return Margins(estimate, draws, self.sample, None, self.interactions)
         return self.margins_of(estimate, draws, ratios=scale == "ratio")
@@ -295,48 +305,48 @@ class Analysis:
 
     @property
     def clustered(self) -> bool:
-        return self.bootstrap is not None and self.bootstrap._replicates.clustered
+        return self.errors is not None and self.errors.draws.clustered
 
     def why_no_tests(self) -> Notice | None:
         return why_untestable(self.fitted, self.sample)
 
-    def bootstrap_for(self, se: bool | None) -> Bootstrap | None:
-        """The bootstrap that ``summary(se)`` shows: one at hand, asked for, or quick."""
-        if check_flag("se", se) is False or self.why_no_bootstrap():
-            return None
-        if se or self.bootstrap:
-            return self.get_bootstrap()
-        if self.training is None or why_not_unasked(self.fitted, self.sample):
-            return None
-        if self.rough_bootstrap is None:
-            samples = self._unasked_samples(self.training)
-            if samples == DEFAULT_SAMPLES:
-                return self.get_bootstrap()
-            self.rough_bootstrap = self.run_bootstrap(samples) if samples else None
-        return self.rough_bootstrap
+    def _is_quick_to_refit(self, sample: Sample) -> bool:
+        return quick_to_refit(sample)
 
-    def _unasked_samples(self, training: Training) -> int:
-        return self.allowance.bootstrap_samples(self.fitted, *training)
+    def _shows_errors(self, se: bool | None) -> bool:
+        """Whether ``summary(se)`` works out the errors that are not yet at hand."""
+        if se or self.sample is None or why_not_unasked(self.fitted, self.sample):
+            return bool(se)
+        slow = needs_refits(self.fitted, self.sample) and not self._is_quick_to_refit(self.sample)
+        return bool(self.resampled or not slow)
+
+    def errors_for(self, se: bool | None) -> BetaErrors | None:
+        """Those that ``summary(se)`` shows: at hand, asked for, or quick."""
+        if check_flag("se", se) is False:
+            return None
+        return self.get_errors() if self._shows_errors(se) else self.errors
+
+    def uncertainty_for(self, se: bool | None) -> Uncertainty | None:
+        if check_flag("se", se) is False:
+            return None
+        return self.get_uncertainty() if self._shows_errors(se) else self.uncertainty
 
     def _tests_for(self, se: bool | None) -> TermTests | None:
         if self.tests or self.sample is None:
             return self.tests
-        slow = 0 in self.fitted.transformed and not quick_to_refit(self.sample)
+        slow = self.fitted.outcome.learns_link and not quick_to_refit(self.sample)
         if not se and (slow or why_not_unasked(self.fitted, self.sample)):
             return None
         return self.get_tests()
 
     def inference(self, se: bool | None) -> Inference:
         if check_flag("se", se) is False:
-            return Inference(None, None, [])
-        bootstrap = self.bootstrap_for(se)
+            return Inference(None, None, None, [])
+        errors = self.errors_for(se)
         why_no_tests = groups_not_in_tests() if self.clustered else self.why_no_tests()
         tests = None if why_no_tests else self._tests_for(se)
-        lacking = [STANDARD_ERRORS] * (not (bootstrap or self.why_no_bootstrap()))
-        lacking += [PVALUES] * (not (tests or why_no_tests))
-        omissions = [reason.text for reason in (self.why_no_bootstrap(), why_no_tests) if reason]
-        if bootstrap and bootstrap is self.rough_bootstrap:
-            omissions.append(ROUGH)
+        lacking = [STANDARD_ERRORS] * (not errors) + [PVALUES] * (not (tests or why_no_tests))
+        omissions = [why_no_tests.text] if why_no_tests else []
         if lacking:
             omissions.append(omission(lacking, why_not_unasked(self.fitted, self.sample)))
-        return Inference(bootstrap, tests, omissions)
+        return Inference(errors, self.uncertainty_for(se), tests, omissions)

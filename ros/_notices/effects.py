@@ -69,7 +69,7 @@ def category_without_variation(terms: Collection[str]) -> str:
 @notice(InferenceWarning)
 def separated_means(terms: Collection[str]) -> str:
     return (
-        f"Because of separation, the means at {listing(terms)} have no intervals or ratios. "
+        f"Because of separation, the means at {listing(terms)} have no ratios. "
         "effects(scale='response') has intervals for their differences."
     )
 
@@ -97,11 +97,11 @@ def far_outside_fitted_range(option: str, term: str, ends: Iterable[object], col
 
 
 @notice(InferenceWarning)
-def too_many_profiles(limit: int, count: int) -> str:
+def too_many_profiles(limit: int) -> str:
     return (
-        "A row whose outcome is certain, because of separation, takes several fits for its "
-        f"interval. Past the limit of {limit}, the intervals of {count:,} rows are left open at "
-        "both ends. Ask for fewer rows at a time."
+        "A value that is certain, because of separation, takes several fits for its interval. "
+        f"Past the limit of {limit}, such intervals are left open at both ends. Ask for fewer at "
+        "a time."
     )
 
 

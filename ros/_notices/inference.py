@@ -39,16 +39,8 @@ def profile_not_saved() -> str:
 
 
 @notice(InferenceWarning)
-def single_event(term: str) -> str:
-    return (
-        f"There are no standard errors or intervals: {term!r} is the same in all cases but one, "
-        "which every bootstrap sample would repeat. Use more rows."
-    )
-
-
-@notice(InferenceWarning)
 def draws_not_saved() -> str:
     return (
-        "The effects have no intervals, since the model was saved without its bootstrap draws. "
+        "The effects have no intervals, since the model was saved without its standard errors. "
         "Save it with se=True or, if it is too large for them, keep it with pickle."
     )

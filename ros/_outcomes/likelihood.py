@@ -99,6 +99,9 @@ class LikelihoodOutcome(Outcome):
     def intercepts(self, coef: Floats) -> Floats:
         return coef[: self.family.n_intercepts(self.scaling.size)]
 
+    def intercept_functions(self) -> Floats:
+        return np.eye(self.scaling.size, self.family.n_intercepts(self.scaling.size))
+
     def named_intercepts(self, intercepts: Floats) -> pd.Series:
         """The intercepts as a summary lists them. The name of the series is their level."""
         return pd.Series(intercepts, ["Intercept"], name="")

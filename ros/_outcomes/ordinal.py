@@ -17,6 +17,8 @@ from ros._outcomes.capabilities import Capability
 from ros._outcomes.likelihood import ClassOutcome
 from ros._outcomes.logits import LogitFamily, log_logistic, logistic
 from ros._outcomes.naming import class_texts
+from ros._outcomes.outcome import InterceptScores, UnitScores
+from ros._solver.design.design import RowFit
 from ros._solver.design.family import Derivatives, InterceptPart
 
 # A class that a resample lacks has no gap.
@@ -77,6 +79,24 @@ class ProportionalOdds(ClassOutcome):
 
     def is_valid(self, coef: Floats) -> bool:
         return self.scaling.level == "ord" and bool((np.diff(self.intercepts(coef)) <= 0).all())
+
+    def intercept_scores(self, rows: RowFit, units: UnitScores, masses: Floats) -> InterceptScores:
+        """A row touches the cut below its class and the cut above, and the gap between them."""
+        family, y, each = self.family, rows.response.astype(np.intp), np.arange(len(masses))
+        classes = np.arange(self.scaling.size)
+        by_class = [
+            family.between_intercepts(classes, 1.0 * (classes == j), rows.intercepts)[0]
+            for j in classes
+        ]
+        scores = np.array(by_class)[y]
+        curvatures = np.zeros(scores.shape)
+        for part in family.derivatives(*rows).parts:
+            scores[each, part.intercept] += part.score
+            curvatures[each, part.intercept] += part.curvature
+        shares = curvatures / units.weight[:, None]
+        rest = np.diag(masses @ curvatures) - (shares.T * masses) @ curvatures
+        gaps = family.between_intercepts(y, masses, rows.intercepts)[1]
+        return InterceptScores(scores, shares, rest + gaps)
 
     def named_intercepts(self, intercepts: Floats) -> pd.Series:
         """The thresholds θ of logit P(y ≤ j) = θⱼ − Σβφ, as other software gives them."""

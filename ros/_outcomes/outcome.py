@@ -27,6 +27,14 @@ class UnitScores(NamedTuple):
     weight: Floats  # the working weight; score / weight is the working residual
 
 
+class InterceptScores(NamedTuple):
+    """What N rows have to do with A intercepts."""
+
+    scores: Floats  # (N, A)
+    shares: Floats  # (N, A) of a row's working weight
+    curvature: Floats  # (A, A) the rows' total, beyond what their weights and shares account for
+
+
 class Outcome(ABC):
     """The outcome of one model. The class is its kind, and ``scaling`` describes its values."""
 
@@ -112,6 +120,14 @@ class Outcome(ABC):
 
     @abstractmethod
     def unit_scores(self, rows: RowFit) -> UnitScores: ...
+
+    def intercept_scores(self, rows: RowFit, units: UnitScores, masses: Floats) -> InterceptScores:
+        """With one intercept, a row's score and weight are the intercept's too."""
+        return InterceptScores(units.score[:, None], np.ones((len(masses), 1)), np.zeros((1, 1)))
+
+    def intercept_functions(self) -> Floats:
+        """For each intercept, a column of what it adds to the coefficients of this block."""
+        return -np.ones((self.scaling.size, 1))  # to raise the prediction is to lower ϑ
 
     # Held-out rows. Errors have a row for each fit.
 

@@ -1,7 +1,6 @@
 """What is known of a fit on Dask beyond the fit itself."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,18 +11,15 @@ from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis, Inference, Training
 from ros._inference.effects.importance import term_moments
+from ros._inference.size import quick_to_refit
 from ros._inference.tests.free_model import METHOD as SIGN_FLIP
-from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
+from ros._inference.uncertainty.bootstrap import run_bootstrap
 from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW, Resampled
-from ros._inference.uncertainty.summary_policy import FEW_SAMPLES
 from ros._outcomes.fits import Fits
 from ros._partitions.bootstrap import GroupResampled, describe_units, groups_as_rows
 from ros._partitions.excerpt import Calibrated
 from ros._sample.partitions.sample import PartitionedSample, refuse_groups
 from ros._sample.sample import Sample
-
-# Unasked, a summary makes the full bootstrap, or else a rough one, up to so many coefficients.
-_FULL_BOOTSTRAP, _ROUGH_BOOTSTRAP = 200, 600
 
 
 class PartitionedAnalysis(Analysis):
@@ -62,28 +58,19 @@ class PartitionedAnalysis(Analysis):
         seed: Any,
         n_jobs: int | None,
         progress: bool | None,
-    ) -> Bootstrap:
+    ) -> Resampled:
         refuse_groups(groups)
         check_count("samples", samples, 2, MAX_SAMPLES)
         fitted, sample, state = self.fitted, self.whole, self.training.state
         with sample.rows.showing(check_flag("progress", progress)):
             units = groups_as_rows(sample, state.coef)
         drawn = run_bootstrap(fitted, units, state, samples, None, search, seed, n_jobs, progress)
-        assert drawn._resampled is not None
-        description = f"{samples:,} bootstrap samples of {describe_units(sample)}"
-        description += ", one Newton step from the fit" * bool(fitted.outcome.family)
-        return Bootstrap(
-            fitted,
-            replace(drawn._replicates, description=description),
-            GroupResampled(drawn._resampled, self.get_calibrated),
-        )
+        drawn.record.description = f"{samples:,} bootstrap samples of {describe_units(sample)}"
+        drawn.record.description += ", one Newton step from the fit" * bool(fitted.outcome.family)
+        return GroupResampled(drawn, self.get_calibrated)
 
-    def _unasked_samples(self, training: Training) -> int:
-        design = training.sample.design
-        size = design.size * (1 + bool(self.fitted.outcome.family)) * (1 + 2 * design.is_smoothed)
-        if size <= _FULL_BOOTSTRAP:
-            return DEFAULT_SAMPLES
-        return FEW_SAMPLES if size <= _ROUGH_BOOTSTRAP else 0
+    def _is_quick_to_refit(self, sample: Sample) -> bool:
+        return quick_to_refit(sample, self.whole.groups.count)
 
     def inference(self, se: bool | None) -> Inference:
         found, notes, fitted = super().inference(se), [], self.fitted

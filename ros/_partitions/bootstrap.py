@@ -100,7 +100,9 @@ class GroupResampled(Resampled):
 
     def __init__(self, drawn: Resampled, calibrated: Callable[[], Calibrated]) -> None:
         """``calibrated`` takes a pass, so it is called only when rows are needed."""
-        super().__init__(drawn._fitted, drawn._sample, drawn._draws, drawn._shapes, drawn._betas)
+        super().__init__(
+            drawn._fitted, drawn.record, drawn._sample, drawn._draws, drawn._shapes, drawn._betas
+        )
         self._calibrated = calibrated
 
     @property

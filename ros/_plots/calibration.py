@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from ros._common.typing import Floats
 from ros._fit.row_scores import design_effect, expected_rows
 from ros._inference.analysis import Analysis
-from ros._inference.uncertainty.intervals import critical_value
+from ros._inference.uncertainty.critical_values import critical_value
 from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.naming import class_texts
 from ros._plots.canvas import PLAIN, Panels, colour, ink, marker, shorten, thin

@@ -26,18 +26,16 @@ _ABOVE: dict[str, Any] = {"ha": "center", "fontsize": "x-small"}
 
 def why_no_intervals(analysis: Analysis, se: bool | None) -> str:
     """For a plot that has none, if the user did not ask for that and can still have them."""
-    return "Intervals take a while: se=True draws them" * bool(
-        se is None and analysis.sample and not analysis.why_no_bootstrap()
-    )
+    return "Intervals take a while: se=True draws them" * bool(se is None and analysis.sample)
 
 
 def plot_coefficients(
     analysis: Analysis, terms: Any, ax: Any, se: bool | None, alpha: float
 ) -> Figure:
     fitted, alpha = analysis.fitted, check_share("alpha", alpha)
-    bootstrap = analysis.bootstrap_for(se)
+    errors = analysis.errors_for(se)
     chosen, note = choose_terms(fitted.labels, fitted.term_betas, terms, _MOST_ROWS)
-    limits = bootstrap.conf_int(alpha).to_numpy()[chosen] if bootstrap else None
+    limits = errors.conf_int(alpha).to_numpy()[chosen] if errors else None
     panels = Panels(ax, 1, rows_size(len(chosen)))
     panel, betas, rows = panels.axes[0], shown_betas(fitted)[chosen], np.arange(len(chosen))
     guide(panel, x=0.0)
@@ -59,9 +57,13 @@ def plot_coefficients(
         )
         panels.legend([(marks, "not in the model")])
     label_rows(panel, fitted.labels[chosen])
-    interval = f", with {100 * (1 - alpha):g}% bootstrap interval" if bootstrap else ""
+    interval = ""
+    if errors:
+        interval = (
+            f", with {100 * (1 - alpha):g}% {'bootstrap ' * errors.draws.is_refitted}interval"
+        )
     panel.set_xlabel(f"Coefficient β{interval}", **PLAIN)
-    panels.note(note, "" if bootstrap else why_no_intervals(analysis, se))
+    panels.note(note, "" if errors else why_no_intervals(analysis, se))
     return panels.figure
 
 

@@ -16,7 +16,6 @@ from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import curve_points, saved_points
 from ros._inference.effects.effect_cautions import warn_of_effects
 from ros._inference.effects.effects import TermEffects, check_scale, estimate_term
-from ros._inference.effects.infinite_effects import commonest_finite
 from ros._inference.effects.requests import (
     MEAN,
     Asked,
@@ -68,7 +67,7 @@ def _request(analysis: Analysis, asked: Asked, at: Any, reference: Any, tabulate
         base = (
             np.array([support.reference])
             if joint
-            else commonest_finite(separation, k, support.points)
+            else separation.commonest_finite(k, support.points)
         )
         [reference] = name_points(scaling, base)
     elif asked.others and is_mean(scaling, reference):
@@ -145,8 +144,8 @@ def plot_effects(
         )
         for own in asked
     ]
-    bootstrap = None if all(surfaces) else analysis.bootstrap_for(se)
-    margins = analysis.margins(scale, bootstrap)
+    intervals = analysis.intervals(None if all(surfaces) else analysis.uncertainty_for(se))
+    margins = analysis.margins(scale, intervals.uncertainty)
     margins.most_set = _VALUES_AVERAGED
     drawn = [
         request._replace(given=own[0]) for request, (own, _) in zip(requests, groups, strict=True)
@@ -158,7 +157,7 @@ def plot_effects(
         else estimate_term(
             analysis,
             margins,
-            bootstrap,
+            intervals,
             [request._replace(given=given) for given in own],
             alpha,
             simultaneous,

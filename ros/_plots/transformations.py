@@ -49,7 +49,8 @@ def plot_transformations(
     else:
         blocks, note = choose_terms(list(fitted.positions), fitted.betas, terms, MOST_PANELS)
         blocks = [transformed_block(fitted, fitted.scalings[k].label) for k in blocks]
-    bootstrap = None if alpha is None else (check_share("alpha", alpha), analysis.get_bootstrap())
+    level = 0.0 if alpha is None else check_share("alpha", alpha)
+    errors = analysis.get_errors() if level else None
     shown = [
         [
             (i, other.fitted, other.fitted.positions[label])
@@ -65,7 +66,7 @@ def plot_transformations(
         else VariableAxis([fit.scalings[own] for _, fit, own in group])
         for k, group in zip(blocks, shown, strict=True)
     ]
-    alone = any(fitted.scalings[k].margins for k in blocks) and bool(bootstrap or fits[1:])
+    alone = any(fitted.scalings[k].margins for k in blocks) and bool(errors or fits[1:])
     panels, has_knots = panels_for(ax, axes), False
     for k, group, axis, panel in zip(blocks, shown, axes, panels.axes, strict=True):
         if fitted.scalings[k].margins:
@@ -73,8 +74,8 @@ def plot_transformations(
             panel.set_title(panel_title(fitted, k), fontsize="medium", **PLAIN)
             continue
         # A linear outcome is only standardised, so there is nothing to be unsure of.
-        if bootstrap and not (k == 0 and fitted.outcome.scaling.traits.straight):
-            _draw_band(panel, axis, fitted.scalings[k], bootstrap[1]._band(k, bootstrap[0]))
+        if errors and not (k == 0 and fitted.outcome.scaling.traits.straight):
+            _draw_band(panel, axis, fitted.scalings[k], errors.bands.band(k, level))
         for i, fit, own in group:
             draw_transformation(
                 panel, axis, fit.scalings[own], fit.coef(own), i, faint=fit.betas[own] == 0
@@ -86,11 +87,11 @@ def plot_transformations(
     entries: list[tuple[Any, object]] = []
     if len(fits) > 1:
         entries += [(series_key(i), name) for i, (name, _) in enumerate(fits)]
-    if bootstrap:
+    if errors:
         entries.append(
             (
                 Patch(color=colour(0), alpha=0.2, linewidth=0),
-                f"{100 * (1 - bootstrap[0]):g}% pointwise bootstrap band",
+                f"{100 * (1 - level):g}% pointwise {'bootstrap ' * errors.draws.is_refitted}band",
             )
         )
     if has_knots:

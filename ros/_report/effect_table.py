@@ -13,7 +13,7 @@ from ros._inference.effects.effect_cautions import doubts_of_terms, why_probabil
 from ros._inference.effects.effects import check_scale, estimate_effects, title_of
 from ros._inference.effects.requests import Request, default_terms, name_points, name_rows
 from ros._inference.effects.short_effects import numbers_first, short_requests
-from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._inference.uncertainty.estimands import Uncertainty
 from ros._outcomes.naming import shown_classes, value_text
 from ros._outcomes.outcome import Outcome
 from ros._report.rendering import TextTable
@@ -68,7 +68,7 @@ def _why_none(analysis: Analysis) -> str | None:
 
 
 def effect_table(
-    analysis: Analysis, bootstrap: Bootstrap | None
+    analysis: Analysis, uncertainty: Uncertainty | None
 ) -> tuple[list[TextTable], list[str]]:
     """The table, if there can be one, and its notes."""
     fitted, outcome = analysis.fitted, analysis.fitted.outcome.scaling
@@ -94,11 +94,12 @@ def effect_table(
             break
         requests += own
         cut += [fitted.scalings[term.block].label] * is_cut
-    margins, rows = analysis.margins(scale, bootstrap), []
+    margins, rows = analysis.margins(scale, uncertainty), []
+    intervals = analysis.intervals(uncertainty)
     figures = _ratios if margins.ratios else _figures
     shown_as = variable_titles(fitted, _LONGEST_TITLE)
     for request in sorted(requests, key=lambda request: request.block):
-        found = estimate_effects(analysis, margins, bootstrap, request)
+        found = estimate_effects(analysis, margins, intervals, request)
         given = "".join(f", {own.name} = {value_text(own.value, 4)}" for own in request.given)
         shown = [found.effect] + ([] if margins.draws is None else [found.lower, found.upper])
         for i, pair in enumerate(zip(*name_rows(request), strict=True)):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ros._inference.analysis import Analysis
-from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._solver.design.family import Dispersion
 
 
@@ -21,12 +21,12 @@ def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:
     return [(name, f"{value:z.2f}") for name, value in statistics.items()]
 
 
-def intercept_rows(analysis: Analysis, bootstrap: Bootstrap | None) -> pd.DataFrame:
+def intercept_rows(analysis: Analysis, errors: BetaErrors | None) -> pd.DataFrame:
     """The rows that follow the terms in their table."""
     values = analysis.named_intercepts()
     rows = pd.DataFrame({"level": values.name, "df": 1, "coef": values, "at_floor": False})
-    if bootstrap:
-        rows["std_err"] = np.where(np.isinf(values), np.inf, bootstrap._replicates.intercept_errors)
+    if errors:
+        rows["std_err"] = np.where(np.isinf(values), np.inf, errors.draws.intercept_errors)
     return rows
 
 

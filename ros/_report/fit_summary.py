@@ -15,12 +15,13 @@ from ros._formula.term_options import TermOptions
 from ros._inference.analysis import Analysis
 from ros._inference.effects.importance import as_shares, less_noise, noise_per_term
 from ros._inference.tests.term_tests import was_found
+from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.summary_policy import why_no_collinearity
 from ros._notices.fit import EXPLAIN_NO_PROOF
 from ros._outcomes.capabilities import Capability
 from ros._report.effect_table import effect_table
 from ros._report.family_summary import family_notes, family_statistics, intercept_rows
-from ros._report.inference_notes import bootstrap_note
+from ros._report.inference_notes import error_notes
 from ros._report.pvalue_notes import tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
 from ros._report.term_table import term_table
@@ -30,7 +31,7 @@ _MOST_TERMS_LISTED = 50
 # Quantifications of the outcome that are this close have in effect merged.
 _MERGED = 0.02
 _MOST_CATEGORIES_LISTED = 20
-# A monotone term's direction is in doubt if this share of the bootstrap samples reverse it.
+# A monotone term's direction is in doubt if this share of the draws reverse it.
 _OFTEN_REVERSED = 0.1
 # A share of r² is said to be inflated if this much of it is owed to degrees of freedom.
 _INFLATED = 0.1
@@ -47,7 +48,7 @@ _MISSING_RULES = {
 
 def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
     fitted, inference = analysis.fitted, analysis.inference(se)
-    bootstrap, tests, omissions = inference
+    errors, uncertainty, tests, omissions = inference
     collinearity, sample = None, analysis.sample
     if sample and not se and not analysis.diagnostics and (reason := why_no_collinearity(sample)):
         omissions = [*omissions, reason]
@@ -63,15 +64,15 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
             "The amounts of smoothing were chosen as if the rows were independent, so a curve may "
             "follow the clusters' own noise. smooth= with a number of df avoids that."
         )
-    if bootstrap:
-        notes.append(bootstrap_note(fitted, bootstrap._replicates, frame))
+    if errors:
+        notes += error_notes(fitted, errors.draws, uncertainty, frame)
     if tests:
         notes.append(tests_note(analysis, tests))
-    if bootstrap:
-        notes += _direction_notes(fitted, bootstrap._betas)
+    if errors:
+        notes += _direction_notes(fitted, errors)
     if "importance" in frame:
         notes += _importance_notes(fitted, frame["importance"].to_numpy())
-    effects, effect_notes = effect_table(analysis, bootstrap)
+    effects, effect_notes = effect_table(analysis, uncertainty)
     if tests:
         simulated = np.array(tests.draws) > 0
         frame["at_floor"] = simulated & (tests.pvalues <= (1 + 1e-9) / (tests.samples + 1))
@@ -80,7 +81,7 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes.append(f"{(~active).sum():,} terms at zero are not listed; summary_frame() has them.")
         frame = frame[active]
     if len(fitted.intercepts):
-        frame = pd.concat([frame, intercept_rows(analysis, bootstrap)])
+        frame = pd.concat([frame, intercept_rows(analysis, errors)])
     tables = [_overview(analysis, collinearity)] + ([_terms(frame)] if len(frame) else [])
     return TextSummary(tables + effects, notes + effect_notes + omissions)
 
@@ -155,15 +156,16 @@ def _listed(heading: str, items: list[str]) -> list[str]:
     return [f"{heading}: {', '.join(items[:10])}{', ...' if items[10:] else '.'}"] if items else []
 
 
-def _direction_notes(fitted: Fitted, betas: Floats) -> list[str]:
-    shares = (betas * fitted.term_betas < 0).mean(axis=0)
+def _direction_notes(fitted: Fitted, errors: BetaErrors) -> list[str]:
+    drawn = "bootstrap samples" if errors.draws.is_refitted else "draws"
+    shares = (errors.betas * fitted.term_betas < 0).mean(axis=0)
     named = [
         f"{scaling.label} {share:.0%}"
         for scaling, share in zip(fitted.terms, shares, strict=True)
         if scaling.traits.order_restricted and share >= _OFTEN_REVERSED
     ]
     return _listed(
-        "The direction of a monotone term is in doubt, since many bootstrap samples reverse it",
+        f"The direction of a monotone term is in doubt, since many {drawn} reverse it",
         named,
     )
 

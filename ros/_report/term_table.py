@@ -7,7 +7,6 @@ import pandas as pd
 from ros._fit.diagnostics import Collinearity, importance, is_smoothed
 from ros._fit.findings import findings
 from ros._inference.analysis import Analysis, Inference
-from ros._inference.uncertainty.bootstrap import tvalues
 from ros._inference.uncertainty.separation import shown_betas
 from ros._outcomes.capabilities import Capability
 
@@ -28,17 +27,17 @@ def term_table(
         **_smoothing_columns(analysis),
         "coef": shown_betas(fitted),
     }
-    if bootstrap := inference.bootstrap:
-        interval = bootstrap.conf_int(alpha).to_numpy()
+    if errors := inference.errors:
+        interval = errors.conf_int(alpha).to_numpy()
         columns |= {
-            "std_err": bootstrap.bse.to_numpy(),
+            "std_err": errors.bse.to_numpy(),
             "ci_lower": interval[:, 0],
             "ci_upper": interval[:, 1],
         }
         if fitted.settings.lasso > 0:
-            columns["selection_frequency"] = bootstrap.selection_frequency.to_numpy()
+            columns["selection_frequency"] = errors.selection_frequency.to_numpy()
         elif fitted.outcome.offers(Capability.SUMS_OF_SQUARES):
-            columns["fvalue"] = tvalues(fitted, bootstrap).to_numpy() ** 2
+            columns["fvalue"] = errors.tvalues.to_numpy() ** 2
     if inference.tests:
         columns["pvalue"] = inference.tests.pvalues
     if fitted.outcome.offers(Capability.SUMS_OF_SQUARES):

@@ -22,12 +22,11 @@ from ros._inference.analysis import Analysis, Training
 from ros._inference.effects.adjusted_means import adjusted_means
 from ros._inference.effects.effect_cautions import warn_of_probabilities
 from ros._inference.effects.effects import effects_table
-from ros._inference.effects.family_predictions import FamilyPredictedRows
 from ros._inference.effects.importance import importance_table
 from ros._inference.effects.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
 from ros._inference.tests.term_tests import DEFAULT_DRAWS, run_term_tests
-from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, tvalues
+from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap
 from ros._inference.uncertainty.separation import shown_betas
 from ros._kernels.structures import State
 from ros._notices.inference import chosen_by_penalty
@@ -355,8 +354,7 @@ class ROSResults:
         [15.0, 14.7]
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
-        kind = PredictedRows if 0 in self._fitted.transformed else FamilyPredictedRows
-        return Prediction(kind(self._analysis, self._rows(data, "get_prediction"), unseen))
+        return Prediction(PredictedRows(self._analysis, self._rows(data, "get_prediction"), unseen))
 
     def effects(
         self,
@@ -597,12 +595,12 @@ class ROSResults:
     @property
     def bse(self) -> pd.Series:
         """Bootstrap standard errors. The first use runs the default :meth:`bootstrap`."""
-        return self._analysis.get_bootstrap().bse
+        return self._analysis.get_errors().bse
 
     @property
     def tvalues(self) -> pd.Series:
         """``params / bse``. It has no t distribution: use ``pvalues``."""
-        return tvalues(self._fitted, self._analysis.get_bootstrap())
+        return self._analysis.get_errors().tvalues
 
     @property
     def fvalues(self) -> pd.Series:
@@ -637,7 +635,7 @@ class ROSResults:
         weight -0.5 -0.4
         origin  0.0  0.2
         """
-        return self._analysis.get_bootstrap().conf_int(alpha, method=method)
+        return self._analysis.get_errors().conf_int(alpha, method)
 
     def cov_params(self) -> pd.DataFrame:
         """The bootstrap covariance matrix of ``params``.
@@ -653,7 +651,7 @@ class ROSResults:
         >>> res.cov_params().shape
         (2, 2)
         """
-        return self._analysis.get_bootstrap().cov_params()
+        return self._analysis.get_errors().cov_params()
 
     def bootstrap(
         self,
@@ -699,9 +697,7 @@ class ROSResults:
         >>> res.bootstrap(200, groups="year", seed=1)
         <Bootstrap: 200 bootstrap samples of 13 clusters, seed 1>
         """
-        found = self._analysis.run_bootstrap(samples, groups, search, seed, n_jobs, progress)
-        self._analysis.bootstrap = found
-        return found
+        return self._analysis.bootstrap(samples, groups, search, seed, n_jobs, progress)
 
     def test_terms(
         self,

@@ -65,7 +65,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
         sampling=sampling, cov_type=choose_cov_type(options.cov_type, sampling, robust),
         weight_options=options.columns("weights", "freq_weights"),
         offsets=options.columns("offset", "exposure"), notes=notes,
-        model_based=options.cov_type == "nonrobust", subset=options.columns("subset"),
+        asked_cov_type=options.cov_type, subset=options.columns("subset"),
     )  # fmt: skip
     return with_pairs(PairSearch(sample, most_pairs), sample.masses) if most_pairs else sample
 

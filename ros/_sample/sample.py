@@ -50,7 +50,7 @@ class Sample:
     offsets: dict[str, str | None]  # likewise, for an offset and an exposure
     notes: list[Notice] = field(default_factory=list)  # of work that a budget cut short
     search: "PairSearch | None" = None  # that found its last terms
-    model_based: bool = False  # the user asked for cov_type="nonrobust"
+    asked_cov_type: str | None = None  # as the user gave it
     subset: dict[str, str | None] = field(default_factory=dict)  # the option, with its column
     n_outside: int = 0  # the table's rows that are not in the subset
 
@@ -103,6 +103,15 @@ class Sample:
     def largest_share(self) -> float:
         """Of the total weight, in one case."""
         return float(self.weights.max()) / self.nobs
+
+    @property
+    def has_equal_weights(self) -> bool:
+        return self.largest_share <= (1 + 1e-12) / self.nobs
+
+    @property
+    def model_based(self) -> bool:
+        """Whether the user asked for the model's own intervals."""
+        return self.asked_cov_type == "nonrobust"
 
     @property
     def excerpt(self) -> "Sample":

@@ -7,12 +7,11 @@ import numpy as np
 from ros._fit.diagnostics import Collinearity, Diagnostics
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
-from ros._inference.uncertainty.bootstrap import Bootstrap, Replicates
-from ros._inference.uncertainty.resampled import SavedDraws
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import OUTCOMES
 from ros._sample.sampling import COV_TYPES
 from ros._saving.effects import read_effects, write_effects
+from ros._saving.errors import read_errors, write_errors
 from ros._saving.family import read_family, write_family
 from ros._saving.notices import read_notice, write_notice
 from ros._saving.tests import read_tests, write_tests
@@ -38,7 +37,6 @@ _STATISTICS = {
     "rescaled": bool, "objective": float, "ape": float, "converged": bool,
     "nobs": int, "n_dropped": int, "weight_kinds": list, "unidentified": list,
 }  # fmt: skip
-_REPLICATES = {"description": str, "seed": int, "clustered": bool, "n_unconverged": int}
 _COLLINEARITY = ("smev", "dld", "mean_vif")
 
 
@@ -50,7 +48,7 @@ def _read_fields(entry: Any, fields: dict[str, type]) -> dict[str, Any]:
     readers: dict[type, Any] = {float: read_number, list: read_texts, int: read_count}
     return {
         name: readers[kind](entry[name], name)
-        if kind in readers and name != "seed"  # which may be of any size
+        if kind in readers
         else typed(entry[name], kind, name)
         for name, kind in fields.items()
     }
@@ -63,7 +61,10 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         write_variable(scaling, fitted.coef(k), fitted.betas[k])
         for k, scaling in enumerate(fitted.scalings)
     ]
-    diagnostics, (bootstrap, tests, _) = analysis.get_diagnostics(), analysis.inference(se)
+    diagnostics, (errors, uncertainty, tests, _) = (
+        analysis.get_diagnostics(),
+        analysis.inference(se),
+    )
     return {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -83,18 +84,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
             "zero_order": write_numbers(diagnostics.zero_order),
             "part": write_numbers(diagnostics.part),
         },
-        "bootstrap": bootstrap
-        and {
-            **_write_fields(bootstrap._replicates, _REPLICATES),
-            "df": write_number(bootstrap._replicates.df),
-            "n_separated": bootstrap.n_separated,
-            "intercept_errors": write_numbers(bootstrap._replicates.intercept_errors),
-            "params": [write_numbers(row) for row in bootstrap._replicates.betas],
-            "bands": [
-                [write_numbers(line) for line in bootstrap._band(k, 0.05)]
-                for k in range(len(variables))
-            ],
-        },
+        "errors": errors and write_errors(errors),
         "tests": tests and write_tests(tests),
         "cov_type": analysis.cov_type,
         "sampling": analysis.sampling,
@@ -102,8 +92,8 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
         "edf": None if analysis.is_format_1 else write_numbers(analysis.get_edf()),
         "searched": fitted.searched,
         "two_valued": analysis.outcome_is_two_valued(),
-        "family": write_family(analysis, bootstrap),
-        "effects": write_effects(analysis, bootstrap),
+        "family": write_family(analysis, errors, uncertainty),
+        "effects": write_effects(analysis, uncertainty),
     }
 
 
@@ -140,11 +130,10 @@ def read_document(document: Any) -> Analysis:
         read_numbers(entry["zero_order"], "zero_order", n_terms, finite=False),
         read_numbers(entry["part"], "part", n_terms, finite=False),
     )
-    bootstrap = (
-        None if document["bootstrap"] is None else _read_bootstrap(document["bootstrap"], fitted)
-    )
+    entry = document["errors" if document["version"] > 2 else "bootstrap"]
+    errors = None if entry is None else read_errors(entry, fitted, document["version"])
     tests = None if document["tests"] is None else read_tests(document["tests"], n_terms)
-    analysis = Analysis(fitted, None, diagnostics, bootstrap, tests)
+    analysis = Analysis(fitted, None, diagnostics, errors, tests)
     if document["version"] == 1:
         return analysis
     analysis.cov_type = typed(document["cov_type"], str, "cov_type")
@@ -161,14 +150,8 @@ def read_document(document: Any) -> Analysis:
     if family is not None:
         read_family(family, analysis, document["version"])
         require(document["effects"] is not None, "effects")
-    if bootstrap:
-        replicates, entry = bootstrap._replicates, document["bootstrap"]
-        replicates.n_separated = read_count(entry["n_separated"], "n_separated")
-        replicates.intercept_errors = read_numbers(
-            entry["intercept_errors"], "intercept_errors", len(fitted.intercepts), finite=False
-        )
     if document["effects"] is not None:
-        read_effects(document["effects"], analysis)
+        read_effects(document["effects"], analysis, document["version"])
     return analysis
 
 
@@ -187,33 +170,3 @@ def _read_collinearity(entry: Any, n_terms: int) -> Collinearity:
     return Collinearity(
         read_numbers(entry["tolerance"], "tolerance", n_terms, finite=False), **statistics
     )
-
-
-def _read_bootstrap(entry: Any, fitted: Fitted) -> Bootstrap:
-    rows = typed(entry["params"], list, "params")
-    betas = np.array(
-        [read_numbers(row, "params", len(fitted.labels), finite=False) for row in rows]
-    )
-    require(
-        len(betas) and np.isfinite(betas).all(axis=1).sum() > 1, "the number of bootstrap samples"
-    )
-    bands = [
-        np.array(
-            [
-                read_numbers(line, "bands", len(points), finite=False)
-                for line in (points, lower, upper)
-            ]
-        )
-        for points, lower, upper in entry["bands"]
-    ]
-    require(len(bands) == len(fitted.scalings), "the number of bands")
-    for scaling, band in zip(fitted.scalings, bands, strict=True):
-        require(not scaling.margins or band.shape[1] == len(scaling.grid()), "bands")
-        require(
-            scaling.labels is None or np.array_equal(band[0], scaling.grid(), equal_nan=True),
-            "bands",
-        )
-    df = read_number(entry.get("df", "inf"), "df", finite=False)
-    require(df > 0, "df")
-    replicates = Replicates(betas, **_read_fields(entry, _REPLICATES), df=df)
-    return Bootstrap(fitted, replicates, SavedDraws(bands))

@@ -2,7 +2,8 @@
 
 import math
 import sys
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,46 +21,27 @@ from ros._inference.averages.support import (
 )
 from ros._inference.effects.effects import differences
 from ros._inference.effects.short_effects import usual_requests
-from ros._inference.uncertainty.bootstrap import Bootstrap
-from ros._inference.uncertainty.new_rows import N_QUANTILES, Scatter
-from ros._inference.uncertainty.resampled import SavedDraws
-from ros._outcomes.fits import Fits
-from ros._outcomes.links import Link, NumericLink
+from ros._inference.uncertainty.estimands import Estimand, Uncertainty
+from ros._inference.uncertainty.freedom import SavedFreedom, UnitFreedom
+from ros._inference.uncertainty.linearised import FEWEST_DRAWS, Linearised
+from ros._saving.draws import read_draws, read_link, write_draws
 from ros._saving.values import (
-    read_array,
-    read_number,
     read_numbers,
     read_texts,
     require,
     typed,
-    write_array,
     write_numbers,
 )
 from ros._saving.variables import read_variable, write_variable
-from ros._scaling.basis import Curve, Steps
+from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 
-# Only as many draws are saved as fit in this many numbers, and none if that is too few.
+# Only as many fits are saved as go into this many numbers, and none if that is too few.
 MOST_DRAWN_VALUES = 500_000
-FEWEST_DRAWS = 100
 # The default effects of an interaction are saved if they have no more rows than this.
 _MOST_SETTINGS = 200
 # While a file is read, their table lies after the terms'.
 _SETTINGS = sys.maxsize
-
-
-class _Curves(NamedTuple):
-    """Their ranges are saved as shares of the whole, where single precision is enough."""
-
-    blocks: list[int]
-    low: Floats
-    span: Floats
-
-    @classmethod
-    def of(cls, fitted: Fitted) -> "_Curves":
-        bases = {k: s.basis for k, s in enumerate(fitted.scalings) if isinstance(s.basis, Curve)}
-        ends = np.reshape([basis.knots[[0, -1]] for basis in bases.values()], (-1, 2))
-        return cls(list(bases), ends[:, :1], np.diff(ends))
 
 
 def _needs_margins(fitted: Fitted) -> bool:
@@ -118,23 +100,44 @@ def _read_column(entry: Any, analysis: Analysis) -> None:
     analysis.column_units[scaling.label] = ColumnUnits(scaling, support)
 
 
-def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
+def _with_usual_df(analysis: Analysis, uncertainty: Linearised | None) -> Linearised | None:
+    """The same, with the degrees of freedom of the usual effects, which need the rows."""
+    if not (uncertainty and isinstance(uncertainty.freedom, UnitFreedom)):
+        return uncertainty
+    freedom = SavedFreedom(
+        uncertainty.freedom.by_coefficient, np.empty((0, 3)), uncertainty.freedom
+    )
+    kept = replace(uncertainty, freedom=freedom)
+    for scale in ["linear"] + ["response"] * _needs_margins(analysis.fitted):
+        margins = analysis.margins(scale, kept)
+        for k in analysis.fitted.term_blocks:
+            for request in usual_requests(analysis, k, _MOST_SETTINGS):
+                kept.spread(Estimand(differences(request, margins)))
+    return kept
+
+
+def write_effects(analysis: Analysis, uncertainty: Uncertainty | None) -> dict[str, Any] | None:
     if analysis.is_format_1:
         return None
     fitted = analysis.fitted
     supports = {k: analysis.get_support(k) for k in fitted.term_blocks}
     has_units = not fitted.outcome.why_no_units
-    margins = analysis.margins("response" if has_units else "linear", bootstrap)
+    scale = "response" if has_units else "linear"
+    margins = analysis.margins(scale, uncertainty)
     estimate, draws, tables = margins.estimate, margins.draws, []
     alone = {k: supports[k] for k in _alone(analysis)}
     settings = _settings(analysis, analysis.margins_of(estimate, None))
-    if draws is not None:
+    if uncertainty and draws is not None:
         each = draws.fits.given[0].size + draws.fits.ranges[0].size + draws.parameters[0].size
         if _needs_margins(fitted):
             points = (saved_points(fitted.scalings[k], own) for k, own in alone.items())
             each += estimate.width * (sum(len(own) + 1 for own in points) + len(settings))
         room = MOST_DRAWN_VALUES // each
-        draws = draws.first(room) if room >= min(FEWEST_DRAWS, len(draws.fits)) else None
+        if isinstance(uncertainty, Linearised):
+            uncertainty = _with_usual_df(analysis, uncertainty.within(room))
+            draws = analysis.margins(scale, uncertainty).draws
+        else:
+            draws = draws.first(room) if room >= min(FEWEST_DRAWS, len(draws.fits)) else None
     if _needs_margins(fitted):
         margins = analysis.margins_of(estimate, draws)
         tables = [margins.tabulate(k, support).values for k, support in alone.items()]
@@ -149,20 +152,7 @@ def write_effects(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, 
         "settings": list(settings),
         "link": write_numbers(estimate.parameters[0]),
         "margins": [write_numbers(table[:, 0].ravel()) for table in tables],
-        "draws": draws and _write_draws(analysis, draws, tables),
-    }
-
-
-def _write_draws(analysis: Analysis, draws: Link, tables: list[Floats]) -> dict[str, Any]:
-    curves = _Curves.of(analysis.fitted)
-    scatter = analysis.get_scatter() if isinstance(draws, NumericLink) else None
-    return {
-        "coefficients": write_array(draws.fits.given),
-        "ranges": write_array((draws.fits.ranges[:, curves.blocks] - curves.low) / curves.span),
-        "link": write_array(draws.parameters),
-        "margins": [write_array(table[:, 1:]) for table in tables],
-        "scatter": scatter
-        and {"quantiles": write_numbers(scatter.quantiles), "df_share": scatter.df_share},
+        "draws": draws and write_draws(analysis, uncertainty, draws, tables),
     }
 
 
@@ -193,15 +183,7 @@ def _read_clusters(entry: Any, counts: Floats) -> Floats | None:
     return clusters
 
 
-def _read_link(fitted: Fitted, fits: Fits, parameters: Floats) -> Link | None:
-    if fitted.outcome.why_no_units:
-        return None
-    link = fitted.outcome.link(fits, parameters)
-    require(np.isfinite(parameters).all() and link.is_valid(), "link")
-    return link
-
-
-def read_effects(entry: Any, analysis: Analysis) -> None:
+def read_effects(entry: Any, analysis: Analysis, version: int) -> None:
     """Fill in a model that was read as far as format 1 goes."""
     fitted = analysis.fitted
     terms, supports = fitted.terms, typed(entry["supports"], list, "supports")
@@ -210,7 +192,7 @@ def read_effects(entry: Any, analysis: Analysis) -> None:
     analysis.supports = dict(enumerate(map(_read_support, supports, terms), 1))
     for column in typed(entry.get("columns", []), list, "columns"):  # format 2 has none
         _read_column(column, analysis)
-    analysis.link = _read_link(fitted, fitted.estimate, read_numbers(entry["link"], "link")[None])
+    analysis.link = read_link(fitted, fitted.estimate, read_numbers(entry["link"], "link")[None])
     if _needs_margins(fitted):
         assert analysis.link is not None
         analysis.saved_margins, width, alone = {}, analysis.link.width, _alone(analysis)
@@ -227,36 +209,7 @@ def read_effects(entry: Any, analysis: Analysis) -> None:
             table = read_numbers(values, "margins", size).reshape(-1, 1, width)
             analysis.saved_margins[k] = SavedMargins(points, table)
     if entry["draws"] is not None:
-        _read_draws(entry["draws"], analysis)
+        read_draws(entry["draws"], analysis, version)
     if keys:
         table = (analysis.saved_margins or {}).pop(_SETTINGS).values
         analysis.saved_settings = dict(zip(keys, table, strict=True))
-
-
-def _read_draws(entry: Any, analysis: Analysis) -> None:
-    fitted, curves = analysis.fitted, _Curves.of(analysis.fitted)
-    source = analysis.bootstrap._source if analysis.bootstrap else None
-    if not isinstance(source, SavedDraws):
-        raise ValueError("it has draws but no bootstrap")
-    coefs = read_array(entry["coefficients"], "the draws' coefficients", None, len(fitted.shapes))
-    count = len(coefs)
-    require(count > 1, "the number of draws")
-    shares = read_array(entry["ranges"], "ranges", count, len(curves.blocks), 2)
-    require(((shares >= 0) & (shares <= 1)).all(), "ranges")
-    ranges = np.tile([-np.inf, np.inf], (count, len(fitted.scalings), 1))
-    ranges[:, curves.blocks] = curves.low + shares * curves.span
-    source.saved_fits = Fits(fitted.scalings, coefs, ranges)
-    source.saved_link = _read_link(
-        fitted, source.fits, read_array(entry["link"], "link", count, None)
-    )
-    tables = [table for _, table in sorted((analysis.saved_margins or {}).items())]
-    require(len(typed(entry["margins"], list, "margins")) == len(tables), "margins")
-    for table, drawn in zip(tables, entry["margins"], strict=True):
-        rows, _, width = table.values.shape
-        values = read_array(drawn, "margins", rows, count, width)
-        table.values = np.concatenate([table.values, values], axis=1)
-    if isinstance(analysis.link, NumericLink):
-        analysis.scatter = Scatter(
-            read_numbers(entry["scatter"]["quantiles"], "quantiles", N_QUANTILES),
-            read_number(entry["scatter"]["df_share"], "df_share"),
-        )

@@ -1,5 +1,6 @@
 """What a saved model holds of a family, and of separation."""
 
+import ast
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from ros._inference.analysis import Analysis
 from ros._inference.effects.effects import estimate_effects
 from ros._inference.effects.requests import separates
 from ros._inference.effects.short_effects import usual_requests
-from ros._inference.uncertainty.bootstrap import Bootstrap
-from ros._inference.uncertainty.separation import Separation
+from ros._inference.uncertainty.beta_errors import BetaErrors
+from ros._inference.uncertainty.estimands import Uncertainty
+from ros._inference.uncertainty.separation import Separation, limit_key
 from ros._outcomes.capabilities import Capability
 from ros._saving.values import (
     read_label,
@@ -28,12 +30,14 @@ from ros._tables.na_values import DesignColumn
 _MOST = 20
 
 
-def write_family(analysis: Analysis, bootstrap: Bootstrap | None) -> dict[str, Any] | None:
+def write_family(
+    analysis: Analysis, errors: BetaErrors | None, uncertainty: Uncertainty | None
+) -> dict[str, Any] | None:
     fitted, separation = analysis.fitted, analysis.get_separation()
     if not fitted.outcome.offers(Capability.LIKELIHOOD):
         return None
-    if separation and bootstrap:
-        _find_usual_limits(analysis, bootstrap)
+    if separation and errors:
+        _find_usual_limits(analysis, errors, uncertainty)
     return {
         "name": fitted.outcome.name,
         "offsets": fitted.offsets,
@@ -87,23 +91,51 @@ def read_family(entry: Any, analysis: Analysis, version: int) -> None:
     directions = np.array([read_numbers(row, "directions", len(fitted.shapes)) for row in rows])
     require(len(rows), "directions")
     known = {
-        key: read_numbers(ends, "limits", finite=False)
+        key if version > 2 else _migrated_key(key): read_numbers(ends, "limits", finite=False)
         for key, ends in typed(own["limits"], dict, "limits").items()
     }
     require(all(len(ends) in (1, fitted.outcome.scaling.size) for ends in known.values()), "limits")
     analysis.separation = Separation(fitted, directions, known)
-    if analysis.bootstrap:
-        analysis.bootstrap._separation = analysis.separation
+    if analysis.errors:
+        analysis.errors.separation = analysis.separation
 
 
-def _find_usual_limits(analysis: Analysis, bootstrap: Bootstrap) -> None:
+def _migrated_key(key: str) -> str:
+    """Format 2 named a limit by its kind and the repr of a list, or of two numbers."""
+
+    def value(node: ast.expr | None) -> Any:
+        match node:
+            case ast.List(elts=items):
+                return [value(item) for item in items]
+            case ast.Dict(keys=keys, values=values):
+                return dict(zip(map(value, keys), map(value, values), strict=True))
+            case ast.Call(args=[number]):
+                return value(number)
+            case ast.Name(id="nan"):
+                return np.nan
+        assert node is not None
+        return ast.literal_eval(node)
+
+    kind, _, rest = key.partition(" ")
+    try:
+        name = value(
+            ast.parse(f"[{rest.replace(' ', ',')}]" if kind == "beta" else rest, mode="eval").body
+        )
+    except SyntaxError:
+        raise ValueError("limits is not valid") from None
+    return limit_key([kind, *name])
+
+
+def _find_usual_limits(
+    analysis: Analysis, errors: BetaErrors, uncertainty: Uncertainty | None
+) -> None:
     """Those of the coefficients, the summary and the default effects, which need the rows."""
     if analysis.sample is None:
         return
-    bootstrap.conf_int()
+    errors.conf_int(0.05)
     for scale in ("linear", "response"):
-        margins = analysis.margins(scale, bootstrap)
+        margins = analysis.margins(scale, uncertainty)
         for k in analysis.fitted.term_blocks:
             for request in usual_requests(analysis, k, _MOST):
                 if separates(analysis, request.scaling.label):
-                    estimate_effects(analysis, margins, bootstrap, request)
+                    estimate_effects(analysis, margins, analysis.intervals(uncertainty), request)

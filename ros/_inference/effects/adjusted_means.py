@@ -11,7 +11,12 @@ from ros._common.typing import Floats
 from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import Margins
 from ros._inference.effects.effect_cautions import warn_of_effects
-from ros._inference.effects.effects import cases_at, labelled_rows, term_limits, terms_of
+from ros._inference.effects.effects import (
+    cases_at,
+    estimand_of,
+    labelled_rows,
+    where_determined,
+)
 from ros._inference.effects.requests import (
     Request,
     find_terms,
@@ -20,10 +25,12 @@ from ros._inference.effects.requests import (
     term_requests,
     usual_points,
 )
-from ros._inference.uncertainty.bootstrap import Bootstrap
+from ros._inference.uncertainty.estimands import Level, Limits
+from ros._inference.uncertainty.intervals import Intervals
 from ros._notices.effects import separated_means
 from ros._notices.notice import warn
-from ros._outcomes.scales import LOG
+from ros._outcomes.fits import Fits
+from ros._outcomes.scales import LOG, Scale
 
 
 def _with_values(request: Request) -> Request:
@@ -34,38 +41,37 @@ def _with_values(request: Request) -> Request:
 
 
 def _columns(
-    analysis: Analysis,
-    margins: Margins,
-    bootstrap: Bootstrap | None,
-    request: Request,
-    alpha: float,
+    analysis: Analysis, margins: Margins, intervals: Intervals, request: Request, alpha: float
 ) -> dict[str, Floats]:
     name, scale = request.scaling.label, margins.estimate.scale
     points = np.append(request.points, np.array([request.reference], np.float64))
-    found = margins.means(request.block, name, points, request.setting)
-    if any(own.label in analysis.fitted.unidentified for own in terms_of(analysis, request)):
-        found[:] = np.nan
-    drawn = None if separates(analysis, name) else bootstrap
-    means, alone = found[:-1], request._replace(reference=None)
+    means = margins.means(request.block, name, points, request.setting)
+
+    def at(fits: Fits) -> Floats:
+        other = margins.of_fits(margins.estimate.of(fits))
+        return other.means(request.block, name, points, request.setting)
+
+    def limits(own: Request, values: Floats, scale: Scale | None, evaluate: Any) -> Limits:
+        estimand = estimand_of(analysis, own, values, evaluate)
+        estimand.scale, estimand.bounds = scale, (0.0, scale.largest) if scale else estimand.bounds
+        return where_determined(analysis, own, intervals(estimand, Level(alpha)), intervals)
+
+    values = scale.link(means[:-1]) if scale else means[:-1]
+    found = limits(request._replace(reference=None), values, scale, lambda fits: at(fits)[:-1])
+    columns = {"mean": found.estimate, "se": found.se, "lower": found.lower, "upper": found.upper}
     if scale is None:
-        se, *limits = term_limits(analysis, margins, drawn, alone, means, alpha)
-        return {"mean": means[:, 0], "se": se, "lower": limits[0], "upper": limits[1]}
-    se, *limits = term_limits(analysis, margins, drawn, alone, scale.link(means), alpha)
-    logs = LOG.link(found)
-    ratios = logs[:-1] - logs[-1]
-    _, *ratio_limits = term_limits(analysis, margins, drawn, request, ratios, alpha)
+        return columns
+    logs = LOG.link(means)
     if separates(analysis, name):
-        ratios[:] = np.nan  # a mean of 0 is only as small as the solver took it
-    with np.errstate(over="ignore", invalid="ignore"):
-        return {
-            "mean": means[:, 0],
-            "se": se * scale.steepness(means[:, 0]),
-            "lower": scale.inverse(limits[0]),
-            "upper": scale.inverse(limits[1]),
-            "ratio": np.exp(ratios[:, 0]),
-            "ratio_lower": np.exp(ratio_limits[0]),
-            "ratio_upper": np.exp(ratio_limits[1]),
-        }
+        # A mean of 0 is only as small as the solver took it.
+        found = Limits.none(np.full(found.estimate.shape, np.nan))
+    else:
+        found = limits(request, logs[:-1] - logs[-1], LOG, None)
+    return columns | {
+        "ratio": found.estimate,
+        "ratio_lower": found.lower,
+        "ratio_upper": found.upper,
+    }
 
 
 def adjusted_means(
@@ -92,9 +98,9 @@ def adjusted_means(
     names = dict.fromkeys(request.scaling.label for request in requests)
     if certain := [name for name in names if separates(analysis, name)]:
         warn(separated_means(certain))
-    bootstrap = analysis.bootstrap_for_intervals()
-    margins = analysis.margins("response", bootstrap, levels=True)
-    found = [_columns(analysis, margins, bootstrap, request, alpha) for request in requests]
+    intervals = analysis.intervals(analysis.uncertainty_for_intervals())
+    margins = analysis.margins("response", intervals.uncertainty, levels=True)
+    found = [_columns(analysis, margins, intervals, request, alpha) for request in requests]
     cases = [cases_at(analysis, request, request.points) for request in requests]
     table = labelled_rows(analysis, margins, requests, found, cases)
     return table if has_ratios else table.drop(columns="reference")

@@ -1,8 +1,7 @@
 """Effects: contrasts between a variable's values, slopes and part-worths, with their intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,9 @@ from ros._common.typing import Bools, Floats
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import variable_titles
 from ros._inference.analysis import Analysis
-from ros._inference.averages.margins import Margins
+from ros._inference.averages.margins import Margins, per_unit
 from ros._inference.averages.support import own_cases
 from ros._inference.effects.effect_cautions import warn_of_effects
-from ros._inference.effects.infinite_effects import open_intervals
 from ros._inference.effects.requests import (
     Given,
     Request,
@@ -28,23 +26,20 @@ from ros._inference.effects.requests import (
     term_requests,
     variable_requests,
 )
-from ros._inference.uncertainty.bootstrap import Bootstrap
-from ros._inference.uncertainty.intervals import draw_limits
+from ros._inference.uncertainty.estimands import USUAL_LEVEL, Contrasts, Estimand, Level, Limits
+from ros._inference.uncertainty.intervals import Intervals
+from ros._inference.uncertainty.linearised import Linearised
 from ros._notices.effects import no_slope_under_separation
 from ros._notices.notice import warn
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.fits import Fits
 from ros._outcomes.kinds import require_capability
+from ros._outcomes.links import Identity
 from ros._outcomes.scales import LOG
 from ros._scaling.basis import Steps
 from ros._scaling.scaling import Scaling
 
 SCALES = ("response", "linear", "ratio")
-# Where its order flattens a spline, the estimate is biased and its standard error is erratic,
-# however many rows there are. A t distribution with these degrees of freedom covers in simulation.
-_DF_WHEN_FLAT = 7
-# Times the largest count.
-_ENDLESS = 1e5
 
 
 @dataclass
@@ -56,6 +51,7 @@ class TermEffects:
     se: Floats
     lower: Floats
     upper: Floats
+    pvalue: Floats
     cases: Floats
 
 
@@ -133,15 +129,6 @@ def _degrees_of_freedom(analysis: Analysis, request: Request) -> Floats:
     return np.asarray(np.fmin(np.append([np.inf] * request.slope, df), most))
 
 
-def _share_flat(draws: Fits, k: int, name: str) -> float:
-    """Of the draws, in which a monotone spline of the variable has a flat part."""
-    scaling = (draws.scalings[k].margins or [draws.scalings[k]])[-1]
-    if not (scaling.label == name and scaling.traits.order_restricted and scaling.traits.spline):
-        return 0.0
-    curves = draws.coef(k).reshape(-1, scaling.size, len(draws))[:, : scaling.basis.size]
-    return float((np.diff(curves, axis=1) == 0).any(axis=1).mean())
-
-
 def _blocks_of(analysis: Analysis, request: Request) -> list[int]:
     name, interactions = request.scaling.label, analysis.interactions
     return interactions.blocks([name]) if name in interactions else [request.block]
@@ -151,94 +138,82 @@ def terms_of(analysis: Analysis, request: Request) -> list[Scaling]:
     return [analysis.fitted.scalings[k] for k in _blocks_of(analysis, request)]
 
 
-def term_limits(
+def estimand_of(
     analysis: Analysis,
-    margins: Margins,
-    bootstrap: Bootstrap | None,
     request: Request,
-    found: Floats,
-    alpha: float,
-    simultaneous: bool = False,
-) -> Floats:
-    """The errors, lower limits and upper limits of what was ``found``: rows by fits by classes."""
-    fitted, estimates = analysis.fitted, found[:, 0]
-    if margins.draws is None or bootstrap is None:
-        return np.full((3, *estimates.shape), np.nan)
-    variables = variable_requests(analysis, request)
-    df = np.min([_degrees_of_freedom(analysis, variable) for variable in variables], axis=0)
-    df = np.where(_same(request), np.inf, df)
-    if not fitted.penalised:
-        names, blocks = [part.scaling.label for part in variables], _blocks_of(analysis, request)
-        flat = max(_share_flat(margins.draws.fits, k, name) for k in blocks for name in names)
-        df = np.minimum(df, _DF_WHEN_FLAT / flat if flat else np.inf)
+    values: Floats,
+    evaluate: Callable[[Fits], Floats] | None,
+    names: list[list[Any]] | None = None,
+) -> Estimand:
+    """``evaluate`` gives the request's ``values`` at other fits. It is None if they are linear."""
+    terms, contrasts = terms_of(analysis, request), None
+
+    def counted_df() -> Floats:
+        each = [_degrees_of_freedom(analysis, own) for own in variable_requests(analysis, request)]
+        return np.where(_same(request), np.inf, np.min(each, axis=0))
+
+    def of(fits: Fits) -> Floats:
+        return differences(request, analysis.margins_of(Identity(fits), None))
+
+    if separates(analysis, request.scaling.label):
+        unit = float(per_unit(request.scaling, np.arange(2.0))) if request.slope else None
+        contrasts = Contrasts(of, evaluate, unit, names)
+    is_ordered = any(own.traits.order_restricted or own.options.shape for own in terms)
+    return Estimand(values, counted_df, contrasts, is_ordered=is_ordered)
+
+
+def where_determined(
+    analysis: Analysis, request: Request, found: Limits, intervals: Intervals
+) -> Limits:
+    """Of a term that is not identified, only a contrast that the covariance vouches for stands."""
     terms = terms_of(analysis, request)
-    return draw_limits(
-        fitted, estimates.ravel(), found[:, 1:].transpose(0, 2, 1).reshape(estimates.size, -1),
-        alpha, np.minimum(df, bootstrap._replicates.df).repeat(estimates.shape[1]),
-        simultaneous=simultaneous,
-        restricted=any(own.traits.order_restricted or own.options.shape for own in terms),
-    ).reshape(3, *estimates.shape)  # fmt: skip
+    if not any(own.label in analysis.fitted.unidentified for own in terms):
+        return found
+    # An order or a penalty settles such a contrast, though the rows do not.
+    is_free = not any(own.traits.order_restricted or own.options.smooth for own in terms)
+    vouches = is_free and isinstance(intervals.uncertainty, Linearised)
+    return found.where(np.isnan(found.lower[:, 0]) | (not vouches), *[np.nan] * 5)
 
 
 def estimate_effects(
     analysis: Analysis,
     margins: Margins,
-    bootstrap: Bootstrap | None,
+    intervals: Intervals,
     request: Request,
-    alpha: float = 0.05,
-    simultaneous: bool = False,
+    level: Level = USUAL_LEVEL,
 ) -> TermEffects:
-    fitted, name, slope = analysis.fitted, request.scaling.label, int(request.slope)
-    found, same = differences(request, margins), _same(request)
-    effect = found[:, 0]
-    spread = term_limits(analysis, margins, bootstrap, request, found, alpha, simultaneous)
-    if margins.draws is not None and bootstrap is not None:
-        spread[:, same] = 0.0
-        most = margins.estimate.largest_change
-        spread[1:, slope:] = spread[1:, slope:].clip(-most, most)
-    table = np.where(np.isnan(effect), np.nan, np.concatenate([effect[None], spread]))
-    if separation := analysis.get_separation():
-        if separates(analysis, name):
-            each = alpha / max(int((~same).sum()), 1) if simultaneous else alpha
-            level = None if margins.draws is None else each
-            open_intervals(
-                separation, margins, request, partial(differences, request), table, level
-            )
-        if margins.estimate.scale is LOG:
-            # Terms that run off against each other give a combination with no rows an endless rate.
-            huge = np.abs(table) > _ENDLESS * np.abs(fitted.outcome.scaling.basis.grid()).max()
-            table[huge] = np.copysign(np.inf, table[huge])
-    if any(own.label in fitted.unidentified for own in terms_of(analysis, request)):
-        table[:, ~same] = np.nan
-    if margins.ratios:
-        table = _as_ratios(table)
+    link, values, slope = margins.estimate, differences(request, margins), int(request.slope)
+
+    def evaluate(fits: Fits) -> Floats:
+        return differences(request, margins.of_fits(link.of(fits)))
+
+    points = ["slope"] * slope + request.points.tolist()
+    names = [[request.scaling.label, x, request.reference, request.setting] for x in points]
+    is_linear = isinstance(link, Identity)
+    estimand = estimand_of(analysis, request, values, None if is_linear else evaluate, names)
+    most = np.array([np.inf] * slope + [link.largest_change] * len(request.points))[:, None]
+    estimand.bounds, estimand.scale = (-most, most), LOG if margins.ratios else None
+    found = where_determined(analysis, request, intervals(estimand, level), intervals)
+    nothing, spread = float(margins.ratios), 0.0 if intervals.uncertainty else np.nan
+    found = found.where(_same(request), nothing, spread, nothing + spread, nothing + spread, np.nan)
+    found = found.where(np.isnan(values[:, 0, 0]), *[np.nan] * 5)
     cases = cases_at(
         analysis, request, np.append([request.support.reference] * slope, request.points)
     )
-    return TermEffects(request, table[0], table[1], table[2], table[3], cases)
+    return TermEffects(request, *found, cases)
 
 
 def estimate_term(
     analysis: Analysis,
     margins: Margins,
-    bootstrap: Bootstrap | None,
+    intervals: Intervals,
     requests: list[Request],
     alpha: float,
     simultaneous: bool,
 ) -> list[TermEffects]:
     """One variable at several values of others, which share the level if it is simultaneous."""
-    level = alpha / len(requests) if simultaneous else alpha
-    return [
-        estimate_effects(analysis, margins, bootstrap, own, level, simultaneous) for own in requests
-    ]
-
-
-def _as_ratios(table: Floats) -> Floats:
-    """The standard error is the ratio's own, by the delta method."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        ratios = np.exp(table)
-        ratios[1] = np.where(np.isinf(table[1]), np.inf, ratios[0] * table[1])
-    return np.asarray(ratios)
+    level = Level(alpha, simultaneous, len(requests))
+    return [estimate_effects(analysis, margins, intervals, own, level) for own in requests]
 
 
 def _name_given(request: Request) -> tuple[str | None, Any]:
@@ -263,12 +238,12 @@ def effects_table(
     requests = [request for own in by_term for request in own]
     analysis.get_link(scale)  # a refusal does not wait for the bootstrap
     warn_of_effects(analysis, requests, scale)
-    bootstrap = analysis.bootstrap_for_intervals()
-    margins = analysis.margins(scale, bootstrap)
+    intervals = analysis.intervals(analysis.uncertainty_for_intervals())
+    margins = analysis.margins(scale, intervals.uncertainty)
     found = [
         effects
         for own in by_term
-        for effects in estimate_term(analysis, margins, bootstrap, own, alpha, simultaneous)
+        for effects in estimate_term(analysis, margins, intervals, own, alpha, simultaneous)
     ]
     jumps = [
         own.request.scaling.label
@@ -280,7 +255,8 @@ def effects_table(
     numbers = [
         {name: getattr(own, name) for name in ("effect", "se", "lower", "upper")} for own in found
     ]
-    return labelled_rows(analysis, margins, requests, numbers, [own.cases for own in found])
+    table = labelled_rows(analysis, margins, requests, numbers, [own.cases for own in found])
+    return table.assign(pvalue=np.concatenate([own.pvalue.ravel() for own in found]))
 
 
 def labelled_rows(

@@ -13,7 +13,6 @@ from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.row_scores import design_effect, unit_scores
 from ros._inference.analysis import Analysis
-from ros._inference.uncertainty.intervals import percentile_limits
 from ros._inference.uncertainty.resampled import Resampled
 from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
@@ -153,9 +152,8 @@ def importance_table(analysis: Analysis, method: str, alpha: float) -> pd.DataFr
     _require_meaning(fitted, check_choice("method", method, METHODS))
     check_share("alpha", alpha)
     [share] = _shares(fitted, sample, None, method)
-    bootstrap = analysis.get_bootstrap()
-    assert bootstrap._resampled is not None
-    drawn = _shares(fitted, sample, bootstrap._resampled, method)
-    lower, upper = percentile_limits(drawn.T, alpha, bootstrap._replicates.df)
+    resampled = analysis.get_resampled()
+    drawn = _shares(fitted, sample, resampled, method)
+    lower, upper = resampled.record.percentiles(share, drawn.T, alpha)
     columns = {"share": share, "lower": np.minimum(lower, share), "upper": np.maximum(upper, share)}
     return pd.DataFrame(columns, fitted.labels)

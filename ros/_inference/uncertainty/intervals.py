@@ -1,163 +1,174 @@
-"""Confidence limits from bootstrap samples: for the coefficients, and for what they predict."""
+"""The one way from an estimand to its interval, with separation allowed for.
 
-import math
-import warnings
+The other fits all repeat a certainty, so the profile likelihood supplies the doubt on that side.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
 from ros._common.typing import Floats
-from ros._fit.fitted import Fitted
+from ros._inference.uncertainty.estimands import Contrasts, Estimand, Level, Limits, Uncertainty
+from ros._inference.uncertainty.separation import Separation, limit_key
+from ros._notices.effects import too_many_profiles
+from ros._notices.inference import profile_not_saved
+from ros._notices.notice import warn
+from ros._outcomes.fits import Fits
+from ros._solver.descent.face import MAX_FACE_SIZE
 
-INTERVALS = ("corrected", "normal", "percentile")
-
-
-def critical_value(alpha: Floats | float, df: Floats | float = np.inf) -> Floats:
-    """The standard errors on either side of an estimate. Every interval takes its own from here."""
-    from scipy.special import ndtri, stdtrit
-
-    if np.isinf(df).all():
-        return np.asarray(-ndtri(alpha / 2) + np.zeros(np.shape(df)))
-    distinct, which = np.unique(df, return_inverse=True)
-    each = np.where(np.isinf(distinct), -ndtri(alpha / 2), -stdtrit(distinct, alpha / 2))
-    return np.asarray(each[which].reshape(np.shape(df)))
+# Each takes several fits.
+MOST_PROFILES = 300
+# Times the largest count.
+_ENDLESS = 1e5
 
 
-def _inflation(fitted: Fitted) -> float:
-    """Resampled rows scatter as the residuals do, which is less than the errors do."""
-    if fitted.outcome.is_discrete and fitted.outcome.has_classes:
-        return 1.0  # a logit's draws already vary more than the estimate does
-    df = int(fitted.df.sum())
-    # Heavy rows draw the fit to themselves as if the sample were smaller.
-    weighted = 1.0 / max(1.0 - df / fitted.effective_nobs, 0.25)
-    return max(fitted.nobs / max(fitted.nobs - df, 1), weighted)
+@dataclass
+class Intervals:
+    """The intervals of one table. Without ``uncertainty`` it has only estimates."""
+
+    uncertainty: Uncertainty | None
+    separation: Separation | None
+    _ends: dict[bytes, float | None] = field(default_factory=dict)
+
+    def __call__(self, estimand: Estimand, level: Level) -> Limits:
+        found, contrasts = Limits.none(estimand.values[:, 0]), estimand.contrasts
+        if self.uncertainty:
+            found = self.uncertainty.interval(estimand, level)
+        if self.separation and contrasts:
+            count = len(estimand.values) * level.shared_by if level.simultaneous else 1
+            runaway = _Runaway(self, self.separation, contrasts, level.alpha / count)
+            if contrasts.evaluate:
+                found = runaway.widened(found.through(estimand.scale))
+            else:
+                found = runaway.opened(found).through(estimand.scale)
+        else:
+            found = found.through(estimand.scale)
+        lower, upper = (np.clip(end, *estimand.bounds) for end in (found.lower, found.upper))
+        return found._replace(lower=lower, upper=upper)
+
+    def finite_end(self, contrast: Floats, side: float, alpha: float) -> float | None:
+        """None if it cannot be had."""
+        assert self.separation
+        key = np.append(contrast.round(12) + 0.0, alpha).tobytes()
+        if key not in self._ends:
+            if self.separation.sample is None:
+                warn(profile_not_saved())
+            elif len(self._ends) == MOST_PROFILES:
+                warn(too_many_profiles(MOST_PROFILES))
+            has_room = self.separation.sample and len(self._ends) < MOST_PROFILES
+            self._ends[key] = (
+                self.separation.finite_end(contrast, side, alpha) if has_room else None
+            )
+        return self._ends[key]
 
 
-def percentile_limits(draws: Floats, alpha: float, df: float = np.inf) -> Floats:
-    """Two rows. ``draws`` has a row for each quantity, with NaN where a draw says nothing.
+class _Runaway:
+    """The contrasts of one estimand, some of which may run off to infinity."""
 
-    With few ``df`` the quantiles are further out, as a t distribution's are.
-    """
-    if np.isfinite(df):
-        alpha = math.erfc(float(critical_value(alpha, df)) / math.sqrt(2))
-    levels, gaps = [alpha / 2, 1 - alpha / 2], np.isnan(draws).any(axis=1)
-    found = np.quantile(draws, levels, axis=1)
-    if gaps.any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # what no draw reached stays NaN
-            found[:, gaps] = np.nanquantile(draws[gaps], levels, axis=1)
-    return np.asarray(found)
+    def __init__(
+        self, intervals: Intervals, separation: Separation, contrasts: Contrasts, alpha: float
+    ) -> None:
+        self._intervals, self._separation = intervals, separation
+        self._contrasts, self._alpha = contrasts, alpha
+        # Rows by contrasts by directions.
+        self._moves = np.nan_to_num(self._of(separation.fits)).transpose(0, 2, 1)
+        self._estimates = self._of(separation.fitted.estimate)[:, 0]
+        self._sides = separation.sides(self._moves) * ~np.isnan(self._estimates)
+        self._can_profile = separation.directions.shape[1] <= MAX_FACE_SIZE
 
+    def _unit(self, i: int) -> float:
+        return (not i and self._contrasts.slope_unit) or 1.0
 
-def _deviations(draws: Floats) -> tuple[Floats, Floats]:
-    """Each draw's distance from its row's mean, or 0 for NaN; and each row's standard deviation."""
-    known = ~np.isnan(draws)
-    counts, centred = known.sum(axis=1), np.where(known, draws, 0.0)
-    centred -= (centred.sum(axis=1) / np.maximum(counts, 1))[:, None]
-    centred *= known
-    # In this unit no square overflows or vanishes.
-    unit = np.abs(centred).max(initial=0.0) or 1.0
-    scaled = centred / unit
-    variance = np.einsum("ij,ij->i", scaled, scaled) / np.where(counts > 1, counts - 1, np.nan)
-    return centred, unit * np.sqrt(variance)
+    def _of(self, fits: Fits) -> Floats:
+        """A slope is handled as the rise over its variable's range."""
+        values = self._contrasts.of(fits)
+        values[:1] /= self._unit(0)
+        return values
 
+    @cached_property
+    def _weights(self) -> Floats:
+        """Rows by coefficients by contrasts."""
+        size = self._separation.directions.shape[1]
+        return self._of(Fits.unrestricted(self._separation.fitted.scalings, np.eye(size)))
 
-def tamed(fitted: Fitted, draws: Floats) -> Floats:
-    """A family's draws, with the far outliers of each row drawn in.
+    def _recall(
+        self, kind: str, i: int, find: Callable[[], Floats | float | None]
+    ) -> Floats | None:
+        if (names := self._contrasts.names) is None:
+            found = find()
+            return None if found is None else np.atleast_1d(found)
+        return self._separation.recall([kind, *names[i], self._alpha], find)
 
-    A sample that all but separates gives an effect of any size, and would alone decide a variance.
-    """
-    if not fitted.outcome.is_discrete:
-        return draws
-    low, high = percentile_limits(draws, 0.2)[..., None]
-    # For normal draws this is 3.3 standard deviations from the middle.
-    reach = np.where(high > low, 0.8 * (high - low), np.inf)
-    return np.asarray(draws.clip(low - reach, high + reach))
+    def _finite_end(self, i: int, j: int) -> float | None:
+        if not self._can_profile:
+            return None
+        return self._intervals.finite_end(self._weights[i, :, j], self._sides[i, j], self._alpha)
 
+    def _is_undetermined(self, i: int) -> bool:
+        """Whether the contrast could as well run off the other way."""
+        separation, names = self._separation, self._contrasts.names
+        assert names
+        key = limit_key(["open", *names[i]])
+        if key not in separation.known and separation.sample and self._can_profile:
+            backwards = -self._sides[i, 0] * self._weights[i, :, 0]
+            separation.known[key] = np.array([1.0 * separation.can_go(backwards)])
+        known = separation.known.get(key)
+        return not separation.has_run_off(self._moves[i, 0]) if known is None else bool(known[0])
 
-def standard_errors(fitted: Fitted, draws: Floats) -> Floats:
-    return _deviations(tamed(fitted, draws))[1] * (
-        1.0 if fitted.penalised else _inflation(fitted) ** 0.5
-    )
+    def opened(self, found: Limits) -> Limits:
+        """Where the estimand is linear, an estimate is infinite, and so is one of its limits."""
+        for i in np.flatnonzero(self._sides).tolist():
+            side = self._sides[i, 0]
+            found.estimate[i] = np.nan if self._is_undetermined(i) else side * np.inf
+            if self._intervals.uncertainty:
+                known = self._recall("linear", i, partial(self._finite_end, i, 0))
+                end = -side * np.inf if known is None else known[0] * self._unit(i)
+                found.lower[i], found.upper[i] = sorted([end, side * np.inf])
+                found.se[i], found.pvalue[i] = np.inf, np.nan
+        return found
 
+    def widened(self, found: Limits) -> Limits:
+        """Elsewhere an interval also reaches to the value at the contrast's finite end."""
+        evaluated: dict[bytes, Floats] = {}
+        evaluate = self._contrasts.evaluate
+        assert evaluate
 
-def _simultaneous_alpha(draws: Floats, alpha: float) -> float:
-    """The level at which pointwise limits hold all the quantities in 1 − alpha of the draws."""
-    from scipy.special import ndtr
+        def at_finite_end(i: int, j: int) -> Floats | None:
+            if (end := self._finite_end(i, j)) is None:
+                return None
+            fits = self._separation.brought_back(self._moves[i, j], end - self._estimates[i, j])
+            if (key := fits.given.round(9).tobytes()) not in evaluated:
+                evaluated[key] = evaluate(fits)[:, 0]
+            return np.asarray(evaluated[key][i])
 
-    centred, spread = _deviations(draws)
-    varies = spread > 1e-9 * np.nan_to_num(spread).max()
-    if not varies.any():
-        return alpha
-    largest = np.abs(centred[varies] / spread[varies, None]).max(axis=0)
-    level = min((1 - alpha) * (1 + 1 / len(largest)), 1.0)
-    # Bonferroni's level is always enough, however long the draws' tails.
-    return float(np.clip(2 * ndtr(-np.quantile(largest, level)), alpha / varies.sum(), alpha))
+        for i in np.flatnonzero(self._sides.any(axis=1)).tolist():
+            if not i and self._contrasts.slope_unit:
+                # The outcome jumps, so its slope is only where the solver stopped.
+                found = found.where(np.arange(len(self._sides)) == 0, *[np.nan] * 5)
+            elif self._intervals.uncertainty:
+                each = np.flatnonzero(self._sides[i]).tolist()
+                ends = [self._recall("response", i, partial(at_finite_end, i, j)) for j in each]
+                _reach(found, i, ends)
+        return self._without_endless_rates(found)
 
-
-def draw_limits(
-    fitted: Fitted,
-    estimates: Floats,
-    draws: Floats,
-    alpha: float,
-    df: Floats,
-    *,
-    simultaneous: bool = False,
-    restricted: bool = False,
-) -> Floats:
-    """Three rows: standard errors, lower and upper limits. NaN where ``df`` is 0.
-
-    Under a penalty, or if ``restricted`` by an order, draws pile up at zero. Their standard
-    deviation then understates how far the other side reaches, and their quantiles do not.
-    """
-    from scipy.special import ndtr
-
-    se = np.where(df > 0, standard_errors(fitted, draws), np.nan)
-    level = _simultaneous_alpha(tamed(fitted, draws), alpha) if simultaneous else alpha
-    reach = critical_value(level, df)
-    sides = np.zeros((2, len(se))) if fitted.penalised else reach * np.array([se, se])
-    if fitted.penalised or restricted:
-        z = critical_value(level)
-        tails = level if fitted.penalised else float(2 * ndtr(-z * _inflation(fitted) ** 0.5))
-        distances = (percentile_limits(draws, tails) - estimates) * [[-1], [1]]
-        sides = np.maximum(sides, distances * reach / z)
-    return np.vstack([se, estimates - sides[0], estimates + sides[1]])
-
-
-def limits(
-    fitted: Fitted, replicates: Floats, alpha: float, method: str, df: float = np.inf
-) -> Floats:
-    """The lower limits and the upper ones. ``replicates`` is samples by terms."""
-    if method == "percentile":
-        return percentile_limits(replicates.T, alpha, df)
-    replicates = tamed(fitted, replicates.T).T
-    terms, betas = fitted.terms, fitted.term_betas
-    z = critical_value(alpha, df) * np.array([[-1.0], [1.0]])
-    inflation = _inflation(fitted) if method == "corrected" else 1.0
-    unsigned = np.array([not term.traits.signed for term in terms], bool)
-    positive = unsigned | np.array([term.direction == "increasing" for term in terms], bool)
-    negative = [term.direction == "decreasing" for term in terms]
-    normal: Floats = np.clip(
-        betas + z * np.sqrt(inflation * replicates.var(axis=0, ddof=1)),
-        np.where(positive, 0.0, -np.inf),
-        np.where(negative, 0.0, np.inf),
-    )
-    if method == "normal":
-        return normal
-    return np.where(unsigned, norm_limits(betas, replicates, z, inflation), normal)
+    def _without_endless_rates(self, found: Limits) -> Limits:
+        """Terms that run off against each other give a combination with no rows an endless rate."""
+        outcome = self._separation.fitted.outcome
+        most = np.inf if outcome.has_classes else _ENDLESS * outcome.scaling.basis.grid().max()
+        return Limits._make(
+            np.where(abs(own) > most, np.copysign(np.inf, own), own) for own in found
+        )
 
 
-def norm_limits(norms: Floats, replicates: Floats, z: Floats, inflation: float) -> Floats:
-    """Limits for a β that is the length of a vector of estimates, and so is biased upwards.
-
-    β² is taken as a scaled noncentral χ², with the bias and the variance that the bootstrap shows.
-    Then √(β² − shift) is nearly normal, where the shift is half the bias beyond one dimension's.
-    """
-    squares = replicates**2
-    bias = np.maximum(squares.mean(axis=0) - norms**2, 0.0)
-    variance = squares.var(axis=0, ddof=1) / np.maximum(4 * norms**2 + 2 * bias, 1e-300)
-    # As with adjusted r², taking out an estimated bias scales the estimate, and its variance twice.
-    bias, variance = inflation * bias, inflation**3 * variance
-    shift = np.maximum(bias - variance, 0.0) / 2
-    roots = np.maximum(np.sqrt(np.maximum(norms**2 - shift, 0.0)) + z * np.sqrt(variance), 0.0)
-    lower, upper = np.sqrt(np.maximum(roots**2 - shift, 0.0))
-    return np.array([lower, np.maximum(upper, norms)])
+def _reach(found: Limits, i: int, ends: list[Floats | None]) -> None:
+    """The distances to the ``ends`` add to row ``i``'s own as independent errors would."""
+    estimate, known = found.estimate[i], [end for end in ends if end is not None]
+    for limit, sign in ((found.lower, -1.0), (found.upper, 1.0)):
+        own, extra = np.nan_to_num(sign * (limit[i] - estimate)), np.full(len(estimate), np.inf)
+        if len(known) == len(ends):
+            extra = np.maximum(sign * (np.array(known) - estimate), 0.0).max(axis=0)
+        limit[i] = estimate + sign * np.hypot(own, extra)
+        # The standard error knows nothing of that doubt.
+        found.se[i, extra > 0.01 * own] = found.pvalue[i, extra > 0.01 * own] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.row_scores import expected_rows, unit_scores
-from ros._inference.uncertainty.intervals import critical_value
+from ros._inference.uncertainty.critical_values import critical_value
 from ros._outcomes.likelihood import MeanOutcome
 from ros._outcomes.smearing import quantile_levels
 from ros._sample.sample import Sample
@@ -23,6 +23,7 @@ class Scatter:
 
     quantiles: Floats  # at the ``quantile_levels``
     df_share: float  # the degrees of freedom that the fit used, per case
+    is_normal: bool = False  # whether the user asked for the model's own intervals
 
     def limits(self, fitted: Fitted, variance: Floats, alpha: float) -> Floats:
         """Two rows of distances from linear predictors that have this sampling ``variance``."""
@@ -31,8 +32,11 @@ class Scatter:
         left, apparent = 1 - self.df_share, max(fitted.ape, 1e-300)
         total = apparent / left + variance
         if fitted.penalised:
-            # The bootstrap does not show what shrinking costs; generalised cross-validation does.
+            # The variance does not show what shrinking costs; generalised cross-validation does.
             total = np.maximum(total, apparent / left**2)
+        if self.is_normal:
+            reach = critical_value(alpha, left * fitted.nobs)
+            return np.asarray(np.array([[-1.0], [1.0]]) * reach * np.sqrt(total))
         levels = quantile_levels(N_QUANTILES)[0]
         ends = np.interp([alpha / 2, 1 - alpha / 2], levels, self.quantiles)
         return np.asarray(ends[:, None] * np.sqrt(total / apparent))
@@ -55,7 +59,9 @@ def find_scatter(fitted: Fitted, sample: Sample, whole: Sample, coef: Floats) ->
     quantiles = np.interp(levels, known, values) * z / np.maximum(reached, 1e-3)
     settings = fitted.settings
     grid = Grid(np.array([settings.lasso]), np.array([settings.ridge]), fitted.rescaled)
-    return Scatter(quantiles, effective_df(whole.problem(), coef, grid, 0) / whole.nobs)
+    return Scatter(
+        quantiles, effective_df(whole.problem(), coef, grid, 0) / whole.nobs, whole.model_based
+    )
 
 
 def find_overdispersion(fitted: Fitted, sample: Sample) -> float:

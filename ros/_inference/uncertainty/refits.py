@@ -14,7 +14,6 @@ from ros._solver.descent.orientation import orient
 from ros._solver.descent.problem import Problem, Settings
 from ros._solver.design.cones import is_open
 from ros._solver.design.design import Design
-from ros._solver.design.family import Dispersion
 from ros._solver.problems import model_problem
 from ros._solver.search.search import solve, solve_batch
 from ros._validation.splits import Draws
@@ -24,12 +23,6 @@ _BATCH_VALUES = 400_000
 _LARGEST_BATCH = 256
 # Batches are shortened to give workers at least this many to share.
 _FEWEST_BATCHES = 4
-# A row that a separated sample lacks, and contradicts, is put back with this much of a case. Then
-# a log odds that rests on one, two or three events varies as its Wald standard error says.
-_PUT_BACK = 0.2
-# A contradicted row's deviance is this much higher than in the fit.
-_CONTRADICTED = 10.0
-_MOST_ROUNDS = 4
 _FAMILY_TOL = 1e-5
 
 
@@ -64,7 +57,6 @@ class Refits(NamedTuple):
     shapes: Floats  # of as many as are kept
     turned: Bools  # by block: whether its shape was reversed, to lie the way of the fit's
     converged: Bools
-    work: float  # the solver's, for them all
     n_separated: int = 0
 
 
@@ -85,44 +77,16 @@ def refit(shared: BootstrapInputs, samples: range) -> list[Refits]:
 
 
 def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
-    """A sample that separates by chance would give an effect that is only as large as tol."""
-    design, settings, work, separated = shared.design, shared.settings, 0.0, []
-    plain = design.response is None
+    design, settings, plain = shared.design, shared.settings, shared.design.response is None
     if not plain:
         # Each Newton step is dear. A second start doubles their number, and seldom ends elsewhere.
         settings = settings._replace(tol=max(settings.tol, _FAMILY_TOL))
-    for _ in range(_MOST_ROUNDS):
-        problem = model_problem(design, weights, design.weigh(weights, resampling=True))
-        solution = solve(problem, settings, problem.adopt(shared.solution), afresh=plain)
-        work += problem.work
-        separated.append(bool(len(solution.separated)))
-        # Groups of rows in partitions have no single rows to put back.
-        by_row = isinstance(design.outcome.points, np.ndarray)
-        if (
-            plain
-            or not by_row
-            or not (separated[-1] or not solution.converged or _lacks_a_class(design, weights))
-        ):
-            break
-        rise = _deviances(design, solution.state.coef) - _deviances(design, shared.solution.coef)
-        if not (contradicted := (weights == 0) & (rise > _CONTRADICTED)).any():
-            break
-        weights = np.where(contradicted, _PUT_BACK * shared.weights, weights)
-    converged = np.array([solution.converged])
-    found = _record(shared, range(i, i + 1), problem, solution.state, converged)
-    return found._replace(work=work, n_separated=int(separated[0]))
-
-
-def _lacks_a_class(design: Design, weights: Floats) -> bool:
-    assert design.response
-    if design.response.family.dispersion is not Dispersion.ONE:
-        return False
-    return not np.bincount(design.response.y.astype(np.intp), weights).all()
-
-
-def _deviances(design: Design, coef: Floats) -> Floats:
-    assert design.response
-    return design.response.family.deviances(*design.on_rows(coef))
+    problem = model_problem(design, weights, design.weigh(weights, resampling=True))
+    solution = solve(problem, settings, problem.adopt(shared.solution), afresh=plain)
+    found = _record(
+        shared, range(i, i + 1), problem, solution.state, np.array([solution.converged])
+    )
+    return found._replace(n_separated=int(bool(len(solution.separated))))
 
 
 def _record(
@@ -134,7 +98,7 @@ def _record(
     kept = slice(max(shared.kept_shapes - samples.start, 0))
     shapes, mass = shapes.reshape(n, -1)[kept], solved.data.mass.reshape(n, -1)[kept]
     shapes, turned = _comparable(shared, mass, shapes)
-    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged, solved.work)
+    return Refits(samples, betas.reshape(n, -1)[:, 1:], shapes, turned, converged)
 
 
 def _orient_soft_terms(

@@ -1,19 +1,19 @@
 """The bootstrap's fits as models that predict. Effects, predictions and importance use them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._inference.uncertainty.intervals import percentile_limits
+from ros._inference.uncertainty.bands import on_grid
+from ros._inference.uncertainty.beta_errors import BetaDraws
+from ros._inference.uncertainty.estimands import Estimand, Spread, Uncertainty
 from ros._outcomes.fits import Fits, fitted_ranges
 from ros._outcomes.links import Link, LinkInputs
 from ros._sample.sample import Sample
-from ros._scaling.basis import Steps
+from ros._scaling.basis import Curve
 from ros._validation.splits import Draws
 
 # Work that goes through rows uses this many samples, which give a standard error to within 4%.
@@ -21,13 +21,47 @@ MOST_DRAWS_BY_ROW = 400
 _BATCH_VALUES = 1_000_000
 
 
-class Resampled:
+class Refitted(Uncertainty):
+    """Intervals from the spread of a bootstrap's fits."""
+
+    def __init__(self, fitted: Fitted, record: BetaDraws) -> None:
+        self._fitted, self.record = fitted, record
+
+    @property
+    def link_for_rows(self) -> Link:
+        return self.link.first(MOST_DRAWS_BY_ROW)
+
+    def deviates(self, estimand: Estimand) -> Floats:
+        return self.record.as_draws(estimand.estimates, estimand.at_fits)
+
+    def spread(self, estimand: Estimand) -> Spread:
+        fitted, record, draws = self._fitted, self.record, self.deviates(estimand)
+        df, stretch = estimand.fewest_df(record.df), 1.0
+        if not fitted.penalised:
+            stretch = record.inflation(fitted) ** 0.5
+        se = stretch * record.errors(draws)
+        if record.variance_scale is not None:
+            return Spread(se, df)
+        # Under a penalty draws pile up at zero, and with separation some are of any size.
+        is_symmetric = not (fitted.penalised or record.n_separated)
+        has_tails = estimand.is_ordered or not is_symmetric
+        return Spread(se, df, draws if has_tails else None, is_symmetric, stretch)
+
+
+class Resampled(Refitted):
     """The first samples' ``shapes``, and the ``betas`` by block that make them βφ."""
 
     def __init__(
-        self, fitted: Fitted, sample: Sample, draws: Draws, shapes: Floats, betas: Floats
+        self,
+        fitted: Fitted,
+        record: BetaDraws,
+        sample: Sample,
+        draws: Draws,
+        shapes: Floats,
+        betas: Floats,
     ) -> None:
-        self._fitted, self._sample, self._draws = fitted, sample, draws
+        super().__init__(fitted, record)
+        self._sample, self._draws = sample, draws
         self._shapes, self._betas = shapes, betas
         self._succeeded = np.flatnonzero(~np.isnan(betas[:, 0]))
 
@@ -80,46 +114,28 @@ class Resampled:
         parameters = [outcome.learn_link(batch).parameters for batch in inputs]
         return outcome.link(self.fits.take(slice(MOST_DRAWS_BY_ROW)), np.concatenate(parameters))
 
-    def band(self, k: int, alpha: float, df: float) -> Floats:
-        """Three rows: the points, and the lower and upper limits of the transformation there.
-
-        A product's points are positions in its grid.
-        """
-        sample, scaling = self._sample, self._sample.scalings[k]
-        grid, shapes = scaling.grid(), self._shapes[self._succeeded, sample.design.span(k)]
-        if scaling.margins:
-            fits = Fits.unrestricted([scaling], shapes)
-            values = np.where(fits.knows(0, grid), fits.values(0, grid), np.nan)
-            grid = np.arange(float(len(grid)))
-        elif isinstance(scaling.basis, Steps):
-            values = shapes.T
-        else:
-            values = Fits([scaling], shapes, self.fits.ranges[:, k : k + 1]).values(0, grid)
-            values[np.isnan(grid)] = shapes[:, -1]
-        return np.vstack([grid, percentile_limits(values, alpha, df)])
+    def band(self, k: int, alpha: float) -> Floats:
+        scaling, span = self._sample.scalings[k], self._sample.design.span(k)
+        shapes = Fits.unrestricted([scaling], self._shapes[self._succeeded, span])
+        if isinstance(scaling.basis, Curve) and not scaling.margins:
+            shapes = Fits([scaling], shapes.given, self.fits.ranges[:, k : k + 1])
+        grid, values = on_grid(scaling, shapes)
+        estimates = on_grid(scaling, Fits.unrestricted([scaling], self._fitted.coef(k)[None]))[1]
+        return np.vstack([grid, self.record.percentiles(estimates[:, 0], values, alpha)])
 
 
-@dataclass
-class SavedDraws:
-    """What a saved model has in place of ``Resampled``."""
+class SavedRefits(Refitted):
+    """What a saved model has in place of ``Resampled``. An outcome with no units has no link."""
 
-    bands: list[Floats]
-    saved_fits: Fits | None = None
-    saved_link: Link | None = None
+    def __init__(self, fitted: Fitted, record: BetaDraws, fits: Fits, link: Link | None) -> None:
+        super().__init__(fitted, record)
+        self._fits, self._link = fits, link
 
     @property
     def fits(self) -> Fits:
-        assert self.saved_fits is not None
-        return self.saved_fits
+        return self._fits
 
     @property
     def link(self) -> Link:
-        assert self.saved_link is not None
-        return self.saved_link
-
-    def band(self, k: int, alpha: float, df: float) -> Floats:
-        if alpha != 0.05:
-            raise ROSError(
-                "A saved model holds only the bands for alpha=0.05. Refit it for others."
-            )
-        return self.bands[k]
+        assert self._link is not None
+        return self._link

@@ -3,9 +3,11 @@
 The solver stops with large but arbitrary coefficients. Nothing that depends on how large is shown.
 """
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import offset_predictor
 from ros._fit.row_scores import design_effect
-from ros._inference.uncertainty.intervals import critical_value
+from ros._inference.uncertainty.critical_values import critical_value
 from ros._kernels.structures import State
 from ros._notices.inference import profile_not_saved
 from ros._notices.notice import warn
@@ -34,6 +36,10 @@ def shown_betas(fitted: Fitted) -> Floats:
     """The predictors' β, infinite for a term that separates."""
     betas = fitted.term_betas
     return np.where(fitted.labels.isin(fitted.separated), np.copysign(np.inf, betas), betas)
+
+
+def limit_key(name: list[Any]) -> str:
+    return json.dumps(name, sort_keys=True)
 
 
 @dataclass
@@ -79,18 +85,24 @@ class Separation:
         step = np.clip(change, -distance, distance) * moves / (moves @ moves) @ self.directions
         return Fits.unrestricted(self.fitted.scalings, self.fitted.estimate.given + step)
 
+    def commonest_finite(self, k: int, points: Floats) -> Floats:
+        """The first of ``points`` against which the most contrasts are finite."""
+        moves = self.fits.values(k, points).round(6)
+        _, first, counts = np.unique(moves + 0.0, axis=0, return_index=True, return_counts=True)
+        return points[[first[counts == counts.max()].min()]]
+
     def intercepts(self) -> Floats:
         sides = self.sides(self.fits.intercepts.T)
         return np.where(sides == 0, self.fitted.intercepts, np.copysign(np.inf, sides))
 
-    def contrast(self, k: int, weights: Floats) -> Floats:
-        """``weights`` of block ``k``'s coefficients, as a contrast of them all."""
+    def _centred(self, contrast: Floats) -> Floats:
+        """Every βφ has mean 0. The solver needs a block's weights to sum to the intercepts'."""
         assert self.sample is not None
-        span, means = self.sample.design.span(k), weights.sum() * self.sample.data.mass
-        # Every βφ has mean 0. The solver needs each block's weights to add up to the intercepts'.
-        whole = np.zeros(len(means)) if k else means
-        whole[span] = weights - bool(k) * means[span]
-        return whole
+        start = self.sample.design.layout.start
+        sums = np.add.reduceat(contrast, start[:-1])
+        return np.asarray(
+            contrast + (sums[0] - sums).repeat(np.diff(start)) * self.sample.data.mass
+        )
 
     def finite_end(self, contrast: Floats, side: float, alpha: float) -> float:
         """The profile likelihood's limit for a contrast that runs off to ``side``."""
@@ -100,7 +112,7 @@ class Separation:
         fitted, (problem, inflation) = self.fitted, self._likelihood
         rise = inflation * float(critical_value(alpha, self.sample.sampling.df(fitted.nobs))) ** 2
         factors = fitted.factors.repeat(np.diff(problem.layout.start))
-        rising = self.sample.design.signed(side * contrast * factors)
+        rising = self.sample.design.signed(side * self._centred(contrast) * factors)
         with np.errstate(all="ignore"):  # a trial that goes too far overflows, and is dropped
             return side * float(problem.profile_limit(self.state, fitted.settings, rising, rise))
 
@@ -128,12 +140,13 @@ class Separation:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_likelihood"}
 
-    def recall(self, key: str, find: Callable[[], Floats | float]) -> Floats | None:
+    def recall(self, name: list[Any], find: Callable[[], Floats | float | None]) -> Floats | None:
         """What ``find`` gives; or None, with a warning, if that needs rows which are not here."""
-        if key not in self.known and self.sample is not None:
-            self.known[key] = np.atleast_1d(find())
-        if key not in self.known:
-            warn(profile_not_saved())
+        if (key := limit_key(name)) not in self.known:
+            if self.sample is None:
+                warn(profile_not_saved())
+            elif (found := find()) is not None:
+                self.known[key] = np.atleast_1d(found)
         return self.known.get(key)
 
     def beta_limits(self, k: int, alpha: float) -> Floats:
@@ -147,9 +160,11 @@ class Separation:
             for d in range(1, min(band.shape[1], len(shape))):
                 weights[:-d] += band[:-d, d] * shape[d:]
                 weights[d:] += band[:-d, d] * shape[:-d]
-            return self.finite_end(self.contrast(k, weights), side, alpha)
+            contrast = np.zeros(len(self.fitted.shapes))
+            contrast[self.sample.design.span(k)] = weights
+            return self.finite_end(contrast, side, alpha)
 
-        found = self.recall(f"beta {k} {alpha!r}", find)
+        found = self.recall(["beta", k, alpha], find)
         least = -np.inf if found is None else side * found[0]
         if least < 0 and (scaling.direction or not scaling.traits.signed):
             least = 0.0

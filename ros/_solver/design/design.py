@@ -48,6 +48,9 @@ class RowFit(NamedTuple):
     predictor: Floats  # Σβφ, with any offset
     intercepts: Floats
 
+    def take(self, rows: Ints) -> "RowFit":
+        return RowFit(self.response[rows], self.predictor[rows], self.intercepts)
+
 
 class Design:
     """The blocks of a model, the outcome first. Shared, unchanged, by all fits and resamples.
@@ -175,6 +178,10 @@ class Design:
     def linear_predictor(self, coef: Floats) -> Floats:
         """The sum of the predictors' functions, row by row."""
         return self._sum_blocks(self.layout.visit[:-1], coef)
+
+    def term_values(self, rows: Ints, coefs: Floats) -> Floats:
+        """Some rows' sums of the predictors' functions, for each column of ``coefs``."""
+        return sum_functions(self.layout, self.expand(rows), self.layout.visit[:-1], coefs)
 
     def _sum_blocks(self, blocks: Ints, coef: Floats) -> Floats:
         starts = range(0, self.n_rows, _CHUNK_ROWS)

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import ros
-from ros._inference.uncertainty.intervals import norm_limits
+from ros._inference.uncertainty.beta_limits import norm_limits
 from ros._validation.splits import Draws
 from tests.support import ALL_LEVELS, close, simulate, standardize
 
