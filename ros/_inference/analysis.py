@@ -291,13 +291,15 @@ class Analysis:
         if uncertainty:
             draws = uncertainty.link if scale == "response" else Identity(uncertainty.fits)
         if levels:
-            return Margins(estimate, draws, self.sample, None, self.interactions)
+            return Margins(
+                estimate, draws, self.excerpt, None, self.interactions, whole=self.sample
+            )
         return self.margins_of(estimate, draws, ratios=scale == "ratio")
 
     def margins_of(self, estimate: Link, draws: Link | None, *, ratios: bool = False) -> Margins:
         rows = None if isinstance(estimate, Identity) else self.excerpt
         saved = self.saved_margins, self.interactions, self.saved_settings
-        return Margins(estimate, draws, rows, *saved, ratios=ratios)
+        return Margins(estimate, draws, rows, *saved, ratios=ratios, whole=self.sample)
 
     @cached_property
     def interactions(self) -> Interactions:

@@ -96,12 +96,6 @@ class PartitionedResults(ROSResults):
             )
         return super().get_prediction(data, unseen=unseen)
 
-    def adjusted_means(self, terms: Terms = None, **options: Any) -> pd.DataFrame:
-        raise ROSError(
-            "adjusted_means() is not available on Dask, since it averages over every row. Use "
-            "effects(scale='response'), or predict(data.assign(...), 'mean').mean()."
-        )
-
     def test_terms(self, *samples: int, **options: Any) -> pd.DataFrame:
         with self._analysis.whole.rows.showing(options.get("progress")):
             return super().test_terms(*samples, **options)

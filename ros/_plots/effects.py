@@ -1,7 +1,6 @@
 """Effects in the outcome's units, on one axis that all the terms share."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ros._common.options import check_flag, check_share
-from ros._common.typing import Bools
+from ros._common.typing import Bools, Floats
 from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis
 from ros._inference.averages.margins import curve_points, saved_points
@@ -53,8 +52,6 @@ _MOST_CLASSES = 7
 _FEW_CASES = 10
 _MOST_APART = 15
 _LONGEST_TITLE = 50
-# The effects of interacting variables are averaged over so many rows times classes.
-_VALUES_AVERAGED = 1_000
 
 
 def _request(analysis: Analysis, asked: Asked, at: Any, reference: Any, tabulated: bool) -> Request:
@@ -146,7 +143,6 @@ def plot_effects(
     ]
     intervals = analysis.intervals(None if all(surfaces) else analysis.uncertainty_for(se))
     margins = analysis.margins(scale, intervals.uncertainty)
-    margins.most_set = _VALUES_AVERAGED
     drawn = [
         request._replace(given=own[0]) for request, (own, _) in zip(requests, groups, strict=True)
     ]
@@ -173,8 +169,8 @@ def plot_effects(
         asked, found, groups, axes, panels.axes, strict=True
     ):
         if not effects:
-            height = _heights(analysis, scale, own, references, classes[-1])
-            draw_surface(panel, axis, analysis, own, height, one_class, ratios=margins.ratios)
+            heights = _heights(analysis, scale, own, references, classes[-1])
+            draw_surface(panel, axis, analysis, own, heights, one_class, ratios=margins.ratios)
             panel.set_title("beyond the effect of each alone", fontsize="medium")
             continue
         if margins.ratios:
@@ -221,10 +217,9 @@ def _keys(
 
 def _heights(
     analysis: Analysis, scale: str, asked: Asked, references: Mapping[str, Any], j: int
-) -> Callable[[dict[str, float]], float]:
+) -> Callable[[list[dict[str, float]]], Floats]:
     """What setting two variables adds to setting each alone, whose effects would hide it."""
     margins, base = analysis.margins(scale, None), {}
-    margins.most_set = _VALUES_AVERAGED
     for name in (asked.varied, *asked.others):
         reference = references.get(name, None if references.get(asked.varied) is None else MEAN)
         if (
@@ -232,11 +227,14 @@ def _heights(
         ) is not None:
             base[name] = point
 
-    @cache
-    def effect(*pairs: tuple[str, float]) -> float:
-        return float(margins.under({**base, **dict(pairs)})[0, 0, j])
+    def heights(settings: list[dict[str, float]]) -> Floats:
+        both = [{**base, **setting} for setting in settings]
+        alone = [{**base, name: x} for setting in settings for name, x in setting.items()]
+        effects = margins.under_each([*both, *alone, base])[:, 0, j]
+        each_alone = effects[len(both) : -1].reshape(-1, 2).sum(axis=1)
+        return np.asarray(effects[: len(both)] - each_alone + effects[-1])
 
-    return lambda setting: effect(*setting.items()) - sum(map(effect, setting.items())) + effect()
+    return heights
 
 
 def _among_cases(found: TermEffects) -> Bools:

@@ -93,12 +93,12 @@ def draw_surface(
     axis: VariableAxis,
     analysis: Analysis,
     asked: Asked,
-    height: Callable[[dict[str, float]], float],
+    heights_of: Callable[[list[dict[str, float]]], Floats],
     label: str,
     *,
     ratios: bool = False,
 ) -> None:
-    """``height`` of a setting is drawn in each bin that has rows."""
+    """Each bin that has rows is a setting, and ``heights_of`` gives what is drawn there."""
     interactions, margins = analysis.interactions, analysis.fitted.scalings[asked.block].margins
     counts = interactions.joint_support(asked.block).counts[:-1, :-1]
     if margins[0].label != asked.varied:
@@ -108,8 +108,9 @@ def draw_surface(
         convert((cuts[1:] + cuts[:-1]) / 2, own, interactions.scaling(own.label))
         for cuts, own in zip(edges, margins, strict=True)
     )
-    for i, j in zip(*counts.nonzero(), strict=True):
-        heights[i, j] = height({margins[0].label: x[i], margins[1].label: y[j]})
+    bins = zip(*counts.nonzero(), strict=True)
+    settings = [{margins[0].label: x[i], margins[1].label: y[j]} for i, j in bins]
+    heights[counts.nonzero()] = heights_of(settings) if settings else []
     upright = VariableAxis([margins[1]])
     mesh = ax.pcolormesh(
         axis.place(margins[0], edges[0]), upright.place(margins[1], edges[1]),
@@ -136,14 +137,14 @@ def product_axis(analysis: Analysis, k: int) -> VariableAxis:
 def draw_product(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> None:
     """Its φ."""
     fitted, interactions, asked = analysis.fitted, analysis.interactions, numbers_first(analysis, k)
-    term, fits = fitted.scalings[k], Fits.unrestricted(fitted.scalings, fitted.shapes[None])
+    fits = Fits.unrestricted(fitted.scalings, fitted.shapes[None])
 
-    def height(setting: dict[str, float]) -> float:
-        points = interactions.place(k, setting, np.zeros((1, len(term.margins))), {})
-        return float(fits.values(k, points)[0, 0]) if fits.knows(k, points)[0, 0] else np.nan
+    def heights(settings: list[dict[str, float]]) -> Floats:
+        points = np.array([interactions.placement(k, setting, {}).points for setting in settings])
+        return np.where(fits.knows(k, points), fits.values(k, points), np.nan)[:, 0]
 
     if is_surface(analysis, asked):
-        draw_surface(ax, axis, analysis, asked, height, "Transformed value")
+        draw_surface(ax, axis, analysis, asked, heights, "Transformed value")
         return
     scaling, support = interactions.scaling(asked.varied), interactions.support(asked.varied)
     points = support.points if support.by_category else bin_edges(scaling, 60)
@@ -152,7 +153,7 @@ def draw_product(ax: Axes, axis: VariableAxis, analysis: Analysis, k: int) -> No
     groups, complete = groups_of(analysis, asked, {})
     for i, group in enumerate(groups):
         setting = {own.name: own.point for own in group}
-        y = np.array([height({**setting, asked.varied: point}) for point in points.tolist()])
+        y = heights([{**setting, asked.varied: point} for point in points.tolist()])
         y[~has_rows(analysis, asked.varied, group, points)] = np.nan
         ax.plot(x[apart], y[apart], marker(i), color=colour(i), markersize=4.5)
         if not scaling.traits.unordered:

@@ -95,11 +95,6 @@ def test_methods_that_need_the_rows_at_hand(table, split):
             call()
 
 
-def test_adjusted_means_are_refused(table, split):
-    with pytest.raises(ros.ROSError, match="not available on Dask"):
-        ros.fit("y ~ a", split(table)).adjusted_means()
-
-
 @pytest.mark.parametrize(
     "change",
     [

@@ -16,6 +16,7 @@ from ros._common.typing import Bools, Floats
 from ros._fit.fitted import Fitted
 from ros._formula.expression import Expression
 from ros._formula.source import columns_of, read_source
+from ros._inference.averages.scenarios import OffsetChange, Placement, Scenario
 from ros._inference.averages.support import ColumnUnits, JointSupport, Support, has_slope
 from ros._outcomes.fits import Fits
 from ros._scaling.scaling import Scaling
@@ -49,6 +50,12 @@ def _locate(points: Floats, own: Scaling, other: Scaling) -> tuple[Floats, Bools
         return points, np.zeros(len(points), bool)
     values = pd.Series(own.to_values(points).tolist(), dtype=object)
     return other.locate(read_column(own.label, values.array))
+
+
+def _distance(scaling: Scaling, shift: Setting) -> float:
+    """How far ``shift`` moves a variable's points."""
+    share = shift.get(scaling.label)
+    return float(share * np.ptp(scaling.basis.grid())) if share else 0.0
 
 
 def _all_uses(fitted: Fitted) -> list[Use]:
@@ -143,6 +150,11 @@ class Interactions:
         k, j, _ = use
         return self._support_of(k) if j is None else self.joint_support(k).margins[j]
 
+    def supports_alone(self) -> dict[int, Support]:
+        """The support of each term whose effects are not found by settings."""
+        terms = enumerate(self._fitted.terms, 1)
+        return {k: self._support_of(k) for k, term in terms if term.variables[0] not in self}
+
     def joint_support(self, k: int) -> JointSupport:
         support = self._support_of(k)
         assert isinstance(support, JointSupport)
@@ -198,16 +210,33 @@ class Interactions:
             for name, part in zip(self.setters(k, setting), self._parts(k), strict=True)
         ]
 
-    def place(self, k: int, setting: Setting, observed: Floats, shift: Setting) -> Floats:
-        """Block ``k``'s ``observed`` points under a setting; only one, if all of it is set."""
-        parts, points = self._parts(k), self._points(k, setting)
-        count = len(observed) if any(point is None for point in points) else 1
-        placed = observed[:count].reshape(count, -1).copy()
-        for column, own, point in zip(placed.T, parts, points, strict=True):
-            column[:] = column if point is None else point
-            if own.label in shift:
-                column += shift[own.label] * np.ptp(own.basis.grid())
-        return placed if observed.ndim > 1 else placed[:, 0]
+    def scenario(self, setting: Setting, shift: Setting) -> Scenario:
+        """What a setting does to the rows. ``shift`` moves a variable by a share of its range."""
+        names = [*setting, *shift]
+        blocks = self.blocks(names)
+        return Scenario(
+            tuple(blocks),
+            tuple(self.placement(k, setting, shift) for k in blocks),
+            tuple(
+                self._offset_change(name, setting, shift) for name in filter(self.offsets, names)
+            ),
+        )
+
+    def placement(self, k: int, setting: Setting, shift: Setting) -> Placement:
+        """Where a setting and a shift put the variables of block ``k``."""
+        points = (None if x is None else float(x[0]) for x in self._points(k, setting))
+        return Placement(k, tuple(points), tuple(_distance(part, shift) for part in self._parts(k)))
+
+    def _offset_change(self, name: str, setting: Setting, shift: Setting) -> OffsetChange:
+        options = tuple(self.offsets(name))
+        if name in shift:
+            return OffsetChange(name, options, None, _distance(self.scaling(name), shift))
+        if setting[name] <= 0 and "exposure" in options:
+            raise ROSError(
+                f"{name!r} is the exposure, so there is no expected outcome where it is "
+                f"{setting[name]:g}. Give it positive values."
+            )
+        return OffsetChange(name, options, float(setting[name]), 0.0)
 
     def linear(self, fits: Fits, k: int, setting: Setting) -> Floats:
         """For each fit, what the setting adds to the mean of one βφ. That needs no rows."""

@@ -1,10 +1,11 @@
 """What setting one term does to the expected outcome, averaged over the fitted rows.
 
 Each result is points by fits by classes. The first fit is the estimate, and the rest are draws.
+The estimate is averaged over all the rows. A draw's departure from it is averaged over fewer.
 """
 
 import json
-import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,23 +13,21 @@ import numpy as np
 
 from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats, Ints
-from ros._fit.expected import Located, total_scores
-from ros._inference.averages.columns import observed_values
 from ros._inference.averages.interactions import Interactions, Setting
+from ros._inference.averages.row_means import ExactMeans, RowMeans, pick_rows
+from ros._inference.averages.scenarios import Present, Quantity, Rise, Scenario
 from ros._inference.averages.support import Support, has_slope
 from ros._outcomes.links import Identity, Link
-from ros._sample.offsets import total_offset
 from ros._sample.sample import Sample
 from ros._scaling.scaling import Scaling
 
-# The estimate is averaged over all the rows, up to this many rows times classes.
-_MOST_VALUES = 200_000
-# Each draw's departure from the estimate is averaged over this many.
-_ROWS_FOR_DRAWS = 100
+# The draws' departures from the estimate are averaged over this many rows times fits times classes.
+_VALUES_FOR_DIFFERENCES = 400_000
 # What those few rows get wrong of the other terms cancels in a difference, but not in a mean.
-_ROWS_FOR_DRAWN_MEANS = 2_000
-# A product is evaluated anew on the rows for every setting, so its variables' effects use fewer.
-_MOST_VALUES_SET = 10_000
+_VALUES_FOR_MEANS = 2_000_000
+_FEWEST_ROWS = 100
+# A term with more points than this does not join a pass that another term asked for.
+_MOST_POINTS_UNASKED = 50
 # A slope is a central difference over this share of the variable's range.
 _STEP = 0.01
 _SAVED_GRID = 16
@@ -65,92 +64,41 @@ def per_unit(scaling: Scaling, coef: Floats) -> Floats:
     return np.asarray((coef[1] - coef[0]) / span * unit)
 
 
-class _Average:
-    """One link's expected values over some weighted rows."""
+def _setting_key(setting: Setting, shift: Setting) -> str:
+    """The name under which a saved model holds a setting's result."""
+    texts = [{name: repr(float(x)) for name, x in part.items()} for part in (setting, shift)]
+    return json.dumps(texts, sort_keys=True)
 
-    def __init__(self, link: Link, sample: Sample, rows: Ints, shares: Floats) -> None:
-        self._link, self._sample, self._rows, self._shares = link, sample, rows, shares
-        idle = np.zeros(len(rows), bool)
-        located: Located = {k: (sample.points(k, rows), idle) for k in link.fits.active()}
-        self.scores = total_scores(link, located, slice(0, len(rows)))
-        self.scores += sample.offset[rows, None, None]
-        self._rest: tuple[list[int], Floats] = [], self.scores
-        self._offset_columns: dict[str, Floats] = {}
 
-    def _mean(self, scores: Floats, shares: Floats) -> Floats:
-        return np.tensordot(shares, self._link.expected(scores), 1)
+def _for_worths(k: int, points: Floats) -> list[Quantity]:
+    """Term ``k`` held at each point, and lastly at βφ = 0."""
+    return [*Scenario.holding(k, points), Scenario((k,))]
 
-    def _without(self, *blocks: int) -> Floats:
-        if self._rest[0] != list(blocks):
-            link, rest = self._link, self.scores
-            for k in blocks:
-                rest = rest - link.scores(
-                    k, link.fits.values(k, self._sample.points(k, self._rows))
-                )
-            self._rest = list(blocks), rest
-        return self._rest[1]
 
-    @cached_property
-    def _as_observed(self) -> Floats:
-        return self._mean(self.scores, self._shares)
+def _for_slope(k: int) -> list[Quantity]:
+    return [Rise(k, _STEP), Present(k)]
 
-    def mean_under(self, interactions: Interactions, setting: Setting) -> Floats:
-        return np.asarray(self.change(interactions, setting, {}) + self._as_observed)
 
-    def means(self, k: int, points: Floats) -> Floats:
-        rest, added = self._without(k), self._link.scores(k, self._link.fits.values(k, points))
-        return np.array([self._mean(rest + own, self._shares) for own in added])
+def _usual_points(scaling: Scaling, support: Support) -> Floats:
+    """The points of a term's default effects. A line has a slope instead."""
+    missing = [np.nan] * scaling.has_missing_category
+    if has_slope(scaling) and not missing:
+        return np.empty(0)
+    return np.append(support.points, [support.reference, *missing])
 
-    def change(self, interactions: Interactions, setting: Setting, shift: Setting) -> Floats:
-        """A single point. ``shift`` moves a variable by a share of its range."""
-        link, blocks = self._link, interactions.blocks([*setting, *shift])
-        scores = self._without(*blocks)
-        for k in blocks:
-            points = interactions.place(k, setting, self._sample.points(k, self._rows), shift)
-            scores = scores + link.scores(k, link.fits.values(k, points))
-        for name in filter(interactions.offsets, [*setting, *shift]):
-            scores = scores + self._offset_change(interactions, name, setting, shift)[:, None, None]
-        return np.asarray(self._mean(scores, self._shares) - self._as_observed)[None]
 
-    def _offset_change(
-        self, interactions: Interactions, name: str, setting: Setting, shift: Setting
-    ) -> Floats:
-        """What each row's offset gains when its column ``name`` is set or shifted."""
-        if name not in self._offset_columns:
-            self._offset_columns[name] = observed_values(self._sample, name)[self._rows]
-        observed, options = self._offset_columns[name], interactions.offsets(name)
-        if name in shift:
-            values = observed + shift[name] * np.ptp(interactions.scaling(name).basis.grid())
-        elif (values := np.array([setting[name]]))[0] <= 0 and "exposure" in options:
-            raise ROSError(
-                f"{name!r} is the exposure, so there is no expected outcome where it is "
-                f"{values[0]:g}. Give it positive values."
-            )
-        before, after = (
-            total_offset(self._sample.offsets, dict.fromkeys(options, column))
-            for column in (observed, values)
-        )
-        assert before is not None and after is not None
-        return after - before
+def _less_last(means: Floats) -> Floats:
+    return np.asarray(means[:-1] - means[-1])
 
-    def part_worths(self, k: int, points: Floats) -> Floats:
-        link = self._link
-        if not link.fits.coef(k).any():
-            return np.zeros((len(points), len(link.fits), link.width))
-        return np.asarray(self.means(k, points) - self._mean(self._without(k), self._shares))
 
-    def slope(self, k: int) -> Floats:
-        link, coef = self._link, self._link.fits.coef(k)
-        shares = self._shares * ~np.isnan(self._sample.points(k, self._rows))
-        shares /= shares.sum() or 1.0
-        half = link.scores(k, (coef[1] - coef[0]) * _STEP / 2)
-        change = self._mean(self.scores + half, shares) - self._mean(self.scores - half, shares)
-        return np.asarray(change[None] / _STEP * per_unit(link.fits.scalings[k], np.arange(2.0)))
+def _per_last(means: Floats) -> Floats:
+    return np.asarray(means[:-1] / np.where(means[-1], means[-1], 1.0))
 
 
 class Margins:
     """Unless the links are straight it needs a ``sample``, or else what was ``saved``.
 
+    If the rows are in partitions, ``whole`` has them all, and ``sample`` is their excerpt.
     ``settings`` holds what was found for the variables that are set, each fits by classes.
     """
 
@@ -164,12 +112,15 @@ class Margins:
         settings: dict[str, Floats] | None = None,
         *,
         ratios: bool = False,
+        whole: Sample | None = None,
     ) -> None:
         self.interactions, self.settings = interactions, dict(settings or {})
-        self.most_set, self._by_term = _MOST_VALUES_SET, dict[object, Floats]()
+        self._whole, self._by_term = whole or sample, dict[object, Floats]()
+        self._over_few: dict[int, list[RowMeans]] = {}
         self.ratios = ratios  # whether the effects are to be shown as their exponentials
         self.estimate, self.draws, self._sample = estimate, draws, sample
         self._links = [estimate] + ([] if draws is None else [draws])
+        self._n_fits = sum(len(link.fits) for link in self._links)
         self._straight = [link for link in self._links if isinstance(link, Identity)]
         self._saved = None if self._straight or sample else saved
 
@@ -180,55 +131,56 @@ class Margins:
 
     def of_fits(self, link: Link) -> "Margins":
         """The same for other fits, with no draws."""
-        return Margins(link, None, self._sample, None, self.interactions)
+        return Margins(link, None, self._sample, None, self.interactions, whole=self._whole)
 
     @cached_property
-    def _averages(self) -> list[_Average]:
-        return self._find_averages(_MOST_VALUES)
+    def _exact(self) -> ExactMeans:
+        assert self._whole is not None and self._sample is not None
+        return ExactMeans(self.estimate, self._whole, self._sample)
 
-    @cached_property
-    def _averages_for_settings(self) -> list[_Average]:
-        return self._find_averages(self.most_set)
+    def _average(
+        self,
+        quantities: Sequence[Quantity],
+        combine: Callable[[Floats], Floats] = np.asarray,
+        budget: int = _VALUES_FOR_DIFFERENCES,
+    ) -> Floats:
+        """What ``combine`` makes of the quantities' means, for the estimate and then the draws."""
+        exact = combine(self._exact(quantities))
+        if self.draws is None:
+            return exact
+        if budget not in self._over_few:
+            assert self._sample is not None
+            count = max(budget // (len(self.draws.fits) * self.draws.width), _FEWEST_ROWS)
+            picked = pick_rows(self.estimate, self._sample, count)
+            self._over_few[budget] = [RowMeans(link, self._sample, picked) for link in self._links]
+        # Both are found on the same rows, so that a tiny departure is right to rounding error.
+        estimate, draws = (combine(means(quantities)) for means in self._over_few[budget])
+        return np.concatenate([exact, draws - estimate + exact], axis=1)
 
-    @cached_property
-    def _averages_for_means(self) -> list[_Average]:
-        return self._find_averages(sys.maxsize, _ROWS_FOR_DRAWN_MEANS)
+    def _share_pass(
+        self, asked: list[Quantity], points_of: Callable[[Scaling, Support], Floats]
+    ) -> None:
+        """Reading partitions is the main cost, so one term's pass also serves the other terms."""
+        if not self._exact.takes_passes:
+            return
+        quantities, fits = list(asked), self.estimate.fits
+        for k, support in self.interactions.supports_alone().items():
+            points = points_of(fits.scalings[k], support)
+            if 0 < len(points) <= _MOST_POINTS_UNASKED:
+                quantities += _for_worths(k, points)
+            if has_slope(fits.scalings[k]):
+                quantities += _for_slope(k)
+        self._exact(quantities)
 
-    def _find_averages(self, most_values: int, few: int = _ROWS_FOR_DRAWS) -> list[_Average]:
-        """The estimate's; and, on fewer rows, the estimate's again and the draws'."""
-        sample, estimate = self._sample, self.estimate
-        assert sample is not None
-        linear = estimate.fits.linear_predictor(sample)[:, 0] + sample.offset
-        order, shares, sizes = (
-            np.argsort(linear, kind="stable"),
-            sample.shares,
-            np.ones(len(linear)),
-        )
-        if estimate.scale and estimate.width == 1:
-            # A few rows can hold most of the events, so those are picked more often.
-            expected = estimate.expected(linear[:, None, None])[:, 0, 0]
-            sizes = (1 + expected / (shares @ expected)) / 2
-
-        def over(link: Link, most: int) -> _Average:
-            if len(order) <= most:
-                return _Average(link, sample, np.arange(len(order)), sample.shares)
-            # Even steps through the weight, in the order of the linear predictor.
-            steps = (np.arange(most) + 0.5) / most
-            picks = order[np.searchsorted((shares * sizes)[order].cumsum(), steps)]
-            return _Average(link, sample, picks, 1 / (most * sizes[picks]))
-
-        whole = [over(estimate, max(most_values // estimate.width, _ROWS_FOR_DRAWS))]
-        return whole + [over(link, few) for link in self._links if self.draws]
-
-    def _join(self, found: list[Floats]) -> Floats:
-        if len(found) == 1:
-            return found[0]
-        whole, few, draws = found
-        return np.concatenate([whole, draws - few + whole], axis=1)
+    def _average_term(
+        self, quantities: list[Quantity], combine: Callable[[Floats], Floats]
+    ) -> Floats:
+        self._share_pass(quantities, _usual_points)
+        return self._average(quantities, combine)
 
     def _lookup(self, k: int, rows: Ints | list[int]) -> Floats:
         assert self._saved is not None
-        return self._saved[k].values[rows, : sum(len(link.fits) for link in self._links)]
+        return self._saved[k].values[rows, : self._n_fits]
 
     def part_worths(self, k: int, points: Floats) -> Floats:
         """The change from holding βφ at its mean to holding it at each point."""
@@ -238,21 +190,20 @@ class Margins:
         if self._straight:
             each = [link.fits.values(k, points) * link.slope for link in self._straight]
             found = np.concatenate(each, axis=1)[..., None]
+        elif any(link.fits.coef(k).any() for link in self._links):
+            found = self._average_term(_for_worths(k, points), _less_last)
         else:
-            found = self._join([average.part_worths(k, points) for average in self._averages])
+            found = np.zeros((len(points), self._n_fits, self.estimate.width))
         return self._where_known(k, points, found)
 
     def means(self, k: int, name: str, points: Floats, given: Setting) -> Floats:
         """The expected outcome itself, with ``name``, of term ``k``, at each point."""
-        averages = self._averages_for_means
         if name not in self.interactions:
-            found = self._join([own.means(k, points) for own in averages])
-            return self._where_known(k, points, found)
-        each = []
-        for setting in ({**given, name: x} for x in points.tolist()):
-            found = self._join([own.mean_under(self.interactions, setting) for own in averages])
-            each.append(self._where_set(setting, found))
-        return np.concatenate(each)
+            means = self._average(Scenario.holding(k, points), budget=_VALUES_FOR_MEANS)
+            return self._where_known(k, points, means)
+        settings = [{**given, name: x} for x in points.tolist()]
+        scenarios = [self.interactions.scenario(setting, {}) for setting in settings]
+        return self._where_set(settings, self._average(scenarios, budget=_VALUES_FOR_MEANS))
 
     def slope(self, k: int) -> Floats:
         """The change per unit, as a single point."""
@@ -264,13 +215,17 @@ class Margins:
             each = [per_unit(scaling, link.fits.coef(k)) * link.slope for link in self._straight]
             found = np.concatenate(each)[None, :, None]
         else:
-            found = self._join([average.slope(k) for average in self._averages])
+            rise = self._average_term(_for_slope(k), _per_last)
+            found = rise / _STEP * per_unit(scaling, np.arange(2.0))
         return self._where_known(k, scaling.basis.grid()[:1], found)
 
     def under(self, setting: Setting) -> Floats:
         """The change from the variables as observed to a setting, as a single point."""
-        found = self._change(setting, {})
-        return self._where_set(setting, found.copy())
+        return self.under_each([setting])
+
+    def under_each(self, settings: Sequence[Setting]) -> Floats:
+        """The same with a point for each setting, all found in one pass over the rows."""
+        return self._where_set(settings, self._changes([(setting, {}) for setting in settings]))
 
     def slope_under(self, name: str, setting: Setting) -> Floats:
         scaling = self.interactions.scaling(name)
@@ -278,33 +233,33 @@ class Margins:
         if "exposure" in self.interactions.offsets(name):
             step = min(step, ends[0] / np.ptp(ends))  # every row's exposure stays positive
         if self._straight:
-            low, high = (self.under({**setting, name: x}) for x in ends)
+            low, high = self.under_each([{**setting, name: x} for x in ends])
         else:
-            low, high = (self._change(setting, {name: x * step}) / step for x in (-0.5, 0.5))
-        return self._where_set(setting, (high - low) * per_unit(scaling, np.arange(2.0)))
+            low, high = self._changes([(setting, {name: x * step}) for x in (-0.5, 0.5)]) / step
+        return self._where_set([setting], (high - low)[None] * per_unit(scaling, np.arange(2.0)))
 
-    def _change(self, setting: Setting, shift: Setting) -> Floats:
+    def _changes(self, moves: Sequence[tuple[Setting, Setting]]) -> Floats:
+        """Each move is a setting, and a shift of variables by shares of their ranges."""
         if self._straight:
-            total = np.zeros(sum(len(link.fits) for link in self._links))
-            for k in self.interactions.blocks(setting):
-                total += self._of_term(k, setting)
-            return total[None, :, None]
-        key = json.dumps(
-            [{name: repr(float(x)) for name, x in own.items()} for own in (setting, shift)],
-            sort_keys=True,
-        )
-        if key not in self.settings and self._sample is None:
+            totals = np.zeros((len(moves), self._n_fits))
+            for total, (setting, _) in zip(totals, moves, strict=True):
+                for k in self.interactions.blocks(setting):
+                    total += self._of_term(k, setting)
+            return totals[..., None]
+        keys = [_setting_key(*move) for move in moves]
+        new = {key: move for key, move in zip(keys, moves, strict=True) if key not in self.settings}
+        if new and self._sample is None:
+            setting, shift = next(iter(new.values()))
             raise ROSError(
                 f"On the outcome's scale, an effect at new values of {listing([*shift, *setting])} "
                 "needs the training rows, which a saved model does not hold. Use scale='linear', "
                 "refit the model, or keep to the default values."
             )
-        if key not in self.settings:
-            found = [
-                own.change(self.interactions, setting, shift) for own in self._averages_for_settings
-            ]
-            self.settings[key] = self._join(found)[0]
-        return self.settings[key][None, : sum(len(link.fits) for link in self._links)]
+        if new:
+            scenarios = [self.interactions.scenario(*move) for move in new.values()]
+            changes = self._average([*scenarios, Scenario()], _less_last)
+            self.settings.update(zip(new, changes, strict=True))
+        return np.array([self.settings[key][: self._n_fits] for key in keys])
 
     def _of_term(self, k: int, setting: Setting) -> Floats:
         """Most terms have only one of the variables set, and meet its values again and again."""
@@ -319,10 +274,11 @@ class Margins:
             self._by_term[key] = np.concatenate(each)
         return self._by_term[key]
 
-    def _where_set(self, setting: Setting, found: Floats) -> Floats:
-        known = [self.interactions.knows(link.fits, setting) for link in self._links]
-        found[:, ~np.concatenate(known)] = np.nan
-        return found
+    def _where_set(self, settings: Sequence[Setting], results: Floats) -> Floats:
+        for setting, result in zip(settings, results, strict=True):
+            known = [self.interactions.knows(link.fits, setting) for link in self._links]
+            result[~np.concatenate(known)] = np.nan
+        return results
 
     def _where_known(self, k: int, points: Floats, found: Floats) -> Floats:
         if self.draws is not None:
@@ -344,5 +300,7 @@ class Margins:
     def tabulate(self, k: int, support: Support) -> SavedMargins:
         scaling = self.estimate.fits.scalings[k]
         points = saved_points(scaling, support)
+        if self._sample and not self._straight:
+            self._share_pass(_for_worths(k, points), saved_points)
         values = [self.part_worths(k, points)] + ([self.slope(k)] if has_slope(scaling) else [])
         return SavedMargins(points, np.concatenate(values))

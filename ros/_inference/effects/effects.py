@@ -79,7 +79,7 @@ def differences(request: Request, margins: Margins) -> Floats:
         parts.append(margins.slope_under(name, setting) if joint else margins.slope(k))
     if len(request.points):
         if joint:
-            worths = np.concatenate([margins.under({**setting, name: x}) for x in points.tolist()])
+            worths = margins.under_each([{**setting, name: x} for x in points.tolist()])
         else:
             worths = margins.part_worths(k, points)
         if request.reference is not None:
