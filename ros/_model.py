@@ -73,7 +73,7 @@ class ROS:
         Search for pairs of predictors that interact, and add up to 20, or up to this many.
     cluster : str or array_like, optional
         The units that were sampled, such as schools: a column's name, or a label for each row.
-        The bootstrap, the tests and the folds all keep them whole.
+        The errors, the tests and the folds all keep them whole.
     strata : str or array_like, optional
         Likewise, the strata within which the clusters, or else the rows, were sampled. A
         cluster's label may recur in other strata.
@@ -204,7 +204,7 @@ class ROS:
             Search for pairs of predictors that interact, and add up to 20, or up to this many.
         cluster : str or array_like, optional
             The units that were sampled, such as schools: a column's name, or a label for each row.
-            The bootstrap, the tests and the folds all keep them whole.
+            The errors, the tests and the folds all keep them whole.
         strata : str or array_like, optional
             Likewise, the strata within which the clusters, or else the rows, were sampled. A
             cluster's label may recur in other strata.
@@ -538,7 +538,7 @@ def fit(
         Search for pairs of predictors that interact, and add up to 20, or up to this many.
     cluster : str or array_like, optional
         The units that were sampled, such as schools: a column's name, or a label for each row.
-        The bootstrap, the tests and the folds all keep them whole.
+        The errors, the tests and the folds all keep them whole.
     strata : str or array_like, optional
         Likewise, the strata within which the clusters, or else the rows, were sampled. A
         cluster's label may recur in other strata.

@@ -148,27 +148,30 @@ def _aliased(fitted: Fitted, sample: Sample, problem: Problem, state: State) -> 
     """The blocks whose coefficients the data do not determine."""
     lasso, ridge = fitted.settings.penalty(problem.layout)
     in_play = ((state.norm > 0) | (state.score >= lasso / 2 * (1 - 1e-7))) & (ridge == 0)
-    # A smoothed auto() term is shrunken in every direction, as under a ridge.
-    in_play &= [not scaling.options.automatic for scaling in fitted.scalings]
     blocks = np.flatnonzero(in_play[1:] & (problem.sizes[1:] > 1)) + 1
     if not 1 < len(blocks) <= MAX_FACE_SIZE or not state.norm[1:].any():
         return blocks[:0]
+    # An auto() term is shrunken in every direction, so only its line can be another term's.
+    is_auto = np.array([bool(scaling.options.automatic) for scaling in fitted.scalings])
+    plain = blocks[~is_auto[blocks]]
+    found: Ints = plain
     # The lasso settles how terms share a function, unless their transformations are dependent.
-    found = blocks[dependent_variables(sample.products(fitted.shapes, blocks))]
+    if len(plain):
+        found = plain[dependent_variables(sample.products(fitted.shapes, plain))]
     # So does a price within a term.
     blocks = blocks[[not (lasso[k] or fitted.scalings[k].options.shrinks) for k in blocks]]
     if len(blocks) < 2:
         return found
     untransformed = problem.plain.standardize(problem.layout.linear)
     # Smoothed categories have no free function, and a product's is not its untransformed one.
-    lined = blocks[
-        [
-            not (s.margins or (s.options.smooth and s.traits.unordered))
-            for s in (fitted.scalings[k] for k in blocks)
-        ]
+    has_line = [
+        not (s.margins or (s.options.smooth and s.traits.unordered)) for s in fitted.scalings
     ]
+    # With too few rows for all the lines, auto() is used as a ridge would be.
+    lined = blocks[(has_line & ~(is_auto & (len(blocks) >= fitted.nobs)))[blocks]]
     if len(lined) > 1:
         found = np.union1d(found, lined[dependent_variables(sample.products(untransformed, lined))])
+    blocks = blocks[~is_auto[blocks]]
     # A term at zero uses none of its parameters, however many its shape has.
     active = blocks[state.norm[blocks] > _NEGLIGIBLE_BETA]
     if len(active) < 2:

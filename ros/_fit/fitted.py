@@ -48,6 +48,7 @@ class Fitted:
     llf: float = np.nan
     separated: list[str] = field(default_factory=list)
     edf: Floats | None = None  # by block, if any is smoothed or a product
+    n_outside: int = 0  # the table's rows that are not in the subset
     searched: bool = False  # for pairs that interact
 
     @property

@@ -113,6 +113,7 @@ def record_fit(
         gap=float(solution.gap),
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
+        n_outside=sample.n_outside,
         weight_kinds=list(sample.weight_options),
         unidentified=sample.labels[solution.damped - 1].tolist(),
         separated=sample.labels[solution.separated - 1].tolist(),

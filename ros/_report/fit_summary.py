@@ -184,6 +184,8 @@ def _importance_notes(fitted: Fitted, shares: Floats) -> list[str]:
 
 def _fit_notes(fitted: Fitted) -> list[str]:
     notes, variables = [], [own for term in fitted.scalings for own in term.margins or [term]]
+    if fitted.n_outside:
+        notes.append(f"Rows outside the subset: {fitted.n_outside:,}.")
     if fitted.n_dropped:
         notes.append(f"Rows left out for missing values or zero weight: {fitted.n_dropped:,}.")
     for rule, heading in _MISSING_RULES.items():

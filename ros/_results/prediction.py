@@ -55,7 +55,7 @@ class Prediction:
 
     @property
     def se_mean(self) -> pd.Series:
-        """Its bootstrap standard error."""
+        """Its standard error."""
         return self.summary_frame(self._latest[0] if self._latest else 0.05)["mean_se"]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -332,8 +332,6 @@ class ROSResults:
     def get_prediction(self, data: Any = None, *, unseen: str = "raise") -> Prediction:
         """The expected outcome, with intervals for it and for a new row.
 
-        The first use runs the default :meth:`bootstrap`.
-
         Parameters
         ----------
         data : DataFrame or dict, optional
@@ -368,8 +366,6 @@ class ROSResults:
     ) -> pd.DataFrame:
         """How the outcome differs between a term's values, with the other terms held as they are.
 
-        The first use runs the default :meth:`bootstrap`.
-
         Parameters
         ----------
         terms : str or sequence of str, optional
@@ -401,6 +397,7 @@ class ROSResults:
             ``term``, ``value``, ``reference``, ``effect``, ``se``, ``lower``, ``upper``, and ``n``:
             the cases in the category or, for a number, all that have a value. A categorical
             outcome adds ``outcome``, the class. An interaction adds ``given`` and ``given_value``.
+            Last is ``pvalue``, which agrees with the interval, and is NaN for a term with an order.
 
         See Also
         --------
@@ -422,8 +419,6 @@ class ROSResults:
         self, terms: Terms = None, *, at: Any = None, reference: Any = None, alpha: float = 0.05
     ) -> pd.DataFrame:
         """The expected outcome, or risk, if every fitted row had a given value of a term.
-
-        The first use runs the default :meth:`bootstrap`.
 
         Parameters
         ----------
@@ -594,7 +589,7 @@ class ROSResults:
 
     @property
     def bse(self) -> pd.Series:
-        """Bootstrap standard errors. The first use runs the default :meth:`bootstrap`."""
+        """Standard errors: from the bootstrap, or from draws of the sandwich covariance."""
         return self._analysis.get_errors().bse
 
     @property
@@ -613,7 +608,7 @@ class ROSResults:
         return pvalues(self._analysis)
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
-        """Bootstrap intervals for ``params``. They are not tests of a term.
+        """Intervals for ``params``. They are not tests of a term.
 
         Parameters
         ----------
@@ -638,7 +633,7 @@ class ROSResults:
         return self._analysis.get_errors().conf_int(alpha, method)
 
     def cov_params(self) -> pd.DataFrame:
-        """The bootstrap covariance matrix of ``params``.
+        """The covariance matrix of ``params``, from the same draws as ``bse``.
 
         Returns
         -------
@@ -663,7 +658,7 @@ class ROSResults:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        """Refit to resampled rows. ``bse``, ``conf_int`` and ``summary`` then use this bootstrap.
+        """Refit to resampled rows. All standard errors and intervals then use this bootstrap.
 
         Parameters
         ----------
@@ -825,8 +820,8 @@ class ROSResults:
         Parameters
         ----------
         se : bool, optional
-            Whether to give standard errors and p-values. By default they are computed if that
-            takes no more than about 5 s, by a count of the solver's work. False resamples nothing.
+            Whether to give standard errors and p-values. By default they are computed, unless a
+            large model would have to be refitted for them. False computes neither.
             Only True waits for the collinearity of a very wide model.
 
         Returns
@@ -884,7 +879,7 @@ class ROSResults:
             The file. An existing one is replaced only once the new one is whole.
         se : bool, optional
             The file holds the standard errors and p-values that ``summary(se)`` shows, and with
-            them the bootstrap draws that :meth:`effects` and :meth:`get_prediction` need.
+            them what the intervals of :meth:`effects` and :meth:`get_prediction` need.
 
         See Also
         --------
@@ -973,7 +968,7 @@ class ROSResults:
         ax : matplotlib.axes.Axes or sequence of them, optional
             Where to draw, one for each panel. By default, a new figure.
         bands : bool, default False
-            Whether to add pointwise bootstrap limits.
+            Whether to add pointwise limits.
         alpha : float, default 0.05
             One minus the confidence level.
         others : dict of ROSResults, optional
@@ -1063,7 +1058,7 @@ class ROSResults:
     ) -> "Figure":
         """Draw new rows' outcomes against their predictions, and count those in their intervals.
 
-        The outcome must be a number or a count. The first use runs the default :meth:`bootstrap`.
+        The outcome must be a number or a count.
 
         Parameters
         ----------

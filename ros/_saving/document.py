@@ -75,6 +75,7 @@ def write_document(analysis: Analysis, se: bool | None) -> dict[str, Any]:
             **_write_fields(fitted, _STATISTICS),
             "cautions": [write_notice(caution) for caution in fitted.cautions],
             "rsquared": write_number(fitted.rsquared),
+            "n_outside": fitted.n_outside,
             "proved": fitted.proved,
             "gap": write_number(fitted.gap),
         },
@@ -123,6 +124,8 @@ def read_document(document: Any) -> Analysis:
     require(len(fitted.positions) == len(variables), "a repeated variable")
     require(set(fitted.unidentified) <= fitted.positions.keys(), "unidentified")
     require(fitted.nobs > 0, "nobs")
+    if document["version"] > 2:
+        fitted.n_outside = read_count(document["statistics"]["n_outside"], "n_outside")
     n_terms, entry = len(variables) - 1, document["diagnostics"]
     diagnostics = Diagnostics(
         _read_collinearity(entry["before"], n_terms),

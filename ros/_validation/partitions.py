@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ def _labelled_folds(sample: PartitionedSample, name: str) -> tuple[PartitionedSa
         Partitions(partitions.whole, {*partitions.names, name}), sample.rows.reader
     )
     values = rows.total(partial(values_of, source=name), "Folds")
+    # The new reader has no earlier checksum, so the model's own tells if a file was rewritten.
+    sample.rows.total(attrgetter("n_rows"), "Values")
     if values.absent[ROWS]:
         raise ROSError(
             f"folds ({name!r}) is missing in {values.absent[ROWS]:,.0f} rows of the fit. Give "
