@@ -11,12 +11,15 @@ from ros._notices.inference import chosen_by_penalty
 from ros._notices.notice import Notice, warn
 from ros._notices.tests import (
     design_ignored,
+    few_rows_of_counts,
     groups_not_in_tests,
     outlier_weakens_test,
     overdispersed_counts,
     separated_likelihood_ratio,
     weights_as_precisions,
 )
+from ros._sample.sampling import FEW_DF
+from ros._solver.design.family import Dispersion
 
 # In standard deviations; and a p-value that needs no warning of being too large.
 _FAR_OUT, _CLEAR = 4.0, 0.01
@@ -35,45 +38,51 @@ def pvalues(analysis: Analysis) -> pd.Series:
 def tests_table(analysis: Analysis, tests: TermTests) -> pd.DataFrame:
     warn_of_assumptions(analysis)
     columns = {"pvalue": tests.pvalues, "method": tests.methods, "draws": tests.draws}
+    columns |= {"statistic": tests.statistics, "df": tests.df}
     return pd.DataFrame(columns, analysis.fitted.labels, copy=True)
 
 
 def _why_tests_are_weak(analysis: Analysis) -> list[Notice]:
-    """A robust test can hardly give a small p to a line that is nearly all one row."""
-    fitted, tests = analysis.fitted, analysis.tests
-    names = [
-        own.label
-        for k, own in enumerate(fitted.terms, 1)
-        if has_slope(own)
+    """A robust test can hardly give a small p from a few rows, or to a line that is one row."""
+    fitted, tests, notices = analysis.fitted, analysis.tests, []
+    outlying = [
+        term.label
+        for k, term in enumerate(fitted.terms, 1)
+        if has_slope(term)
         and np.square(fitted.coef(k)[:2]).max() > max(fitted.nobs / 2, _FAR_OUT**2)
         and (tests is None or tests.pvalues[k - 1] > _CLEAR)
     ]
-    reason = outlier_weakens_test(names)
-    return [reason] * bool(names)
+    if outlying:
+        notices.append(outlier_weakens_test(outlying))
+    family = fitted.outcome.family
+    counts = family is not None and family.dispersion is Dispersion.AT_LEAST_ONE
+    if counts and not analysis.sampling and fitted.df_resid < FEW_DF:
+        notices.append(few_rows_of_counts(fitted.nobs, max(fitted.df_resid, 0)))
+    return notices
 
 
 def broken_assumptions(analysis: Analysis) -> list[Notice]:
     """What is known of the rows, but the tests do not allow for."""
     if analysis.cov_type == "robust":
         return _why_tests_are_weak(analysis)
-    found, sample = [], analysis.sample
+    notices, sample = [], analysis.sample
     if analysis.sampling:
-        found.append(design_ignored(analysis.sampling))
+        notices.append(design_ignored(analysis.sampling))
     if "weights" in analysis.fitted.weight_kinds and (
         sample is None or sample.largest_share > (1 + 1e-12) / sample.nobs
     ):
-        found.append(weights_as_precisions())
+        notices.append(weights_as_precisions())
     if analysis.fitted.separated:
-        found.append(separated_likelihood_ratio())
+        notices.append(separated_likelihood_ratio())
     if sample and (dispersion := clear_overdispersion(analysis.fitted, sample)):
-        found.append(overdispersed_counts(dispersion))
-    return found
+        notices.append(overdispersed_counts(dispersion))
+    return notices
 
 
 def warn_of_assumptions(*nested: Analysis) -> None:
     """The last fit is the largest, by whose residuals the tests judge."""
     largest = nested[-1]
-    chosen = any(own.fitted.has_caution("chosen_by_penalty") for own in nested)
-    found = [chosen_by_penalty()] * chosen + [groups_not_in_tests()] * largest.clustered
-    for message in found + broken_assumptions(largest):
-        warn(message)
+    chosen = any(analysis.fitted.has_caution("chosen_by_penalty") for analysis in nested)
+    notices = [chosen_by_penalty()] * chosen + [groups_not_in_tests()] * largest.clustered
+    for notice in notices + broken_assumptions(largest):
+        warn(notice)

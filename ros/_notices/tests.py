@@ -76,3 +76,13 @@ def too_large_to_test(size: int, limit: int) -> str:
         f"The model has {size:,} parameters, above the limit of {limit:,} for p-values. Merge "
         "categories, or compare models by prediction_error()."
     )
+
+
+@notice(InferenceWarning)
+def few_rows_of_counts(rows: int, df: float) -> str:
+    return (
+        f"The robust tests judge by how the {rows:,} rows scatter about the fit, with {df:.3g} "
+        "degrees of freedom, so p can be large however many events there are. If each row adds up "
+        "independent events, fit with cov_type='nonrobust' for the Poisson model's own tests and "
+        "intervals."
+    )

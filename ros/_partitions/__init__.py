@@ -5,6 +5,6 @@ of rows. Each partition is read as an ordinary sample, so the code that works on
 """
 
 # Each registers its stand-ins.
-from ros._partitions import results, support, term_tests
+from ros._partitions import results, support
 
-__all__ = ["results", "support", "term_tests"]
+__all__ = ["results", "support"]

@@ -12,7 +12,7 @@ from ros._fit.fitted import Fitted
 from ros._inference.analysis import Analysis, Inference, Training
 from ros._inference.effects.importance import term_moments
 from ros._inference.size import quick_to_refit
-from ros._inference.tests.free_model import METHOD as SIGN_FLIP
+from ros._inference.tests.verdicts import SIGN_FLIP
 from ros._inference.uncertainty.bootstrap import run_bootstrap
 from ros._inference.uncertainty.resampled import MOST_DRAWS_BY_ROW, Resampled
 from ros._outcomes.fits import Fits

@@ -11,12 +11,12 @@ from ros._inference.pvalues import warn_of_assumptions
 from ros._inference.tests.nested_tests import NestedFits
 from ros._inference.tests.term_tests import (
     DEFAULT_DRAWS,
+    Tester,
     check_draws,
-    judge_one_term,
     was_found,
     why_untestable,
 )
-from ros._inference.tests.verdicts import UNTESTED
+from ros._inference.tests.verdicts import UNTESTED, Drawing
 from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults
 
@@ -42,6 +42,7 @@ def anova(
         Any further fits, each larger than the last.
     samples : int, default 999
         The most random draws for a test. A simulated p-value is at least ``1 / (samples + 1)``.
+        If it is left out, a doubtful p-value takes more draws, as in :meth:`ROSResults.test_terms`.
     seed : int, numpy.random.Generator or None, default 0
         Decides the result. None takes a fresh seed.
 
@@ -50,7 +51,8 @@ def anova(
     pandas.DataFrame
         A row for each fit, with its ``rsquared`` (under a family, its ``deviance``) and
         ``df_model``. From the second row on, ``df_diff`` counts the functions tested, and
-        ``method``, ``draws`` and ``pvalue`` are as in :meth:`ROSResults.test_terms`.
+        ``method``, ``draws``, ``pvalue`` and ``statistic`` are as in
+        :meth:`ROSResults.test_terms`.
 
     See Also
     --------
@@ -67,7 +69,7 @@ def anova(
     results = [smaller, larger, *more]
     if not all(isinstance(result, ROSResults) for result in results):
         raise ROSError("anova takes fitted models, the smallest first: anova(smaller, larger).")
-    samples, seed = check_draws(samples), check_seed(seed)
+    (draws, may_go_on), seed = check_draws(samples), check_seed(seed)
     fits = [(result._fitted, result._sample("anova()")) for result in results]
     for fit in fits:
         if reason := why_untestable(*fit):
@@ -85,9 +87,9 @@ def anova(
     verdicts = [UNTESTED]
     for nested, fit in [(NestedFits(*pair), pair[1]) for pair in pairwise(fits)]:
         if nested.adds_one_term:
-            verdicts.append(judge_one_term(*fit, nested.added[0], samples, seed))
+            verdicts += Tester(*fit, "absent", samples, seed).test_each(nested.added)
         else:
-            verdicts.append(nested.test(samples, np.random.default_rng(seed)))
+            verdicts.append(nested.test(Drawing(draws, np.random.default_rng(seed), may_go_on)))
     warn_of_assumptions(*(result._analysis for result in results))
     measure = (
         "rsquared" if smaller._fitted.outcome.offers(Capability.SUMS_OF_SQUARES) else "deviance"
@@ -99,5 +101,6 @@ def anova(
         "method": [verdict.method for verdict in verdicts],
         "draws": [verdict.draws for verdict in verdicts],
         "pvalue": [verdict.pvalue for verdict in verdicts],
+        "statistic": [verdict.statistic for verdict in verdicts],
     }
     return pd.DataFrame(columns, pd.RangeIndex(len(results), name="model"))

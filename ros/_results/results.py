@@ -709,6 +709,8 @@ class ROSResults:
         ----------
         samples : int, default 999
             The most random draws for a term. A simulated p-value is at least ``1 / (samples + 1)``.
+            If it is left out, a p-value up to about 0.1 takes more draws where they are cheap,
+            until its Monte Carlo error is about 0.002.
         null : {"absent", "linear"}, default "absent"
             ``"linear"`` asks instead whether each term improves on a straight line: the p for
             non-linearity. That leaves ``pvalues`` as it was, and gives NaN for a ``lin`` term and
@@ -724,7 +726,9 @@ class ROSResults:
         -------
         pandas.DataFrame
             Each term's ``pvalue``, its ``method`` (``"F"``, ``"rotation"``, ``"permutation"``,
-            ``"sign flip"``, ``"likelihood ratio"`` or ``"none"``) and the ``draws`` made.
+            ``"sign flip"``, ``"Rao-Scott"``, ``"likelihood ratio"`` or ``"none"``), the ``draws``
+            that gave it, its ``statistic``, and the ``df`` that were tested. :doc:`/tests` defines
+            them.
 
         See Also
         --------
@@ -735,7 +739,7 @@ class ROSResults:
         >>> res = ros.fit("accel ~ mono(weight) + origin", ros.datasets.load_cars())
         >>> res.test_terms(199)["method"].to_dict()
         {'weight': 'rotation', 'origin': 'F'}
-        >>> res.test_terms(null="linear")["pvalue"].round(3).to_dict()
+        >>> res.test_terms(null="linear")["pvalue"].round(2).to_dict()
         {'weight': 0.01, 'origin': nan}
         """
         sample = self._sample("Testing terms")

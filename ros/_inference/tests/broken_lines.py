@@ -10,7 +10,7 @@ import numpy as np
 
 from ros._common.typing import Floats, Ints
 from ros._fit.fitted import Fitted
-from ros._inference.tests.cases import minority
+from ros._inference.tests.partitioned_cases import cases_of
 from ros._inference.tests.smooth_terms import smoothest_functions
 from ros._inference.tests.working import working_variance
 from ros._sample.sample import Sample
@@ -30,7 +30,7 @@ def tested_blocks(fitted: Fitted, sample: Sample) -> tuple[list[Block], list[str
     outcome, *predictors = sample.design.blocks
     blocks = [outcome, *map(_as_tested, predictors, sample.terms)]
     # Under a family it is the rarer outcomes that run out, and several are needed per coefficient.
-    cases = minority(sample) // 2 if fitted.outcome.is_discrete else sample.nobs
+    cases = cases_of(sample).minority // 2 if fitted.outcome.is_discrete else sample.nobs
     _leave_smoothest(blocks, fitted, sample, cases)
     pieces = min(max(cases // 20, 6), 30)
     many = [

@@ -1,8 +1,7 @@
 """Tests of a smaller model within a larger: of a line within a curve, and of two whole fits."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, singledispatch
+from functools import partial
 
 import numpy as np
 
@@ -10,65 +9,55 @@ from ros._common.errors import ROSError, listing
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._inference.tests.broken_lines import tested_blocks
-from ros._inference.tests.family_tests import family_test
-from ros._inference.tests.free_model import (
-    FreeModel,
-    fixed_outcome,
-    open_model,
-    ranked_outcome,
-    unsmoothed_problem,
-)
+from ros._inference.tests.cases import Cases, fixed_outcome
+from ros._inference.tests.free_model import FreeModel
 from ros._inference.tests.marginality import containing
-from ros._inference.tests.verdicts import UNTESTED, Verdict
+from ros._inference.tests.methods import Hypothesis, judge
+from ros._inference.tests.partitioned_cases import cases_of
+from ros._inference.tests.verdicts import UNTESTED, Drawing, Verdict
+from ros._kernels.structures import MONOTONE
 from ros._notices.notice import warn
 from ros._notices.tests import order_not_tested
+from ros._sample.partitions.sample import PartitionedSample
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Settings
 from ros._solver.design.block import Block
-from ros._solver.design.cones import FIXED, FREE
+from ros._solver.design.cones import FREE
 from ros._solver.design.design import Design
 from ros._solver.search.search import solve
 
 
-def _outcome(design: Design, coef: Floats) -> Floats:
-    return design.on_rows(coef).response
+def has_ranks(outcome: Block) -> bool:
+    """Whether all the outcome's values are in one order."""
+    return outcome.cone.kind == MONOTONE and outcome.ordered == len(outcome.linear)
 
 
-def _test_added(
-    make: Callable[[list[Block]], FreeModel],
-    null: list[Block],
-    added: list[Block],
-    samples: int,
-    rng: np.random.Generator,
-) -> Verdict:
+def _outcome(coef: Floats, design: Design) -> list[Floats]:
+    return [design.on_rows(coef).response]
+
+
+def _test_added(cases: Cases, null: list[Block], added: list[Block], drawing: Drawing) -> Verdict:
     """Whether ``added``, which give the ``null`` model's variables more freedom, improve on it.
 
     A transformed outcome stays as the null model would have it. A single term keeps its shape.
     """
     shape = added[0].restriction if len(added) == 1 else None
     blocks = [*null, *(replace(block, cone=FREE, restriction=shape) for block in added)]
-    tested, transformed = range(len(null), len(blocks)), len(null[0].linear) > 2
-    model = make(blocks)
-    if null[0].response:
-        return family_test(model, tested, samples, rng)
-    if transformed:
-        problem = unsmoothed_problem(model.design, model.cases, model.data, tested)
-        values = model.by_row(_outcome, solve(problem, Settings()).state.coef)
-        model = make([model.block_of(values, fixed_outcome) or blocks[0], *blocks[1:]])
-    if model.cases.robust or transformed or shape or (len(added) == 1 and added[0].smoothness):
-        return model.robust_test(tested, False, samples, rng)
-    return model.f_test(tested)
+    model, tested = FreeModel(cases, blocks), range(len(null), len(blocks))
+    if cases.transformed:
+        coef = solve(model.problem(tested), Settings()).state.coef
+        [values] = cases.by_row(partial(_outcome, coef), model.design)
+        model = FreeModel(cases, [cases.block_of(values, fixed_outcome) or blocks[0], *blocks[1:]])
+    return judge(Hypothesis(model, tested, nested=True, may_curve=False), drawing)
 
 
-def linearity_test(
-    model: FreeModel, k: int, values: Floats | None, samples: int, rng: np.random.Generator
-) -> Verdict:
+def linearity_test(model: FreeModel, k: int, values: Floats | None, drawing: Drawing) -> Verdict:
     """Whether block ``k`` improves on a line in its variable. A missing category stays in both.
 
     ``values`` are the variable's, row by row, if the block holds only their groups or ranks.
     """
     blocks = list(model.design.blocks)
-    if (block := blocks[k]).ordered <= 2:
+    if (block := blocks[k]).ordered <= 2 or not len(model.whole.contribution(k).scores):
         return UNTESTED
     if values is None:
         values = block.points
@@ -81,8 +70,8 @@ def linearity_test(
             points, np.append(ends, block.linear[block.ordered :]), 2, FREE, ends.repeat(2)
         )
 
-    blocks[k] = model.block_of(values, line) or block
-    return _test_added(model.like, blocks, [block], samples, rng)
+    blocks[k] = model.cases.block_of(values, line) or block
+    return _test_added(model.cases, blocks, [block], drawing)
 
 
 def _same_basis(one: Block, other: Block) -> bool:
@@ -94,9 +83,10 @@ def _same_basis(one: Block, other: Block) -> bool:
     )
 
 
-@singledispatch
-def row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
+def _row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
     """Whether each option that has a value for every row differs; None if the rows do."""
+    if isinstance(smaller, PartitionedSample) or isinstance(larger, PartitionedSample):
+        return _partitions_differences(smaller, larger)
     if not (smaller.index.equals(larger.index) and np.array_equal(smaller.counts, larger.counts)):
         return None
     return {
@@ -106,8 +96,27 @@ def row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
     }
 
 
+def _partitions_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
+    """A model that reads all of another's columns can only drop more rows."""
+    if not (
+        isinstance(smaller, PartitionedSample)
+        and isinstance(larger, PartitionedSample)
+        and smaller.has_table_of(larger)
+        and (smaller.nobs, smaller.design.n_rows) == (larger.nobs, larger.design.n_rows)
+    ):
+        return None
+    return {
+        "offset or exposure": smaller.offsets != larger.offsets,
+        "weights": smaller.weight_options != larger.weight_options,
+        "subset": smaller.rows.reader.options.subset != larger.rows.reader.options.subset,
+        "columns, some of which the larger lacks": not (
+            smaller.rows.partitions.names <= larger.rows.partitions.names
+        ),
+    }
+
+
 def check_comparable(smaller: Sample, larger: Sample) -> None:
-    if (by_row := row_differences(smaller, larger)) is None:
+    if (by_row := _row_differences(smaller, larger)) is None:
         raise ROSError(
             f"The fits use different rows ({smaller.nobs:,} and {larger.nobs:,} cases). Fit both "
             "to one table, having dropped the rows that either lacks a value in."
@@ -145,10 +154,7 @@ class NestedFits:
         (_, small), (fitted, large) = smaller, larger
         check_comparable(small, large)
         self._sample, (self._blocks, smoothed) = large, tested_blocks(*larger)
-        own_blocks, self._model = (
-            tested_blocks(*smaller)[0],
-            partial(open_model, large, dispersion=fitted.dispersion),
-        )
+        small_blocks, self._cases = tested_blocks(*smaller)[0], cases_of(large, fitted.dispersion)
         shared, self._replaced = [], {}
         for j, label in enumerate(small.labels, 1):
             k, block = fitted.positions.get(label), small.design.blocks[j]
@@ -157,14 +163,14 @@ class NestedFits:
             if k and _same_basis(block, large.design.blocks[k]):
                 shared.append(k)
             else:
-                self._replaced[label] = own_blocks[j]
+                self._replaced[label] = small_blocks[j]
         self._shared = [0, *shared]
         #: The larger's blocks that the smaller lacks.
         self.added = [k for k in range(1, len(self._blocks)) if k not in shared]
         # A broken line stands in for categories, which can express any function of the variable.
-        checked = {name: own for name, own in self._replaced.items() if name not in smoothed}
+        checked = {name: block for name, block in self._replaced.items() if name not in smoothed}
         for label, block in checked.items():
-            whole = self._model([*self._blocks, block]).whole
+            whole = FreeModel(self._cases, [*self._blocks, block]).whole
             if len(whole.contribution(len(self._blocks)).scores):
                 raise _not_nested([label])
         if not self.added:
@@ -188,17 +194,16 @@ class NestedFits:
         alone = len(self.added) == 1 and not self._replaced
         return alone and not containing(self._sample.scalings, self.added[0])
 
-    def test(self, samples: int, rng: np.random.Generator) -> Verdict:
-        """Of all that the larger adds, left free of any order."""
-        sample, blocks = self._sample, self._blocks
-        by_flips = not blocks[0].response and (
-            sample.cov_type == "robust" or blocks[0].cone != FIXED
-        )
-        if by_flips and not self._replaced:
-            model = self._model([ranked_outcome(sample, blocks[0]), *blocks[1:]])
-            return model.robust_test(self.added, model.cases.curved, samples, rng)
-        null = [*(blocks[k] for k in self._shared), *self._replaced.values()]
-        return _test_added(self._model, null, [blocks[k] for k in self.added], samples, rng)
+    def test(self, drawing: Drawing) -> Verdict:
+        """The test of all that the larger fit adds, left free of any order."""
+        cases, (outcome, *terms) = self._cases, self._blocks
+        if not (outcome.response or self._replaced) and (cases.robust or cases.transformed):
+            model = FreeModel(
+                cases, [cases.ranked(outcome) if has_ranks(outcome) else outcome, *terms]
+            )
+            return judge(Hypothesis(model, self.added, nested=True), drawing)
+        null = [*(self._blocks[k] for k in self._shared), *self._replaced.values()]
+        return _test_added(cases, null, [self._blocks[k] for k in self.added], drawing)
 
 
 def _restricts_more(larger: Block, smaller: Block) -> bool:

@@ -3,11 +3,12 @@
 All is worked from cross-products, in coordinates that make each block orthonormal.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Floats
 from ros._kernels.structures import Weighting
 from ros._solver.descent.face import Face
 from ros._solver.design.design import Design
@@ -36,7 +37,7 @@ class Partialling:
                 face.whiteners[k] = orthonormal(products, block.excluded, free)
         correlation, owner = face.correlation()
         m = int(np.count_nonzero(owner == 0))
-        self._owner = owner[m:]
+        self._owner, self._m = owner[m:], m
         values, vectors = np.linalg.eigh(correlation[m:, m:])
         null = values < SINGULAR
         self._null = vectors[:, null]
@@ -52,27 +53,38 @@ class Partialling:
 
     def contribution(self, *blocks: int) -> Contribution:
         """Of one block, or of several together, which are given in increasing order."""
-        own = np.isin(self._owner, blocks)
-        shared, axes = np.linalg.eigh(self._null[own] @ self._null[own].T)
+        inside = np.isin(self._owner, blocks)
+        shared, axes = np.linalg.eigh(self._null[inside] @ self._null[inside].T)
         estimable = axes[:, shared < 1e-8]
-        duals = self.basis[own].T @ estimable
+        duals = self.basis[inside].T @ estimable
         variances, axes = np.linalg.eigh(duals.T @ duals)
         root = axes / np.sqrt(variances)
         directions = duals @ root
-        owner = self._owner[own]
+        owner = self._owner[inside]
         loadings = np.vstack([self.loadings(k) @ estimable[owner == k] @ root for k in blocks])
         return Contribution(directions, loadings, directions.T @ self.explained)
 
-    def evaluate(self, design: Design, rows: Ints, roots: Floats) -> tuple[Floats, Floats]:
-        """At some rows, times ``roots``: the constant and ``basis``; the outcome's residuals."""
-        found, layout, face, root = design.expand(rows), design.layout, self.face, roots[:, None]
-        blocks = []
-        for k, span in enumerate(face.spans):
-            basis = face.whiteners[k] - face.mass[span] @ face.whiteners[k]
-            width, slot = layout.width[k], layout.slot[k]
-            values = found.values[slot : slot + width] if width > 1 else np.ones((1, len(rows)))
-            blocks.append(
-                root * sum(values[j, :, None] * basis[found.first[k] + j] for j in range(width))
-            )
-        functions = np.hstack([root, np.hstack(blocks[1:]) @ self.basis])
-        return functions, blocks[0] - functions[:, 1:] @ self.explained
+    @cached_property
+    def _centred(self) -> Floats:
+        """Every block's orthonormal functions, as columns of coefficients."""
+        face, done = self.face, 0
+        centred = np.zeros((face.size, self._m + len(self._owner)))
+        for span, whitener in zip(face.spans, face.whiteners, strict=True):
+            centred[span, done : done + whitener.shape[1]] = whitener - face.mass[span] @ whitener
+            done += whitener.shape[1]
+        return centred
+
+    @cached_property
+    def functions(self) -> Floats:
+        """The constant and ``basis``, as columns of coefficients."""
+        # Any one block's basis adds up to the constant.
+        constant = 1.0 * (np.arange(self.face.size) < self.face.spans[0].stop)
+        return np.column_stack([constant, self._centred[:, self._m :] @ self.basis])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The residuals of the outcome's orthonormal functions, as columns of coefficients."""
+        return np.asarray(self._centred[:, : self._m] - self.functions[:, 1:] @ self.explained)
+
+    def residuals_without(self, term: Contribution) -> Floats:
+        return np.asarray(self.residuals + self.functions[:, 1:] @ (term.directions @ term.scores))

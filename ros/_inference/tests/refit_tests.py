@@ -1,23 +1,16 @@
-"""Tests for independent rows of equal variance, where there is no F test.
+"""What the fit gains from a term when the other terms and the outcome keep their restrictions.
 
-A term is judged against refits of the whole model, with its restrictions, in which the term's
-covariances with the outcome are drawn from the null hypothesis.
+Each draw is a refit of the whole model, with the draw as the term's covariances with the outcome.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ros._common.typing import Bools, Floats, Ints
 from ros._fit.counts import FitCounts
 from ros._inference.tests.free_model import FreeModel
-from ros._inference.tests.null_draws import Null
-from ros._inference.tests.verdicts import (
-    UNTESTED,
-    Verdict,
-    enough_matches,
-    sequential_pvalue,
-)
+from ros._inference.tests.partialling import Contribution
 from ros._kernels.structures import Patch, State
 from ros._solver.descent.batch import Batch
 from ros._solver.descent.problem import Settings
@@ -26,7 +19,6 @@ from ros._solver.design.cones import FIXED, replaced
 from ros._solver.problems import least_squares_problem
 from ros._solver.search.search import BUDGET, solve
 
-_FEWEST_TOGETHER = 10
 _TOL = 1e-6
 _TIE = 1e-9
 # The tolerances at which a descent may stop early, in standard errors of a score.
@@ -43,36 +35,44 @@ def _take(states: State, which: Bools | Ints) -> State:
     return State._make(part[which] for part in states)
 
 
-class RefitTest:
-    """The test of block ``k``."""
+class Refits(NamedTuple):
+    maxiter: int
+    counts: FitCounts  # which the refits are added to
 
-    def __init__(self, model: FreeModel, k: int, maxiter: int) -> None:
-        design, data, cases = model.design, model.data, model.cases
-        self._design, self._settings = design, Settings(tol=_TOL, maxiter=maxiter)
-        self.fit_counts = FitCounts()
+
+class RefitGain:
+    """The statistic of block ``k``. It is ready once ``of`` has named the scores."""
+
+    batch = 50
+
+    def __init__(self, model: FreeModel, k: int, refits: Refits) -> None:
+        design, data = model.design, model.data
+        self._design, self._settings = design, Settings(tol=_TOL, maxiter=refits.maxiter)
+        self.fit_counts, self._df_resid = refits.counts, model.df_resid
         # Every refit starts from the model without the term, which the draws do not affect.
         reduced = least_squares_problem(design, data, replaced(design.cones, k, FIXED))
         budget = BUDGET / max(30, len(design.blocks) ** 2 / 8)  # many terms share it
         without = solve(reduced, self._settings, budget=budget)
-        start, self._without = without.state, without.objective
+        self.null_coef, self._without = without.state.coef, without.objective
         problem = least_squares_problem(design, data)
-        self._null = Null(design, model.whole, cases.weights, cases.counts)
         self._transforms_outcome = problem.transforms_outcome
-        if problem.transforms_outcome:
-            self._null = self._null.given_curve_of(start.coef)
-        self._term = self._null.whole.contribution(k)
         # The reduced model's outcome may hide the term, so a second start is one that shows it.
-        others, outcome = [problem.empty_state(), *outcome_starts(problem)], design.span(0)
-        self._own, self._to_outcome = design.span(k), self._null.whole.loadings(0).T
-        self._actual = data.gram[self._own, outcome]
-        self._to_others = self._to_outcome @ np.transpose([other.coef[outcome] for other in others])
-        self._starts = State._make(np.array(parts) for parts in zip(*others, start, strict=True))
+        starts = [problem.empty_state(), *outcome_starts(problem), without.state]
+        self._starts = State._make(np.array(parts) for parts in zip(*starts, strict=True))
+        self._own = design.span(k)
+        self._actual = data.gram[self._own, design.span(0)]
         self._batch = Batch(design.layout, data.batched(), design.cones, design.n_rows)
-        error = np.sqrt(self._without / cases.nobs)
+        error = np.sqrt(self._without / model.cases.nobs)
         self._stages = [*(share * error for share in _STAGES if share * error > _TOL), _TOL]
-        self._falls = np.zeros(len(self._stages))
+        self._falls, self.is_cheap = np.zeros(len(self._stages)), False
+
+    def of(self, model: FreeModel, term: Contribution) -> "RefitGain":
+        """The scores are those of ``term`` in a ``model``, which may have an added curve."""
+        self._term, self._to_outcome = term, model.whole.loadings(0).T
+        self._to_others = self._to_outcome @ self._starts.coef[:-1, self._design.span(0)].T
         # Draws that were refitted, and no less than the root of the term's gain in each.
-        self._known, self._roots = np.empty((0, len(self._term.scores))), np.empty(0)
+        self._known, self._roots = np.empty((0, len(term.scores))), np.empty(0)
+        return self
 
     def _descents(self, scores: Floats) -> tuple[list[State], Floats]:
         """For some draws, the starts of their descents, and their cross-products."""
@@ -133,25 +133,26 @@ class RefitTest:
         distances = np.linalg.norm(scores[:, None, :, 0] - self._known, axis=2)
         return np.asarray(np.min(self._roots + distances, axis=1) ** 2 >= self._without - observed)
 
-    def _matches(self, samples: int, rng: np.random.Generator) -> Iterator[Bools]:
-        [observed] = self._losses(self._term.scores[None])
-        observed, wanted = observed + _TIE, enough_matches(samples)
-        before, cheap = self._batch.work, False
-        for scores in self._null.scores(self._term, samples, rng):
-            while len(scores):
-                # Few refits are made that stopping early would waste.
-                learning = self.fit_counts.fits < _FOLLOWED_IN_FULL
-                size = _FOLLOWED_IN_FULL if learning else max(wanted, _FEWEST_TOGETHER)
-                if cheap:
-                    matched = self._losses(scores[:size]) <= observed
-                elif (matched := self._may_match(scores[:size], observed)).any():
-                    matched[matched] = self._refit(scores[:size][matched], observed)
-                cheap |= learning and self._batch.work - before < _CHEAP_REFIT * size
-                wanted, scores = wanted - int(matched.sum()), scores[size:]
-                yield matched
+    def reached(self, scores: Floats) -> float:
+        """The loss with the (q, m) ``scores``."""
+        [self._loss] = self._losses(scores[None])
+        return float(self._loss + _TIE)
 
-    def run(self, samples: int, rng: np.random.Generator) -> Verdict:
-        if not len(self._term.scores):
-            return UNTESTED
-        pvalue, draws = sequential_pvalue(self._matches(samples, rng), samples)
-        return Verdict(pvalue, self._null.method, draws, len(self._term.scores))
+    def matches(self, scores: Floats, observed: float) -> Bools:
+        if self.fit_counts.fits < _FOLLOWED_IN_FULL < len(scores):
+            before, (first, rest) = self._batch.work, np.split(scores, [_FOLLOWED_IN_FULL])
+            matched = self._refit(first, observed)
+            self.is_cheap = self._batch.work - before < _CHEAP_REFIT * len(first)
+            return np.append(matched, self.matches(rest, observed))
+        if self.is_cheap:
+            return self._losses(scores) <= observed
+        if (matched := self._may_match(scores, observed)).any():
+            matched[matched] = self._refit(scores[matched], observed)
+        return matched
+
+    def reported(self, scores: Floats, variance: Floats) -> float:
+        """The gain for each of the term's functions, over the residual variance."""
+        error = max(
+            self._loss / self._df_resid if self._transforms_outcome else variance[0, 0], 1e-300
+        )
+        return float(max(self._without - self._loss, 0.0) / len(scores) / error)

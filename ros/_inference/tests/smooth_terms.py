@@ -39,19 +39,29 @@ def smoothest_functions(block: Block, products: Floats, count: int) -> Block:
 class SmoothGain(Gain):
     """The restricted likelihood ratio of a term, at the best amount of smoothing for each draw."""
 
-    def __init__(self, prior: Floats, noise: float, others: Floats, trend: Floats) -> None:
+    def __init__(
+        self, prior: Floats, noise: float, others: Floats, trend: Floats, functions: Floats | None
+    ) -> None:
         """``prior`` has columns of the term's scores, each of which has about this ``noise``."""
-        super().__init__([], others, trend)
+        super().__init__([], others, trend, functions)
         variances, self._axes = np.linalg.eigh(prior @ prior.T)
         ratios = np.outer(variances.clip(0.0) / variances[-1], _AMOUNTS)
         self._weights, self._charges = ratios / (1 + ratios) / noise, np.log1p(ratios).sum(axis=0)
 
     def _ratios(self, scores: Floats) -> Floats:
-        own, _ = self._reduce(scores)
-        return np.asarray(np.max((own @ self._axes) ** 2 @ self._weights - self._charges, axis=1))
+        """Each draw's likelihood ratio at each amount of smoothing."""
+        reduced, _ = self._reduce(scores)
+        return np.asarray((reduced @ self._axes) ** 2 @ self._weights - self._charges)
 
     def reached(self, scores: Floats) -> float:
-        return float(self._ratios(scores[None])[0]) - _TIE
+        return float(self._ratios(scores[None]).max()) - _TIE
 
     def matches(self, scores: Floats, observed: float) -> Bools:
-        return self._ratios(scores) >= observed
+        return np.asarray(self._ratios(scores).max(axis=1) >= observed)
+
+    def reported(self, scores: Floats, variance: Floats) -> float:
+        """The mean squared score, weighted as the best smoothing shrinks, over its variance."""
+        [best], _ = self._best_functions(scores[None])
+        weights = self._weights[:, self._ratios(scores[None]).argmax()]
+        gain = np.average((scores @ best @ self._axes) ** 2, weights=weights)
+        return float(gain) / max(float(best @ variance @ best), 1e-300)

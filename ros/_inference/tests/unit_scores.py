@@ -1,146 +1,159 @@
 """Each sampling unit's part in a term's scores: the term's functions times the null's residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ros._common.cancellation import check_cancelled
 from ros._common.typing import Floats, Ints
-from ros._inference.tests.cases import Cases
-from ros._inference.tests.partialling import Contribution, Partialling
+from ros._inference.tests.cases import chunk_rows, evaluate
+from ros._inference.tests.free_model import FreeModel
+from ros._inference.tests.null_draws import standard_axes
+from ros._inference.tests.partialling import Contribution
+from ros._inference.units import Leverages
+from ros._sample.sampling import SamplingDesign
+from ros._sample.score_sums import ScoreSums
 from ros._solver.design.design import Design
 
-_CHUNK_VALUES = 2_000_000
-_MAX_KEPT_VALUES = 20_000_000
-# The series for a cluster's adjustment ends here, which multiplies no residual by more than 7.
-_MOST_POWERS = 40
-_MOST_LEVERAGE = 0.98
-_SMALL_STRATUM = 10
+# With less than this of its variance left, a residual is rounding error.
+_NO_RESIDUAL = 1e-8
+_MOST_KEPT_VALUES = 1_000_000
 
 
 class NullRows(NamedTuple):
-    """Some rows, or whole clusters, under the model without a term. Each row is one case of it."""
+    """Some rows under the model without a term. The values are of one case in each."""
 
-    rows: Ints
+    rows: slice
     functions: Floats  # (rows, q) the term's, times the root of the case's share of the weight
     residuals: Floats  # (rows, m) likewise, and enlarged for their leverage
-    units: Ints  # each row's cluster, or else the row itself
-
-    def scores(self, counts: Floats, clustered: bool) -> tuple[Ints, Floats, Floats]:
-        """The units, their (q · m) scores, and how many such units each stands for."""
-        products = self.functions[:, :, None] * self.residuals[:, None, :]
-        products, cases = products.reshape(len(self.rows), -1), counts[self.rows]
-        if not clustered:
-            return self.units, products, cases
-        starts = _starts(self.units)
-        sums = np.add.reduceat(products * cases[:, None], starts)
-        return self.units[starts], sums, np.ones(len(starts))
 
 
-def _starts(clusters: Ints) -> Ints:
-    return np.flatnonzero(np.diff(clusters, prepend=-1))
+class Parts(NamedTuple):
+    """Some units' parts in a term's scores."""
+
+    units: Ints | slice
+    scores: Floats  # (units, q · m)
+    times: Floats  # how many such units each stands for
 
 
-class OrthonormalRows:
-    """A model's orthonormal functions, row by row. Many rows come a chunk at a time."""
+class Clusters(NamedTuple):
+    """Every cluster's sums under the model without a term. The weights add up to 1."""
 
-    def __init__(self, cases: Cases, design: Design, whole: Partialling) -> None:
-        self._design, self._whole, self._counts = design, whole, cases.counts
-        self._sampling = cases.sampling
-        self._clusters = clusters = cases.sampling.clusters
-        self._weights = cases.weights
-        self._mean_weight = np.average(cases.weights, weights=cases.weights * cases.counts)
-        self._roots = np.sqrt(cases.working_weights / (cases.working_weights @ cases.counts))
-        n, step = design.n_rows, max(_CHUNK_VALUES // design.size, 100)
-        order, cuts = np.arange(n), np.arange(step, n, step)
-        if clusters is not None:
-            order = np.argsort(clusters, kind="stable")
-            cuts = np.setdiff1d(np.searchsorted(clusters[order], clusters[order[cuts]]), [0])
-        self._chunks = np.split(order, cuts)
-        self._kept: dict[int, tuple[Floats, Floats]] = {}
-        self._keeps = n * design.size <= _MAX_KEPT_VALUES
+    scores: Floats  # (clusters, q · m)
+    weights: Floats
+    functions: Floats  # (clusters, q) the term's, weighted
+    residuals: Floats  # (clusters, m) likewise
+    fitted: Floats  # the share of a shift of the cluster that the whole model would fit
 
-    def _functions(self, i: int) -> tuple[Floats, Floats]:
-        """The constant and the predictors' functions; and the whole model's residuals."""
-        if i in self._kept:
-            return self._kept[i]
-        rows = self._chunks[i]
-        found = self._whole.evaluate(self._design, rows, self._roots[rows])
-        if self._keeps:
-            self._kept[i] = found
-        return found
 
-    @cached_property
-    def strata(self) -> Ints:
-        """Each unit's stratum, with those pooled that cannot give their own mean score.
+def _products(functions: Floats, residuals: Floats) -> Floats:
+    return (functions[:, :, None] * residuals[:, None, :]).reshape(len(functions), -1)
 
-        Those are the strata of one unit, and the small ones whose mean the model largely fits,
-        which makes their units' scores alike. Pooling them is conservative.
-        """
-        of_row, strata = self._sampling.strata, self._sampling.unit_strata(len(self._counts))
-        if of_row is None:
-            return strata
-        each = self._counts if self._clusters is None else None
-        sizes = np.bincount(strata, each)
-        pooled = sizes < _SMALL_STRATUM
-        if pooled.any():
-            sums = np.zeros((1 + self._whole.rank, len(sizes)))
-            for i, rows in enumerate(self._chunks):
-                weighted = self._functions(i)[0].T * (self._counts * self._roots)[rows]
-                sums += [np.bincount(of_row[rows], own, len(sizes)) for own in weighted]
-            # The first function is the constant, so its sums are the strata's shares.
-            pooled &= (sizes < 2) | (np.sum(sums**2, axis=0) > sums[0] / 2)
-        pool = -1 if pooled.sum() > 1 else np.argmax(np.where(pooled, 0, sizes))
-        merged = np.where(pooled, pool, np.arange(len(sizes)))
-        return np.asarray(np.unique(merged, return_inverse=True)[1][strata])
 
-    def without(self, term: Contribution) -> Iterator[NullRows]:
-        for i, rows in enumerate(self._chunks):
-            check_cancelled()
-            basis, residuals = self._functions(i)
-            own = basis[:, 1:] @ term.directions
-            residuals = residuals + own @ term.scores
-            if self._clusters is None:
-                leverage = np.einsum("ij,ij->i", basis, basis) - np.einsum("ij,ij->i", own, own)
-                residuals /= np.sqrt(self._variance_left(rows, leverage))[:, None]
-                yield NullRows(rows, own, residuals, rows)
-            else:
-                clusters, cases = self._clusters[rows], self._counts[rows]
-                adjusted = _adjust_clusters(basis, own, residuals, cases, _starts(clusters))
-                yield NullRows(rows, own, adjusted, clusters)
+def _design_sums(
+    design: Design,
+    weights: Floats,
+    counts: Floats,
+    sampling: SamplingDesign,
+    functions: Floats,
+    q: int,
+) -> tuple[ScoreSums, float]:
+    """The design's sums of the scores, and the total weight. The first q functions are a term's."""
+    step = chunk_rows(functions.shape[1] + q * (functions.shape[1] - q))
 
-    def _variance_left(self, rows: Ints, leverage: Floats) -> Floats:
-        """The share of an error's variance that its residual has: 1 − leverage, if unweighted.
+    def sums(rows: slice) -> ScoreSums:
+        values = evaluate(design, rows, functions)
+        scores = _products(values[:, :q] * weights[rows, None], values[:, q:])
+        return sampling.score_sums(scores, rows, counts[rows])
+
+    chunks = (sums(slice(low, low + step)) for low in range(0, design.n_rows, step))
+    first = next(chunks)
+    return sum(chunks, first), float(weights @ counts)
+
+
+class UnitScores:
+    """The parts of one term's scores. Many rows come a chunk at a time."""
+
+    def __init__(self, model: FreeModel, term: Contribution) -> None:
+        self.model, self.term, whole = model, term, model.whole
+        self.q, self.m = term.scores.shape
+        self.axes = np.kron(standard_axes(term.loadings), standard_axes(whole.loadings(0)))
+        self.by_cluster = model.cases.in_groups or model.cases.sampling.clusters is not None
+        of_term = whole.functions[:, 1:] @ term.directions
+        self._functions = np.hstack([of_term, whole.residuals_without(term)])
+        self._rows: list[NullRows] = []
+
+    def design_covariance(self) -> Floats:
+        """The scores' covariance as survey software has it, with no allowance for leverage."""
+        cases = self.model.cases
+        sums, weight = cases.total(_design_sums, self.model.design, self._functions, self.q)
+        return cases.sampling.score_covariance(sums) / weight**2
+
+    def parts(self) -> Iterator[Parts]:
+        if self.by_cluster:
+            scores = self.clusters.scores
+            yield Parts(slice(None), scores, np.ones(len(scores)))
+            return
+        for rows, functions, residuals in self.rows():
+            yield Parts(rows, _products(functions, residuals), self.model.cases.counts[rows])
+
+    def rows(self) -> Iterable[NullRows]:
+        n, step = self.model.design.n_rows, chunk_rows(self.q * self.m + self.q + self.m)
+        chunks = (self._null_rows(slice(low, low + step)) for low in range(0, n, step))
+        if n * (self.q + self.m) <= _MOST_KEPT_VALUES:
+            self._rows = self._rows or list(chunks)
+        return self._rows or chunks
+
+    def _null_rows(self, rows: slice) -> NullRows:
+        """A residual has 1 − leverage of its error's variance, if the rows are unweighted.
 
         A heavy row is no more precise than the others, so it draws the fit further to its error.
         """
-        leverage = np.minimum(leverage, _MOST_LEVERAGE)
-        left = 1.0 - leverage * (2.0 - self._mean_weight / self._weights[rows])
-        return np.asarray(np.clip(left, (1.0 - leverage) ** 2, 1.0))
+        model, cases = self.model, self.model.cases
+        values = evaluate(model.design, rows, self._functions) * cases.roots[rows, None]
+        functions, residuals = values[:, : self.q], values[:, self.q :]
+        leverage = model.leverages[rows] - np.einsum("ij,ij->i", functions, functions)
+        left = 1.0 - leverage * (2.0 - self._mean_weight / cases.weights[rows])
+        left = np.clip(left, (1.0 - leverage) ** 2, 1.0)
+        left[leverage > 1 - _NO_RESIDUAL] = np.inf
+        return NullRows(rows, functions, residuals / np.sqrt(left)[:, None])
 
+    @cached_property
+    def _mean_weight(self) -> float:
+        return float(np.average(self.model.cases.weights, weights=self.model.cases.masses))
 
-def _adjust_clusters(
-    basis: Floats, own: Floats, residuals: Floats, cases: Floats, starts: Ints
-) -> Floats:
-    """Bell and McCaffrey's CR2: each cluster's residuals times (I − H)^(−1/2).
+    @cached_property
+    def clusters(self) -> Clusters:
+        """The residuals have Bell and McCaffrey's adjustment, CR2, for the null model."""
+        # The first of the model's functions is the constant.
+        directions = np.vstack([np.zeros(self.q), self.term.directions])
+        null: Floats = np.eye(len(directions)) - directions @ directions.T
+        codes, sums = [], []
+        for some, units in self.model.units():
+            factors, back = units.factors, units.factors.swapaxes(1, 2)
+            of_null = units.scores + back @ (factors @ (directions @ self.term.scores))
+            scores = Leverages.of(units, null).adjust(of_null)
+            totals = (back @ factors[..., :1])[..., 0]
+            weights = totals[:, 0].clip(1e-300)
+            fitted = np.where(totals[:, 0] > 1e-14, np.sum(totals**2, axis=1) / weights, 1.0)
+            of_term = (directions.T @ scores).reshape(len(some), -1)
+            sums.append(Clusters(of_term, weights, totals @ directions, scores[:, 0], fitted))
+            codes.append(some)
+        order = np.argsort(np.concatenate(codes))
+        return Clusters._make(np.concatenate(part)[order] for part in zip(*sums, strict=True))
 
-    H is the cluster's block of the hat matrix of ``basis`` less that of ``own``. The binomial
-    series needs no matrix for any cluster, however large.
-    """
-    sizes = np.diff(starts, append=len(cases))
+    @property
+    def is_between_exact_clusters(self) -> bool:
+        """Whether the term tells clusters apart, and the model fits each one's mean exactly.
 
-    def hat(functions: Floats, values: Floats) -> Floats:
-        sums = np.add.reduceat(functions * (cases * values)[:, None], starts)
-        return np.asarray(np.einsum("ij,ij->i", functions, sums.repeat(sizes, axis=0)))
-
-    adjusted = residuals.copy()
-    for j, step in enumerate(residuals.T):
-        negligible = 1e-6 * (cases @ step**2)
-        for power in range(1, _MOST_POWERS):
-            step = (1 - 0.5 / power) * (hat(basis, step) - hat(own, step))
-            adjusted[:, j] += step
-            if cases @ step**2 <= negligible:
-                break
-    return adjusted
+        No residual is then left to show how much clusters differ by chance.
+        """
+        if self.model.cases.sampling.clusters is None:
+            return False
+        # A model has too few functions to fit more clusters than that.
+        if self.model.cases.sampling.n_clusters > self.model.whole.rank + 1:
+            return False
+        clusters = self.clusters
+        between = np.sum(clusters.functions**2 / clusters.weights[:, None])
+        return bool(clusters.fitted.min() > 1 - 1e-6 and between > 1e-6)

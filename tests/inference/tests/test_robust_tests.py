@@ -7,7 +7,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import ros
-from ros._inference.tests import sign_flips, unit_scores
+from ros._inference.tests import cases, sign_flips, unit_scores
+from ros._inference.tests import free_model as free_models
 from ros._inference.tests.cases import Cases
 from ros._inference.tests.cone_gain import Gain, generators
 from ros._inference.tests.free_model import FreeModel
@@ -16,7 +17,7 @@ from tests.support import ALL_LEVELS, close, dummies, simulate, survey
 
 def free_model(formula, data, **options):
     sample = ros.ROS.from_formula(formula, data, **options)._sample
-    return FreeModel(Cases.of(sample), sample.design.blocks)
+    return FreeModel(Cases(sample), sample.design.blocks)
 
 
 def rejected(formula, datasets, term="z", **options):
@@ -69,14 +70,16 @@ def test_strata_take_their_differences_out_of_the_variance():
 def test_clusters_residuals_get_the_cr2_adjustment():
     data = survey(strata=1, clusters=8)
     model = free_model("y ~ x + z", data, cluster="psu")
-    [rows] = model.rows.without(model.whole.contribution(2))
     null = smf.ols("y ~ x", data).fit()
     hat, expected = null.model.exog @ np.linalg.pinv(null.model.exog), []
     for own in np.split(np.arange(80), 8):
         values, vectors = np.linalg.eigh(np.eye(10) - hat[np.ix_(own, own)])
         expected.extend(vectors / np.sqrt(values) @ vectors.T @ null.resid[own])
-    found = rows.residuals[:, 0] * np.sqrt(80) * data["y"].std(ddof=0)
-    close(found * np.sign(found @ expected), expected, 2e-3)
+    beyond = smf.ols("z ~ x", data).fit().resid
+    parts = np.reshape(beyond.to_numpy() * expected, (8, 10)).sum(axis=1)
+    parts /= 80 * beyond.std(ddof=0) * data["y"].std(ddof=0)
+    scores = unit_scores.UnitScores(model, model.whole.contribution(2)).clusters.scores[:, 0]
+    close(scores * np.sign(scores @ parts), parts, 1e-9)
 
 
 @pytest.mark.parametrize("direction", [None, "increasing", "decreasing"])
@@ -131,8 +134,9 @@ def test_chunks_of_rows_change_nothing(options, flipped, monkeypatch):
     data = survey(strata=1, clusters=24).sample(frac=1, random_state=0)
     model = ros.ROS.from_formula("I(y > 1) ~ x + ord(z)", data, **options)
     whole = model.fit().pvalues
-    monkeypatch.setattr(unit_scores, "_CHUNK_VALUES", 1)
-    monkeypatch.setattr(unit_scores, "_MAX_KEPT_VALUES", 1)
+    monkeypatch.setattr(cases, "_CHUNK_VALUES", 1)
+    for module in (unit_scores, free_models):
+        monkeypatch.setattr(module, "_MOST_KEPT_VALUES", 1)
     close(model.fit().pvalues, whole, 0.005)
 
 

@@ -8,7 +8,7 @@ from scipy.stats import kstest
 from statsmodels.stats.anova import anova_lm
 
 import ros
-from ros._inference.tests import null_draws, refit_tests, sign_flips
+from ros._inference.tests import methods, null_draws, refit_tests, sign_flips
 from ros._solver.descent import workspace
 from ros._solver.descent.batch import Batch
 from ros._solver.descent.problem import Points, Problem
@@ -50,7 +50,7 @@ def test_rotation_gives_the_one_sided_t_test(frame):
 
 @pytest.mark.parametrize("permuted_up_to", [0, 10_000])
 def test_a_nominal_outcome_on_one_predictor_is_one_way_anova(permuted_up_to, monkeypatch):
-    monkeypatch.setattr(null_draws, "MAX_PERMUTED_CASES", permuted_up_to)
+    monkeypatch.setattr(methods, "MAX_PERMUTED_CASES", permuted_up_to)
     data = simulate(60, seed=1, noise=5)
     expected = smf.ols("a ~ C(grade)", data).fit().f_pvalue
     found = ros.fit("nom(grade) ~ a", data, cov_type="nonrobust").test_terms(10_000)
@@ -105,7 +105,7 @@ def test_real_effects_are_found_whatever_the_order_of_terms(frame, cov_type):
 def test_rounding_error_does_not_change_a_seeds_pvalues(
     outcome, permuted_up_to, cov_type, monkeypatch
 ):
-    monkeypatch.setattr(null_draws, "MAX_PERMUTED_CASES", permuted_up_to)
+    monkeypatch.setattr(methods, "MAX_PERMUTED_CASES", permuted_up_to)
     monkeypatch.setattr(sign_flips, "MOST_FLIPPED_UNITS", permuted_up_to)
     for seed in range(3):
         data, formula = simulate(seed=seed, noise=4), outcome + ALL_LEVELS[1:]
@@ -118,7 +118,7 @@ def test_rounding_error_does_not_change_a_seeds_pvalues(
 
 
 @pytest.mark.parametrize("slow", [False, True])
-@pytest.mark.parametrize("outcome", ["y", "ord(grade)", "nom(grade)"])
+@pytest.mark.parametrize("outcome", ["y", "ord(grade)", "spl(y)"])
 def test_a_batch_of_draws_gives_what_single_refits_give(frame, outcome, slow, monkeypatch):
     together, gaps = Batch.minimize, []
 
