@@ -19,7 +19,8 @@ from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
 from ros._inference.averages.support import ColumnUnits, Support, find_support
 from ros._inference.size import is_papers_own, needs_refits, quick_to_refit
-from ros._inference.tests.term_tests import DEFAULT_DRAWS, TermTests, run_term_tests, why_untestable
+from ros._inference.tests.term_tests import TermTests, run_term_tests, why_untestable
+from ros._inference.tests.verdicts import DEFAULT_DRAWS
 from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.uncertainty.estimands import Uncertainty

@@ -10,13 +10,12 @@ from ros._common.options import check_seed
 from ros._inference.pvalues import warn_of_assumptions
 from ros._inference.tests.nested_tests import NestedFits
 from ros._inference.tests.term_tests import (
-    DEFAULT_DRAWS,
     Tester,
     check_draws,
     was_found,
     why_untestable,
 )
-from ros._inference.tests.verdicts import UNTESTED, Drawing
+from ros._inference.tests.verdicts import DEFAULT_DRAWS, UNTESTED, Drawing
 from ros._outcomes.capabilities import Capability
 from ros._results.results import ROSResults
 

@@ -25,7 +25,8 @@ from ros._inference.effects.effects import effects_table
 from ros._inference.effects.importance import importance_table
 from ros._inference.effects.predictions import PredictedRows
 from ros._inference.pvalues import pvalues, tests_table
-from ros._inference.tests.term_tests import DEFAULT_DRAWS, run_term_tests
+from ros._inference.tests.term_tests import run_term_tests
+from ros._inference.tests.verdicts import DEFAULT_DRAWS
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap
 from ros._inference.uncertainty.separation import shown_betas
 from ros._kernels.structures import State

@@ -41,8 +41,6 @@ from ros._scaling.products import ProductScaling
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.face import MAX_FACE_SIZE
 
-__all__ = ["DEFAULT_DRAWS", "TermTests", "run_term_tests", "why_untestable"]
-
 NULLS = ("absent", "linear")
 
 
