@@ -138,6 +138,17 @@ def terms_of(analysis: Analysis, request: Request) -> list[Scaling]:
     return [analysis.fitted.scalings[k] for k in _blocks_of(analysis, request)]
 
 
+def _against_finite(analysis: Analysis, request: Request) -> Request:
+    """Separation makes a term's mean infinite, so a level is judged against a usual value."""
+    separation = analysis.get_separation()
+    if request.reference is not None or separation is None:
+        return request
+    if analysis.fitted.scalings[request.block].margins:
+        return request._replace(reference=request.support.reference)
+    [point] = separation.commonest_finite(request.block, request.support.points)
+    return request._replace(reference=float(point))
+
+
 def estimand_of(
     analysis: Analysis,
     request: Request,
@@ -153,7 +164,9 @@ def estimand_of(
         return np.where(_same(request), np.inf, np.min(each, axis=0))
 
     def of(fits: Fits) -> Floats:
-        return differences(request, analysis.margins_of(Identity(fits), None))
+        return differences(
+            _against_finite(analysis, request), analysis.margins_of(Identity(fits), None)
+        )
 
     if separates(analysis, request.scaling.label):
         unit = float(per_unit(request.scaling, np.arange(2.0))) if request.slope else None

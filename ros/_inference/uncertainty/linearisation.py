@@ -106,7 +106,8 @@ class Linearisation:
         """Draws by blocks: how the variance of each βφ moves and, first, the outcome's own."""
         fitted, sandwich, sample = self._fitted, self._sandwich, self._sandwich.sample
         covariance = sample.sampling.score_covariance(sample.total(variance_sums, fitted))
-        errors = np.sqrt(np.diag(covariance).clip(1e-300))
+        # A variable that is balanced in every cluster has a variance of rounding error, or none.
+        errors = np.sqrt(np.diag(covariance).clip(1e-20 * covariance.max() + 1e-300))
         values, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
         root = errors[:, None] * axes * np.sqrt(values.clip(0.0)) / fitted.nobs
         order = np.append(0, np.argsort(np.argsort(fitted.labels)) + 1)
