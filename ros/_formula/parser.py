@@ -15,9 +15,10 @@ from formulaic.parser.algos.tokenize import tokenize
 from ros._common.errors import ROSError, listing, quoted, suggestion
 from ros._common.options import MAX_FORMULA_LENGTH
 from ros._formula.algebra import DOT, Algebra, Summand, Token
+from ros._formula.compounds import CALLS, call_arguments
 from ros._formula.expression import STRING, Aliases, Expression, parse_python
 from ros._formula.habits import refuse_foreign_calls, refuse_stata_prefixes
-from ros._formula.source import Crossing, Implied, ImpliedMargin, columns_of
+from ros._formula.source import Compound, Crossing, Implied, ImpliedMargin, columns_of
 from ros._formula.term_options import takes
 from ros._formula.terms import LEVELS, Interaction, Nominal, Term
 from ros._notices.notice import warn
@@ -63,6 +64,13 @@ def parse_formula(
             "Use '.' for the remaining columns, or pass term objects to ros.ROS."
         )
     return _Parser(columns, namespace).parse(formula, reserved)
+
+
+def parse_compound(request: Any) -> Any:
+    """Text such as ``"Surv(time, event)"`` as a ``Compound``. Anything else stays as it is."""
+    if type(request) is str and request.endswith(")") and request.partition("(")[0] in CALLS:
+        return _Parser((), {}).compound(request)
+    return request
 
 
 def _label(request: Request) -> str:
@@ -201,6 +209,9 @@ class _Parser:
     def _key(self, summand: Summand) -> frozenset[str]:
         return frozenset(_label(self._factor(token)) for token in summand.factors)
 
+    def compound(self, text: str) -> Term | str | Expression:
+        return self._factor(Token("python", self._aliases.protect(text)))
+
     def _tokens(self, formula: str) -> Iterator[Token]:
         text, end = self._aliases.protect(formula), 0
         refuse_foreign_calls(text, self._aliases, self._columns, self._namespace)
@@ -251,6 +262,9 @@ class _Parser:
                     names = [self._aliases.name(part.strip()) for part in crossed[2].split(":")]
                     column = Crossing(names)
                 return self.term(_CALLS[level], column, node, shown)
+            case ast.Call(ast.Name(function)) if function in CALLS:
+                parts = call_arguments(function, node, shown)
+                return Compound(function, [self._variable(part, text) for part in parts])
         return self._variable(node, text)
 
     def _variable(self, node: ast.expr, text: str) -> str | Expression:

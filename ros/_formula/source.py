@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError, listing
-from ros._common.typing import Ints
+from ros._common.typing import Bools, Ints
 from ros._formula.expression import Expression
 from ros._tables.codebook import Codebook, as_text, is_number
 from ros._tables.column import Column, as_numbers, read_column
@@ -54,6 +54,44 @@ class JointColumn(Column):
     parts: dict[str, Column] = field(default_factory=dict)
 
 
+class Compound(str):
+    """A call of several variables, such as ``Surv(time, event)``, as the user wrote it.
+
+    ``strata`` are the variables of any ``strata()`` on the right, which belong to the outcome.
+    """
+
+    function: str
+    arguments: tuple["Source", ...]
+    strata: tuple["Source", ...]
+
+    def __new__(
+        cls, function: str, arguments: Sequence["Source"], strata: Sequence["Source"] = ()
+    ) -> "Compound":
+        call = super().__new__(cls, f"{function}({', '.join(map(str, arguments))})")
+        call.function, call.arguments, call.strata = function, tuple(arguments), tuple(strata)
+        return call
+
+    def __getnewargs__(self) -> tuple[object, ...]:  # type: ignore[override]
+        return self.function, self.arguments, self.strata
+
+    @property
+    def sources(self) -> tuple["Source", ...]:
+        return self.arguments + self.strata
+
+
+@dataclass(slots=True)
+class CompoundColumn(Column):
+    """A column for each of a ``Compound``'s sources. Its own values are 0, or NaN if any is."""
+
+    parts: tuple[Column, ...] = ()
+
+    def take(self, rows: Bools | Ints | None) -> "CompoundColumn":
+        if rows is None:
+            return self
+        parts = tuple(part.take(rows) for part in self.parts)
+        return replace(self, values=self.values[rows], parts=parts)
+
+
 class Implied(str):
     """A column that the formula's ``.`` brought in, perhaps unawares."""
 
@@ -68,14 +106,14 @@ Source = str | Expression
 def columns_of(source: Source) -> list[str]:
     if isinstance(source, Expression):
         return source.columns
-    if isinstance(source, Joint):
+    if isinstance(source, Joint | Compound):
         return list(dict.fromkeys(name for own in source.sources for name in columns_of(own)))
     return list(source.parts) if isinstance(source, Crossing) else [source]
 
 
 def interpret(source: Source, columns: Collection[str]) -> Source:
     """What the text given to a term object stands for. A column of that name comes first."""
-    if isinstance(source, Crossing | Expression) or source in columns:
+    if isinstance(source, Crossing | Expression | Compound) or source in columns:
         return source
     parts = [part.strip() for part in source.split(":")]
     if len(parts) > 1 and all(part in columns for part in parts):
@@ -94,6 +132,12 @@ def interpret(source: Source, columns: Collection[str]) -> Source:
 
 def with_codebooks(source: Source, table: Table) -> Source:
     """One that reads new rows as it does ``table``. A plain column leaves that to its scaling."""
+    if isinstance(source, Compound):
+        arguments, strata = (
+            [with_codebooks(part, table) for part in parts]
+            for parts in (source.arguments, source.strata)
+        )
+        return Compound(source.function, arguments, strata)
     if not isinstance(source, Expression | Crossing):
         return source
     source = copy.copy(source)
@@ -116,6 +160,10 @@ def read_source(source: Source, table: Table, *, fitting: bool = False) -> Colum
     if isinstance(source, Joint):
         parts = {str(own): read_source(own, table) for own in source.sources}
         return JointColumn(np.empty(0), "joint", parts=parts)
+    if isinstance(source, Compound):
+        columns = [read_source(part, table, fitting=fitting).settled() for part in source.sources]
+        absent = np.any([column.missing() for column in columns], axis=0)
+        return CompoundColumn(np.where(absent, np.nan, 0.0), "number", parts=tuple(columns))
     return table.read(source, defer=fitting)
 
 

@@ -1,6 +1,8 @@
 """The table of outcomes. A new kind is one file, and one line here."""
 
+from ros._common.errors import ROSError
 from ros._common.options import check_choice
+from ros._formula.source import Compound
 from ros._outcomes.binomial import Binomial
 from ros._outcomes.capabilities import Capability, UndefinedStatisticError
 from ros._outcomes.gamma import Gamma
@@ -16,10 +18,22 @@ OUTCOMES: dict[str, type[Outcome]] = {
     "ordinal": ProportionalOdds,
     "gamma": Gamma,
 }
+#: The outcomes that are written as a call of several columns, by its function.
+COMPOUND_OUTCOMES: dict[str, type[Outcome]] = {}
 
 
-def outcome_kind(family: object) -> type[Outcome]:
-    return OUTCOMES[check_choice("family", family, OUTCOMES)]
+def outcome_kind(family: object, outcome: object = None) -> type[Outcome]:
+    """An ``outcome`` that is written as a call implies its family."""
+    name = check_choice("family", family, OUTCOMES)
+    if not isinstance(outcome, Compound):
+        return OUTCOMES[name]
+    if (kind := COMPOUND_OUTCOMES.get(outcome.function)) is None:
+        raise ROSError(f"{outcome} cannot be an outcome. Put one column on the left of '~'.")
+    if name not in ("gaussian", kind.name):
+        raise ROSError(
+            f"The outcome {outcome} needs family={kind.name!r}, not {name!r}. Leave family out."
+        )
+    return kind
 
 
 def require_capability(

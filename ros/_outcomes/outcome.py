@@ -1,7 +1,7 @@
 """What the rest of the package may ask of an outcome. It never asks which kind one is."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
 from ros._solver.design.design import RowFit
 from ros._solver.design.family import Family
+from ros._tables.column import Column
 
 
 class UnitScores(NamedTuple):
@@ -75,6 +76,16 @@ class Outcome(ABC):
     @abstractmethod
     def term(cls, request: Term | Interaction | Source, missing: str) -> object:
         """The term that reads the left side of the formula. ``missing`` is the model's rule."""
+
+    @classmethod
+    def values(cls, source: Source, column: Column) -> Column:
+        """The one variable that the scaling describes, where a ``Compound`` has read several."""
+        return column
+
+    @classmethod
+    def from_rows(cls, scaling: Scaling, column: Column) -> Self:
+        """The outcome of a new model. ``column`` is what was read, in the rows of the fit."""
+        return cls(scaling)
 
     @abstractmethod
     def block(self, block: Block, predictors: list[Block], offset: Floats | None) -> Block:

@@ -5,6 +5,8 @@ from typing import Any
 
 from ros._common.errors import ROSError, in_formula
 from ros._common.options import check_choice
+from ros._formula.compounds import gather_strata
+from ros._formula.parser import parse_compound
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Interaction, Term, check_discretize, check_missing
 from ros._notices.notice import warn
@@ -28,11 +30,12 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     options = observations.options
     check_missing(missing := options.missing)
     check_choice("default", options.default, LEVELS)
-    discretize, kind = check_discretize(options.discretize), outcome_kind(options.family)
+    left, *right = map(parse_compound, requests)
+    left, right = gather_strata(left, right)
+    discretize, kind = check_discretize(options.discretize), outcome_kind(options.family, left)
     check_offsets(options.given("offset", "exposure"), kind)
     check_design_options(options)
     most_pairs = check_interactions(options.interactions)
-    left, *right = requests
     left = left if isinstance(left, Interaction) else as_term_or_source(left)
     entries = observations.resolve([kind.term(left, missing), *right])
     variables = [own for entry in entries for own in variables_in(entry)]
@@ -44,6 +47,8 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
         learned.append([])
         for variable in variables_in(entry):
             (term, source, _), (column, shares) = variable, observations.values(variable)
+            if not k:
+                observed, column = column, kind.values(source, column)
             scaling, block = learn(
                 term, source, column, shares, *term._options(missing, discretize), knots[k]
             )
@@ -57,7 +62,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     scalings, blocks = (list(each) for each in zip(*_terms(entries, learned), strict=True))
     _report_constants(scalings)
     _report_invented_outcomes(variables[0].term, scalings[0])
-    outcome, sampling = kind(scalings[0]), observations.sampling
+    outcome, sampling = kind.from_rows(scalings[0], observed), observations.sampling
     blocks[0] = outcome.block(blocks[0], blocks[1:], observations.offset)
     robust = outcome.is_robust_by_default(blocks[0])
     sample = observations.sample(

@@ -10,6 +10,7 @@ from ros._common.errors import ROSError, in_formula, listing
 from ros._common.typing import Floats
 from ros._formula.expression import Expression
 from ros._formula.source import (
+    Compound,
     Crossing,
     Implied,
     ImpliedMargin,
@@ -139,6 +140,11 @@ class Resolver:
             source = interpret(
                 request.column if isinstance(request, Term) else request, self._columns
             )
+        if isinstance(source, Compound) and not is_outcome:
+            raise ROSError(
+                f"{source} cannot be a predictor, or part of an interaction. An outcome goes on "
+                "the left of '~', and strata(g) stands alone, as in x + x:nom(g) + strata(g)."
+            )
         source, column, counts = self._read(source)
         if isinstance(request, Term) and not isinstance(request, Auto):
             if isinstance(source, Crossing) and not request._traits.unordered:
@@ -240,7 +246,9 @@ def _refuse_too_many_products(requests: Sequence[Any]) -> None:
 
 
 def _refuse_repeats(entries: list[Variable | Product]) -> None:
-    seen: dict[object, int] = {}
+    outcome = entries[0].source
+    parts = outcome.arguments if isinstance(outcome, Compound) else ()
+    seen: dict[object, int] = dict.fromkeys(map(str, parts), 0)
     for k, entry in enumerate(entries):
         label, names = str(entry.source), _names(entry)
         if isinstance(entry, Product):
