@@ -35,6 +35,12 @@ def cell_in_clusters(rng, clusters):
     return ros.fit("y ~ a + b + z", {"y": y, "a": a, "b": b, "z": a & b}, cluster=cluster)
 
 
+def one_treated_row(rng):
+    """z marks one of 100 rows, which were drawn from 1,000."""
+    data = {"y": rng.normal(size=100), "z": np.arange(100) == 0, "all": np.full(100, 1000)}
+    return ros.fit("y ~ z", data, fpc="all")
+
+
 def small_group(rng):
     """A logistic model of 10% events, in which z marks 12 of 300 rows."""
     data = {"y": rng.random(300) < 0.1, "z": np.arange(300) < 12}
@@ -50,17 +56,17 @@ def rare_events(rng, effect=0.0):
 
 
 def ruled_out_event(rng):
-    """z has an effect, and one event lies far out where x all but rules it out."""
+    """z has a curved effect, and one event lies far out where x all but rules it out."""
     x, z = rng.normal(size=(2, 1500))
-    y = rng.random(1500) < expit(0.3 * z - x)
+    y = rng.random(1500) < expit(0.3 * z**2 - x)
     x[0], y[0] = 20, True
-    return ros.fit("y ~ x + z", {"y": y, "x": x, "z": z}, family="binomial")
+    return ros.fit("y ~ x + auto(z)", {"y": y, "x": x, "z": z}, family="binomial")
 
 
 def eventless_group(rng):
-    """A linear model of events. z marks 6 rows where half are events; elsewhere 1% are."""
+    """A linear model of events. z marks 12 of the 120 rows that have nearly all events."""
     x = np.arange(600) < 120
-    data = {"y": rng.random(600) < np.where(x, 0.5, 0.01), "x": x, "z": np.arange(600) < 6}
+    data = {"y": rng.random(600) < np.where(x, 0.1, 0.002), "x": x, "z": np.arange(600) < 12}
     return ros.fit("y ~ x + z", data)
 
 
@@ -119,11 +125,12 @@ RULES = {
         f"cell in {count}": (
             partial(cell_in_clusters, clusters=count),
             pooled_draws,
-            "_FEW_CLUSTERS",
+            "FEW_CLUSTERS",
             0,
         )
         for count in (1, 2, 4)
     },
+    "few units": (one_treated_row, unit_scores, "LEAST_DF", 0),
     "pooled draws": (small_group, methods, "pooled_by_prediction", _no_pooled_draws),
     "two thirds": (partial(rare_events, effect=0.5), pooled_draws, "_NO_EVENTS", 1.0),
     "bins": (eventless_group, pooled_draws, "_MOST_BINS", 1),

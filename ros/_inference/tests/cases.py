@@ -80,6 +80,14 @@ class Cases:
         lonely = sampling.n_strata and sampling.is_lonely.any()
         return bool(sampling.replicates or sampling.fractions is not None or lonely)
 
+    @property
+    def correction(self) -> float:
+        """The finite population correction, averaged over the units."""
+        sampling = self.sampling
+        if sampling.fractions is None:
+            return 1.0
+        return float(np.average(sampling.corrections, weights=sampling.sizes))
+
     @cached_property
     def roots(self) -> Floats:
         """For each row, the root of one case's share of the working weight."""

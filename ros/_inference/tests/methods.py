@@ -141,7 +141,7 @@ def _robust_test(
         samplers = [flipped_scores(scores, plain, rng)]
     if pooled and linear is not None:
         samplers.append(pooled_by_prediction(scores, linear, family, rng))
-    if method == SIGN_FLIP and sampling.n_clusters:
+    if sampling.n_clusters:
         samplers += pooled_over_clusters(scores, rng)
     verdict = _simulate(method, _gain(model, tested, term), term, samplers, drawing)
     # So few units have only so many patterns of signs.

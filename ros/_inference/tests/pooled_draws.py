@@ -9,12 +9,13 @@ from ros._common.typing import Floats
 from ros._inference.tests.null_draws import normal_scores
 from ros._inference.tests.unit_scores import UnitScores
 from ros._inference.tests.verdicts import Sampler
+from ros._sample.sampling import LEAST_DF
 
 _MOST_BINS, _CASES_IN_BIN = 10, 30
 # The chance that a group has no events is under this share of the pooled draws' p, near 0.05.
 _NO_EVENTS = 2 / 3
 # A variance that rests on fewer clusters than this, in effect, is also taken from all of them.
-_FEW_CLUSTERS = 10
+FEW_CLUSTERS = 10
 
 
 def pooled_by_prediction(
@@ -25,15 +26,13 @@ def pooled_by_prediction(
     Where events are rare, a small group often has none. Its residuals are then all small and of
     one sign, and flipping them alone would take that for an effect.
     """
-    model, term, sampling = scores.model, scores.term, scores.model.cases.sampling
+    model, term = scores.model, scores.term
     if model.cases.in_groups:
         left = model.whole.residual + term.scores.T @ term.scores
         covariance = np.kron(np.eye(scores.q), left / model.cases.nobs)
     else:
         covariance = _binned_covariance(scores, linear)
-    if sampling.fractions is not None:
-        covariance = covariance * sampling.corrections.min()
-    sampler = normal_scores(covariance, scores.axes, scores.m, rng)
+    sampler = normal_scores(covariance * model.cases.correction, scores.axes, scores.m, rng)
     return sampler._replace(share=_NO_EVENTS if family else 1.0)
 
 
@@ -74,8 +73,10 @@ def pooled_over_clusters(scores: UnitScores, rng: np.random.Generator) -> list[S
     # The effective number of clusters is that of Carter, Schnepel and Steigerwald (2017).
     reach = np.sum(clusters.functions**2, axis=1)
     parts = reach * np.trace(shifts) + clusters.weights * scores.q * np.trace(left - shifts) / n
-    if parts.sum() ** 2 >= _FEW_CLUSTERS * (parts @ parts):
+    # A survey's linearised variance is the standard, and is overruled only where it plainly fails.
+    few = LEAST_DF if model.cases.is_beyond_flips else FEW_CLUSTERS
+    if parts.sum() ** 2 >= few * (parts @ parts):
         return []
     covariance = np.kron(clusters.functions.T @ clusters.functions, shifts)
     covariance += np.kron(np.eye(scores.q), (left - shifts) / n)
-    return [normal_scores(covariance, scores.axes, scores.m, rng)]
+    return [normal_scores(covariance * model.cases.correction, scores.axes, scores.m, rng)]

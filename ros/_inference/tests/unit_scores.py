@@ -12,7 +12,7 @@ from ros._inference.tests.free_model import FreeModel
 from ros._inference.tests.null_draws import standard_axes
 from ros._inference.tests.partialling import Contribution
 from ros._inference.units import Leverages
-from ros._sample.sampling import SamplingDesign
+from ros._sample.sampling import LEAST_DF, SamplingDesign
 from ros._sample.score_sums import ScoreSums
 from ros._solver.design.design import Design
 
@@ -59,13 +59,17 @@ def _design_sums(
     functions: Floats,
     q: int,
 ) -> tuple[ScoreSums, float]:
-    """The design's sums of the scores, and the total weight. The first q functions are a term's."""
+    """The design's sums, and the total weight. The first q functions are a term's.
+
+    The sums are of those functions times each of the rest, and last of their squares.
+    """
     step = chunk_rows(functions.shape[1] + q * (functions.shape[1] - q))
 
     def sums(rows: slice) -> ScoreSums:
         values = evaluate(design, rows, functions)
-        scores = _products(values[:, :q] * weights[rows, None], values[:, q:])
-        return sampling.score_sums(scores, rows, counts[rows])
+        of_term = values[:, :q]
+        scores = np.column_stack([_products(of_term, values[:, q:]), np.sum(of_term**2, axis=1)])
+        return sampling.score_sums(scores * weights[rows, None], rows, counts[rows])
 
     chunks = (sums(slice(low, low + step)) for low in range(0, design.n_rows, step))
     first = next(chunks)
@@ -85,10 +89,19 @@ class UnitScores:
         self._rows: list[NullRows] = []
 
     def design_covariance(self) -> Floats:
-        """The scores' covariance as survey software has it, with no allowance for leverage."""
-        cases = self.model.cases
-        sums, weight = cases.total(_design_sums, self.model.design, self._functions, self.q)
-        return cases.sampling.score_covariance(sums) / weight**2
+        """The scores' covariance as survey software has it, from the whole model's residuals.
+
+        Those hide the variance of a term that lies in a few units, which then takes the null's.
+        """
+        cases, size = self.model.cases, self.q * self.m
+        functions = np.hstack([self._functions, self.model.whole.residuals])
+        sums, weight = cases.total(_design_sums, self.model.design, functions, self.q)
+        covariance = cases.sampling.score_covariance(sums) / weight**2
+        # This is about the sum of the squares of the units' shares in one of the term's functions.
+        is_concentrated = covariance[-1, -1] / self.q * LEAST_DF > cases.correction
+        both = covariance[:-1, :-1].reshape(self.q, 2, self.m, self.q, 2, self.m)
+        which = 0 if is_concentrated else 1
+        return np.asarray(both[:, which, :, :, which].reshape(size, size))
 
     def parts(self) -> Iterator[Parts]:
         if self.by_cluster:
