@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import ros
-from benchmarks import calibration_rules
 from tests.support import close, survey
 
 FOLDER = Path(__file__).parents[2] / "reference/survey"
@@ -57,18 +56,32 @@ def test_a_familys_survey_test_on_dask_is_that_in_memory(design):
 
 
 def test_clusters_outside_a_subset_count_in_their_strata():
-    # The domain is one cluster of each pair, so no stratum varies within it.
-    data = survey(strata=40, rows=5).assign(domain=lambda table: table["psu"] == table["psu"][0])
-    data["y"] = np.random.default_rng(0).normal(size=len(data))
-    within = ros.fit("y ~ x", data, cluster="psu", strata="stratum", subset="domain")
-    alone = ros.fit("y ~ x", data[data["domain"]], cluster="stratum")
-    close(*(res.test_terms(19_999)["pvalue"] for res in (within, alone)), 0.04)
+    # With few of each stratum's clusters in the domain, its centre is near 0, as with no strata.
+    rng, cluster = np.random.default_rng(1), np.arange(3000) // 2
+    data = pd.DataFrame({"cluster": cluster, "stratum": cluster % 30, "domain": cluster < 60})
+    data["x"], data["y"] = rng.normal(size=(2, 30))[:, data["stratum"]]
+    within = ros.fit("y ~ x", data, cluster="cluster", strata="stratum", subset="domain")
+    alone = ros.fit("y ~ x", data[data["domain"]], cluster="cluster")
+    pvalues = [res.test_terms(9_999)["pvalue"]["x"] for res in (within, alone)]
+    assert pvalues[1] > 0.1 and pvalues[0] == pytest.approx(pvalues[1], abs=0.06)
 
 
-@pytest.mark.filterwarnings("ignore::ros.ROSWarning")
-@pytest.mark.parametrize("case", ["cell in 1", "cell in 2", "few units"])
-def test_a_term_that_lies_in_a_few_units_holds_its_level(case):
-    assert calibration_rules.rejected(calibration_rules.RULES[case][0], 60) <= 12
+@pytest.mark.parametrize("clusters", [1, 2])
+def test_a_cell_that_lies_in_a_few_clusters_holds_its_level(clusters):
+    rejected = 0
+    for rng in map(np.random.default_rng, range(60)):
+        a, b = rng.integers(2, size=(2, 400))
+        cluster = np.where(a & b, rng.integers(clusters, size=400), rng.integers(clusters, 40, 400))
+        data = {"y": rng.normal(size=400) + rng.normal(size=40)[cluster], "a": a, "b": b}
+        res = ros.fit("y ~ a * b", data, cluster=cluster)
+        rejected += res.test_terms(99)["pvalue"]["a:b"] <= 0.05
+    assert rejected <= 7
+
+
+def test_one_row_of_a_survey_is_no_evidence():
+    y = np.append(1.0, np.random.default_rng(0).normal(size=99))
+    data = {"y": y, "first": np.arange(100) == 0, "population": np.full(100, 1000)}
+    assert ros.fit("y ~ first", data, fpc="population").pvalues["first"] > 0.2
 
 
 @pytest.mark.parametrize("terms", ["nom(psu)", "x + nom(psu)", "x + nom(psu, smooth='auto')"])

@@ -44,17 +44,20 @@ def test_an_ordered_terms_statistic_is_its_gain_over_the_error(other):
 
 def test_a_doubtful_pvalue_takes_more_draws_unless_their_number_is_given():
     rng = np.random.default_rng(0)
-    data = pd.DataFrame({"z": np.arange(100) % 2, "x": rng.normal(size=100), "y": rng.normal(size=100)})
+    data = pd.DataFrame(
+        {"z": np.arange(100) % 2, "x": rng.normal(size=100), "y": rng.normal(size=100)}
+    )
     slope = smf.ols("y ~ z + x", data).fit()
-    # This gives z a t of 2, and x one of 0.5.
-    data["y"] += data[["z", "x"]] @ ([2, 0.5] * slope.bse[1:] - slope.params[1:])
-    res = ros.fit("y ~ ord(z) + mono(x)", data.assign(x=data["x"] > 0))
-    exact = smf.ols("y ~ z + I(x > 0)", data).fit().pvalues["z"]
+    # This gives z a t of 1.7, and x one of 0.5.
+    data["y"] += data[["z", "x"]] @ ([1.7, 0.5] * slope.bse[1:] - slope.params[1:])
+    res = ros.fit("y ~ ord(z, direction='increasing') + x", data)
+    exact = stats.t.sf(1.7, 97)
     for seed in range(5):
         tests = res.test_terms(seed=seed)
         assert abs(tests["pvalue"]["z"] - exact) < 0.007
-        assert tests["draws"]["z"] > 5_000 and tests["draws"]["x"] < 999
+        assert tests["draws"]["z"] > 5_000
     assert res.test_terms(999)["draws"]["z"] == 999
+    assert ros.fit("y ~ z + x", data, cov_type="robust").test_terms()["draws"]["x"] < 999
 
 
 @pytest.mark.parametrize(("q", "count"), [(1, 2), (4, 3), (6, 12), (40, 39)])
