@@ -13,6 +13,8 @@ from ros._common.typing import Bools, Floats, Ints
 
 # With less than this of its variance left, a residual is rounding error.
 _NO_RESIDUAL = 1e-8
+# So many terms of a series give its sum to this share, for leverages of up to about a half.
+_MOST_POWERS, _SETTLED = 12, 1e-5
 
 
 class Units(NamedTuple):
@@ -30,14 +32,17 @@ class Units(NamedTuple):
         return cls(factors, scores, np.ones(len(scores)))
 
 
-def clusters_of_rows(roots: Floats, scores: Floats, clusters: Ints) -> Iterator[tuple[Ints, Units]]:
+def clusters_of_rows(
+    roots: Floats, scores: Floats, clusters: Ints, *, compress: bool = True
+) -> Iterator[tuple[Ints, Units]]:
     """Whole clusters of a size at a time, with their codes. The rows are sorted by cluster.
 
     A row's part in the curvature is the outer product of its ``roots``. ``scores`` is (N, P, M).
+    To ``compress`` a cluster of more than P rows takes a decomposition, and saves memory.
     """
     starts = np.flatnonzero(np.diff(clusters, prepend=-1))
     sizes, totals = np.diff(starts, append=len(clusters)), np.add.reduceat(scores, starts)
-    is_large = sizes > roots.shape[1]
+    is_large = compress & (sizes > roots.shape[1])
     for size in np.unique(sizes[~is_large]).tolist():
         chosen = np.flatnonzero(sizes == size)
         factors = roots[starts[chosen, None] + np.arange(size)]
@@ -87,6 +92,27 @@ class Leverages(NamedTuple):
         growth = np.where(self.is_exact, -1.0, roots**2 / (1 + roots))
         along = growth[..., None] * (self.fitted @ scores)
         return np.asarray(scores + self.factors.swapaxes(1, 2) @ along)
+
+
+def adjusted_scores(units: Units, dropped: Floats) -> Floats:
+    """What ``Leverages.adjust`` gives for the model without some orthonormal (P, Q) functions.
+
+    Most units' leverages are small, and then the binomial series of (I − H)^(−1/2) soon settles.
+    """
+    factors, step, total = units.factors, units.scores, units.scores.copy()
+    for power in range(1, _MOST_POWERS + 1):
+        step = step - _times(_times(step.swapaxes(1, 2), dropped), dropped.T).swapaxes(1, 2)
+        step = (1 - 0.5 / power) * (factors.swapaxes(1, 2) @ (factors @ step))
+        total += step
+        unsettled = np.abs(step).max(axis=(1, 2)) > _SETTLED * np.abs(total).max(axis=(1, 2))
+        if not unsettled.any():
+            return total
+    rest = Units._make(part[unsettled] for part in units)
+    if factors.shape[1] > factors.shape[2]:
+        rest = Units.of_sums(rest.factors.swapaxes(1, 2) @ rest.factors, rest.scores)
+    projector = np.eye(len(dropped)) - dropped @ dropped.T
+    total[unsettled] = Leverages.of(rest, projector).adjust(rest.scores)
+    return total
 
 
 def _times(factors: Floats, matrix: Floats) -> Floats:

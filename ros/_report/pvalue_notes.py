@@ -22,7 +22,7 @@ _DRAWS = {
 
 
 def _methods(analysis: Analysis, tests: TermTests) -> list[str]:
-    ways, most = [], max(tests.samples, *tests.draws)
+    ways, most = [], max([tests.samples, *tests.draws])
     if F in tests.methods:
         terms = analysis.fitted.terms
         monotone = any(term.traits.order_restricted or term.options.shape for term in terms)

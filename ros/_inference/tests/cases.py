@@ -148,7 +148,8 @@ class Cases:
             roots = self.roots[rows] * np.sqrt(self.counts[rows])
             values = evaluate(design, rows, functions) * roots[:, None]
             values, left = np.split(values, [basis.shape[1]], axis=1)
-            yield from clusters_of_rows(values, values[..., None] * left[:, None], clusters[rows])
+            scores = values[..., None] * left[:, None]
+            yield from clusters_of_rows(values, scores, clusters[rows], compress=False)
 
     def coins(self, rng: np.random.Generator, count: int, units: int) -> Ints:
         """A random 0 or 1 for each unit, in each of ``count`` draws."""

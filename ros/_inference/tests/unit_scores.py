@@ -11,7 +11,7 @@ from ros._inference.tests.cases import chunk_rows, evaluate
 from ros._inference.tests.free_model import FreeModel
 from ros._inference.tests.null_draws import standard_axes
 from ros._inference.tests.partialling import Contribution
-from ros._inference.units import Leverages
+from ros._inference.units import adjusted_scores
 from ros._sample.sampling import LEAST_DF, SamplingDesign
 from ros._sample.score_sums import ScoreSums
 from ros._solver.design.design import Design
@@ -141,12 +141,11 @@ class UnitScores:
         """The residuals have Bell and McCaffrey's adjustment, CR2, for the null model."""
         # The first of the model's functions is the constant.
         directions = np.vstack([np.zeros(self.q), self.term.directions])
-        null: Floats = np.eye(len(directions)) - directions @ directions.T
         codes, sums = [], []
         for some, units in self.model.units():
             factors, back = units.factors, units.factors.swapaxes(1, 2)
             of_null = units.scores + back @ (factors @ (directions @ self.term.scores))
-            scores = Leverages.of(units, null).adjust(of_null)
+            scores = adjusted_scores(units._replace(scores=of_null), directions)
             totals = (back @ factors[..., :1])[..., 0]
             weights = totals[:, 0].clip(1e-300)
             fitted = np.where(totals[:, 0] > 1e-14, np.sum(totals**2, axis=1) / weights, 1.0)

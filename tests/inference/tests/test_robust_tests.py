@@ -67,8 +67,10 @@ def test_strata_take_their_differences_out_of_the_variance():
     close(stats.norm.isf(found / 2), z, 0.06)
 
 
-def test_clusters_residuals_get_the_cr2_adjustment():
+@pytest.mark.parametrize("far", [1, 10])
+def test_clusters_residuals_get_the_cr2_adjustment(far):
     data = survey(strata=1, clusters=8)
+    data.loc[:9, "x"] *= far  # which gives the first cluster a high leverage
     model = free_model("y ~ x + z", data, cluster="psu")
     null = smf.ols("y ~ x", data).fit()
     hat, expected = null.model.exog @ np.linalg.pinv(null.model.exog), []
@@ -79,7 +81,7 @@ def test_clusters_residuals_get_the_cr2_adjustment():
     parts = np.reshape(beyond.to_numpy() * expected, (8, 10)).sum(axis=1)
     parts /= 80 * beyond.std(ddof=0) * data["y"].std(ddof=0)
     scores = unit_scores.UnitScores(model, model.whole.contribution(2)).clusters.scores[:, 0]
-    close(scores * np.sign(scores @ parts), parts, 1e-9)
+    close(scores * np.sign(scores @ parts), parts, 1e-6)
 
 
 @pytest.mark.parametrize("direction", [None, "increasing", "decreasing"])
