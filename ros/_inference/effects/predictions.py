@@ -76,7 +76,8 @@ class PredictedRows:
         return np.asarray(scores + self._offsets[rows, None, None])
 
     def _estimand(self, rows: slice, scores: Floats) -> Estimand:
-        link, scale = self.link, self.link.scale
+        # A learnt link gives some samples probabilities near 0 or 1, whose logits are erratic.
+        link, scale = self.link, None if self.fitted.outcome.learns_link else self.link.scale
 
         def linear(fits: Fits) -> Floats:
             return total_scores(Identity(fits), self._located, rows) + fits.intercepts
@@ -90,13 +91,7 @@ class PredictedRows:
         with np.errstate(invalid="ignore"):  # a row that lacks a value is NaN
             values = np.concatenate([self.mean[rows, None], self._draws.expected(scores[:, 1:])], 1)
             linked = scale.link(values) if scale else values
-        bounds = (
-            (0.0, link.largest_change)
-            if scale
-            else (0.0, 1.0)
-            if link.has_classes
-            else (-np.inf, np.inf)
-        )
+        bounds = (0.0, link.largest_change) if link.scale else (-np.inf, np.inf)
         contrasts = Contrasts(linear, evaluate)
         return Estimand(linked, lambda: self._df[rows], contrasts, scale, bounds, is_bulk=True)
 

@@ -64,21 +64,28 @@ class Simultaneous:
     """
 
     def __init__(self, draws: Floats, shared_by: int) -> None:
-        from scipy.special import ndtr
-
         centred, spread = deviations(draws)
         varies = spread > 1e-9 * np.nan_to_num(spread).max()
         largest = np.abs(centred[varies] / spread[varies, None]).max(axis=0, initial=0.0)
         self._count, self._shared_by = max(int(varies.sum()), 1), shared_by
-        # Each draw's least pointwise p-value, and the share of the draws with one as small.
-        self._least = np.append(0.0, np.sort(2 * ndtr(-largest)))
-        self._shares = np.arange(len(self._least)) / len(self._least)
+        # Each draw's largest deviation, and the chance that a new draw's stays within it.
+        self._largest, count = np.sort(largest), len(largest)
+        self._within = np.linspace(0.0, count / (count + 1), count)
 
     def pointwise(self, alpha: float) -> float:
+        from scipy.special import ndtr
+
         alpha /= self._shared_by
-        return float(np.interp(alpha, self._shares, self._least).clip(alpha / self._count, alpha))
+        level = 2 * ndtr(-np.interp(1 - alpha, self._within, self._largest))
+        # Beyond the last draw, the two levels are taken to fall in proportion.
+        level *= min(alpha / (1 - self._within[-1]), 1.0)
+        return float(np.clip(level, alpha / self._count, alpha))
 
     def adjusted(self, pvalues: Floats) -> Floats:
         """The inverse of ``pointwise``."""
-        joint = np.interp(pvalues, self._least, self._shares).clip(pvalues, self._count * pvalues)
+        from scipy.special import ndtr, ndtri
+
+        joint = 1 - np.interp(-ndtri(pvalues / 2), self._largest, self._within)
+        joint *= np.minimum(pvalues / max(2 * ndtr(-self._largest[-1]), 1e-300), 1.0)
+        joint = joint.clip(pvalues, self._count * pvalues)
         return np.asarray(np.minimum(joint * self._shared_by, 1.0))

@@ -12,9 +12,9 @@ import numpy as np
 from ros._common.typing import Floats, Ints
 from ros._inference.units import Leverages
 
-# So many units are kept, or fewer if their factors have more than so many values. The others are
-# taken to share equally in a contrast, which keeps the cost linear.
-_MOST_UNITS, _MOST_VALUES = 1_000, 2_000_000
+# At least so many units are kept, unless their factors have more than so many values. The others
+# are taken to share equally in a contrast, which keeps the cost linear.
+_USUAL_UNITS, _MOST_VALUES = 1_000, 2_000_000
 # Past this, a few degrees of freedom more or less change an interval by under 0.01%.
 _MANY = 300
 
@@ -50,7 +50,9 @@ class Influence(NamedTuple):
         order = np.argsort(-np.add.reduceat(self.leverages, self._starts), kind="stable")
         fits = np.cumsum(self.ranks[order]) * self.factors.shape[1] <= _MOST_VALUES
         kept = np.zeros(len(order), bool)
-        kept[order[: np.clip(fits.sum(), 1, _MOST_UNITS)]] = True
+        # Leverages sum to P, so no contrast can then rest on fewer than ``_MANY`` of the others.
+        most = max(_USUAL_UNITS, _MANY * self.factors.shape[1])
+        kept[order[: np.clip(fits.sum(), 1, most)]] = True
         if kept.all():
             return self
         rows, others = kept.repeat(self.ranks), self.n_others + float(self.counts[~kept].sum())
@@ -72,8 +74,10 @@ class Influence(NamedTuple):
             pulls = self.fitted * along[i, :, None]
             if len(pulls) > len(self.ranks):
                 pulls = np.add.reduceat(pulls, self._starts)
-            own = np.sum(pulls**2, axis=1) ** 2 @ self.counts
-            pulls *= np.sqrt(self.counts)[:, None]
+            chief = np.argsort(-parts[i], kind="stable")[:_USUAL_UNITS]
+            pulls, counts = pulls[chief], self.counts[chief]
+            own = np.sum(pulls**2, axis=1) ** 2 @ counts
+            pulls *= np.sqrt(counts)[:, None]
             products = pulls.T @ pulls if len(pulls) > pulls.shape[1] else pulls @ pulls.T
             squares[i] += max(np.sum(products**2) - own, 0.0)
         return np.asarray(

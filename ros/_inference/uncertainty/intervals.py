@@ -37,8 +37,7 @@ class Intervals:
         if self.uncertainty:
             found = self.uncertainty.interval(estimand, level)
         if self.separation and contrasts:
-            count = len(estimand.values) * level.shared_by if level.simultaneous else 1
-            runaway = _Runaway(self, self.separation, contrasts, level.alpha / count)
+            runaway = _Runaway(self, self.separation, contrasts, _bonferroni(estimand, level))
             if contrasts.evaluate:
                 found = runaway.widened(found.through(estimand.scale))
             else:
@@ -62,6 +61,13 @@ class Intervals:
                 self.separation.finite_end(contrast, side, alpha) if has_room else None
             )
         return self._ends[key]
+
+
+def _bonferroni(estimand: Estimand, level: Level) -> float:
+    """Each row's own level. A reference, which is zero in every fit, takes no share."""
+    if not level.simultaneous:
+        return level.alpha
+    return level.alpha / level.shared_by / max(int(estimand.values.any(axis=(1, 2)).sum()), 1)
 
 
 class _Runaway:
