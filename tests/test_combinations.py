@@ -1,5 +1,6 @@
 """Any mix of options gives a clear refusal, or a fit that does everything. Simulated data."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -87,6 +88,8 @@ def test_a_combination_is_refused_or_works(seed, tmp_path):
     assert res.converged and np.isfinite(linear).all()
     close(res.predict(data, "linear")[linear.index], linear)
     res.bootstrap(8)
+    with contextlib.suppress(ros.ROSError):  # a penalised fit has no tests
+        res.test_terms(19)
     assert all(term in res.summary().as_text() for term in res.params.index)
     assert np.isfinite(res.prediction_error(folds=2).epe)
     assert res.plot_effects().axes and res.plot_partial_residuals(res.params.index[seed % 4]).axes

@@ -14,6 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import ros
+from ros._validation.splits import Draws
 from tests.family_support import with_an_outlier
 from tests.support import close
 
@@ -140,9 +141,10 @@ def test_an_ordinal_fit_is_the_ordered_model(data, fits):
     assert frame["mean"].between(frame["mean_ci_lower"], frame["mean_ci_upper"]).all()
 
 
-def test_each_bootstrap_sample_is_the_glm_of_its_rows(data, fits):
-    boot = fits["binomial"]._analysis.bootstrap
-    for i, counts in enumerate(boot._resampled._draws.fitted_each(range(3))):
+def test_each_bootstrap_sample_is_the_glm_of_its_rows(data):
+    res = ros.fit("event ~ x + g", data, family="binomial", offset="shift")
+    boot = res.bootstrap(3)
+    for i, counts in enumerate(Draws(res.model._sample, 3, None, 0).fitted_each(range(3))):
         rows = data.loc[data.index.repeat(counts.astype(int))]
         slope = glm("binomial", rows).params["x"]
         close(boot.params.loc[i, "x"], slope * rows["x"].std(ddof=0), 1e-4)
@@ -199,7 +201,7 @@ def test_a_statistic_with_no_meaning_says_so(data, fits):
             getattr(plain, name)
     assert not hasattr(res, "thresholds") and not hasattr(fits["ordinal"], "intercept")
     assert list(res.quantifications) == res.transform().columns.tolist() == ["x", "g"]
-    for ask in (res.quantifications.__getitem__, res._analysis.bootstrap.bands):
+    for ask in (res.quantifications.__getitem__, res.model.fit().bootstrap(2).bands):
         with pytest.raises(ros.ROSError, match="has no transformation"):
             ask("event")
     with pytest.raises(ros.ROSError, match="no quantifications"):

@@ -70,7 +70,7 @@ def test_options_for_the_predictors_leave_the_outcome_alone():
         ("event ~ a", {"family": "binomial", "exposure": "time"}, "needs family='poisson'"),
         ("grade ~ a", {"family": "poisson", "offset": "log(time)"}, "as exposure="),
         ("y ~ a", {"offset": "time"}, "offset needs a family"),
-        ("y ~ a", {"family": "gamma"}, "family is 'gamma'"),
+        ("y ~ a", {"family": "beta"}, "family is 'beta'"),
     ],
 )
 def test_refusals(formula, options, message):

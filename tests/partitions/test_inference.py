@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import stats
 
 import ros
 from ros._sample.partitions import sample
@@ -47,17 +46,11 @@ def test_standard_errors_are_the_sandwich_s(table, split, family, design):
     assert found["se"].item() == pytest.approx(expected.bse["a"], rel=0.25)
 
 
-@pytest.mark.filterwarnings("ignore:.*resamples")
-def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(table, join):
-    one, three = (
-        ros.fit("y ~ a", join([table[:300].assign(y=np.arange(300) < k)]), family="binomial")
-        for k in (1, 3)
-    )
-    with pytest.raises(ros.ROSError, match="all cases but one"):
-        one.bootstrap(20)
-    three.bootstrap(20)
-    row = three.effects(scale="linear").iloc[0]
-    assert (row["upper"] - row["effect"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 2))
+def test_a_few_events_have_the_logits_own_interval(table, split):
+    rows = table.assign(y=1 * (np.arange(len(table)) < 3))
+    row = ros.fit("y ~ a", split(rows), family="binomial").effects(scale="linear").iloc[0]
+    expected = smf.logit("y ~ a", rows).fit(disp=False).conf_int().loc["a"]
+    assert [row["lower"], row["upper"]] == pytest.approx(expected.tolist(), abs=1e-5)
 
 
 def test_a_family_s_bootstrap_can_be_pickled(table, join):

@@ -151,8 +151,8 @@ def test_an_option_that_needs_another_is_not_passed_over(frame):
 
 @pytest.mark.parametrize("plot", ["plot_effects", "plot_coefficients"])
 def test_a_plot_says_how_to_get_the_intervals_that_it_skipped(frame, monkeypatch, plot):
-    monkeypatch.setattr("ros._inference.uncertainty.summary_policy.MOST_WORK", 1)
-    res = ros.fit("y ~ spl(b)", frame)
+    monkeypatch.setattr("ros._inference.size.MOST_ROWS", 1)
+    res = ros.fit("mono(y) ~ spl(b)", frame)
     assert "se=True" in getattr(res, plot)().get_suptitle()
     assert not getattr(res, plot)(se=False).get_suptitle()
     assert not getattr(res, plot)(se=True).get_suptitle()

@@ -29,14 +29,18 @@ def test_summary_has_standard_errors_and_says_how(frame):
     close(res.summary_frame()[["std_err", "pvalue"]].T, [res.bse, res.pvalues], 0)
 
 
-def test_no_resampling_without_se_or_past_the_stated_work(frame, monkeypatch):
+def test_no_resampling_without_se_or_past_the_stated_size(frame, monkeypatch):
     monkeypatch.setattr(_analysis, "run_bootstrap", None)
     with monkeypatch.context() as patch:
         patch.setattr(_analysis, "run_term_tests", None)
         res = ros.fit(ALL_LEVELS, frame)
         assert "std err" not in str(res.summary(se=False)) and "<table" in res._repr_html_()
-    large = str(ros.fit(ALL_LEVELS, simulate(400_000)).summary())
-    assert "std err" not in large and "summary(se=True)" in large
+    plain, transformed = (
+        str(ros.fit(outcome + ALL_LEVELS[1:], simulate(5001)).summary())
+        for outcome in ("y", "mono(y)")
+    )
+    assert "std err" in plain and "summary(se=True)" not in plain
+    assert "std err" not in transformed and "summary(se=True)" in transformed
 
 
 def test_a_penalised_fit_has_selection_frequencies_and_no_pvalues(frame):

@@ -60,12 +60,13 @@ def test_a_large_model_keeps_fewer_draws_or_none(frame, path, monkeypatch):
     saved("y", frame, path, 300)
     assert 100 <= json.loads(path.read_text())["effects"]["draws"]["link"]["shape"][0] < 300
     saved("mono(y)", frame, path, 300)
-    with pytest.raises(ros.ROSError, match="too large for them"):
+    with pytest.raises(ros.ROSError, match="or is too large"):
         ros.load(path).get_prediction(frame)
 
 
 def test_format_1_keeps_the_nearest_class(frame, path):
     res, document = saved("ord(grade)", frame, path), json.loads(path.read_text())
+    document["bootstrap"] = document.pop("errors")
     del document["effects"], document["bootstrap"]["df"]
     path.write_text(json.dumps(document | {"version": 1}))
     assert not res.predict(frame).equals(res.predict(frame, "nearest"))

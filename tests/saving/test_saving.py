@@ -108,11 +108,13 @@ def test_saved_and_pickled_models_predict_in_a_new_process(frame, tmp_path):
 def test_every_result_can_be_pickled(frame):
     model = ros.ROS.from_formula(ALL_LEVELS, frame)
     res = model.fit()
-    band = res.bootstrap(10).bands("b")
+    boot = res.bootstrap(10)
     results = model, res, model.fit_path(), model.select(), ros.compare({"a": res})
+    copied_boot = pickle.loads(pickle.dumps(boot))
     copies = pickle.loads(pickle.dumps(results))
     close(copies[0].fit().params, res.params, 0)
-    close(copies[1]._analysis.bootstrap.bands("b"), band, 0)
+    close(copied_boot.bands("b"), boot.bands("b"), 0)
+    assert copies[1].effects().equals(res.effects())
     for copy, original in zip(copies[2:], results[2:], strict=True):
         pd.testing.assert_frame_equal(copy.table, original.table)
         assert copy.plot().axes

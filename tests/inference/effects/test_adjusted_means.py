@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import ros
 from tests.support import close, simulate
@@ -71,15 +72,18 @@ def test_means_are_weighted_averages_of_predictions(outcome, options):
     assert table.groupby("term")["value"].nunique().tolist() == [5, 5]
 
 
-def test_a_variable_that_separates_has_no_intervals():
+def test_a_variable_that_separates_has_a_profile_limit_and_no_ratios():
     data = DATA.assign(event=DATA["event"] * (DATA["e"] != "q"))
     with pytest.warns(ros.ROSWarning, match="[Ss]eparation"):
-        res = ros.fit("event ~ a + e", data, family="binomial")
-        res.bootstrap(20)
-    with pytest.warns(ros.ROSWarning, match="means at 'e' have no intervals"):
-        table = res.adjusted_means().set_index("term")
+        alone, adjusted = (ros.fit(f"event ~ {x}", data, family="binomial") for x in ("e", "a + e"))
+    with pytest.warns(ros.ROSWarning, match="means at 'e' have no ratios"):
+        means, table = alone.adjusted_means(), adjusted.adjusted_means().set_index("term")
+    most = 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 2 / (data["e"] == "q").sum())
+    close(means.loc[1, ["mean", "lower"]], 0, 1e-6)
+    # The limit is of a contrast with another category, whose own doubt adds a little.
+    assert most <= means.loc[1, "upper"] < 1.05 * most
     close(table.loc["e", "mean"].iloc[1], 0, 1e-6)
-    assert table.loc["e", "se":"ratio_upper"].isna().all(axis=None)
+    assert table.loc["e", "ratio":"ratio_upper"].isna().all(axis=None)
     assert table.loc["a"].notna().all(axis=None)
 
 

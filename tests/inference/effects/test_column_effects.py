@@ -77,6 +77,7 @@ def test_ratios_are_per_unit_of_exposure(data, terms):
 @pytest.mark.parametrize(
     "options", [{"exposure": "x"}, {"offset": "x"}, {"exposure": "x", "offset": "z"}]
 )
+@pytest.mark.filterwarnings("ignore:The offset 'x' is added")
 def test_a_line_that_is_also_the_offset(data, options):
     data = data.assign(x=np.append(0.001, data["x"][1:]) / 4, count=np.append(0, data["count"][1:]))
     res = fit("count ~ x + g", data, family="poisson", **options)
@@ -204,7 +205,7 @@ def test_a_file_without_columns_varies_each_term_alone(data, tmp_path):
     fit("y ~ x + I(x**2) + np.log(w)", data).save(path)
     document = json.loads(path.read_text())
     del document["effects"]["columns"]
-    path.write_text(json.dumps(document))
+    path.write_text(json.dumps(document | {"version": 2, "bootstrap": document["errors"]}))
     with pytest.warns(ros.ROSWarning, match="in several terms"):
         table = ros.load(path).effects()
     close(table["effect"], smf.ols("y ~ x + I(x**2) + np.log(w)", data).fit().params[1:])

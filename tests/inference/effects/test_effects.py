@@ -19,14 +19,16 @@ def test_linear_and_nominal_effects_are_statsmodels_coefficients(weights, data_p
     data["y"] += np.random.default_rng(1).normal(size=400) * data["a"]
     table = ros.fit("y ~ e + lin(flag) + a + b", data, weights=weights).effects()
     peer = smf.wls("y ~ e + flag + a + b", data, weights=data["w"] ** bool(weights)).fit(
-        cov_type="HC1"
+        cov_type="HC2"
     )
-    assert list(table) == ["term", "value", "reference", "effect", "se", "lower", "upper", "n"]
+    assert list(table) == [
+        "term", "value", "reference", "effect", "se", "lower", "upper", "n", "pvalue",
+    ]  # fmt: skip
     assert table["value"].tolist() == [*"pqrs", True, "per unit", "per unit"]
     assert table["n"].tolist() == [*data.groupby("e").size(), data["flag"].sum(), 400, 400]
     close(table.loc[0, "effect":"upper"], 0, 0)
     close(table["effect"][1:], peer.params[1:])
-    close(table["se"][1:].to_numpy() / peer.bse[1:], 1, 0.08)
+    close(table["se"][1:].to_numpy() / peer.bse[1:], 1, 1e-6)
     close(table.iloc[1:][["lower", "upper"]], peer.conf_int()[1:], 0.04)
 
 
@@ -99,12 +101,22 @@ def test_simultaneous_intervals_of_independent_means_are_sidaks():
     rng = np.random.default_rng(0)
     res = ros.fit("y ~ nom(g)", {"g": np.arange(4000) % 20, "y": rng.normal(size=4000)})
     one, joint = (res.effects(reference="mean", simultaneous=own) for own in (False, True))
-    close((one["upper"] - one["effect"]) / one["se"], stats.t.ppf(0.975, 199))
+    # Satterthwaite's, for 19/20 of one group's mean less 1/20 of each other's.
+    df = 199 * (19**2 + 19) ** 2 / (19**4 + 19)
+    close((one["upper"] - one["effect"]) / one["se"], stats.t.ppf(0.975, df), 1e-5)
     close(
         (joint["upper"] - joint["effect"]) / joint["se"],
-        stats.t.isf((1 - 0.95**0.05) / 2, 199),
+        stats.t.isf((1 - 0.95**0.05) / 2, df),
         0.1,
     )
+
+
+def test_small_groups_among_many_rows_have_welchs_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    table = ros.fit(
+        "y ~ nom(g)", {"g": np.arange(2000) // 20, "y": rng.normal(size=2000)}
+    ).effects()
+    close(((table["upper"] - table["effect"]) / table["se"])[1:], stats.t.ppf(0.975, 38), 1e-6)
 
 
 def test_frequency_weights_are_repeated_rows(frame):
@@ -148,16 +160,22 @@ def test_what_the_rows_do_not_determine_has_no_interval(frame):
         res = ros.fit("y ~ a + I(2 * a) + e", frame)
     table = res.effects(["I(2 * a)", "e"]).set_index("value")
     assert np.isnan(table.loc["per unit", "effect"])
-    assert res.effects("a", at=1, reference=0)["effect"].isna().all()
-    assert table.loc["single", "effect":"upper"].isna().tolist() == [False, True, True, True]
+    # The column's own effect, through both terms, is determined.
+    peer = smf.ols("y ~ a + e", frame).fit()
+    robust = smf.ols("y ~ a + e", frame[1:]).fit(cov_type="HC2").bse["a"]
+    close(res.effects("a", at=1, reference=0)[["effect", "se"]], [[peer.params["a"], robust]], 1e-6)
+    # A single case has no residual, so it takes the pooled variance.
+    close(table.loc["single", "se"] / peer.bse["e[T.single]"], 1, 0.02)
+    res.bootstrap(30)
+    assert res.effects("e").iloc[-1]["effect":"upper"].isna().tolist() == [False, True, True, True]
 
 
 def test_failed_samples_and_constant_terms_are_left_out():
     data = {"y": [1.0] + [0.0] * 19, "x": np.arange(20.0), "same": [1.0] * 20}
     with pytest.warns(ros.ROSWarning):
         res = ros.fit("y ~ x + same", data)
-        table = res.effects()
-    assert res._analysis.bootstrap.n_failed > 200
+        boot, table = res.bootstrap(), res.effects()
+    assert boot.n_failed > 200
     close(table["effect"], [np.polyfit(data["x"], data["y"], 1)[0], 0])
     assert table["se"][0] > 0 and "per unit" in str(res.summary())
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import optimize, stats
 from scipy.special import expit, log_expit
 
 import ros
+from ros._validation.splits import Draws
 from tests.support import close
 
 pytestmark = pytest.mark.filterwarnings("ignore:Separation")
@@ -132,51 +134,48 @@ def test_complete_separation_gives_no_slope_in_risk_and_says_nothing_of_noise():
         assert res.effects("x", scale="response")[NUMBERS].isna().all(axis=None)
 
 
-@pytest.mark.filterwarnings("ignore:.*resamples")
-@pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_a_few_events_leave_few_degrees_of_freedom_and_one_leaves_no_interval(family):
-    x = np.random.default_rng(1).normal(size=90)
-    one, three = (
-        ros.fit("y ~ x", {"x": x, "y": 1 * (np.arange(90) < k)}, family=family) for k in (1, 3)
-    )
-    with pytest.warns(ros.ROSWarning, match="all cases but one"):
-        assert one.effects().loc[0, NUMBERS].isna().tolist() == [False, True, True, True]
-    assert "all cases but one" in " ".join(one.summary().as_text().split())
-    three.bootstrap(30)
-    row = three.effects(scale="linear").iloc[0]
-    close((row["upper"] - row["effect"]) / row["se"], stats.t.ppf(0.975, 2))
-
-
-@pytest.mark.filterwarnings("ignore:.*resamples")
-def test_bands_and_shares_have_the_degrees_of_freedom_of_a_few_events_too():
-    x, z = np.random.default_rng(1).normal(size=(2, 90))
-    data = {"x": x, "z": z + 2 * (np.arange(90) < 4), "y": 3 * (np.arange(90) < 4)}
-    res = ros.fit("y ~ x + z", data, family="poisson")
-    boot = res.bootstrap(30)
-    found = boot.bands("x", 0.5), res.relative_importance("range", alpha=0.5)
-    # The same quantiles, by the normal level that equals t's with 3 degrees of freedom.
-    boot._replicates.df, alpha = np.inf, 2 * stats.norm.sf(stats.t.ppf(0.75, 3))
-    close(found[0], boot.bands("x", alpha))
-    close(found[1], res.relative_importance("range", alpha=alpha))
+@pytest.mark.parametrize("events", [1, 3])
+def test_a_few_events_have_the_logits_own_interval(events):
+    data = {"x": np.random.default_rng(1).normal(size=90), "y": 1 * (np.arange(90) < events)}
+    row = ros.fit("y ~ x", data, family="binomial").effects(scale="linear").iloc[0]
+    peer = smf.logit("y ~ x", pd.DataFrame(data)).fit(disp=False)
+    close(row[NUMBERS], [peer.params["x"], peer.bse["x"], *peer.conf_int().loc["x"]], 1e-5)
 
 
 def test_a_group_that_is_all_in_the_top_grade():
     data = {"g": ["a"] * 30 + ["b"] * 7, "y": [1, 2, 3] * 10 + [3] * 7}
     res = ros.fit("y ~ g", data, family="ordinal")
     res.bootstrap(50)
-    least = np.exp(-RISE / 14)
+
+    def rise(own):
+        """In the profile deviance, if group b has these log odds of the lowest grade."""
+
+        def deviance(cuts):
+            shares = np.diff([0, *expit(np.cumsum(cuts)), 1])
+            return -20 * np.log(3 * shares).sum() - 14 * log_expit(-own - cuts[1])
+
+        return optimize.minimize(deviance, [-0.7, 1.4], bounds=[(-3, 3), (0.1, 4)]).fun
+
+    # At the lowest grade's limit, with the fitted thresholds, which are log 4 apart.
+    end = optimize.brentq(lambda own: rise(own) - RISE, -6, 0)
+    lowest, not_top = expit([end, end + np.log(4)])
     limits = res.get_prediction({"g": ["b"]}).conf_int()
-    close(limits.iloc[1:], [[0, 1 - least], [least, 1]], 2e-3)
+    close(limits, [[0, lowest], [0, not_top - lowest], [1 - not_top, 1]], 2e-3)
+    assert limits.iloc[2, 0] < np.exp(-RISE / 14)  # the top grade's own profile limit
     assert np.isinf(res.thresholds).all() and res.effects().loc[1, "effect"] == np.inf
 
 
-@pytest.mark.parametrize("events", [1, 2, 3])
-def test_samples_that_separate_by_chance_are_counted_and_leave_a_sensible_error(events):
+@pytest.mark.parametrize("events", [1, 3])
+def test_samples_that_separate_by_chance_are_counted_and_give_percentiles(events):
     data = table(a=(40, 60), b=(events, 30))
     res = ros.fit("y ~ g", data, family="binomial")
-    with pytest.warns(ros.ROSWarning, match=r"separation in \d+ of 200"):
-        boot = res.bootstrap(200)
-    drawn = boot._resampled._draws.fitted_each(range(200))[:, 100 : 100 + events]
-    assert boot.n_separated == (drawn.sum(axis=1) == 0).sum() > 0
     wald = np.sqrt(1 / 40 + 1 / 60 + 1 / events + 1 / 30)
-    close(res.effects(scale="linear").loc[1, "se"] / wald, 1, 0.2)
+    close(res.effects(scale="linear").loc[1, "se"], wald, 1e-5)
+    with pytest.warns(ros.ROSWarning, match=r"separation in \d+ of 100"):
+        boot = res.bootstrap(100)
+    drawn = Draws(res.model._sample, 100, None, 0).fitted_each(range(100))
+    a, not_a, b, not_b = np.add.reduceat(drawn, [0, 40, 100, 100 + events], axis=1).T
+    assert boot.n_separated == (b == 0).sum() > 0
+    row = res.effects(scale="linear").loc[1]
+    close(row["upper"], np.quantile(np.log(b.clip(1e-9) / not_b * not_a / a), 0.975), 1e-3)
+    assert (row["lower"] < -10) == (boot.n_separated > 3)

@@ -221,8 +221,12 @@ def test_a_group_without_missing_values_still_has_its_slope(data):
     close(res.predict(rows), smf.ols("y ~ x", rows).fit().fittedvalues)
 
 
-def test_a_line_through_two_rows_has_no_interval(data):
-    table = ros.fit("y ~ x * g", with_group(data, [0.0, 1.0])).effects("x:g")
+def test_a_line_through_two_rows_has_the_pooled_variance_and_no_bootstrap_interval(data):
+    rows = with_group(data, [0.0, 1.0])
+    res = ros.fit("y ~ x * g", rows)
+    close(res.effects("x:g")["se"].iloc[-1], np.sqrt(2 * smf.ols("y ~ x * g", rows).fit().scale))
+    res.bootstrap(40)
+    table = res.effects("x:g")
     in_pair = (table.reset_index() == "new").any(axis=1).to_numpy()
     assert in_pair.any()
     assert not np.isfinite(table["lower"][in_pair & (table["effect"] != 0)]).any()

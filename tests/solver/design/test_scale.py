@@ -77,7 +77,7 @@ def test_a_factor_of_10000_levels_gives_the_within_estimator():
     slope = within["a"] @ within["y"] / (within["a"] @ within["a"])
     res = ros.fit("y ~ a + nom(g)", data)
     close(res.params["a"], slope * data["a"].std() / data["y"].std())
-    assert "are rough" in str(res.summary())
+    assert "summary(se=True)" in str(res.summary())
 
 
 def test_ordinal_on_100000_distinct_values():
