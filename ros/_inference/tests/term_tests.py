@@ -13,7 +13,6 @@ from ros._common.typing import Floats
 from ros._common.workers import Workers
 from ros._fit.counts import FitCounts
 from ros._fit.fitted import Fitted
-from ros._inference.size import quick_to_refit
 from ros._inference.tests.broken_lines import tested_blocks
 from ros._inference.tests.cone_gain import generators
 from ros._inference.tests.free_model import FreeModel
@@ -135,9 +134,7 @@ class Tester:
         # With one ordered term and a linear outcome, refits would only give the same gain.
         n_ordered = sum(bool(generators(block)) for block in blocks[1:])
         self._refits = (
-            design.is_plain
-            and not cases.nominal
-            and (cases.transformed or (n_ordered > 1 and quick_to_refit(sample)))
+            design.is_plain and not cases.nominal and (cases.transformed or n_ordered > 1)
         )
         self._scalings, self._null, self._maxiter = fitted.scalings, null, fitted.settings.maxiter
         # A discretised variable's line is in its own units.
