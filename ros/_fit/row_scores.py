@@ -1,7 +1,5 @@
 """A fit's score and working weight in each row, and the sums that are made of them."""
 
-from typing import Any
-
 import numpy as np
 
 from ros._common.typing import Floats
@@ -9,6 +7,7 @@ from ros._fit.fitted import Fitted
 from ros._fit.prediction import offset_predictor
 from ros._outcomes.outcome import UnitScores
 from ros._sample.sample import Sample
+from ros._sample.score_sums import ScoreSums
 from ros._solver.design.design import RowFit
 
 
@@ -43,21 +42,18 @@ def pearson_statistic(sample: Sample, fitted: Fitted) -> float:
 def design_effect(fitted: Fitted, sample: Sample) -> float:
     """How many times the scores vary more than their weights say; no less than the dispersion.
 
-    It allows for clusters, sampling weights and overdispersed counts, as a robust fit must.
+    It allows for the sampling design, sampling weights and overdispersed counts.
     """
-    clusters = sample.sampling.clusters
-    plain = fitted.outcome.has_classes and clusters is None and sample.has_equal_weights
+    plain = fitted.outcome.has_classes and sample.sampling.independent and sample.has_equal_weights
     if plain or sample.cov_type != "robust":
         return fitted.dispersion
-    observed, expected = sample.total(_information, fitted)
-    variance = float(observed if clusters is None else observed @ observed)
-    return max(variance / expected, fitted.dispersion)
+    sums, information = sample.total(_score_sums, fitted)
+    return max(sample.sampling.score_covariance(sums).item() / information, fitted.dispersion)
 
 
-def _information(sample: Sample, fitted: Fitted) -> tuple[Any, float]:
-    """The sum of the squared scores, or else each cluster's score; and the sum of the weights."""
-    rows, counts, sampling = unit_scores(fitted, sample), sample.counts, sample.sampling
-    scores, expected = rows.score * sample.weights, float(rows.weight @ sample.masses)
-    if sampling.clusters is None:
-        return counts @ scores**2, expected
-    return np.bincount(sampling.clusters, counts * scores, sampling.n_clusters), expected
+def _score_sums(sample: Sample, fitted: Fitted) -> tuple[ScoreSums, float]:
+    """The design's sums of the scores, and the total of the working weights."""
+    rows = unit_scores(fitted, sample)
+    scores = (rows.score * sample.weights)[:, None]
+    sums = sample.sampling.score_sums(scores, slice(None), sample.counts)
+    return sums, float(rows.weight @ sample.masses)

@@ -3,6 +3,9 @@
 An HC2 or CR2 variance is a weighted sum of squared errors. If the model's own variances hold, its
 mean and variance give it Satterthwaite's degrees of freedom (Pustejovsky and Tipton, 2018). All is
 in coordinates in which the whole curvature is the identity.
+
+Weights are taken for sampling weights, which do not make a row more precise. So a unit's score
+varies as its curvature times its weight, and a few heavy units leave few degrees of freedom.
 """
 
 from typing import Any, NamedTuple
@@ -27,14 +30,15 @@ class Influence(NamedTuple):
     leverages: Floats  # (T,) 0 where the fit is exact
     ranks: Ints  # (U,) the rows of each unit
     counts: Floats  # (U,)
+    weights: Floats  # (U,) on the scale on which a case's is 1 on average
     n_others: float = 0.0  # the units that were not kept
 
     @classmethod
-    def of(cls, units: Leverages, counts: Floats) -> "Influence":
+    def of(cls, units: Leverages, counts: Floats, weights: Floats) -> "Influence":
         n_units, rank, size = units.factors.shape
         leverages = np.where(units.is_exact, 0.0, units.values).ravel()
         factors, fitted = (part.reshape(-1, size) for part in units[:2])
-        return cls(factors, fitted, leverages, np.full(n_units, rank), counts)._pruned()
+        return cls(factors, fitted, leverages, np.full(n_units, rank), counts, weights)._pruned()
 
     def plus(self, other: "Influence") -> "Influence":
         joined: list[Any] = [
@@ -47,7 +51,8 @@ class Influence(NamedTuple):
         return np.cumsum(self.ranks) - self.ranks
 
     def _pruned(self) -> "Influence":
-        order = np.argsort(-np.add.reduceat(self.leverages, self._starts), kind="stable")
+        sizes = self.weights * np.add.reduceat(self.leverages, self._starts)
+        order = np.argsort(-sizes, kind="stable")
         fits = np.cumsum(self.ranks[order]) * self.factors.shape[1] <= _MOST_VALUES
         kept = np.zeros(len(order), bool)
         # Leverages sum to P, so no contrast can then rest on fewer than ``_MANY`` of the others.
@@ -58,17 +63,19 @@ class Influence(NamedTuple):
         rows, others = kept.repeat(self.ranks), self.n_others + float(self.counts[~kept].sum())
         return Influence(
             self.factors[rows], self.fitted[rows], self.leverages[rows], self.ranks[kept],
-            self.counts[kept], others,
+            self.counts[kept], self.weights[kept], others,
         )  # fmt: skip
 
     def df(self, contrasts: Floats, known: Floats) -> Floats:
         """For each row of ``contrasts``, of whose variance no unit gives the ``known`` part."""
         along = (contrasts @ self.factors.T) * (self.leverages > 0)
         parts = np.add.reduceat(along**2, self._starts, axis=1)
-        variances, squares = np.sum(contrasts**2, axis=1), parts**2 @ self.counts
+        rest = np.sum(contrasts**2, axis=1) - parts @ self.counts
+        parts *= self.weights
+        variances, squares = rest + parts @ self.counts, parts**2 @ self.counts
         if self.n_others:
-            squares += (variances - known - parts @ self.counts).clip(0.0) ** 2 / self.n_others
-        along /= np.sqrt(1 - self.leverages)
+            squares += (rest - known).clip(0.0) ** 2 / self.n_others
+        along *= np.sqrt(self.weights.repeat(self.ranks) / (1 - self.leverages))
         # The residuals of different units are correlated, which costs about one degree more.
         for i in np.flatnonzero(variances**2 < _MANY * squares).tolist():
             pulls = self.fitted * along[i, :, None]

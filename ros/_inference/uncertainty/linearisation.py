@@ -89,11 +89,14 @@ class Linearisation:
         problem, coefs = self._sandwich.problem.plain, fitted.estimate.given + self._draws
         squares = np.add.reduceat(problem.squares(coefs), problem.layout.start[:-1], axis=1)
         betas = signed_betas(problem, coefs, np.sqrt(squares.clip(0.0)), sample.monotone)
-        shapes = coefs / np.where(betas != 0, betas, np.nan).repeat(self._sizes, axis=1)
-        moves, count = self._variance_moves(), len(fitted.intercepts)
+        (moves, means), count = self._moment_moves(), len(fitted.intercepts)
         intercept_errors = np.std(self._draws[:, :count] + moves[:, :1], axis=0, ddof=1)
         # Each β is in units of standard deviations, which would differ in another sample.
         logs = moves / np.where(fitted.betas != 0, fitted.betas**2, np.inf)
+        deviations = np.where(betas != 0, betas * np.exp(logs / 2), np.nan)
+        shapes = (coefs - means.repeat(self._sizes, axis=1)) / deviations.repeat(
+            self._sizes, axis=1
+        )
         betas = betas[:, 1:] * np.exp((logs[:, 1:] - logs[:, :1] * (not count)) / 2)
         draws = BetaDraws(
             betas, sample.sampling.describe(), 0, False, 0, uncertainty.df, 0, intercept_errors,
@@ -102,15 +105,16 @@ class Linearisation:
         bands = DrawnBands(fitted, turned_like_fit(fitted, problem, shapes), uncertainty.df)
         return BetaErrors(fitted, draws, bands, separation)
 
-    def _variance_moves(self) -> Floats:
-        """Draws by blocks: how the variance of each βφ moves and, first, the outcome's own."""
+    def _moment_moves(self) -> tuple[Floats, Floats]:
+        """Draws by blocks: how the variance and the mean of each βφ move. The outcome is first."""
         fitted, sandwich, sample = self._fitted, self._sandwich, self._sandwich.sample
         covariance = sample.sampling.score_covariance(sample.total(variance_sums, fitted))
         # A variable that is balanced in every cluster has a variance of rounding error, or none.
         errors = np.sqrt(np.diag(covariance).clip(1e-20 * covariance.max() + 1e-300))
         values, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
         root = errors[:, None] * axes * np.sqrt(values.clip(0.0)) / fitted.nobs
-        order = np.append(0, np.argsort(np.argsort(fitted.labels)) + 1)
+        places = np.argsort(np.argsort(fitted.labels)) + 1
+        order = np.concatenate([[0], places, places + len(places)])
         moves = standard_draws(root, DRAWS, order, seed=1) @ root.T
         if 0 in fitted.transformed:
             # The outcome's variance also has the product of the fit and the residual.
@@ -118,7 +122,8 @@ class Linearisation:
             parameters[: sandwich.coordinates.n_intercepts] = 0.0
             pull = parameters @ sandwich.curvature @ sandwich.whitener
             moves[:, 0] += 2 * self._noise @ pull / fitted.nobs
-        return np.asarray(moves)
+        variances, means = np.split(moves, [len(places) + 1], axis=1)
+        return variances, np.pad(means, [(0, 0), (1, 0)])
 
     def _term_df(self, problem: Problem) -> Floats:
         """Those of each term's covariance with its fitted φ, which is β to first order."""

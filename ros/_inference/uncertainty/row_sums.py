@@ -24,6 +24,8 @@ class Axes(NamedTuple):
     coef: Floats
     intercepts: Floats  # (A, P) what each adds to the intercepts
     terms: Floats  # (M, P) and to the coefficients; those of the outcome's block are not read
+    # (M,) the ridge on each coefficient's term, if the scores are to have its pull in them
+    ridges: Floats | None = None
 
     def moved(self, design: Design, functions: Floats) -> "Axes":
         """The same directions from a solution that has ``functions`` added to its coefficients."""
@@ -64,7 +66,17 @@ def case_terms(
         roots *= np.sqrt(scales * units.weight)[:, None]
         values *= (scales * units.score)[:, None]
         values += (scales[:, None] * intercepts.scores) @ axes.intercepts
+        if axes.ridges is not None:
+            values -= scales[:, None] * _ridge_pulls(design, rows, axes)
         yield CaseTerms(rows, roots, values, intercepts.curvature)
+
+
+def _ridge_pulls(design: Design, rows: Ints, axes: Axes) -> Floats:
+    """A ridge is on the mean square of βφ over the rows, so each row has a part in its slope."""
+    assert axes.ridges is not None
+    basis, starts = design.term_values(rows, np.eye(design.size)), design.layout.start
+    functions = np.add.reduceat(basis * axes.coef, starts[:-1], axis=1)
+    return np.asarray(basis * functions.repeat(np.diff(starts), axis=1) * axes.ridges @ axes.terms)
 
 
 def curvature_and_score(
@@ -90,42 +102,50 @@ def design_sums(sample: Sample, axes: Axes) -> Any:
     return reduce(add, each)
 
 
-def _cluster_terms(sample: Sample, axes: Axes) -> Iterator[tuple[Floats, Floats, Ints]]:
-    """The roots, scores and clusters of whole rows, sorted by cluster."""
+def _clusters(sample: Sample, axes: Axes) -> Iterator[tuple[Ints, Units, Floats]]:
+    """Some clusters at a time, with their codes and their weighted traces."""
     assert sample.sampling.clusters is not None
     for chunk in case_terms(sample, axes, by_cluster=True):
-        counts = sample.counts[chunk.rows, None]
-        scores = (chunk.scores * counts)[..., None]
-        yield chunk.roots * np.sqrt(counts), scores, sample.sampling.clusters[chunk.rows]
+        counts, clusters = sample.counts[chunk.rows, None], sample.sampling.clusters[chunk.rows]
+        roots, scores = chunk.roots * np.sqrt(counts), (chunk.scores * counts)[..., None]
+        present, starts = np.unique(clusters, return_index=True)
+        traces = np.add.reduceat(_weighted_traces(roots, sample.weights[chunk.rows]), starts)
+        for codes, units in clusters_of_rows(roots, scores, clusters):
+            yield codes, units, traces[np.searchsorted(present, codes)]
 
 
-def local_units(sample: Sample, axes: Axes) -> Iterator[Units]:
-    """The units, where all the rows of each are at hand."""
-    if sample.sampling.clusters is None:
-        for chunk in case_terms(sample, axes):
-            yield Units(chunk.roots[:, None], chunk.scores[..., None], sample.counts[chunk.rows])
+def _weighted_traces(roots: Floats, weights: Floats) -> Floats:
+    """The trace of each row's curvature times its weight, from which a unit's weight follows."""
+    return np.asarray(weights * np.einsum("np,np->n", roots, roots))
+
+
+def local_units(sample: Sample, axes: Axes) -> Iterator[tuple[Units, Floats]]:
+    """The units and their weighted traces, where all the rows of each are at hand."""
+    if sample.sampling.clusters is not None:
+        yield from ((units, traces) for _, units, traces in _clusters(sample, axes))
         return
-    for terms in _cluster_terms(sample, axes):
-        yield from (units for _, units in clusters_of_rows(*terms))
+    for rows, roots, scores, _ in case_terms(sample, axes):
+        units = Units(roots[:, None], scores[..., None], sample.counts[rows])
+        yield units, _weighted_traces(roots, sample.weights[rows])
 
 
-def cluster_sums(sample: Sample, axes: Axes, count: int) -> tuple[Floats, Floats]:
-    """The curvature and the score of each of ``count`` groups, to which the clusters are dealt."""
-    size = axes.terms.shape[1]
+def cluster_sums(sample: Sample, axes: Axes, count: int) -> tuple[Floats, Floats, Floats]:
+    """The curvatures, scores and weighted traces of ``count`` groups of the clusters."""
+    size, traces = axes.terms.shape[1], np.zeros(count)
     curvatures, scores = np.zeros((count, size, size)), np.zeros((count, size, 1))
-    for terms in _cluster_terms(sample, axes):
-        for codes, units in clusters_of_rows(*terms):
-            np.add.at(curvatures, codes % count, units.factors.swapaxes(1, 2) @ units.factors)
-            np.add.at(scores, codes % count, units.scores)
-    return curvatures, scores
+    for codes, units, by_cluster in _clusters(sample, axes):
+        np.add.at(curvatures, codes % count, units.factors.swapaxes(1, 2) @ units.factors)
+        np.add.at(scores, codes % count, units.scores)
+        np.add.at(traces, codes % count, by_cluster)
+    return curvatures, scores, traces
 
 
 def variance_sums(sample: Sample, fitted: Fitted) -> Any:
     """Each case's part in the variances that standardise β, as the sampling design sums them.
 
-    The columns are the squares of every βφ and, first, what the square of a scaled outcome has
-    beside its product with the residual; or else Σβφ, whose mean an intercept takes up. Each is
-    taken less its mean.
+    The first column is what the square of a scaled outcome has beside its product with the
+    residual; or else Σβφ, whose mean an intercept takes up. Then come the squares of every βφ, and
+    every βφ itself. Each is taken less its mean.
     """
     design, coef = sample.design, fitted.estimate.given[0]
     owner = np.arange(len(fitted.scalings)).repeat(np.diff(design.layout.start))
@@ -137,6 +157,6 @@ def variance_sums(sample: Sample, fitted: Fitted) -> Any:
         squares[:, 0] = values.sum(axis=1)
         if 0 in fitted.transformed:
             squares[:, 0] = squares[:, 0] ** 2 + residuals[rows] ** 2 - 1.0
-        scores = squares * sample.weights[rows, None]
+        scores = np.hstack([squares, values[:, 1:]]) * sample.weights[rows, None]
         total = add(total, sample.sampling.score_sums(scores, rows, sample.counts[rows]))
     return total

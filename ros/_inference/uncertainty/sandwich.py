@@ -56,16 +56,18 @@ class _UnitSums(NamedTuple):
         return _UnitSums._make(map(add, self, other))
 
 
-def _sum_units(units: Units, face: Floats | None) -> _UnitSums:
+def _sum_units(units: Units, weighted_traces: Floats, face: Floats | None) -> _UnitSums:
     leverages = Leverages.of(units, face)
     roots = np.sqrt(units.counts)[:, None]
     scores = leverages.adjust(units.scores)[..., 0] * roots
     exact = leverages.fitted[leverages.is_exact]
-    return _UnitSums(scores.T @ scores, exact.T @ exact, Influence.of(leverages, units.counts))
+    weights = weighted_traces / np.einsum("urp,urp->u", units.factors, units.factors).clip(1e-300)
+    influence = Influence.of(leverages, units.counts, weights)
+    return _UnitSums(scores.T @ scores, exact.T @ exact, influence)
 
 
 def _sum_local_units(sample: Sample, axes: Axes, face: Floats | None) -> _UnitSums:
-    return reduce(_UnitSums.plus, (_sum_units(units, face) for units in local_units(sample, axes)))
+    return reduce(_UnitSums.plus, (_sum_units(*part, face) for part in local_units(sample, axes)))
 
 
 def _span(columns: Floats) -> tuple[Floats, Floats]:
@@ -116,6 +118,13 @@ class Sandwich:
         intercepts = parameters[: coordinates.n_intercepts]
         return Axes(self.coef, intercepts, coordinates.functions @ parameters)
 
+    @cached_property
+    def _noise_axes(self) -> Axes:
+        """The whitened axes. Another sample of rows would also have another ridge penalty."""
+        layout, axes = self.problem.layout, self._axes(self.whitener)
+        ridges = self.fitted.settings.penalty(layout).ridge.repeat(np.diff(layout.start))
+        return axes._replace(ridges=ridges) if ridges.any() else axes
+
     def _whitened(self, matrix: Floats) -> Floats:
         return np.asarray(self.whitener.T @ matrix @ self.whitener)
 
@@ -155,7 +164,7 @@ class Sandwich:
         if sampling.replicates:
             return Noise(self._replicate_covariance(), "replicate", df)
         if sampling.is_linearised:
-            sums = sample.total(design_sums, self._axes(self.whitener))
+            sums = sample.total(design_sums, self._noise_axes)
             return Noise(sampling.score_covariance(sums), "linearised", df)
         return self._leverage_adjusted()
 
@@ -166,16 +175,12 @@ class Sandwich:
 
     def _leverage_adjusted(self) -> Noise:
         """HC2 or CR2. A unit that is fitted exactly has no residual, so a variance is pooled."""
-        sample, axes, n_clusters = (
-            self.sample,
-            self._axes(self.whitener),
-            self.sample.sampling.n_clusters,
-        )
+        sample, axes, n_clusters = self.sample, self._noise_axes, self.sample.sampling.n_clusters
         face = None if self.face is None else self.face @ self.face.T
         if n_clusters and not sample.has_whole_clusters:
             room = max(_MOST_CLUSTER_VALUES // self.whitener.shape[1] ** 2, _FEWEST_GROUPS)
-            sums = sample.total(cluster_sums, axes, min(n_clusters, room))
-            covariance, exact, influence = _sum_units(Units.of_sums(*sums), face)
+            *sums, traces = sample.total(cluster_sums, axes, min(n_clusters, room))
+            covariance, exact, influence = _sum_units(Units.of_sums(*sums), traces, face)
         else:
             covariance, exact, influence = sample.total(_sum_local_units, axes, face)
         if not n_clusters:
@@ -197,20 +202,21 @@ class Sandwich:
     def _replicate_covariance(self) -> Floats:
         replicates = self.sample.sampling.replicates
         assert replicates
-        moves = np.array([self._refit(weights) for weights in replicates.weights])
+        score = curvature_and_score(self.sample, self._noise_axes)[1]
+        moves = np.array([self._refit(weights, score) for weights in replicates.weights])
         return np.asarray(moves.T * replicates.scale @ moves)
 
-    def _refit(self, weights: Floats) -> Floats:
+    def _refit(self, weights: Floats, own: Floats) -> Floats:
         """The whitened move to the optimum under other weights, with the orders lifted.
 
-        The score is taken less the fit's own, so that the fit's weights would give no move.
+        The score is taken less the fit's ``own``, so that the fit's weights would give no move.
         """
-        sample, axes = self.sample, self._axes(self.whitener)
-        move, own = np.zeros(len(self.penalty)), self.score @ self.whitener
+        sample, axes, move = self.sample, self._noise_axes, np.zeros(len(self.penalty))
+        roughness = self._whitened(self._penalty - self.coordinates.ridge)
         for _ in range(_MOST_NEWTON_STEPS if self.fitted.outcome.family else 1):
             at = axes.moved(sample.design, axes.terms @ move)
             curvature, score = curvature_and_score(sample, at, weights)
-            pull = score - own - self.penalty @ move
+            pull = score - own - roughness @ move
             step = np.linalg.pinv(curvature + self.penalty, _SINGULAR, True) @ pull
             move += step
             if step @ pull < 1e-8:
