@@ -337,7 +337,11 @@ class Analysis:
     def _tests_for(self, se: bool | None) -> TermTests | None:
         if self.tests or self.sample is None:
             return self.tests
-        slow = self.fitted.outcome.learns_link and not quick_to_refit(self.sample)
+        sample = self.sample
+        # The tests of a transformed outcome refit it, or on Dask take a pass for each term.
+        refits = sample.design.is_plain and sample.cov_type != "robust"
+        is_dear = self.fitted.outcome.learns_link and (refits or not sample.has_whole_clusters)
+        slow = is_dear and not quick_to_refit(sample)
         if not se and (slow or why_not_unasked(self.fitted, self.sample)):
             return None
         return self.get_tests()
