@@ -8,9 +8,9 @@ def main():
     # These must be set before NumPy loads, and the peers' processes inherit them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    from benchmarks import extensions, growth, speed, summary, threads
+    from benchmarks import answers, extensions, growth, speed, summary, threads
 
-    modules = speed, extensions, growth, summary, threads
+    modules = answers, speed, extensions, growth, summary, threads
     every = [benchmark for module in modules for benchmark in module.BENCHMARKS]
     known = {benchmark.__name__: benchmark for benchmark in every}
     if unknown := set(sys.argv[1:]) - set(known):

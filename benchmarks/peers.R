@@ -19,6 +19,22 @@ with_mgcv <- function() cor(fitted(with_bam(gaussian)), frame$y)^2
 with_mgcv_logistic <- function() deviance(with_bam(binomial)) / nrow(frame)
 with_mgcv_reml <- function() cor(fitted(with_bam(gaussian, "s(%s, bs = 'cr', k = 20)")), frame$y)^2
 
+# A whole answer: the tests of the terms, and a standard error for each row's prediction.
+answer <- function(fit) {
+  summary(fit)
+  predict(fit, se.fit = TRUE)
+  deviance(fit) / nrow(frame)
+}
+
+# Beside our automatic terms, bam too chooses its smoothing. A curve needs a value for each knot.
+with_mgcv_answer_gaussian <- function() {
+  sizes <- pmin(10, lengths(lapply(frame[curves], unique)))
+  answer(with_bam(gaussian, paste0("s(%s, bs = 'cr', k = ", sizes, ")")))
+}
+with_mgcv_answer_binomial <- function() answer(with_bam(binomial))
+with_mgcv_answer_poisson <- function() answer(with_bam(poisson))
+with_mgcv_answer_mixed <- function() answer(with_bam(gaussian))
+
 with_ordinal <- function() {
   formula <- reformulate(c(sprintf("splines::bs(%s, df = 6)", curves), factors), "ordered(y)")
   -2 * as.numeric(logLik(clm(formula, data = factored()))) / nrow(frame)

@@ -34,13 +34,13 @@ def on_one_core():
         os.sched_setaffinity(0, cores)
 
 
-def in_turns(one, other):
+def in_turns(one, other, turns=TURNS):
     """The median of each side's times, taken in turns so that a slow spell falls on both.
 
     Each side returns its seconds, or None if it is not installed, and its result.
     """
     with on_one_core():
-        rounds = [(one(), other()) for _ in range(TURNS)]
+        rounds = [(one(), other()) for _ in range(turns)]
     for side in zip(*rounds, strict=True):
         seconds, result = zip(*side, strict=True)
         yield seconds[0] and statistics.median(seconds), result[0]
