@@ -2,12 +2,13 @@
 
 With the score g and a draw ε of its noise, a draw minimises (c − ĉ)′H(c − ĉ) − 2(g + ε)′(c − ĉ),
 directions included. It is a score bootstrap (Kline and Santos, 2012). The free terms are eliminated
-once, and what is left is a least squares problem for the usual descent. No row is touched.
+once, and what is left is a least squares problem. Pivoting solves a small one with plain orders,
+and the usual descent solves any other. No row is touched.
 """
 
 import numpy as np
 
-from ros._common.typing import Floats, Ints
+from ros._common.typing import Bools, Floats, Ints
 from ros._inference.uncertainty.sandwich import Sandwich
 from ros._kernels.structures import NO_ROWS, NO_VECTOR, Patch, State, Weighting
 from ros._solver.descent.batch import Batch
@@ -17,6 +18,7 @@ from ros._solver.design.conditioning import reduce_bases
 from ros._solver.design.cones import FIXED, directed, is_open
 from ros._solver.design.design import Design
 from ros._solver.design.linalg import whitener
+from ros._solver.search.orthants import MOST_VARIABLES, Orthants, can_pivot
 
 # A descent stops at steps of this size, in standard errors.
 _TOL, _ROUGHER = 3e-4, 10
@@ -45,11 +47,67 @@ def project(sandwich: Sandwich, noise: Floats) -> Floats:
     pulls = noise[:, ordered] - free_noise @ shared
     errors = np.sqrt(np.mean(pulls**2) / max(np.mean(np.diag(left)), 1e-300))
     targets = sandwich.score[ordered] + (left - penalty) @ fit + pulls
-    drawn = _descend(sandwich, left, targets, to_parameters, members, _TOL * errors)
+    drawn = _pivot(sandwich, left, targets, to_parameters, members, errors)
+    if drawn is None:
+        drawn = _descend(sandwich, left, targets, to_parameters, members, _TOL * errors)
     moves = (drawn - sandwich.coef[members]) @ to_parameters.T
     changes = (free_noise - moves @ shared.T) @ (coordinates.functions[:, free] @ root).T
     changes[:, members] = drawn - sandwich.coef[members]
     return np.asarray(changes)
+
+
+def _in_doubt(losses: Floats) -> Bools:
+    """Whether some draw may reverse a term, from what reversing it loses in the pilot's draws."""
+    # The root of a loss is about normal. Far above zero, no draw would reverse the term.
+    roots = np.sign(losses) * np.sqrt(np.abs(losses))
+    return np.asarray(roots.mean(axis=0) < _BEYOND_DOUBT * roots.std(axis=0))
+
+
+def _pivot(
+    sandwich: Sandwich,
+    curvature: Floats,
+    targets: Floats,
+    to_parameters: Floats,
+    members: Ints,
+    errors: float,
+) -> Floats | None:
+    """What ``_descend`` gives, from the steps between coefficients; None if pivoting is unfit."""
+    from scipy.linalg import block_diag
+
+    problem, blocks = sandwich.problem, sandwich.ordered
+    layout, cones, within = problem.layout, problem.cones, problem.cones.within
+    restricted = within and (within.applies | (within.groups > 1))[blocks].any()
+    if restricted or len(members) - len(blocks) > MOST_VARIABLES:
+        return None
+    # A step belongs to its term's group. A missing category is in group 0, which has no sign.
+    functions, groups, nonzero, signs = [], [], [], cones.direction.copy()
+    for k in blocks:
+        span = sandwich.sample.design.span(k)
+        coef, mass, index = (
+            sandwich.coef[span],
+            problem.data.mass[span],
+            np.arange(problem.sizes[k]),
+        )
+        is_ordered = index < layout.ordered[k]
+        steps = ((index[:, None] >= index) & (is_ordered[:, None] == is_ordered))[:, 1:]
+        functions.append(steps - mass @ steps)
+        groups.append(k * is_ordered[1:])
+        nonzero.append(np.diff(coef) != 0)
+        signs[k] = signs[k] or (1 if coef[is_ordered][-1] >= coef[0] else -1)
+    signs[0], basis = 0, block_diag(*functions)
+    parameters = to_parameters @ basis
+    products = parameters.T @ curvature @ parameters
+    if not (errors > 0 and can_pivot(products)):
+        return None
+    # In these units the noise changes the objective by about 1.
+    size = np.mean(np.diag(curvature))
+    orthants = Orthants(products / size, np.concatenate(groups), signs, np.concatenate(nonzero))
+    unit = errors / np.sqrt(size)
+    pilot, rest = np.split(targets @ parameters / (size * unit), [_PILOT])
+    undirected = layout.visit[is_open(cones)[layout.visit] & (layout.visit > 0)].astype(np.int64)
+    first, losses = orthants.minimize(pilot, undirected)
+    others, _ = orthants.minimize(rest, undirected[_in_doubt(losses)])
+    return np.asarray(unit * np.vstack([first, others]) @ basis.T)
 
 
 def _descend(
@@ -114,9 +172,6 @@ def _best_directions(batch: Batch, start: State, products: Floats, settings: Set
 
     pilot, rest = np.split(np.arange(len(products)), [_PILOT])
     for k in batch.layout.visit[is_open(batch.cones)[batch.layout.visit]].tolist():
-        # The root of a loss is about normal. Far above zero, no draw would reverse the term.
-        losses = reverse(k, pilot)
-        roots = np.sign(losses) * np.sqrt(np.abs(losses))
-        if roots.mean() < _BEYOND_DOUBT * roots.std():
+        if _in_doubt(reverse(k, pilot)):
             reverse(k, rest)
     return best.state.coef
