@@ -26,9 +26,12 @@ _MOST_STEPS = 300
 _MOST_DRIFT, _SLOW = 0.15, 0.2
 # A step moves Σβφ no further than this, or than doubles it; and never beyond all reason.
 _LONGEST_STEP, _RUNAWAY = 10.0, 1e9
-_MOST_TILTED_STEPS = 60
+# A point of a profile is sought in so many steps, and to this share of the root of its rise.
+_MOST_TILTED_STEPS, _TILTED_TOL = 60, 3e-5
 # Damping adds this multiple of the empty model's curvature, and tenfold at each further failure.
 _LEAST_DAMPING = 1e-3
+# A tilted optimum can lie far along a valley that has next to no curvature.
+_LEAST_TILTED_DAMPING = 1e-8
 # A mean deviance carries about this much relative rounding error.
 _ROUNDING = 1e-13
 # What the Python around a pass over the rows, and a new quadratic model, is reckoned to cost.
@@ -52,7 +55,7 @@ class LikelihoodProblem(Problem):
     ``data`` has the prior weights. The outcome's block holds the intercepts, negated.
     """
 
-    _most_steps = _MOST_STEPS
+    _most_steps, _least_damping = _MOST_STEPS, _LEAST_DAMPING
 
     def __init__(
         self,
@@ -200,12 +203,12 @@ class LikelihoodProblem(Problem):
             if trial is not None and trial.deviance <= most + slack:
                 at, sums = step.state, self.keep_curvature(step.state.coef, trial)
                 objective, last = trial.deviance + paid, length
-                damping = damping / 10 if damping > _LEAST_DAMPING**2 else 0.0
+                damping = damping / 10 if damping > self._least_damping**2 else 0.0
             elif last and (turned := _turned(cones, at, step.state)).any():
                 # The model prefers the other direction, and the likelihood does not.
                 cones = cones._replace(direction=np.where(turned, at.sign, cones.direction))
             elif is_fresh:
-                damping = max(10 * damping, _LEAST_DAMPING)
+                damping = max(10 * damping, self._least_damping)
             else:
                 sums = self.keep_curvature(at.coef, self.sums(at.coef, Depth.CURVATURE))
         for part, final in zip(state, at, strict=True):
@@ -267,14 +270,22 @@ class LikelihoodProblem(Problem):
                 if large
                 else self._on_products().profile_limit(state, settings, contrast, rise)
             )
-        penalty = settings.penalty(self.layout)
+        penalty, rise = settings.penalty(self.layout), rise / self.likelihood.cases
+        settings = settings._replace(tol=_TILTED_TOL * math.sqrt(rise / self.unit))
 
-        def solve_tilted(start: State, amount: float) -> Point:
+        def solve_tilted(start: State, amount: float, cones: Cones = self.cones) -> Point:
             tilted = copy.copy(self)
             tilted.likelihood = separation.Tilted(self.likelihood, amount * contrast)
             tilted._curved, tilted._most_steps = None, _MOST_TILTED_STEPS
-            point = tilted.minimize(start.copy(), self.cones, penalty, settings)
+            tilted._least_damping = _LEAST_TILTED_DAMPING
+            point = tilted.minimize(start.copy(), cones, penalty, settings)
             untilted = point.objective * self.unit - amount * float(contrast @ point.state.coef)
             return point._replace(objective=untilted)
 
-        return separation.profile_limit(solve_tilted, state, contrast, rise / self.likelihood.cases)
+        # The fit has no curvature left to guide a step back, so the profile is approached from the
+        # empty model, with each order in the fit's direction.
+        directions = np.where(is_open(self.cones), state.sign, self.cones.direction)
+        held = self.cones._replace(direction=directions)
+        near = solve_tilted(self.empty_state(), separation.first_tilt(contrast, rise), held)
+        start, least = near.state if near.converged else state, solve_tilted(state, 0.0).objective
+        return separation.profile_limit(solve_tilted, least, start, contrast, rise)

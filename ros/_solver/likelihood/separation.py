@@ -19,8 +19,8 @@ _FLAT, _NONE = 1e-6, 1e-13
 # At a finite optimum a further Newton step is negligible. Under separation it is about 1.
 _STILL_MOVING = 0.1
 _MOST_TRIALS = 40
-# The limit moves with the root of the rise, so this relative error is far below what is printed.
-_CLOSE = 1e-4
+# A trial this close to the rise is corrected along the profile, which leaves about its square.
+_CLOSE = 1e-3
 
 
 def flat_directions(
@@ -69,33 +69,46 @@ class _Trial(NamedTuple):
     value: float  # the contrast's value here
 
 
+def first_tilt(contrast: Floats, rise: float) -> float:
+    """A tilt that is likely to be too slight, since one that is too steep has no optimum."""
+    return rise / float(np.abs(contrast).max()) / 16
+
+
+def _next_tilt(before: _Trial | None, last: _Trial) -> float:
+    """The rise is nearly a power of the tilt, and the last two trials give the exponent."""
+    power = 1.0
+    if before and before.share > 0 and last.share > 0 and before.tilt != last.tilt:
+        power = max(math.log(last.share / before.share) / math.log(last.tilt / before.tilt), 0.5)
+    return float(last.tilt / max(max(last.share, 0.0) ** (1 / power), 0.2))
+
+
 def profile_limit(
-    solve_tilted: Callable[[State, float], Point], state: State, contrast: Floats, rise: float
+    solve_tilted: Callable[[State, float], Point],
+    least: float,
+    start: State,
+    contrast: Floats,
+    rise: float,
 ) -> float:
-    """The value of ``contrast`` at which the profile deviance has gone up by ``rise``.
+    """The value of ``contrast`` at which the profile deviance is ``rise`` above its ``least``.
 
     Each tilt gives one point of the profile. The limit is minus infinity if the data do not bound
     the contrast on this side either.
     """
-    least, amount = solve_tilted(state, 0.0).objective, rise / float(np.abs(contrast).max()) / 4
-    low, high = _Trial(0.0, 0.0, float(contrast @ state.coef)), None
+    tilt, low, high, last = first_tilt(contrast, rise), _Trial(0.0, 0.0, -math.inf), None, None
     for _ in range(_MOST_TRIALS):
-        point = solve_tilted(state, amount)
-        trial = _Trial(amount, (point.objective - least) / rise, float(contrast @ point.state.coef))
+        point = solve_tilted(start, tilt)
+        trial = _Trial(tilt, (point.objective - least) / rise, float(contrast @ point.state.coef))
         # Nothing lies below the optimum, so such a point has run off.
         if not (point.converged and trial.share > -_CLOSE):
-            trial = _Trial(amount, math.inf, -math.inf)
-        if abs(trial.share - 1) < _CLOSE:
+            high = _Trial(tilt, math.inf, -math.inf)
+        elif abs(trial.share - 1) < _CLOSE:
             # Between two close points the profile has the slope of the tilt.
-            return trial.value - (1 - trial.share) * rise / amount
-        if trial.share < 1:
-            low, state = trial, point.state
+            return trial.value - (1 - trial.share) * rise / tilt
         else:
-            high = trial
-        if high is None:
-            amount /= max(low.share, 0.2)
-        else:
-            along = (1 - low.share) / (high.share - low.share) if high.share < math.inf else 0.5
-            amount = low.tilt + (high.tilt - low.tilt) * min(max(along, 0.1), 0.9)
+            low, high = (trial, high) if trial.share < 1 else (low, trial)
+            start = point.state if trial.share < 2 else start
+            tilt, last = _next_tilt(last, trial), trial
+        if high and not low.tilt < tilt < high.tilt:
+            tilt = (low.tilt + high.tilt) / 2
     # If no tilt was too much, an order stops the contrast. Otherwise this errs on the wide side.
     return (high or low).value

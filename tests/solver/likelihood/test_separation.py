@@ -1,5 +1,6 @@
 """Separation is found, and named, and only where there is some. Simulated data."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,3 +75,21 @@ def test_the_profile_limit(rows, data_path):
     contrast[[-4, -1]] = -1, 1
     found = sample.problem().profile_limit(state, res._fitted.settings, contrast, 3.84)
     close(found, brentq(rise, -5, 4), 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::ros.ROSWarning", "ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_profile_limits_along_a_curve_that_fits_perfectly(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": np.sort(rng.normal(size=32)), "g": rng.integers(4, size=32)})
+    data["y"] = 1 * (data["x"] + 0.4 * data["g"] > 0.6)
+    res = ros.fit("y ~ spl(x) + nom(g)", data, family="binomial")
+    sample, state = res._analysis.training
+    basis = sample.design.term_values(np.arange(32), np.eye(len(state.coef)))
+    coef, contrast = cp.Variable(len(state.coef)), cp.Parameter(len(state.coef))
+    deviance = 2 * cp.sum(cp.logistic(cp.multiply(1 - 2 * data["y"].to_numpy(), basis @ coef)))
+    oracle = cp.Problem(cp.Minimize(contrast @ coef), [deviance <= 3.84])
+    for row in range(10, 32, 3):
+        contrast.value = basis[row] - basis[7]
+        limit = sample.problem().profile_limit(state, res._fitted.settings, contrast.value, 3.84)
+        close(limit, oracle.solve(solver="CLARABEL"), 1e-3)
