@@ -1,5 +1,6 @@
 """The parameters of a fit: its intercepts, and a basis of each term's centred functions."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +99,11 @@ class Coordinates:
 
     def of(self, changes: Floats) -> Floats:
         """The parameters of some changes to the coefficients, which are given as columns."""
+        return np.asarray(self._dual @ changes)
+
+    @cached_property
+    def _dual(self) -> Floats:
         from scipy.linalg import block_diag
 
         duals = (basis.dual for basis in self.terms.values())
-        return np.asarray(block_diag(np.linalg.pinv(self._intercepts), *duals) @ changes)
+        return np.asarray(block_diag(np.linalg.pinv(self._intercepts), *duals))
