@@ -26,8 +26,8 @@ _MOST_STEPS = 300
 _MOST_DRIFT, _SLOW = 0.15, 0.2
 # A step moves Σβφ no further than this, or than doubles it; and never beyond all reason.
 _LONGEST_STEP, _RUNAWAY = 10.0, 1e9
-# A point of a profile is sought in so many steps, and to this share of the root of its rise.
-_MOST_TILTED_STEPS, _TILTED_TOL = 60, 3e-5
+# A point of a profile is sought to within this share of the root of its rise.
+_TILTED_TOL = 3e-5
 # Damping adds this multiple of the empty model's curvature, and tenfold at each further failure.
 _LEAST_DAMPING = 1e-3
 # A tilted optimum can lie far along a valley that has next to no curvature.
@@ -55,7 +55,7 @@ class LikelihoodProblem(Problem):
     ``data`` has the prior weights. The outcome's block holds the intercepts, negated.
     """
 
-    _most_steps, _least_damping = _MOST_STEPS, _LEAST_DAMPING
+    _least_damping = _LEAST_DAMPING
 
     def __init__(
         self,
@@ -176,7 +176,7 @@ class LikelihoodProblem(Problem):
         sums = self.keep_curvature(at.coef, self.sums(at.coef, depth))
         # The start may lie outside the cones, so the first step need not improve on it.
         objective, damping, last, converged = math.inf, 0.0, 0.0, False
-        for _ in range(min(self._most_steps, settings.maxiter)):
+        for _ in range(min(_MOST_STEPS, settings.maxiter)):
             model, is_fresh = self._quadratic(by_prior, damping), len(sums.mixed_curvature) > 0
             step = model.step(at, sums, cones, penalty, inner)
             paid, length = (
@@ -276,8 +276,7 @@ class LikelihoodProblem(Problem):
         def solve_tilted(start: State, amount: float, cones: Cones = self.cones) -> Point:
             tilted = copy.copy(self)
             tilted.likelihood = separation.Tilted(self.likelihood, amount * contrast)
-            tilted._curved, tilted._most_steps = None, _MOST_TILTED_STEPS
-            tilted._least_damping = _LEAST_TILTED_DAMPING
+            tilted._curved, tilted._least_damping = None, _LEAST_TILTED_DAMPING
             point = tilted.minimize(start.copy(), cones, penalty, settings)
             untilted = point.objective * self.unit - amount * float(contrast @ point.state.coef)
             return point._replace(objective=untilted)

@@ -18,7 +18,7 @@ from ros._solver.likelihood.quadratic import Quadratic
 _FLAT, _NONE = 1e-6, 1e-13
 # At a finite optimum a further Newton step is negligible. Under separation it is about 1.
 _STILL_MOVING = 0.1
-_MOST_TRIALS = 40
+_MOST_TRIALS, _MOST_FAILURES = 40, 12
 # A trial this close to the rise is corrected along the profile, which leaves about its square.
 _CLOSE = 1e-3
 
@@ -95,12 +95,15 @@ def profile_limit(
     the contrast on this side either.
     """
     tilt, low, high, last = first_tilt(contrast, rise), _Trial(0.0, 0.0, -math.inf), None, None
+    failures = 0
     for _ in range(_MOST_TRIALS):
         point = solve_tilted(start, tilt)
         trial = _Trial(tilt, (point.objective - least) / rise, float(contrast @ point.state.coef))
         # Nothing lies below the optimum, so such a point has run off.
         if not (point.converged and trial.share > -_CLOSE):
-            high = _Trial(tilt, math.inf, -math.inf)
+            high, failures = _Trial(tilt, math.inf, -math.inf), failures + 1
+            if failures == _MOST_FAILURES:
+                break
         elif abs(trial.share - 1) < _CLOSE:
             # Between two close points the profile has the slope of the tilt.
             return trial.value - (1 - trial.share) * rise / tilt
