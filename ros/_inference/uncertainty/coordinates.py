@@ -47,8 +47,10 @@ def _never_certain(basis: TermBasis, problem: Problem, block: Block, k: int) -> 
     """The basis of a term that smoothing can shrink to nothing, whose interval would be 0 to 0.
 
     A part of one function, such as a line, is left unpenalised, as in an ordinary smoothing spline.
-    With no such part, the prior's variance is at least the standard error that it has at zero.
+    The prior variance of the other parts is at least the standard error that it has at zero.
     """
+    from scipy.linalg import block_diag
+
     assert block.smoothness and problem.smoothing
     span = slice(*problem.layout.start[k : k + 2])
     products, lines, others = problem.plain.data.gram[span, span], list[Floats](), list[Floats]()
@@ -59,17 +61,18 @@ def _never_certain(basis: TermBasis, problem: Problem, block: Block, k: int) -> 
         )
         if len(variances):
             (lines if len(variances) == 1 else others).append(functions / np.sqrt(variances.sum()))
-    if lines:
-        roughness = np.pad(basis.roughness, (len(lines), 0))
-        return TermBasis(np.hstack([*lines, basis.functions]), basis.metric, roughness)
-    if not others:
-        return basis
-    functions, variances = principal(products, np.hstack(others), _NEGLIGIBLE)
-    ridges = np.linalg.norm(variances) / (np.sqrt(2) * variances)
-    if problem.smoothing.edf[k] >= np.sum(1 / (1 + ridges)):
-        return basis
-    roughness = np.diag(problem.null_curvature * ridges)
-    return TermBasis(functions / np.sqrt(variances), basis.metric, roughness)
+    if others:
+        functions, variances = principal(products, np.hstack(others), _NEGLIGIBLE)
+        ridges = np.linalg.norm(variances) / (np.sqrt(2) * variances)
+        if problem.smoothing.edf[k] - len(lines) < np.sum(1 / (1 + ridges)):
+            functions, ridges = functions / np.sqrt(variances), problem.null_curvature * ridges
+            if not lines:
+                return TermBasis(functions, basis.metric, np.diag(ridges))
+            # The edf do not tell how much of the term is its line, so the two priors are added.
+            both = block_diag(basis.roughness, np.diag(ridges))
+            basis = TermBasis(np.hstack([basis.functions, functions]), basis.metric, both)
+    roughness = np.pad(basis.roughness, (len(lines), 0))
+    return TermBasis(np.hstack([*lines, basis.functions]), basis.metric, roughness)
 
 
 class Coordinates:

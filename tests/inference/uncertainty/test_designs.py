@@ -97,3 +97,12 @@ def test_the_design_effect_is_that_of_the_whole_design(given):
     totals = (weights * (data["count"] - means)).groupby(data["unit"]).sum().to_numpy()
     expected = np.sum((totals[::2] - totals[1::2]) ** 2) / (weights @ means)
     assert_allclose(design_effect(res._analysis.fitted, res._analysis.sample), expected, 1e-4)
+
+
+def test_a_curve_that_is_smoothed_to_a_line_is_less_certain_than_a_line():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(-1, 1, 200)
+    data = {"x": x, "y": x / 2 + rng.normal(size=200)}
+    line, curve = ros.fit("y ~ x", data), ros.fit("y ~ auto(x)", data)
+    errors = [res.effects("x", at=[0.9], reference=0)["se"].item() for res in (line, curve)]
+    assert curve.edf["x"] < 1 and 1.15 < errors[1] / errors[0] < 1.5
