@@ -285,6 +285,7 @@ class LikelihoodProblem(Problem):
         # empty model, with each order in the fit's direction.
         directions = np.where(is_open(self.cones), state.sign, self.cones.direction)
         held = self.cones._replace(direction=directions)
-        near = solve_tilted(self.empty_state(), separation.first_tilt(contrast, rise), held)
-        start, least = near.state if near.converged else state, solve_tilted(state, 0.0).objective
-        return separation.profile_limit(solve_tilted, least, start, contrast, rise)
+        return separation.profile_limit(
+            solve_tilted, lambda tilt: solve_tilted(self.empty_state(), tilt, held),
+            state, contrast, rise,
+        )  # fmt: skip

@@ -18,7 +18,9 @@ from ros._solver.likelihood.quadratic import Quadratic
 _FLAT, _NONE = 1e-6, 1e-13
 # At a finite optimum a further Newton step is negligible. Under separation it is about 1.
 _STILL_MOVING = 0.1
-_MOST_TRIALS, _MOST_FAILURES = 40, 12
+_MOST_STARTS, _MOST_TRIALS, _MOST_FAILURES = 4, 40, 12
+# A point with more than this multiple of the rise is too far out to start the next trial from.
+_NEAR = 2.0
 # A trial this close to the rise is corrected along the profile, which leaves about its square.
 _CLOSE = 1e-3
 
@@ -69,33 +71,34 @@ class _Trial(NamedTuple):
     value: float  # the contrast's value here
 
 
-def first_tilt(contrast: Floats, rise: float) -> float:
-    """A tilt that is likely to be too slight, since one that is too steep has no optimum."""
-    return rise / float(np.abs(contrast).max()) / 16
-
-
 def _next_tilt(before: _Trial | None, last: _Trial) -> float:
     """The rise is nearly a power of the tilt, and the last two trials give the exponent."""
     power = 1.0
     if before and before.share > 0 and last.share > 0 and before.tilt != last.tilt:
         power = max(math.log(last.share / before.share) / math.log(last.tilt / before.tilt), 0.5)
-    return float(last.tilt / max(max(last.share, 0.0) ** (1 / power), 0.2))
+    return float(last.tilt / np.clip(max(last.share, 0.0) ** (1 / power), 0.2, 5.0))
 
 
 def profile_limit(
     solve_tilted: Callable[[State, float], Point],
-    least: float,
+    solve_afresh: Callable[[float], Point],
     start: State,
     contrast: Floats,
     rise: float,
 ) -> float:
-    """The value of ``contrast`` at which the profile deviance is ``rise`` above its ``least``.
+    """The value of ``contrast`` at which the profile deviance is ``rise`` above that of ``start``.
 
     Each tilt gives one point of the profile. The limit is minus infinity if the data do not bound
     the contrast on this side either.
     """
-    tilt, low, high, last = first_tilt(contrast, rise), _Trial(0.0, 0.0, -math.inf), None, None
-    failures = 0
+    least, tilt = solve_tilted(start, 0.0).objective, rise / float(np.abs(contrast).max()) / 16
+    for _ in range(_MOST_STARTS):
+        point = solve_afresh(tilt)
+        if point.converged and point.objective - least < _NEAR * rise:
+            start = point.state
+            break
+        tilt /= 4
+    low, high, last, failures = _Trial(0.0, 0.0, -math.inf), None, None, 0
     for _ in range(_MOST_TRIALS):
         point = solve_tilted(start, tilt)
         trial = _Trial(tilt, (point.objective - least) / rise, float(contrast @ point.state.coef))
@@ -109,7 +112,7 @@ def profile_limit(
             return trial.value - (1 - trial.share) * rise / tilt
         else:
             low, high = (trial, high) if trial.share < 1 else (low, trial)
-            start = point.state if trial.share < 2 else start
+            start = point.state if trial.share < _NEAR else start
             tilt, last = _next_tilt(last, trial), trial
         if high and not low.tilt < tilt < high.tilt:
             tilt = (low.tilt + high.tilt) / 2
