@@ -5,9 +5,10 @@ import numpy as np
 from ros._fit.fitted import Fitted
 from ros._sample.sample import Sample
 from ros._solver.design.cones import is_monotone
-from ros._solver.design.design import MAX_GRAM_SIZE, Design
+from ros._solver.design.design import Design
 
 MOST_ROWS, MOST_COEFFICIENTS, MOST_ORDERED_TERMS = 5_000, 100, 8
+_MOST_IN_SANDWICH = 1_200
 
 
 def quick_to_refit(sample: Sample, n_units: int = 0) -> bool:
@@ -39,7 +40,8 @@ def needs_refits(fitted: Fitted, sample: Sample) -> bool:
     covariance matrix would be too large.
     """
     lasso = fitted.settings.lasso and fitted.has_lasso_or_ridge
-    too_large = sample.design.size > MAX_GRAM_SIZE
+    # A model that is fitted on its cross-products anyway would take still longer to refit.
+    too_large = sample.design.size > _MOST_IN_SANDWICH and not sample.design.needs_gram
     return bool(fitted.outcome.learns_link or lasso or fitted.shrunken or too_large)
 
 

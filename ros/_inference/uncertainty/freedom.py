@@ -30,13 +30,15 @@ class UnitFreedom(Freedom):
         assert sandwich.noise.influence
         self._influence, self._penalty = sandwich.noise.influence, sandwich.penalty
         self._to_contrasts, self._changes = (axes / lengths).T, changes
-        self._mean = sandwich.mean_contrast
+        self._mean, self._face = sandwich.mean_contrast, sandwich.face
 
     def exact(self, changes: Floats) -> Floats:
         contrasts = changes @ self._to_contrasts
         # A contrast that an order has tied takes the df of the mean.
         contrasts[~contrasts.any(axis=1)] = self._mean
-        return self._influence.df(contrasts, np.sum(contrasts @ self._penalty * contrasts, axis=1))
+        return self._influence.df(
+            contrasts, np.sum(contrasts @ self._penalty * contrasts, axis=1), self._face
+        )
 
     @cached_property
     def by_coefficient(self) -> Floats:

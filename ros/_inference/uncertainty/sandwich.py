@@ -4,7 +4,8 @@ H is the curvature with the penalties in it, and J the covariance of the score u
 design. S is the roughness times the dispersion, which allows for smoothing's bias (Wood, 2006).
 """
 
-from functools import cached_property, reduce
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,16 @@ def _sum_units(units: Units, weighted_traces: Floats, face: Floats | None) -> _U
 
 
 def _sum_local_units(sample: Sample, axes: Axes, face: Floats | None) -> _UnitSums:
-    return reduce(_UnitSums.plus, (_sum_units(*part, face) for part in local_units(sample, axes)))
+    totals = np.zeros((2, axes.terms.shape[1], axes.terms.shape[1]))
+
+    def influences() -> Iterator[Influence]:
+        for part in local_units(sample, axes):
+            sums = _sum_units(*part, face)
+            totals[:] += sums[:2]
+            yield sums.influence
+
+    influence = Influence.gather(influences())
+    return _UnitSums(totals[0], totals[1], influence)
 
 
 def _span(columns: Floats) -> tuple[Floats, Floats]:
@@ -91,7 +101,7 @@ class Sandwich:
         pinned = np.linalg.qr(coordinates.of(runaway.T))[0]
         self._penalty = coordinates.roughness + coordinates.ridge
         self._penalty += fitted.nobs * self.problem.null_curvature * pinned @ pinned.T
-        curvature, self.score = sample.total(curvature_and_score, self._axes(np.eye(len(pinned))))
+        curvature, self.score = self._curvature_and_score()
         self.curvature = curvature + self._penalty
         scales = np.sqrt(np.diag(self.curvature).clip(_SINGULAR * np.diag(self.curvature).max()))
         values, vectors = np.linalg.eigh(self.curvature / np.outer(scales, scales))
@@ -103,6 +113,15 @@ class Sandwich:
             free = self._free_parameters()
             self.face, mixes = _span(self.whitener.T @ self.curvature @ free)
             self.undetermined = free @ mixes
+
+    def _curvature_and_score(self) -> tuple[Floats, Floats]:
+        """Under least squares the cross-products already hold them."""
+        sample, design = self.sample, self.sample.design
+        if design.response or not design.use_gram:
+            return sample.total(curvature_and_score, self._axes(np.eye(self.coordinates.size)))
+        functions = design.signed(self.coordinates.functions.T)
+        products = self.fitted.nobs * functions @ sample.data.gram
+        return products @ functions.T, -products @ self.coef
 
     def _free_parameters(self) -> Floats:
         """As columns, the parameters that can move either way from the fit."""
