@@ -6,6 +6,7 @@ docs/calibration.rst. The parts are free, ordered, smoothed, cells, widths, beta
 
 import sys
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache
 from unittest.mock import patch
@@ -15,7 +16,7 @@ import pandas as pd
 from scipy import special, stats
 
 import ros
-from ros._fit.row_scores import pearson_statistic
+from benchmarks.calibration import sparse_factor_covered
 from ros._inference.uncertainty.estimands import Spread
 
 GRID = [-0.9, -0.6, -0.3, 0.3, 0.6, 0.9]
@@ -44,6 +45,7 @@ class Case:
     clusters: int = 0  # within which the errors correlate at 0.3
     shared: float = 0.5  # the share of each predictor's variance that lies between clusters
     cell: int = 0  # so many of the first rows
+    joined: bool = False  # whether those rows are made one cluster
     shapes: dict = field(default_factory=dict)
     options: dict = field(default_factory=dict)
     samples: int = 0  # of a bootstrap, if one is asked for
@@ -75,6 +77,7 @@ CASES = {
         "10% events": FEW_EVENTS,
         "10% events, HC2": replace(FEW_EVENTS, options=ROBUST),
         "overdispersed counts": replace(COUNTS, errors="overdispersed"),
+        "bootstrap, 30 rows": Case(rows=30, samples=100),
         "four grades": Case(family="ordinal"),
     },
     "ordered": {
@@ -82,6 +85,7 @@ CASES = {
         "gentle": Case(ORDERED, 0.1),
         "stepped": Case(ORDERED, shapes=STEPS),
         "strong": Case(ORDERED, 0.5),
+        "strong, within the spline's reach": Case(ORDERED, 0.5, shapes={"e": lambda e: e / 0.58}),
         "stepped, 30 clusters": replace(IN_CLUSTERS, terms=ORDERED, shapes=STEPS),
         "stepped, events": replace(LOGIT, terms=ORDERED, shapes=STEPS, size=0.4),
     },
@@ -96,7 +100,8 @@ CASES = {
     "cells": {
         "one row": Case("a + nom(cell)", rows=60, cell=1, options=ROBUST),
         "two rows": Case("a + nom(cell)", rows=60, cell=2, options=ROBUST),
-        "one cluster": replace(IN_CLUSTERS, terms="a + nom(cell)", cell=10),
+        "one count of eight": replace(COUNTS, terms="a + nom(cell)", rows=8, cell=1, intercept=2.0),
+        "one large cluster": replace(IN_CLUSTERS, terms="a + nom(cell)", cell=100, joined=True),
         "two clusters": replace(IN_CLUSTERS, terms="a + nom(cell)", cell=20),
         "two clusters, auto": replace(IN_CLUSTERS, terms="a + auto(cell)", cell=20),
         "two clusters, strata": replace(
@@ -113,10 +118,6 @@ CASES = {
 }
 
 
-def unbounded_dispersion(sandwich):
-    return sandwich.sample.total(pearson_statistic, sandwich.fitted) / sandwich.df_resid
-
-
 def without_percentiles(se, df, draws):
     return Spread(se, df)
 
@@ -127,31 +128,26 @@ RULES = {
         CASES["smoothed"]["auto, weak"], "coordinates._never_certain", lambda basis, *_: basis,
     ),
     "no interval on a cluster that is fitted exactly": (
-        CASES["cells"]["one cluster"], "linearised._MOST_UNKNOWN", 1e9,
-    ),
-    "a dispersion of at least 1": (
-        Case("a + nom(cell)", rows=8, cell=1, family="poisson", intercept=2.0),
-        "sandwich.Sandwich.dispersion", property(unbounded_dispersion),
+        CASES["cells"]["one large cluster"], "linearised._MOST_UNKNOWN", 1e9,
     ),
     "widening by percentiles": (
         CASES["ordered"]["gentle"], "linearised.Spread", without_percentiles,
     ),
     "the bootstrap's inflation": (
-        Case(rows=30, samples=100), "beta_errors.BetaDraws.inflation", lambda *_: 1.0,
+        CASES["free"]["bootstrap, 30 rows"], "beta_errors.BetaDraws.inflation", lambda *_: 1.0,
     ),
     "Welch's degrees of freedom": (
         CASES["cells"]["two clusters, strata"], "estimands.Estimand.fewest_df",
         lambda estimand, most: np.full(len(estimand.estimates), most),
     ),
 }  # fmt: skip
-CASES["cells"]["one count of eight"] = RULES["a dispersion of at least 1"][0]
-CASES["free"]["bootstrap, 30 rows"] = RULES["the bootstrap's inflation"][0]
 
 
 def simulate(case, seed):
     """Five predictors that correlate at 0.5. Clusters do not change a row's distribution."""
     rng, n = np.random.default_rng(seed), case.rows
     cluster = np.arange(n) * (case.clusters or n) // n
+    cluster[: case.cell * case.joined] = 0
     between, within = rng.normal(size=(2, 7, n))
     shares = np.append(0.3, np.full(6, case.shared))[:, None]
     noise, common, *own = np.sqrt(shares) * between[:, cluster] + np.sqrt(1 - shares) * within
@@ -214,15 +210,30 @@ def describe(table):
     return f"{by_term}, worst contrast {worst:.1f}, withheld {withheld:.0%}, width {width:.3f}"
 
 
+def without_rules(data_sets):
+    for name, (case, target, stand_in) in RULES.items():
+        with patch(f"ros._inference.uncertainty.{target}", stand_in):
+            yield f"without {name}", describe(trials(case, data_sets))
+    # The inflation matters most to the β of a factor that has few rows in each category.
+    _, target, stand_in = RULES["the bootstrap's inflation"]
+    lifted = patch(f"ros._inference.uncertainty.{target}", stand_in)
+    for word, context in ("with", nullcontext()), ("without", lifted):
+        with context:
+            covered = [sparse_factor_covered(3, 0.45, seed) for seed in range(data_sets // 2)]
+        yield f"β of 30 categories, {word} the inflation", f"{100 * np.mean(covered):.1f}"
+
+
+def with_rules(part, data_sets):
+    for name, case in CASES[part].items():
+        yield name, describe(trials(case, data_sets, betas if part == "betas" else effects))
+
+
 def main(data_sets="400", *parts):
     warnings.simplefilter("ignore", ros.ROSWarning)  # a degenerate fit counts too
     for part in parts or [*CASES, "rules"]:
-        for name, (case, target, stand_in) in RULES.items() if part == "rules" else ():
-            with patch(f"ros._inference.uncertainty.{target}", stand_in):
-                print(f"without {name}: {describe(trials(case, int(data_sets)))}", flush=True)
-        for name, case in CASES.get(part, {}).items():
-            table = trials(case, int(data_sets), betas if part == "betas" else effects)
-            print(f"{part}; {name}: {describe(table)}", flush=True)
+        count = int(data_sets)
+        for name, figures in without_rules(count) if part == "rules" else with_rules(part, count):
+            print(f"{part}; {name}: {figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -167,8 +167,7 @@ class Sandwich:
             return 1.0
         if self.df_resid < 0.5:
             return 1.0 if known else np.nan
-        estimate = self.sample.total(pearson_statistic, self.fitted) / self.df_resid
-        return max(estimate, 1.0) if known else estimate
+        return self.sample.total(pearson_statistic, self.fitted) / self.df_resid
 
     @cached_property
     def noise(self) -> Noise:
