@@ -39,6 +39,22 @@ def pearson_statistic(sample: Sample, fitted: Fitted) -> float:
     return float(sample.masses @ (rows.score**2 / rows.weight))
 
 
+def count_events(sample: Sample) -> float:
+    """The total of the counts, or the cases outside the commonest class; or else infinity."""
+    if not sample.outcome.is_discrete:
+        return np.inf
+    totals = sample.total(_outcome_totals)
+    return float(totals.sum() - totals.max() * sample.outcome.has_classes)
+
+
+def _outcome_totals(sample: Sample) -> Floats:
+    y, outcome = sample.design.outcome.points, sample.outcome
+    if outcome.has_classes:
+        return np.asarray(np.bincount(y, sample.counts, outcome.scaling.size), np.float64)
+    # A positive value is at least one event, in whatever units it is given.
+    return np.array([sample.counts @ np.ceil(y)])
+
+
 def design_effect(fitted: Fitted, sample: Sample) -> float:
     """How many times the scores vary more than their weights say; no less than the dispersion.
 

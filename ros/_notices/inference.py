@@ -1,5 +1,7 @@
 """Notices about standard errors and intervals."""
 
+from collections.abc import Sequence
+
 from ros._common.errors import InferenceWarning
 from ros._notices.notice import notice
 
@@ -43,4 +45,14 @@ def draws_not_saved() -> str:
     return (
         "The effects have no intervals, since the model was saved without its standard errors. "
         "Save it with se=True or, if it is too large for them, keep it with pickle."
+    )
+
+
+@notice(InferenceWarning)
+def concurvity(terms: Sequence[str]) -> str:
+    term, rival = terms
+    return (
+        f"A curve of {rival!r} could nearly stand in for {term!r}, but smoothing has taken that "
+        f"curve away. The intervals of {term!r} do not allow for it, and its p-value does. Give "
+        f"{rival!r} a spl() for intervals that do too."
     )

@@ -76,7 +76,8 @@ def _intervals_note(fitted: Fitted, uncertainty: Linearised, names_covariance: b
     if any(own.options.smooth for own in fitted.terms):
         note += " It allows for the bias of smoothing, as mgcv's does."
     if uncertainty.df < FEW_DF and uncertainty.method != "model-based":
-        note += f" With only {uncertainty.df:,.0f} degrees of freedom it is rough."
+        verdict = "it is rough" if uncertainty.df else "it gives no intervals"
+        note += f" With only {uncertainty.df:,.0f} degrees of freedom {verdict}."
         if uncertainty.method == "HC2" and fitted.outcome.is_discrete:
             note += (
                 " If each row is a total of independent events, cov_type='nonrobust' gives the "

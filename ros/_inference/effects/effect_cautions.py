@@ -7,6 +7,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._formula.source import columns_of
 from ros._inference.analysis import Analysis
+from ros._inference.effects.concurvity import hidden_rival
 from ros._inference.effects.requests import Request, separates, variable_requests
 from ros._notices.effects import (
     averaged_over_empty_cells,
@@ -16,6 +17,7 @@ from ros._notices.effects import (
     knots_in_one_tail,
     offset_held_fixed,
 )
+from ros._notices.inference import concurvity
 from ros._notices.notice import Notice, warn
 from ros._outcomes.classes import Discriminant, is_plain_discriminant
 from ros._sample.sample import Sample
@@ -135,6 +137,12 @@ def _why_intervals_are_short(analysis: Analysis, requests: list[Request]) -> Not
     return category_without_variation(names)
 
 
+def _why_smoothing_misleads(analysis: Analysis, requests: list[Request]) -> Notice | None:
+    blocks = dict.fromkeys(request.block for request in requests)
+    pair = analysis.sample and hidden_rival(analysis.fitted, analysis.sample, blocks)
+    return concurvity(pair) if pair else None
+
+
 def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool) -> list[Notice]:
     variables = [part for request in requests for part in variable_requests(analysis, request)]
     found = (
@@ -142,6 +150,7 @@ def doubts_of_terms(analysis: Analysis, requests: list[Request], intervals: bool
         _why_curves_are_stiff(variables),
         _why_effects_are_partial(analysis, requests),
         intervals and _why_intervals_are_short(analysis, variables),
+        intervals and _why_smoothing_misleads(analysis, requests),
     )
     return [reason for reason in found if reason]
 

@@ -182,10 +182,9 @@ def where_determined(
     terms = terms_of(analysis, request)
     if not any(own.label in analysis.fitted.unidentified for own in terms):
         return found
-    # An order, a penalty or a product's basis settles such a contrast, though the rows do not.
-    is_free = not any(
-        own.traits.order_restricted or own.options.smooth or own.margins for own in terms
-    )
+    # An order, a penalty or a product of numbers settles such a contrast, though the rows do not.
+    is_free = not any(own.traits.order_restricted or own.options.smooth for own in terms)
+    is_free &= all(margin.traits.unordered for own in terms for margin in own.margins)
     vouches = is_free and isinstance(intervals.uncertainty, Linearised)
     return found.where(np.isnan(found.lower[:, 0]) | (not vouches), *[np.nan] * 5)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.row_scores import pearson_statistic
+from ros._fit.row_scores import count_events, pearson_statistic
 from ros._inference.size import ordered_blocks
 from ros._inference.uncertainty.coordinates import Coordinates
 from ros._inference.uncertainty.influence import Influence
@@ -201,15 +201,19 @@ class Sandwich:
             covariance, exact, influence = _sum_units(Units.of_sums(*sums), traces, face)
         else:
             covariance, exact, influence = sample.total(_sum_local_units, axes, face)
+        # Where events are rare the squared scores are nearly all theirs, so they count as units.
+        most = max(count_events(sample) - 1, 0.0)
         if not n_clusters:
-            df = self.df_resid if self.df_resid > 0.5 else np.inf
+            df = min(self.df_resid, most) if self.df_resid > 0.5 else np.inf
             return Noise(covariance + self.dispersion * exact, "HC2", df, influence)
         # The variance of the overall mean's score has the clusters' correlation in it.
         mean = self.mean_contrast
         pooled = max(self.dispersion, float(mean @ covariance @ mean))
         values, vectors = np.linalg.eigh(exact)
         blind = vectors[:, values > 0.5] * np.sqrt(pooled)
-        return Noise(covariance + pooled * exact, "CR2", n_clusters - 1, influence, blind)
+        return Noise(
+            covariance + pooled * exact, "CR2", min(n_clusters - 1, most), influence, blind
+        )
 
     @property
     def mean_contrast(self) -> Floats:
