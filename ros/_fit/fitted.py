@@ -46,6 +46,7 @@ class Fitted:
     offsets: dict[str, str | None] = field(default_factory=dict)  # each one's column, if it has one
     null_deviance: float = np.nan
     llf: float = np.nan
+    perfect_loss: float = 0.0  # the part of `ape` that a perfect fit would have too
     separated: list[str] = field(default_factory=list)
     edf: Floats | None = None  # by block, if any is smoothed or a product
     n_outside: int = 0  # the table's rows that are not in the subset
@@ -53,7 +54,7 @@ class Fitted:
 
     @property
     def deviance(self) -> float:
-        return self.ape * self.nobs
+        return max(self.ape - self.perfect_loss, 0.0) * self.nobs
 
     @property
     def intercepts(self) -> Floats:

@@ -11,9 +11,10 @@ from ros._fit.cautions import is_resolved
 from ros._fit.counts import FitCounts
 from ros._fit.recording import fit_statistics, penalty_paid
 from ros._kernels.structures import State
+from ros._outcomes.held_out import GridFit
 from ros._sample.sample import Sample
 from ros._solver.descent.orientation import signed_betas
-from ros._solver.descent.problem import Settings
+from ros._solver.descent.problem import Problem, Settings
 from ros._solver.design.within import has_prices
 from ros._solver.search.path import Grid, walk
 from ros._solver.search.search import Solution
@@ -33,6 +34,8 @@ class _Point(NamedTuple):
     gap: float
     damped: Ints
     separated: Ints
+    parameter: float | None
+    perfect_loss: float
     objective: float
     ape: float
     rsquared: float
@@ -40,8 +43,24 @@ class _Point(NamedTuple):
     sum_squares: float
 
 
+def _statistics(
+    sample: Sample, problem: Problem, batch: dict[int, Solution], *by_fit: Floats
+) -> Floats:
+    """As ``fit_statistics``, with each fit at its own value of the family's parameter."""
+    if sample.outcome.parameter is None:
+        return fit_statistics(sample, problem, *by_fit)
+    columns = []
+    for solution, coef, factors, loss in zip(batch.values(), *by_fit, strict=True):
+        # Only a rescaled fit is summed again.
+        summed = problem.at(solution.parameter) if (factors != 1.0).any() else problem
+        column = fit_statistics(sample, summed, coef[None], factors[None], np.array([loss]))
+        column[:2] += solution.perfect_loss
+        columns.append(column)
+    return np.hstack(columns)
+
+
 class SolvedPath:
-    """The solutions on all the rows, at each point of a grid. Iterating gives coefficients."""
+    """The solutions on all the rows, at each point of a grid."""
 
     def __init__(self, sample: Sample, grid: Grid, settings: Settings) -> None:
         self.sample, self.grid, self.settings, self.fit_counts = sample, grid, settings, FitCounts()
@@ -54,7 +73,7 @@ class SolvedPath:
             factors, at = np.array([grid.factors(i, problem.layout) for i in batch]), list(batch)
             paid = penalty_paid(problem, coefs, norms, grid.lasso[at], grid.ridge[at])
             losses = np.array([solution.objective for solution in batch.values()]) - paid
-            loss, ape, rsquared = fit_statistics(sample, problem, coefs, factors, losses)
+            loss, ape, rsquared = _statistics(sample, problem, batch, coefs, factors, losses)
             objective = loss + paid
             sizes, weights = norms[:, 1:], problem.layout.penalty_factor[1:]
             sums = sizes @ weights, sizes**2 @ weights
@@ -72,12 +91,15 @@ class SolvedPath:
                     gap,
                     solution.damped,
                     solution.separated,
+                    solution.parameter,
+                    solution.perfect_loss,
                     *statistics[j],
                 )
         self.points = [points[i] for i in range(len(points))]
 
-    def __iter__(self) -> Iterator[Floats]:
-        return map(self._coef, self.points)
+    def __iter__(self) -> Iterator[GridFit]:
+        for i, point in enumerate(self.points):
+            yield GridFit(i, self._coef(point), len(point.separated) > 0, point.parameter)
 
     def _coef(self, point: _Point) -> Floats:
         coef = np.zeros(self.sample.design.size)
@@ -91,8 +113,9 @@ class SolvedPath:
         )
         state.norm[point.blocks] = point.norms
         return Solution(
-            state, point.objective, point.converged, point.gap, point.damped, point.separated
-        )
+            state, point.objective - point.perfect_loss, point.converged, point.gap, point.damped,
+            point.separated, point.parameter, point.perfect_loss,
+        )  # fmt: skip
 
     def columns(self) -> dict[str, Array]:
         points = self.points

@@ -91,6 +91,7 @@ def _edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) -> F
 def record_fit(
     sample: Sample, problem: Problem, solution: Solution, settings: Settings, rescale: bool
 ) -> Fitted:
+    sample, problem = sample.at(solution.parameter), problem.at(solution.parameter)
     betas, shapes = orient(problem, solution.state, sample.monotone)
     factors = settings.rescaling(problem.layout.penalty_factor, rescale)
     betas *= factors
@@ -106,8 +107,9 @@ def record_fit(
         betas=betas,
         settings=settings,
         rescaled=bool((factors != 1.0).any()),
-        objective=float(loss + paid[0]),
-        ape=float(ape),
+        objective=float(loss + paid[0] + solution.perfect_loss),
+        ape=float(ape + solution.perfect_loss),
+        perfect_loss=solution.perfect_loss,
         rsquared=float(rsquared),
         converged=bool(solution.converged),
         gap=float(solution.gap),

@@ -40,6 +40,7 @@ from ros._kernels.structures import State
 from ros._notices.inference import draws_not_saved
 from ros._notices.notice import Notice, warn
 from ros._notices.tests import groups_not_in_tests
+from ros._outcomes.capabilities import Capability
 from ros._outcomes.least_squares import is_two_valued
 from ros._outcomes.likelihood import LikelihoodOutcome
 from ros._outcomes.links import Identity, Link
@@ -124,6 +125,7 @@ class Analysis:
     def criterion(self, name: str) -> float:
         price = 2.0 if name == "aic" else np.log(self.fitted.nobs)
         parameters = self.get_edf().sum() + len(self.fitted.intercepts)
+        parameters += self.fitted.outcome.parameter is not None
         return float(price * parameters - 2 * self.fitted.llf)
 
     def get_overdispersion(self) -> float:
@@ -132,7 +134,15 @@ class Analysis:
             self.overdispersion = find_overdispersion(self.fitted, sample)
         return self.overdispersion
 
+    @property
+    def knows_dispersion(self) -> bool:
+        """Format 2 did not hold it, so a model that was first saved there has none."""
+        known = self.sample is not None or self.dispersion is not None
+        return known and self.fitted.outcome.offers(Capability.DISPERSION)
+
     def get_dispersion(self) -> float:
+        if (parameter := self.fitted.outcome.parameter) is not None:
+            return parameter
         if self.dispersion is None:
             self.dispersion = pearson_dispersion(self.fitted, self.rows("The dispersion").sample)
         return self.dispersion

@@ -49,7 +49,7 @@ def separated_likelihood_ratio() -> str:
 @notice(InferenceWarning)
 def overdispersed_counts(dispersion: float) -> str:
     return (
-        f"The counts vary {dispersion:.3g} times as much as Poisson counts, so the likelihood "
+        f"The counts vary {dispersion:.3g} times as much as the family allows, so the likelihood "
         "ratio's p-values are too small. Leave cov_type out for tests that allow for it."
     )
 

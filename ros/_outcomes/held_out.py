@@ -65,6 +65,7 @@ class GridFit(NamedTuple):
     point: int
     coef: Floats
     is_separated: bool = False
+    parameter: float | None = None  # the family's, unless it is the sample's own
 
 
 @dataclass

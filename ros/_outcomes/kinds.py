@@ -7,6 +7,7 @@ from ros._outcomes.binomial import Binomial
 from ros._outcomes.capabilities import Capability, UndefinedStatisticError
 from ros._outcomes.gamma import Gamma
 from ros._outcomes.least_squares import LeastSquares
+from ros._outcomes.negative_binomial import NegativeBinomial
 from ros._outcomes.ordinal import ProportionalOdds
 from ros._outcomes.outcome import Outcome
 from ros._outcomes.poisson import Poisson
@@ -15,6 +16,7 @@ OUTCOMES: dict[str, type[Outcome]] = {
     "gaussian": LeastSquares,
     "binomial": Binomial,
     "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
     "ordinal": ProportionalOdds,
     "gamma": Gamma,
 }

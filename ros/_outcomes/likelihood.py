@@ -44,14 +44,14 @@ class FamilyLink(Link):
 
 
 class LikelihoodOutcome(Outcome):
-    family: ClassVar[Family]
+    family: Family
     capabilities = frozenset({Capability.LIKELIHOOD, Capability.RATIOS, Capability.OFFSET})
     #: The level at which the outcome's column is read.
     level: ClassVar[type[Term]]
     #: The scale of the linear predictor.
     scale: ClassVar[Scale]
     #: The a and b of a case's variance, φ (aμ + bμ²).
-    variance: ClassVar[tuple[float, float]]
+    variance: tuple[float, float]
 
     @classmethod
     def term(cls, request: Term | Interaction | Source, missing: str) -> object:

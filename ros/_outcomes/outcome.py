@@ -43,7 +43,7 @@ class Outcome(ABC):
     name: ClassVar[str]
     capabilities: frozenset[Capability]
     #: The likelihood that the solver is given. Least squares needs none.
-    family: ClassVar[Family | None] = None
+    family: Family | None = None
     #: What the exponential of a difference in the linear predictor is called.
     ratio: ClassVar[str] = ""
     #: What is reported of held-out rows, beside their loss: see ``_validation/measures.py``.
@@ -69,6 +69,14 @@ class Outcome(ABC):
 
     def offers(self, capability: Capability) -> bool:
         return capability in self.capabilities
+
+    @property
+    def parameter(self) -> float | None:
+        """The family's own parameter, if one is estimated with the coefficients."""
+        return self.family.parameter if self.family else None
+
+    def with_parameter(self, value: float) -> "Outcome":
+        raise NotImplementedError
 
     # Reading
 
@@ -167,6 +175,14 @@ class Outcome(ABC):
     @property
     @abstractmethod
     def loss_name(self) -> str: ...
+
+    @property
+    def loss_scale(self) -> str:
+        """Two outcomes' losses can be compared if this is the same."""
+        return self.loss_name
+
+    def dispersion_note(self, dispersion: float, is_clearly_over: bool) -> str:
+        return f"The dispersion, by Pearson's statistic, is {dispersion:.4g}."
 
     @property
     def ratios(self) -> str:

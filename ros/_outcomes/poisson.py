@@ -81,5 +81,12 @@ class Poisson(MeanOutcome):
             chances = np.where(usable, sizes / (sizes + means), np.nan)
         return np.where(usable, nbinom.ppf(levels, sizes, chances), means)
 
+    def dispersion_note(self, dispersion: float, is_clearly_over: bool) -> str:
+        advice = (
+            " That is clearly above a Poisson count's 1: family='negative_binomial' models the "
+            "extra variance."
+        )
+        return super().dispersion_note(dispersion, is_clearly_over) + advice * is_clearly_over
+
     def notes(self) -> list[str]:
         return ["coef is in log rates."]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ros._inference.analysis import Analysis
+from ros._inference.tests.working import is_clearly_above_one
 from ros._inference.uncertainty.beta_errors import BetaErrors
-from ros._solver.design.family import Dispersion
 
 
 def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:
@@ -39,8 +39,9 @@ def family_notes(analysis: Analysis) -> list[str]:
         )
         return [note] * analysis.outcome_is_two_valued()
     notes[0] += " It is the standard deviation of the term's effect."
-    if outcome.family and outcome.family.dispersion is Dispersion.ESTIMATED:
-        notes.append(f"The dispersion, by Pearson's statistic, is {analysis.get_dispersion():.4g}.")
+    if analysis.knows_dispersion and not np.isnan(dispersion := analysis.get_dispersion()):
+        is_over = is_clearly_above_one(dispersion, fitted.df_resid)
+        notes.append(outcome.dispersion_note(dispersion, is_over))
     for option, column in fitted.offsets.items():
         notes.append(f"The {option} is {'an array' if column is None else repr(column)}.")
     if fitted.separated:

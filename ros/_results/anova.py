@@ -48,7 +48,8 @@ def anova(
     Returns
     -------
     pandas.DataFrame
-        A row for each fit, with its ``rsquared`` (under a family, its ``deviance``) and
+        A row for each fit, with its ``rsquared`` (under a family, its ``deviance``, or the
+        negative binomial's ``llf``) and
         ``df_model``. From the second row on, ``df_diff`` counts the functions tested, and
         ``method``, ``draws``, ``pvalue`` and ``statistic`` are as in
         :meth:`ROSResults.test_terms`.
@@ -93,6 +94,8 @@ def anova(
     measure = (
         "rsquared" if smaller._fitted.outcome.offers(Capability.SUMS_OF_SQUARES) else "deviance"
     )
+    if smaller._fitted.outcome.parameter is not None:
+        measure = "llf"  # deviances at different values of the parameter cannot be compared
     columns = {
         measure: [getattr(fitted, measure) for fitted, _ in fits],
         "df_model": [result.df_model for result in results],

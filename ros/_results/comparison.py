@@ -260,7 +260,8 @@ def _why_incomparable(models: list[Fitted], scale: str) -> Notice | None:
         return different_outcomes(outcomes)
     measures = list(dict.fromkeys(_measure(fitted, scale) for fitted in models))
     if scale != "response" and _any_likelihood(models):
-        return None if len(measures) == 1 else (different_families(measures))
+        scales = {fitted.outcome.loss_scale for fitted in models}
+        return None if len(scales) == 1 else (different_families(measures))
     if scale == "response" and len(measures) > 1:
         return classes_beside_numbers(outcomes[0])
     if scale != "response" and not all(_transform_alike(models[0], own) for own in models[1:]):

@@ -63,13 +63,18 @@ class PathResults:
 
         ``sum_abs`` and ``sum_squares`` add up the terms' absolute and squared β, each times its
         ``penalty``. They are the bounds of the paper's constraint form, taken before any rescaling.
-        A family has ``deviance`` in place of ``rsquared``.
+        A family has ``deviance`` in place of ``rsquared``. The negative binomial's is at each
+        point's own α, which is in ``dispersion``, so compare its points by ``ape``.
         """
         table = pd.DataFrame(self._solved.columns())
         if self._solved.sample.outcome.offers(Capability.LIKELIHOOD):
             table = table.rename(columns={"rsquared": "deviance"})
-            table["deviance"] = table["ape"] * self._solved.sample.nobs
-            separated = [bool(len(point.separated)) for point in self._solved.points]
+            sample, points = self._solved.sample, self._solved.points
+            perfect = np.array([point.perfect_loss for point in points])
+            table["deviance"] = (table["ape"] - perfect) * sample.nobs
+            if sample.outcome.parameter is not None:
+                table["dispersion"] = [point.parameter for point in points]
+            separated = [bool(len(point.separated)) for point in points]
             table.loc[separated, ["sum_abs", "sum_squares"]] = np.inf
         return table
 

@@ -122,7 +122,7 @@ class ROSResults:
 
     @property
     def dispersion(self) -> float:
-        """Of counts or amounts: Pearson's χ² over ``df_resid``, which statsmodels calls scale."""
+        """The negative binomial's α; else Pearson's χ² over ``df_resid``, statsmodels' scale."""
         self._require(Capability.DISPERSION)
         return self._analysis.get_dispersion()
 
@@ -1210,6 +1210,7 @@ def make_results(
     already_warned: Sequence[Notice] = (),
 ) -> ROSResults:
     """The results of a recorded fit. Its cautions are found here, and given as warnings."""
+    sample, problem = sample.at(fitted.outcome.parameter), problem.at(fitted.outcome.parameter)
     add_cautions(fitted, sample, problem, state)
     for caution in fitted.cautions:
         if caution not in already_warned:

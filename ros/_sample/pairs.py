@@ -21,7 +21,7 @@ from ros._scaling.knots import clamped, distinct_values, quantile_knots
 from ros._solver.descent.problem import Settings
 from ros._solver.design.design import MAX_GRAM_SIZE
 from ros._solver.problems import model_problem
-from ros._solver.search.search import solve
+from ros._solver.search.alternation import Alternation
 
 MOST_PAIRS, _MOST_ASKED, _PER_ROUND = 20, 50, 10
 # No pair is added unless one is significant at this level, shared among them all. Then others
@@ -97,7 +97,8 @@ def _score(
     """By block, and how many pairs were looked at."""
     design, scalings = sample.design, sample.scalings
     problem = sample.problem() if is_whole else model_problem(design, weights)
-    state = solve(problem, _ROUGHLY).state
+    solution = Alternation(problem).solve(_ROUGHLY)
+    state, sample = solution.state, sample.at(solution.parameter)
     blocks = [
         k
         for k, own in enumerate(scalings)

@@ -1,7 +1,7 @@
 """The rows of a model, prepared once and shared by every fit and resample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,7 +18,7 @@ from ros._sample.sampling import SamplingDesign
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.problem import Problem
-from ros._solver.design.block import Block
+from ros._solver.design.block import Block, with_parameter
 from ros._solver.design.design import MAX_GRAM_SIZE, Design
 from ros._solver.problems import model_problem
 from ros._tables.column import Column
@@ -135,6 +135,19 @@ class Sample:
         problem = model_problem(self.design, weights, self.data, smoothing=chosen)
         vars(self)["_smoothing"] = problem.smoothing
         return problem
+
+    def at(self, parameter: float | None) -> "Sample":
+        """The same rows and smoothing, with this value for the family's parameter."""
+        if parameter is None or parameter == self.outcome.parameter:
+            return self
+        design = self.design
+        blocks = with_parameter(design.blocks, parameter)
+        sample = replace(
+            self, outcome=self.outcome.with_parameter(parameter),
+            design=Design(blocks, design.layout.visit[:-1], design.use_gram),
+        )  # fmt: skip
+        vars(sample).update(data=self.data, _smoothing=vars(self).get("_smoothing"))
+        return sample
 
     @property
     def offset(self) -> Floats:

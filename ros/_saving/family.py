@@ -48,7 +48,10 @@ def write_family(
         },
         "null_deviance": fitted.null_deviance,
         "llf": write_number(fitted.llf),
-        "dispersion": _write_dispersion(analysis),
+        "perfect_loss": fitted.perfect_loss,
+        "dispersion": write_number(analysis.get_dispersion())
+        if analysis.knows_dispersion
+        else None,
         "overdispersion": 0.0 if fitted.outcome.has_classes else analysis.get_overdispersion(),
         "separation": separation
         and {
@@ -57,14 +60,6 @@ def write_family(
             "limits": {key: write_numbers(ends) for key, ends in separation.known.items()},
         },
     }
-
-
-def _write_dispersion(analysis: Analysis) -> float | str | None:
-    """Format 2 did not hold it, so a model that was first saved there has none."""
-    known = analysis.sample or analysis.dispersion is not None
-    if not (known and analysis.fitted.outcome.offers(Capability.DISPERSION)):
-        return None
-    return write_number(analysis.get_dispersion())
 
 
 def read_family(entry: Any, analysis: Analysis, version: int) -> None:
@@ -83,6 +78,11 @@ def read_family(entry: Any, analysis: Analysis, version: int) -> None:
     fitted.llf = read_number(entry["llf"], "llf", finite=version < 3)
     if version > 2 and entry["dispersion"] is not None:
         analysis.dispersion = read_number(entry["dispersion"], "dispersion", finite=False)
+    if version > 2:
+        fitted.perfect_loss = read_number(entry["perfect_loss"], "perfect_loss")
+    if fitted.outcome.parameter is not None:
+        require((parameter := read_number(entry["dispersion"], "dispersion")) >= 0, "dispersion")
+        fitted.outcome = fitted.outcome.with_parameter(parameter)
     if (own := entry["separation"]) is None:
         return
     fitted.separated = read_texts(own["terms"], "the separated terms")

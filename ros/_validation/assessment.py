@@ -35,8 +35,8 @@ METHODS = ("cv", "632", "test", *CRITERIA)
 DEFAULT_632_SAMPLES = 50
 SCALES = ("transformed", "response")
 
-# Gives the coefficients on all the rows, in the order of a grid.
-Solutions = Callable[[], Iterable[Floats]]
+# Gives the fits to all the rows, in the order of a grid.
+Solutions = Callable[[], Iterable[GridFit]]
 
 
 @dataclass(frozen=True)
@@ -158,11 +158,7 @@ class Assessment:
         self._exits.__exit__(*error)
 
     def score(
-        self,
-        grid: Grid,
-        settings: Settings,
-        solutions: Solutions,
-        is_separated: Callable[[int], bool],
+        self, grid: Grid, settings: Settings, solutions: Solutions
     ) -> tuple[Validated, dict[str, Floats]]:
         """The errors at each point, and a criterion's further columns.
 
@@ -173,15 +169,14 @@ class Assessment:
             return self._resample(grid, settings, solutions), {}
         if self.method in CRITERIA:
             return self._apply_criterion(grid, solutions())
-        scorer, coefs = self._scorer(grid), solutions()
-        separated = [is_separated(point) for point in range(len(grid.lasso))]
-        fits = map(GridFit, range(len(separated)), coefs, separated)
-        scores = self._score_test_set(scorer, self._all_rows(any(separated)), fits)
+        scorer, fits = self._scorer(grid), solutions()
+        training = self._all_rows(any(fit.is_separated for fit in fits))
+        scores = self._score_test_set(scorer, training, fits)
         return _unsplit(scorer, scores), {}
 
     def apparent_error(self, grid: Grid, coef: Floats) -> float:
         """The mean error of the fitted rows, for a ``grid`` of one point."""
-        return float(self._score_fitted_rows(grid, [coef]).errors.mean[0])
+        return float(self._score_fitted_rows(grid, [GridFit(0, coef)]).errors.mean[0])
 
     def _scorer(self, grid: Grid) -> Scorer:
         return Scorer(grid, self.in_units, self._sample.outcome.measures, self._in_parts)
@@ -209,23 +204,24 @@ class Assessment:
         return scorer.score(self._test, training, fits)
 
     def _score_fitted_rows(
-        self, grid: Grid, coefs: Iterable[Floats], by_row: bool = False
+        self, grid: Grid, solved: Iterable[GridFit], by_row: bool = False
     ) -> Scores:
         scorer = replace(self._scorer(grid), measures=(), by_row=by_row)
         # Separation does no harm to the fitted rows themselves, so no fit is marked.
-        fits = (GridFit(point, coef) for point, coef in enumerate(coefs))
+        fits = (fit._replace(is_separated=False) for fit in solved)
         # Every partition reads the fits. In memory they are read once, and need not be kept.
         sent = list(fits) if self._in_parts else fits
         return self._sample.total(score_fitted_rows, scorer, self._all_rows(False), sent)
 
     def _apply_criterion(
-        self, grid: Grid, coefs: Iterable[Floats]
+        self, grid: Grid, fits: Iterable[GridFit]
     ) -> tuple[Validated, dict[str, Floats]]:
         """Each criterion is put on the scale of an error: the apparent one, with a charge."""
         sample, problem, n = self._sample, self._sample.problem(), self._sample.nobs
         scorer = replace(self._scorer(grid), measures=())
-        apparent = _unsplit(scorer, self._score_fitted_rows(grid, coefs))
-        df = np.array([effective_df(problem, coef, grid, i) for i, coef in enumerate(coefs)])
+        apparent = _unsplit(scorer, self._score_fitted_rows(grid, fits))
+        df = np.array([effective_df(problem.at(f.parameter), f.coef, grid, f.point) for f in fits])
+        df += sample.outcome.parameter is not None
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
         columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)

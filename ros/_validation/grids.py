@@ -7,6 +7,7 @@ from ros._common.options import MAX_GRID
 from ros._common.typing import Floats
 from ros._sample.sample import Sample
 from ros._solver.descent.problem import Settings
+from ros._solver.search.alternation import Alternation
 from ros._solver.search.path import Grid
 from ros._solver.search.search import largest_lasso
 
@@ -25,7 +26,12 @@ def default_lassos(sample: Sample, settings: Settings, count: int) -> Floats:
     """Even on a log scale, down from the least penalty that zeroes every term."""
     if not sample.design.layout.penalty_factor[1:].any():
         raise ROSError("Every term has penalty=0, so no lasso would act. Let some be penalised.")
-    largest = max(largest_lasso(sample.problem(), settings), 1e-8)
+    solver, margin = Alternation(sample.problem()), 1.0
+    if sample.outcome.parameter is not None:
+        # The parameter must be that of the model with no penalised term, and has a tolerance.
+        solver.solve(settings._replace(lasso=1e30, search="local"))
+        margin += 1e-6
+    largest = max(margin * largest_lasso(solver.problem, settings), 1e-8)
     return largest * np.geomspace(1.0, 1e-3 if _has_room(sample) else 1e-2, count)
 
 

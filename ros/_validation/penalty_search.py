@@ -23,8 +23,8 @@ from ros._outcomes.capabilities import Capability
 from ros._sample.sample import Sample
 from ros._sample.sparsity import open_to_sparse, with_options
 from ros._solver.descent.problem import Problem, Settings
+from ros._solver.search.alternation import Alternation
 from ros._solver.search.path import Grid
-from ros._solver.search.search import solve
 from ros._validation import grids
 from ros._validation.assessment import CRITERIA, Assessment, ValidationOptions
 from ros._validation.partitions import assess
@@ -91,7 +91,9 @@ def choose_penalties(
     }
     finals = {row: (samples[row].problem(), grid.settings(row, thorough)) for row in samples}
     with Workers(None, options.n_jobs, False) as workers:
-        solutions = workers.here([partial(solve, *f, prove_outcome=True) for f in finals.values()])
+        solutions = workers.here(
+            [partial(Alternation(p).solve, s, prove_outcome=True) for p, s in finals.values()]
+        )
 
     fits, missed = {}, 0.0
     for (row, (problem, final)), solution in zip(finals.items(), solutions, strict=True):
@@ -187,9 +189,7 @@ class _GridSearch:
 
     def _score(self, sample: Sample, grid: Grid, constants: dict[str, float]) -> _Table:
         solved = self.assessment.workers.start(partial(SolvedPath, sample, grid, self.settings))
-        validated, criteria = self.assessment.score(
-            grid, self.settings, solved, lambda i: len(solved().solution(i).separated) > 0
-        )
+        validated, criteria = self.assessment.score(grid, self.settings, solved)
         extra: _Table = criteria | validated.measures
         if sample.outcome.offers(Capability.LIKELIHOOD) and self.assessment.method not in CRITERIA:
             extra["n_separated"] = validated.separated

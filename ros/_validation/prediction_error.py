@@ -14,6 +14,7 @@ from ros._notices.notice import warn
 from ros._notices.usage import unused_search
 from ros._notices.validation import held_out_separation
 from ros._outcomes.capabilities import Capability
+from ros._outcomes.held_out import GridFit
 from ros._sample.sample import Sample
 from ros._solver.search.path import Grid
 from ros._solver.search.search import SEARCHES
@@ -83,9 +84,8 @@ def estimate_error(
         elif assessment.method not in ("cv", "632"):
             warn(unused_search(assessment.method))
         settings = settings._replace(search=check_choice("search", search, SEARCHES))
-        validated, _ = assessment.score(
-            grid, settings, lambda: [coef], lambda _: bool(fitted.separated)
-        )
+        fits = [GridFit(0, coef, bool(fitted.separated))]
+        validated, _ = assessment.score(grid, settings, lambda: fits)
         ape = assessment.apparent_error(grid, coef) if assessment.in_units else fitted.ape
     error = PredictionError(
         epe=float(validated.epe[0]),

@@ -64,7 +64,7 @@ def fit_grid(
     """Each fit is added to ``counts`` as it is made."""
     for point, solution in walk(problem, grid, settings):
         counts.count(solution.converged)
-        yield GridFit(point, solution.state.coef, len(solution.separated) > 0)
+        yield GridFit(point, solution.state.coef, len(solution.separated) > 0, solution.parameter)
 
 
 @dataclass(frozen=True)

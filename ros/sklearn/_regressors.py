@@ -19,7 +19,7 @@ from ros.sklearn._penalties import ChosenPenalties, GivenPenalties
 _PARAMETERS = """
     outcome : str or Term, default "lin"
         The level of ``y``, which is numeric.
-    family : {"gaussian", "poisson", "gamma"}, default "gaussian"
+    family : {"gaussian", "poisson", "negative_binomial", "gamma"}, default "gaussian"
         Least squares, or a log-linear model of counts or of positive amounts. Classes have
         :class:`ROSClassifier`.
     offset, exposure : str or int, optional
@@ -47,7 +47,9 @@ class _Regressor(RegressorMixin, Estimator):  # type: ignore[misc]
         return tags
 
     def _models(self, X: Any, y: Any, **sampling: Any) -> list[ROS]:
-        family = check_choice("family", self.family, ("gaussian", "poisson", "gamma"))
+        family = check_choice(
+            "family", self.family, ("gaussian", "poisson", "negative_binomial", "gamma")
+        )
         rows = self._training(X, y, numeric=True)
         outcome = parse_level(self.outcome, rows.outcome)
         if outcome._traits.spline and not outcome._traits.signed:

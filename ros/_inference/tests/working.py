@@ -50,12 +50,14 @@ def _working_sums(sample: Sample, fitted: Fitted) -> Floats:
 
 def clear_overdispersion(fitted: Fitted, sample: Sample) -> float | None:
     """Pearson's estimate of the dispersion of counts, if it is beyond doubt and would matter."""
-    from scipy.special import chdtrc
-
     family = fitted.outcome.family
     if not (family and family.dispersion is Dispersion.AT_LEAST_ONE) or fitted.df_resid < 1:
         return None
-    pearson = sample.nobs * sample.total(_working_sums, fitted)[0]
-    dispersion = float(pearson / fitted.df_resid)
-    clear = dispersion > _LEAST_OVERDISPERSION and chdtrc(fitted.df_resid, pearson) < 0.005
-    return dispersion if clear else None
+    dispersion = float(sample.nobs * sample.total(_working_sums, fitted)[0] / fitted.df_resid)
+    return dispersion if is_clearly_above_one(dispersion, fitted.df_resid) else None
+
+
+def is_clearly_above_one(dispersion: float, df: int) -> bool:
+    from scipy.special import chdtrc
+
+    return bool(dispersion > _LEAST_OVERDISPERSION and chdtrc(df, df * dispersion) < 0.005)

@@ -15,7 +15,8 @@ from ros._solver.descent.problem import Problem, Settings
 from ros._solver.design.cones import is_open
 from ros._solver.design.design import Design
 from ros._solver.problems import model_problem
-from ros._solver.search.search import solve, solve_batch
+from ros._solver.search.alternation import Alternation
+from ros._solver.search.search import solve_batch
 from ros._validation.splits import Draws
 
 # A batch's weights, and its cross-products, number no more than this.
@@ -82,7 +83,7 @@ def _refit_one(shared: BootstrapInputs, i: int, weights: Floats) -> Refits:
         # Each Newton step is dear. A second start doubles their number, and seldom ends elsewhere.
         settings = settings._replace(tol=max(settings.tol, _FAMILY_TOL))
     problem = model_problem(design, weights, design.weigh(weights, resampling=True))
-    solution = solve(problem, settings, problem.adopt(shared.solution), afresh=plain)
+    solution = Alternation(problem).solve(settings, problem.adopt(shared.solution), afresh=plain)
     found = _record(
         shared, range(i, i + 1), problem, solution.state, np.array([solution.converged])
     )

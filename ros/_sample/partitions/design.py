@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ros._kernels.structures import Weighting
 from ros._sample.partitions.groups import Groups
 from ros._sample.partitions.reading import Partition, PartitionedArray, Reader
 from ros._scaling.scaling import Scaling
-from ros._solver.design.block import Block
+from ros._solver.design.block import Block, with_parameter
 from ros._solver.design.design import Design
 from ros._solver.design.sums import Depth, Likelihood, Sums
 from ros._tables.dask_frames import Partitions
@@ -123,12 +124,12 @@ class DesignPlan(NamedTuple):
                     ranges[group, k] = np.fmin.reduce(points), -np.fmax.reduce(points)
         return found
 
-    def sums(self, scales: Floats, coef: Floats, depth: Depth, part: Partition) -> Sums | None:
-        """Of the likelihood, with each group's weights multiplied by its scale."""
+    def ask(self, scales: Floats, question: Callable[[Likelihood], Any], part: Partition) -> Any:
+        """Sums of the likelihood, with each group's weights multiplied by its scale."""
         shares = np.zeros(part.n_rows)
         for group, rows, weights in self.members(part):
             shares[rows] += scales[group] * weights
-        return self.local(part).likelihood(shares, 1.0).sums(coef, depth) if shares.any() else None
+        return question(self.local(part).likelihood(shares, 1.0)) if shares.any() else None
 
 
 def check_size(scalings: Sequence[Scaling]) -> None:
@@ -203,18 +204,32 @@ class PartitionedDesign(Design):
 
 
 class _PartitionedLikelihood(Likelihood):
+    has_rows = True
+
     def __init__(self, design: PartitionedDesign, scales: Floats, cases: float) -> None:
         assert design.response is not None
         self._design, self._scales = design, scales
         self.family, self.cases = design.response.family, cases
+
+    def _total(self, question: Callable[[Likelihood], Any]) -> Any:
+        plan, rows = self._design.plan, self._design.rows
+        work = partial(plan.ask, self._scales, question)
+        return rows.total(work, "Likelihood", in_order=plan.groups is not None)
+
+    def with_parameter(self, value: float) -> Likelihood:
+        plan = self._design.plan._replace(blocks=with_parameter(self._design.blocks, value))
+        design = PartitionedDesign(self._design.rows, plan)
+        return _PartitionedLikelihood(design, self._scales, self.cases)
+
+    def parameter_sums(self, coef: Floats, values: Sequence[float]) -> Floats:
+        return np.asarray(self._total(methodcaller("parameter_sums", coef.copy(), values)))
 
     def sums(self, coef: Floats, depth: Depth) -> Sums:
         design = self._design
         # Every problem starts with the same few passes, for the model with no terms.
         key = self._scales.tobytes(), coef.tobytes(), depth
         if (found := design.passes.get(key)) is None:
-            work = partial(design.plan.sums, self._scales, coef.copy(), depth)
-            found = design.rows.total(work, "Likelihood", in_order=design.plan.groups is not None)
+            found = self._total(methodcaller("sums", coef.copy(), depth))
             if depth == Depth.INTERCEPTS:
                 design.passes[key] = found
         return found

@@ -14,6 +14,8 @@ from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats
 from ros._formula.source import Implied, Source, columns_of
 from ros._formula.terms import check_discretize
+from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import outcome_kind
 from ros._sample.model_options import ModelOptions
 from ros._sample.observations import Observations, as_shares
 from ros._sample.partitions.census import add_source, take_census, weigh_sampled
@@ -102,8 +104,9 @@ class PartitionedObservations(Observations):
         scalings = [own.scaling for own in learned]
         repeats = {name: own.repeats() for name, own in census.values.items()}
         report_non_answers(scalings, [short.read(s.label) for s in scalings], short, None, repeats)
-        outcome = learned[0].block
-        if self.options.family == "poisson" and (negative := outcome.points < 0).any():
+        outcome, kind = learned[0].block, outcome_kind(self.options.family)
+        is_count = kind.is_discrete and Capability.EXPOSURE in kind.capabilities
+        if is_count and (negative := outcome.points < 0).any():
             # The error that follows counts them.
             times = np.where(negative, repeats[scalings[0].label], 1)
             outcome.points = outcome.points.repeat(times.astype(np.intp))

@@ -139,6 +139,10 @@ class Problem(Moments):
         """The problem whose data are the plain moments of the rows."""
         return self.unsmoothed or self
 
+    def at(self, parameter: float | None) -> "Problem":
+        """The same problem at this value of its family's parameter, if it has one."""
+        return self
+
     def roughness(self, coef: Floats) -> float:
         start, each = self.layout.start, self.smoothing.roughness if self.smoothing else {}
         by_block = {k: coef[start[k] : start[k + 1]] for k in each}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ros._common.typing import Array, Floats
 from ros._solver.design.cones import Cone
@@ -39,6 +39,13 @@ class Block:
                 (m.width - 1) * step for m, step in zip(self.margins, steps, strict=True)
             )
         return 1 if self.knots is None else len(self.knots) - self.ordered
+
+
+def with_parameter(blocks: Sequence[Block], value: float) -> list[Block]:
+    """A model's blocks, with this value for its family's parameter."""
+    outcome, *terms = blocks
+    assert outcome.response is not None
+    return [replace(outcome, response=outcome.response.with_parameter(value)), *terms]
 
 
 def strides(sizes: Sequence[int]) -> list[int]:

@@ -38,6 +38,14 @@ class Derivatives(NamedTuple):
         return sum((part.curvature for part in self.parts[1:]), self.parts[0].curvature)
 
 
+class ParameterTerms(NamedTuple):
+    """How each row's loss, its deviance plus ``perfect``, depends on the family's parameter."""
+
+    perfect: Floats  # the loss of a perfect fit
+    rise: Floats  # the derivative of that
+    fall: Floats  # minus the derivative of the deviance
+
+
 class Dispersion(Enum):
     """What is known of the factor φ in the outcome's variance."""
 
@@ -56,6 +64,14 @@ class Family(ABC):
     dispersion: ClassVar[Dispersion]
     # Whether some outcomes can be predicted with certainty, so that an estimate is infinite.
     can_separate: ClassVar[bool] = True
+    # A number, at least 0, that is estimated with the coefficients: see ``search/alternation.py``.
+    parameter: float | None = None
+
+    def with_parameter(self, value: float) -> "Family":
+        raise NotImplementedError
+
+    def parameter_terms(self, y: Array, eta: Floats, intercepts: Floats) -> ParameterTerms:
+        raise NotImplementedError
 
     def n_intercepts(self, outcome_size: int) -> int:
         return 1
@@ -110,6 +126,9 @@ class Response(NamedTuple):
     def intercepts(self, coef: Floats) -> Floats:
         """The intercepts among the solver's coefficients, which hold them negated."""
         return -coef[..., : self.n_intercepts]
+
+    def with_parameter(self, value: float) -> "Response":
+        return self._replace(family=self.family.with_parameter(value))
 
     def take(self, rows: slice | Ints) -> "Response":
         offset = None if self.offset is None else self.offset[rows]

@@ -1,7 +1,7 @@
 """A likelihood's sums over the rows, at some coefficients. Those of disjoint rows add."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -110,14 +110,25 @@ class Likelihood(ABC):
 
     family: Family
     cases: float
+    #: Whether the family's parameter can be estimated, which takes the rows themselves.
+    has_rows = False
 
     @abstractmethod
     def sums(self, coef: Floats, depth: Depth) -> Sums:
         """Means over the weight of the rows."""
 
+    def with_parameter(self, value: float) -> "Likelihood":
+        raise NotImplementedError
+
+    def parameter_sums(self, coef: Floats, values: Sequence[float]) -> Floats:
+        """The means of the family's ``ParameterTerms``, with a column for each of the values."""
+        raise NotImplementedError
+
 
 class LocalLikelihood(Likelihood):
     """Rows in memory."""
+
+    has_rows = True
 
     def __init__(
         self, layout: Layout, chunks: Iterable[Chunk], packing: Packing | None, cases: float
@@ -132,4 +143,19 @@ class LocalLikelihood(Likelihood):
             found = sum_chunk(self._layout, chunk, coef, depth, self.packing)
             total = found if total is None else total.plus(found)
         assert total is not None
+        return total
+
+    def with_parameter(self, value: float) -> Likelihood:
+        chunks = (c._replace(response=c.response.with_parameter(value)) for c in self._chunks)
+        return LocalLikelihood(self._layout, chunks, self.packing, self.cases)
+
+    def parameter_sums(self, coef: Floats, values: Sequence[float]) -> Floats:
+        layout, total = self._layout, np.zeros((3, len(values)))
+        for response, shares, basis in self._chunks:
+            check_cancelled()
+            eta = sum_functions(layout, basis(), layout.visit[:-1], coef[:, None])[:, 0]
+            eta += 0.0 if response.offset is None else response.offset
+            for j, family in enumerate(map(self.family.with_parameter, values)):
+                terms = family.parameter_terms(response.y, eta, response.intercepts(coef))
+                total[:, j] += np.array(terms) @ shares
         return total

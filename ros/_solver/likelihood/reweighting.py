@@ -5,6 +5,7 @@ The search over directions calls ``minimize`` just as it does for least squares.
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,6 +57,8 @@ class LikelihoodProblem(Problem):
     """
 
     _least_damping = _LEAST_DAMPING
+    #: Makes the problem at any value of the family's parameter, if that is to be estimated.
+    rebuild: Callable[[float], "LikelihoodProblem"] | None = None
 
     def __init__(
         self,
@@ -90,6 +93,17 @@ class LikelihoodProblem(Problem):
         self._model: tuple[Quadratic, float] | None = None  # made from that, and its damping
         # The last search leaves its optimum with the orders lifted, as a start for the next.
         self.relaxed_optimum: tuple[State, Sums] | None = None
+
+    def at(self, parameter: float | None) -> "LikelihoodProblem":
+        if parameter is None or parameter == self.likelihood.family.parameter:
+            return self
+        assert self.rebuild is not None
+        problem = self.rebuild(parameter)
+        change = abs(math.log(problem.null_curvature / self.null_curvature))
+        if self._curved and len(self.data.gram) and change < _MOST_DRIFT:
+            # The curvature still serves for steps. With no score, it is never taken as exact.
+            problem._curved = self._curved[0], self._curved[1]._replace(score=NO_VECTOR)
+        return problem
 
     def empty_state(self, outcome: Floats | None = None) -> State:
         n_blocks = len(self.sizes)

@@ -10,7 +10,8 @@ from ros._common.typing import Floats
 from ros._kernels.path_start import RecentSolutions, extrapolate_path
 from ros._kernels.structures import Layout, State
 from ros._solver.descent.problem import Problem, Settings
-from ros._solver.search.search import BUDGET, Solution, solve
+from ros._solver.search.alternation import Alternation
+from ros._solver.search.search import BUDGET, Solution
 
 # A whole grid may search as much as this many single fits.
 _BUDGETS_PER_GRID = 3
@@ -34,10 +35,11 @@ def walk(problem: Problem, grid: Grid, settings: Settings) -> Iterator[tuple[int
     """Each point's position in the grid and its solution, from the heaviest penalties down."""
     head: State | None = None  # the solution at the top of the last run of lasso penalties
     budget = BUDGET * min(_BUDGETS_PER_GRID / len(grid.lasso), 1.0)
+    solver = Alternation(problem)
     for _, run in groupby(np.lexsort((-grid.lasso, -grid.ridge)).tolist(), grid.ridge.item):
         positions = list(run)
         at_point = grid.settings(positions[0], settings)
-        solution = solve(problem, at_point, head.copy() if head else None, budget=budget)
+        solution = solver.solve(at_point, head.copy() if head else None, budget=budget)
         head, recent = solution.state, RecentSolutions.empty(len(solution.state.coef))
         yield positions[0], solution
         for i in positions[1:]:
@@ -47,5 +49,5 @@ def walk(problem: Problem, grid: Grid, settings: Settings) -> Iterator[tuple[int
                 solution.state.copy(),
             )
             extrapolate_path(recent, solved, start, at_point.lasso)
-            solution = solve(problem, at_point, start, budget=budget)
+            solution = solver.solve(at_point, start, budget=budget)
             yield i, solution

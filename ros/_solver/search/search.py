@@ -38,6 +38,8 @@ class Solution(NamedTuple):
     gap: float  # how much lower the objective might go: 0 if that is proved, NaN with no bound
     damped: Ints = NO_BLOCKS  # the blocks that the last check gave a small ridge
     separated: Ints = NO_BLOCKS  # the blocks whose coefficients grow without end
+    parameter: float | None = None  # the family's own, if it was estimated
+    perfect_loss: float = 0.0  # what that adds to the mean deviance, to compare it with others
 
     @property
     def proved(self) -> bool:

@@ -16,11 +16,14 @@ from ros._solver.design.conditioning import reduce_bases
 from ros._solver.design.smoothness import Smoothing, orthonormal
 from ros._solver.design.sums import Depth, Likelihood, Sums
 from ros._solver.likelihood.reweighting import LikelihoodProblem
+from ros._solver.search.alternation import FROM_ABOVE, best_parameter
 from ros._solver.search.search import solve
 from ros._solver.smoothing.mixed_model import MixedModel
 
 # How often a transformed outcome and the smoothing parameters are fitted in turn.
 _ROUNDS = 3
+# Likewise a family's parameter, until it changes the rows' variance by less than this share.
+_MOST_PARAMETER_ROUNDS, _SETTLED = 6, 0.01
 _FOR_OUTCOME = Settings(search="local", tol=1e-5, maxiter=500)
 
 
@@ -30,6 +33,9 @@ class _Roughened(Likelihood):
     def __init__(self, likelihood: Likelihood, roughness: Floats) -> None:
         self._likelihood, self._roughness = likelihood, roughness
         self.family, self.cases = likelihood.family, likelihood.cases
+
+    def parameter_sums(self, coef: Floats, values: Sequence[float]) -> Floats:
+        return self._likelihood.parameter_sums(coef, values)
 
     def sums(self, coef: Floats, depth: Depth) -> Sums:
         found = self._likelihood.sums(coef, depth)
@@ -46,10 +52,9 @@ class _Roughened(Likelihood):
 
 def choose_smoothing(blocks: Sequence[Block], plain: Problem, cases: float) -> Smoothing:
     """``plain`` is the model's problem as it would be with nothing smoothed."""
-    model, size = MixedModel(blocks, plain, cases), int(plain.sizes[0])
     if isinstance(plain, LikelihoodProblem):
-        model.fit_likelihood(plain)
-        return model.smoothing()
+        return _choose_under_family(blocks, plain, cases)
+    model, size = MixedModel(blocks, plain, cases), int(plain.sizes[0])
     outcome = plain.empty_state().coef[:size]
     for turn in range(_ROUNDS if plain.transforms_outcome else 0):
         # A fresh model, since what one outcome has left out the next may need.
@@ -61,6 +66,23 @@ def choose_smoothing(blocks: Sequence[Block], plain: Problem, cases: float) -> S
         )
     model.fit_least_squares(outcome)
     return model.smoothing()
+
+
+def _choose_under_family(
+    blocks: Sequence[Block], plain: LikelihoodProblem, cases: float
+) -> Smoothing:
+    """A family's own parameter and the smoothing are chosen in turn."""
+    for _ in range(_MOST_PARAMETER_ROUNDS):
+        model, value = MixedModel(blocks, plain, cases), plain.likelihood.family.parameter
+        model.fit_likelihood(plain)
+        smoothing = model.smoothing()
+        if value is None or not plain.rebuild:
+            break
+        best = best_parameter(plain, smoothing.coef, value or FROM_ABOVE)[0]
+        if abs(best - value) * plain.null_curvature < _SETTLED and bool(best) == bool(value):
+            break
+        plain = plain.at(best)
+    return smoothing
 
 
 def smoothed_problem(
