@@ -9,7 +9,7 @@ from ros._common.errors import ROSError, suggestion
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
-_TRIALS = "For successes out of trials, give a row to each outcome, with freq_weights=."
+_TRIALS = "For successes out of trials, write the outcome as cbind(successes, failures)."
 _ERRORS = "For robust errors use cov_type='robust', and for clustered ones cluster=."
 _SAMPLING_WEIGHTS = "For sampling weights use weights=, with cov_type='robust'."
 _REPLICATES = "Give replicate weights as replicates=ros.Replicates(columns, method)."

@@ -78,7 +78,8 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
 def _separates_despite_smoothing(fitted: Fitted) -> bool:
     """Smoothing keeps the estimates finite, so no term counts as ``separated``."""
     classes = fitted.outcome.is_discrete and fitted.outcome.has_classes
-    perfect = fitted.deviance < _DEVIANCE_LEFT_IF_SEPARATED * fitted.null_deviance
+    null_loss = fitted.null_deviance / fitted.nobs + fitted.perfect_loss
+    perfect = fitted.ape < _DEVIANCE_LEFT_IF_SEPARATED * null_loss
     return classes and is_smoothed(fitted) and perfect and not fitted.penalised
 
 

@@ -61,7 +61,8 @@ def _squared_shares(sample: Sample) -> float:
 
 def saturated_likelihood(sample: Sample) -> float:
     assert isinstance(sample.outcome, LikelihoodOutcome)
-    return float(sample.shares @ sample.outcome.saturated(sample.design.outcome.points))
+    by_case = sample.outcome.saturated(sample.design.outcome.points)
+    return float(sample.shares @ (by_case + (sample.split.log_orderings if sample.split else 0.0)))
 
 
 def penalty_paid(
@@ -109,7 +110,7 @@ def record_fit(
         rescaled=bool((factors != 1.0).any()),
         objective=float(loss + paid[0] + solution.perfect_loss),
         ape=float(ape + solution.perfect_loss),
-        perfect_loss=solution.perfect_loss,
+        perfect_loss=solution.perfect_loss + sample.perfect_loss,
         rsquared=float(rsquared),
         converged=bool(solution.converged),
         gap=float(solution.gap),
@@ -126,7 +127,8 @@ def record_fit(
     if sample.design.needs_gram:
         fitted.edf = _edf(problem, solution.state.coef, settings, rescale)
     if isinstance(outcome := sample.outcome, LikelihoodOutcome):
-        fitted.offsets, fitted.null_deviance = sample.offsets, problem.null_deviance * sample.nobs
+        fitted.offsets = sample.offsets
+        fitted.null_deviance = max(problem.null_deviance - sample.perfect_loss, 0.0) * sample.nobs
         if outcome.family.dispersion is Dispersion.ESTIMATED:
             # An exact fit has a finite likelihood only with some dispersion.
             fitted.dispersion = max(pearson_dispersion(fitted, sample), 1e-30)

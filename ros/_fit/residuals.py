@@ -1,4 +1,7 @@
-"""The residuals of the rows of a fit. Each is of one case, whatever the row's weight."""
+"""The residuals of the rows of a fit. Each is of one case, whatever the row's weight.
+
+A row of successes and failures counts all its trials, as in R.
+"""
 
 from collections.abc import Callable
 
@@ -22,7 +25,10 @@ def response_residuals(
     scaling = fitted.outcome.scaling
     if rule == "mean":
         means = expected_rows(fitted, sample)[:, -1]
-        return pd.Series(sample.design.outcome.points - means, sample.index, name="resid")
+        differences = sample.design.outcome.points - means
+        if split := sample.split:
+            differences = split.total(differences) / split.total(1.0)
+        return pd.Series(differences, sample.unsplit().index, name="resid")
     points = predicted_points(fitted, None if rule == "nearest" else get_link(), sample)
     observed, predicted = map(scaling.to_numbers, (sample.units(0), scaling.to_units(points)))
     if observed is None or predicted is None:
@@ -43,4 +49,9 @@ _FROM_SCORES: dict[str, Callable[[UnitScores], Floats]] = {
 
 def score_residuals(fitted: Fitted, sample: Sample, name: str) -> pd.Series:
     """The residuals that have this ``name`` in the results."""
-    return pd.Series(_FROM_SCORES[name](unit_scores(fitted, sample)), sample.index, name=name)
+    rows = unit_scores(fitted, sample)
+    if split := sample.split:
+        rows = UnitScores._make(
+            map(split.total, rows._replace(loss=rows.loss - split.perfect_losses))
+        )
+    return pd.Series(_FROM_SCORES[name](rows), sample.unsplit().index, name=name)

@@ -10,7 +10,7 @@ from ros._notices.notice import notice
 def proportions_as_classes(term: str, values: Iterable[float]) -> str:
     return (
         f"The values of {term!r} ({listing(values)}) were taken as classes, not as proportions. "
-        "For counts of successes, give a row to each outcome, with freq_weights=."
+        "For counts of successes, write cbind(successes, failures)."
     )
 
 

@@ -36,7 +36,7 @@ class Binomial(ClassOutcome):
             raise ROSError(
                 f"{self._too_many_classes()}, but family='binomial' needs two. Recode it, set "
                 "non-answers to missing with na_values=, or use family='ordinal' for grades. For "
-                "counts of successes, give a row to each outcome, with freq_weights=."
+                "counts of successes, write cbind(successes, failures)."
             )
         values, is_number = self.scaling.basis.grid(), self.scaling.kind == "number"
         if self.scaling.labels is None and is_number and ((values > 0) & (values < 1)).any():

@@ -11,6 +11,7 @@ from ros._outcomes.negative_binomial import NegativeBinomial
 from ros._outcomes.ordinal import ProportionalOdds
 from ros._outcomes.outcome import Outcome
 from ros._outcomes.poisson import Poisson
+from ros._outcomes.trials import Trials
 
 OUTCOMES: dict[str, type[Outcome]] = {
     "gaussian": LeastSquares,
@@ -21,7 +22,7 @@ OUTCOMES: dict[str, type[Outcome]] = {
     "gamma": Gamma,
 }
 #: The outcomes that are written as a call of several columns, by its function.
-COMPOUND_OUTCOMES: dict[str, type[Outcome]] = {}
+COMPOUND_OUTCOMES: dict[str, type[Outcome]] = {"cbind": Trials}
 
 
 def outcome_kind(family: object, outcome: object = None) -> type[Outcome]:

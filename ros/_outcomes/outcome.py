@@ -18,6 +18,7 @@ from ros._solver.design.block import Block
 from ros._solver.design.design import RowFit
 from ros._solver.design.family import Family
 from ros._tables.column import Column
+from ros._tables.table import Table
 
 
 class UnitScores(NamedTuple):
@@ -41,6 +42,8 @@ class Outcome(ABC):
 
     #: As ``family=`` takes it.
     name: ClassVar[str]
+    #: The function that writes the outcome, if that makes it another kind of its family.
+    call: ClassVar[str | None] = None
     capabilities: frozenset[Capability]
     #: The likelihood that the solver is given. Least squares needs none.
     family: Family | None = None
@@ -89,6 +92,11 @@ class Outcome(ABC):
     def values(cls, source: Source, column: Column) -> Column:
         """The one variable that the scaling describes, where a ``Compound`` has read several."""
         return column
+
+    @classmethod
+    def class_counts(cls, source: Source, table: Table) -> Floats | None:
+        """Rows by classes, if a row counts the cases of each. NaN is missing."""
+        return None
 
     @classmethod
     def from_rows(cls, scaling: Scaling, column: Column) -> Self:

@@ -68,7 +68,7 @@ def plot_partial_residuals(
     analysis: Analysis, residuals: Floats, terms: Any, ax: Any, against: str
 ) -> Figure:
     original = check_choice("against", against, ("original", "transformed")) == "original"
-    fitted, sample = analysis.fitted, analysis.rows("This plot").sample
+    fitted, sample = analysis.fitted, analysis.rows("This plot").sample.unsplit()
     chosen, note = choose_terms(fitted.labels, fitted.term_betas, terms, MOST_PANELS + 1)
     # A family's working residuals are far from equally precise.
     precisions = unit_scores(fitted, sample).weight

@@ -70,8 +70,8 @@ class PathResults:
         if self._solved.sample.outcome.offers(Capability.LIKELIHOOD):
             table = table.rename(columns={"rsquared": "deviance"})
             sample, points = self._solved.sample, self._solved.points
-            perfect = np.array([point.perfect_loss for point in points])
-            table["deviance"] = (table["ape"] - perfect) * sample.nobs
+            perfect = np.array([point.perfect_loss for point in points]) + sample.perfect_loss
+            table["deviance"] = (table["ape"] - perfect).clip(lower=0.0) * sample.nobs
             if sample.outcome.parameter is not None:
                 table["dispersion"] = [point.parameter for point in points]
             separated = [bool(len(point.separated)) for point in points]

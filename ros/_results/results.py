@@ -539,7 +539,8 @@ class ROSResults:
     @property
     def partial_residuals(self) -> pd.DataFrame:
         """For each term, ``resid_working`` with that term's βφ added back."""
-        terms = prediction.term_values(self._fitted, self._sample("partial_residuals"), "raise")
+        rows = self._sample("partial_residuals").unsplit()
+        terms = prediction.term_values(self._fitted, rows, "raise")
         return terms + self.resid_working.to_numpy()[:, None]
 
     @property
@@ -1169,7 +1170,7 @@ class ROSResults:
         return self._analysis.rows(need).sample
 
     def _rows(self, data: Any, method: str) -> Sample | Table:
-        return self._sample(f"{method}() without data") if data is None else Table(data)
+        return self._sample(f"{method}() without data").unsplit() if data is None else Table(data)
 
     def _named_analyses(self, others: Any, label: str) -> list[tuple[str, Analysis]]:
         named = named_results("others", {} if others is None else others)

@@ -1,21 +1,24 @@
 """Where a model's values and weights come from: here, the rows of a table in memory."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ros._common.errors import ROSError
-from ros._common.typing import Bools, Floats
-from ros._formula.source import Implied, Source, read_source, with_codebooks
+from ros._common.typing import Bools, Floats, Ints
+from ros._formula.source import Compound, Implied, Source, read_source, with_codebooks
 from ros._notices.notice import warn
 from ros._notices.rows import most_rows_dropped
+from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import ModelOptions
 from ros._sample.offsets import read_values, total_offset
 from ros._sample.read_sampling import read_sampling
 from ros._sample.replicates import read_replicates
 from ros._sample.sample import Sample
 from ros._sample.sampling import SamplingDesign
+from ros._sample.split_rows import SplitRows
 from ros._sample.subset import empty_subset, only_in, read_subset
 from ros._sample.variables import Product, Resolver, Variable, variables_in
 from ros._scaling.crossing import Learned
@@ -26,11 +29,15 @@ from ros._tables.column import Column, as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
 
+ClassCounts = Callable[[Table], Floats | None]
+
 
 class UsedRows:
     """The rows of a table that have weight, and every value that is needed."""
 
-    def __init__(self, table: Table, options: ModelOptions) -> None:
+    def __init__(
+        self, table: Table, options: ModelOptions, count_classes: ClassCounts | None = None
+    ) -> None:
         self.whole_table = table = table.with_na_values(options.na_values)
         self.options, self._offsets = options, options.given("offset", "exposure")
         subset = self._read_subset()
@@ -42,6 +49,15 @@ class UsedRows:
         for given in (self.given_weights, self.given_counts):
             if given is not None:
                 self._weighted &= given > 0
+        self._frequencies = self.given_counts
+        self._by_class = count_classes(table) if count_classes else None
+        self.has_no_trials = self._by_class is not None and not self._by_class.any()
+        if self._by_class is not None:
+            # A row with no trials has no weight. One whose trials are missing is incomplete.
+            trials = self._by_class.sum(axis=1)
+            self._weighted &= trials != 0
+            frequencies = 1.0 if self._frequencies is None else self._frequencies
+            self.given_counts = np.nan_to_num(trials) * frequencies
         self.table = only_in(table, self._weighted)
         self._added = {
             option: read_values(option, given, self.table, self._weighted)
@@ -83,8 +99,19 @@ class UsedRows:
         ones = np.broadcast_to(1.0, self.n_rows)
         self.weights, self.counts = (
             ones if w is None else w if self.kept is None else w[kept]
-            for w in (self.given_weights, self.given_counts)
+            for w in (self.given_weights, self._frequencies)
         )
+        #: The table's row for each row of the sample.
+        self.positions: Bools | Ints | None = self.kept
+        self.split = None if self._by_class is None else SplitRows.of(self._by_class[kept])
+        if self.split is not None:
+            origin = self.split.origin
+            self.positions = np.flatnonzero(kept)[origin]
+            self.weights, self.counts = (
+                self.weights[origin],
+                self.counts[origin] * self.split.trials,
+            )
+            self.offset = None if self.offset is None else self.offset[origin]
 
 
 def check_rows(n_weighted: int, left: int, lost: Mapping[str, int], strict: Sequence[str]) -> None:
@@ -109,9 +136,14 @@ class Observations:
 
     sampling: SamplingDesign
     offset: Floats | None = None
+    _count_classes: ClassCounts | None = None
 
     def __init__(self, data: Any, options: ModelOptions) -> None:
         self._data, self.options = data, options
+
+    def count_classes(self, outcome: Compound, kind: type[Outcome]) -> None:
+        """Let an outcome of several columns say how many cases of each class a row holds."""
+        self._count_classes = partial(kind.class_counts, outcome)
 
     def _read(self, source: Source) -> tuple[Source, Column, Floats | None]:
         table, counts = self._rows.table, self._rows.given_counts
@@ -125,10 +157,13 @@ class Observations:
     def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
         """Read the variables, and settle which rows are used."""
         options, data = self.options, self._data
-        self._rows = rows = UsedRows(data if isinstance(data, Table) else Table(data), options)
+        table = data if isinstance(data, Table) else Table(data)
+        self._rows = rows = UsedRows(table, options, self._count_classes)
         entries = Resolver(self._read, rows.table.positions, options.default).resolve(requests)
         if not len(rows.table):
             raise ROSError(NO_ROWS)
+        if rows.has_no_trials:
+            raise ROSError(f"No row of {entries[0].source} has any trials. Check its columns.")
         rows.keep(
             (str(source), column, term._options(options.missing, None)[0])
             for entry in entries
@@ -137,13 +172,16 @@ class Observations:
         check_rows(rows.n_weighted, rows.n_rows, rows.lost, rows.strict)
         self.offset, given_weights = rows.offset, rows.weights
         self.sampling = read_sampling(rows.whole_table, options, rows.used, rows.given_counts)
+        if rows.split is not None:
+            self.sampling = self.sampling.take(rows.split.origin)
         if rows.given_weights is not None:
             # They average 1, so that any resample's weights add up to about its number of cases.
             rows.weights = rows.weights / rows.weights.max()
             rows.weights *= rows.counts.sum() / (rows.weights @ rows.counts)
         if options.replicates is not None:
+            used = rows.used if rows.positions is None else rows.positions
             replicates = read_replicates(
-                options.replicates, rows.table, rows.used, given_weights, rows.weights,
+                options.replicates, rows.table, used, given_weights, rows.weights,
                 options.na_values,
             )  # fmt: skip
             self.sampling = SamplingDesign(replicates=replicates)
@@ -152,7 +190,9 @@ class Observations:
 
     def values(self, variable: Variable) -> tuple[Column, Floats]:
         """What a scaling is learned from: values, and their shares of the weight."""
-        return variable.column.take(self._rows.kept).settled(), self._shares
+        if (split := self._rows.split) and isinstance(variable.source, Compound):
+            return Column(1.0 * split.classes, "number"), self._shares
+        return variable.column.take(self._rows.positions).settled(), self._shares
 
     def raw(self, label: str, column: Column) -> Floats:
         return as_numbers(label, column).values.copy()
@@ -172,7 +212,7 @@ class Observations:
         """``known`` are its fields that are the same wherever the rows are."""
         rows, read = self._rows, {own.label for own in known["scalings"] if not own.margins}
         return Sample(
-            weights=rows.weights, counts=rows.counts, kept=rows.kept,
+            weights=rows.weights, counts=rows.counts, kept=rows.kept, split=rows.split,
             unused=rows.table.without(read), n_outside=rows.n_outside, **known,
         )  # fmt: skip
 

@@ -7,6 +7,7 @@ from ros._common.errors import ROSError, in_formula
 from ros._common.options import check_choice
 from ros._formula.compounds import gather_strata
 from ros._formula.parser import parse_compound
+from ros._formula.source import Compound
 from ros._formula.term_options import check_outcome_options
 from ros._formula.terms import LEVELS, Interaction, Term, check_discretize, check_missing
 from ros._notices.notice import warn
@@ -37,6 +38,8 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     check_design_options(options)
     most_pairs = check_interactions(options.interactions)
     left = left if isinstance(left, Interaction) else as_term_or_source(left)
+    if isinstance(left, Compound):
+        observations.count_classes(left, kind)
     entries = observations.resolve([kind.term(left, missing), *right])
     variables = [own for entry in entries for own in variables_in(entry)]
     check_outcome_options(variables[0].term._own_options, str(variables[0].source))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ros._common.errors import ROSError, listing
 from ros._common.options import check_choice, check_number
-from ros._common.typing import Bools, Floats
+from ros._common.typing import Bools, Floats, Ints
 from ros._tables.column import as_numbers
 from ros._tables.na_values import DesignColumn
 from ros._tables.table import Table
@@ -117,7 +117,12 @@ class ReplicateWeights:
 
 
 def read_replicates(
-    option: Replicates, table: Table, used: Bools, given: Floats, full: Floats, na_values: Any
+    option: Replicates,
+    table: Table,
+    used: Bools | Ints,
+    given: Floats,
+    full: Floats,
+    na_values: Any,
 ) -> ReplicateWeights:
     """``given`` are the ``used`` rows' weights in the table, and ``full`` the same, rescaled."""
     weights = np.empty((len(option._columns), len(full)))

@@ -15,6 +15,7 @@ from ros._notices.notice import Notice
 from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import option_name
 from ros._sample.sampling import SamplingDesign
+from ros._sample.split_rows import SplitRows
 from ros._scaling.basis import Basis, Steps
 from ros._scaling.scaling import Scaling
 from ros._solver.descent.problem import Problem
@@ -53,13 +54,40 @@ class Sample:
     asked_cov_type: str | None = None  # as the user gave it
     subset: dict[str, str | None] = field(default_factory=dict)  # the option, with its column
     n_outside: int = 0  # the table's rows that are not in the subset
+    split: SplitRows | None = None  # if the rows are parts of the table's, one for each class
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "data"}
 
+    @property
+    def positions(self) -> Bools | Ints | None:
+        """What picks each row out of the table, unless they are the same."""
+        if self.split is None:
+            return self.kept
+        origin = self.split.origin
+        return origin if self.kept is None else np.flatnonzero(self.kept)[origin]
+
     @cached_property
     def index(self) -> pd.Index:
-        return self.unused.index if self.kept is None else self.unused.index[self.kept]
+        return self.unused.index if self.positions is None else self.unused.index[self.positions]
+
+    def unsplit(self) -> "Sample":
+        """The rows as the user knows them. A split row has only its first part's outcome."""
+        if self.split is None:
+            return self
+        first, design = self.split.first, self.design
+        blocks = [block.take(first) for block in design.blocks]
+        return replace(
+            self, design=Design(blocks, design.layout.visit[:-1], design.use_gram), split=None,
+            weights=self.weights[first], counts=np.add.reduceat(self.counts, first),
+            raw={k: values[first] for k, values in self.raw.items()},
+            sampling=self.sampling.take(first),
+        )  # fmt: skip
+
+    @property
+    def perfect_loss(self) -> float:
+        """The mean deviance of the cases that fitting each of the table's rows would leave."""
+        return float(self.shares @ self.split.perfect_losses) if self.split else 0.0
 
     @property
     def terms(self) -> list[Scaling]:
@@ -97,7 +125,8 @@ class Sample:
     @property
     def n_dropped(self) -> int:
         """The rows that lack a value or have no weight, not counting those outside the subset."""
-        return len(self.unused) - self.n_outside - self.design.n_rows
+        n_used = len(self.split.first) if self.split else self.design.n_rows
+        return len(self.unused) - self.n_outside - n_used
 
     @property
     def largest_share(self) -> float:
@@ -206,6 +235,9 @@ class Sample:
 
     def per_row(self, option: str, values: Any) -> tuple[Ints, int]:
         """Labels given as a column's name or an array: their codes in the used rows, and number."""
+        if self.split:
+            codes, count = self.unsplit().per_row(option, values)
+            return codes[self.split.origin], count
         names = ["" if scaling.margins else scaling.label for scaling in self.scalings]
         n_imputed = 0
         if isinstance(values, str) and values in names:

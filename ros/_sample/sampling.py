@@ -163,6 +163,11 @@ class SamplingDesign:
         )
         return not self.is_linearised or bool(np.allclose(mine, theirs, 1e-12, 0))
 
+    def take(self, rows: Ints) -> "SamplingDesign":
+        """The design of these rows, which hold the same units, split or joined again."""
+        clusters, strata = (x if x is None else x[rows] for x in (self.clusters, self.strata))
+        return replace(self, clusters=clusters, strata=strata)
+
     def grouped(self, groups: Ints) -> "SamplingDesign":
         """The design with ``groups=`` for its clusters. They may join clusters, but split none."""
         if self.clusters is not None and not _nested(self.clusters, groups):

@@ -13,6 +13,7 @@ from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.estimands import Uncertainty
 from ros._inference.uncertainty.separation import Separation, limit_key
 from ros._outcomes.capabilities import Capability
+from ros._outcomes.kinds import COMPOUND_OUTCOMES
 from ros._saving.values import (
     read_label,
     read_number,
@@ -40,6 +41,7 @@ def write_family(
         _find_usual_limits(analysis, errors, uncertainty)
     return {
         "name": fitted.outcome.name,
+        "call": fitted.outcome.call,
         "offsets": fitted.offsets,
         "na_values": {
             option: [write_label(value) for value in column.na_values]
@@ -80,6 +82,10 @@ def read_family(entry: Any, analysis: Analysis, version: int) -> None:
         analysis.dispersion = read_number(entry["dispersion"], "dispersion", finite=False)
     if version > 2:
         fitted.perfect_loss = read_number(entry["perfect_loss"], "perfect_loss")
+        if (call := entry["call"]) is not None:
+            kind = COMPOUND_OUTCOMES.get(typed(call, str, "the outcome's call"))
+            require(kind and kind.name == fitted.outcome.name, "the outcome's call")
+            fitted.outcome = COMPOUND_OUTCOMES[call](fitted.outcome.scaling)
     if fitted.outcome.parameter is not None:
         require((parameter := read_number(entry["dispersion"], "dispersion")) >= 0, "dispersion")
         fitted.outcome = fitted.outcome.with_parameter(parameter)

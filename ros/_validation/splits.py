@@ -84,7 +84,8 @@ class GivenSplits(Splits):
 
     def __init__(self, sample: Sample, clusters: Ints | None, positions: Positions) -> None:
         super().__init__(sample.counts, clusters, len(positions.pairs))
-        self._pairs, self._kept, self._n_table = positions.pairs, sample.kept, len(sample.unused)
+        self._pairs, self._kept = positions.pairs, sample.positions
+        self._n_table = len(sample.unused)
         self.description = f"cross-validation over {self.size} given splits"
         holds_out, sound = False, True
         for fitted, held in map(self.split, range(self.size)):

@@ -46,6 +46,7 @@ def read_folds(folds: Any, samples: Sequence[Sample], groups: Any) -> Any:
         pairs = None
     elif not (isinstance(folds, list | tuple) and folds and _is_pair(folds[0])):
         return folds
+    samples = [sample.unsplit() for sample in samples]
     used = np.logical_or.reduce([_used(sample) for sample in samples])
     if pairs is None:
         pairs = _run_splitter(folds, samples, used, _shared_clusters(samples, groups))

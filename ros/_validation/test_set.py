@@ -12,6 +12,7 @@ from ros._notices.notice import warn
 from ros._notices.validation import test_rows_unweighted
 from ros._sample.offsets import read_offset
 from ros._sample.sample import Sample
+from ros._sample.split_rows import SplitRows
 from ros._sample.subset import only_in, read_subset
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
@@ -51,7 +52,7 @@ class TestSet(HeldOut):
                 weights[option] = given
             else:
                 warn(test_rows_unweighted(option))
-        kept = weights["weights"] * weights["freq_weights"] > 0
+        kept: Array = weights["weights"] * weights["freq_weights"] > 0
         kept &= True if subset is None else subset
         for k, (points, unseen) in located.items():
             columns = points.reshape(len(table), -1).T
@@ -59,15 +60,23 @@ class TestSet(HeldOut):
                 kept &= ~np.isnan(values) | unseen | scaling.has_missing_category
         if (offset := read_offset(sample.offsets, table)) is not None:
             kept &= ~np.isnan(offset)
+        if (by_class := sample.outcome.class_counts(scalings[0].source, table)) is not None:
+            kept &= by_class.any(axis=1)
         if not kept.any():
             raise NoCompleteRowError(
                 "test has no complete row to score. Check it for missing values, for the model's "
                 "na_values, and for weights of 0."
             )
+        split = None if by_class is None else SplitRows.of(by_class[kept])
+        if split:
+            kept = np.flatnonzero(kept)[split.origin]
         self.weights, self.cases = weights["weights"][kept], weights["freq_weights"][kept]
         if rescale_weights:
             self.weights /= self.weights.max()
         self._located = {k: (points[kept], unseen[kept]) for k, (points, unseen) in located.items()}
+        if split:
+            self.cases = self.cases * split.trials
+            self._located[0] = 1.0 * split.classes, np.zeros(len(kept), bool)
         self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
         self._table, self._kept = table, kept
         self.y = self._read_outcome()

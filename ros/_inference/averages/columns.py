@@ -29,7 +29,7 @@ def observed_column(sample: Sample, name: str) -> Column | None:
     if name not in sample.unused.positions:
         return None
     column = sample.unused.with_na_values(None).read(name)
-    return conform(name, column, _codebook(sample, name)).take(sample.kept)
+    return conform(name, column, _codebook(sample, name)).take(sample.positions)
 
 
 def observed_values(sample: Sample, name: str) -> Floats:

@@ -12,10 +12,11 @@ import pandas as pd
 from ros._common.errors import ROSError, in_formula
 from ros._common.options import MAX_DISTINCT_ON_DASK
 from ros._common.typing import Floats
-from ros._formula.source import Implied, Source, columns_of
+from ros._formula.source import Compound, Implied, Source, columns_of
 from ros._formula.terms import check_discretize
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import outcome_kind
+from ros._outcomes.outcome import Outcome
 from ros._sample.model_options import ModelOptions
 from ros._sample.observations import Observations, as_shares
 from ros._sample.partitions.census import add_source, take_census, weigh_sampled
@@ -37,6 +38,14 @@ from ros._tables.table import Table
 
 
 class PartitionedObservations(Observations):
+    def count_classes(self, outcome: Compound, kind: type[Outcome]) -> None:
+        if kind.call:
+            raise ROSError(
+                f"{outcome} is not available on Dask, where each row has one outcome. Give the "
+                "successes and the failures a row each, as melt() does, and pass their numbers as "
+                "freq_weights=; or compute() the table."
+            )
+
     def _outline(self, source: Source) -> tuple[Source, Column, None]:
         """Before any row is read, only a column's type is known."""
         source = str(source) if isinstance(source, Implied) else source

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ros._common.typing import Array, Floats
+from ros._common.typing import Array, Floats, Ints
 from ros._solver.design.cones import Cone
 from ros._solver.design.family import Response
 from ros._solver.design.smoothness import Smoothness
@@ -29,6 +29,11 @@ class Block:
     margins: tuple["Block", ...] = ()
     excluded: Floats | None = None  # as columns, functions that it must be orthogonal to
     groups: int = 1  # runs of coefficients that are ordered, and centred, each by itself
+
+    def take(self, rows: Ints) -> "Block":
+        response = self.response and self.response.take(rows)
+        margins = tuple(margin.take(rows) for margin in self.margins)
+        return replace(self, points=self.points[rows], response=response, margins=margins)
 
     @property
     def width(self) -> int:

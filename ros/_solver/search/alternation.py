@@ -80,7 +80,7 @@ class Alternation:
     def _alternate(
         self, problem: LikelihoodProblem, settings: Settings, state: State | None, options: Any
     ) -> Solution:
-        """The directions are searched only once the parameter has settled, and again if it moves."""
+        """Directions are searched once the parameter has settled, and again if it moves."""
         local = settings._replace(search="local") if problem.has_open_directions else settings
         current, last = local, None
         tolerance = max(_TOLERANCE * settings.tol, _LEAST_TOLERANCE)
