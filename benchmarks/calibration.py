@@ -39,6 +39,7 @@ FAMILY_DESIGNS = {
     "counts": ("poisson", [0.5], 300, {"exposure": "time"}),
     "rare counts": ("poisson", [-2.0], 300, {}),
     "overdispersed counts": ("poisson", [0.5], 300, {"exposure": "time"}),
+    "overdispersed, own α": ("negative_binomial", [0.5], 300, {"exposure": "time"}),
     "five grades": ("ordinal", [1.7, 0.5, -0.5, -1.7], 300, {}),
     "70% at the floor": ("ordinal", [-1.0, -2.1, -3.0, -4.3], 300, {}),
 }
@@ -162,13 +163,14 @@ def simulate_family(design, effect, seed):
     """One strong predictor, and five that correlate with it at 0.7 and each have ``effect``."""
     (family, intercepts, n, options), rng = FAMILY_DESIGNS[design], np.random.default_rng(seed)
     u, latent, cluster = rng.normal(size=n), rng.normal(size=(5, n)), np.arange(n) // 10
-    eta, time = u / 2 if family == "poisson" else u, rng.uniform(0.5, 1.5, n)
+    is_count = family in ("poisson", "negative_binomial")
+    eta, time = u / 2 if is_count else u, rng.uniform(0.5, 1.5, n)
     if "cluster" in options:
         latent = np.sqrt(0.3) * latent[:, cluster] + np.sqrt(0.7) * rng.normal(size=(5, n))
         eta = eta + 0.7 * rng.normal(size=n)[cluster]
     columns, shapes = tested_terms(*(0.7 * u + np.sqrt(0.51) * latent))
     eta = eta + effect * sum(shapes)
-    if family == "poisson":
+    if is_count:
         mean = np.exp(eta + intercepts[0]) * (time if "exposure" in options else 1)
         y = rng.poisson(mean * (rng.exponential(size=n) if "overdispersed" in design else 1))
     else:
@@ -286,7 +288,8 @@ def intervals(data_sets):
 
 def families(data_sets):
     trials = [(design, 0.0, "robust") for design in FAMILY_DESIGNS]
-    trials += product(("half events", "counts", "five grades"), [0.0], ["nonrobust"])
+    by_ratio = "half events", "counts", "overdispersed, own α", "five grades"
+    trials += product(by_ratio, [0.0], ["nonrobust"])
     for design, effect, cov_type in trials:
         rejected = percent(data_sets, rejects_in_family, design, effect, cov_type)
         yield f"Rejected at 5%, effect {effect}; {design}, {cov_type}", rejected

@@ -90,6 +90,16 @@ def ordinal():
     beside("Five grades, 10,000 rows", ours, "ordinal::clm", theirs, 10)
 
 
+def negative_binomial():
+    def work(n):
+        return partial(fit_family, "negative_binomial", simulated.as_counts(simulated.mixed(n)))
+
+    ours = work(10_000)
+    theirs = partial(run_r, "MASS", ours.args[1], 1)
+    beside("Negative binomial, 10,000 rows", ours, "MASS::glm.nb", theirs, 5)
+    tenfold("Negative binomial, rows", work, 10_000)
+
+
 def auto():
     frame = simulated.mixed(100_000)
     (ours, fit), (theirs, rsquared) = in_turns(
@@ -114,4 +124,4 @@ def more_rows():
     timing.report("Logistic, peak extra memory, in frames", peak / size, 2, f"{peak / 1e6:.0f} MB.")
 
 
-BENCHMARKS = [logistic, logistic_signals, logistic_path, ordinal, auto, more_rows]
+BENCHMARKS = [logistic, logistic_signals, logistic_path, ordinal, negative_binomial, auto, more_rows]

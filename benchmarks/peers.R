@@ -40,6 +40,12 @@ with_ordinal <- function() {
   -2 * as.numeric(logLik(clm(formula, data = factored()))) / nrow(frame)
 }
 
+with_MASS <- function() {
+  formula <- reformulate(c(sprintf("splines::bs(%s, df = 6)", curves), factors), "y")
+  perfect <- sum(dpois(frame$y, frame$y, log = TRUE))
+  2 * (perfect - as.numeric(logLik(glm.nb(formula, data = factored())))) / nrow(frame)
+}
+
 with_acepack <- function() {
   x <- as.matrix(frame[-1])
   fit <- ace(x, frame$y, lin = 0, mon = grep("^[mo]", colnames(x)), cat = grep("^g", colnames(x)))

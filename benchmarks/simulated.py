@@ -51,6 +51,13 @@ def in_classes(frame, count):
     return frame.assign(y=pd.qcut(frame["y"], count, labels=False))
 
 
+def as_counts(frame):
+    """The same rows, with counts of variance μ + μ²/2 or more, that follow the outcome."""
+    rng, y = np.random.default_rng(1), frame["y"]
+    means = np.exp(1 + (y - y.mean()) / y.std())
+    return frame.assign(y=rng.poisson(means * rng.gamma(2, 0.5, len(y))))
+
+
 def mixed_formula(monotone=True):
     curve, steps = ("mono", "ord") if monotone else ("spl", "nom")
     terms = [f"{curve}({x}, 3, 3)" for x in MONO] + [f"spl({x}, 3, 3)" for x in SPL]

@@ -50,8 +50,9 @@ class ROS:
         Likewise. A bare name takes its level from the column's type.
     data : DataFrame or dict
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
-    family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
-        Least squares, or a generalised linear model; see :doc:`families`.
+    family : str, default "gaussian"
+        Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
+        ``"ordinal"``. See :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
@@ -181,8 +182,9 @@ class ROS:
             The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
         data : DataFrame or dict
             A pandas, polars, PyArrow or Dask table, or a dict of columns.
-        family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
-            Least squares, or a generalised linear model; see :doc:`families`.
+        family : str, default "gaussian"
+            Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
+            ``"ordinal"``. See :doc:`families`.
         weights : str or array_like, optional
             Relative weights, whose scale does not matter: a column's name, or one for each row.
         freq_weights : str or array_like, optional
@@ -515,8 +517,9 @@ def fit(
         The outcome and the terms, such as ``"y ~ spl(x, 3, 3) + nom(g)"``; see :doc:`formulas`.
     data : DataFrame or dict
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
-    family : {"gaussian", "binomial", "poisson", "ordinal", "gamma"}, default "gaussian"
-        Least squares, or a generalised linear model; see :doc:`families`.
+    family : str, default "gaussian"
+        Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
+        ``"ordinal"``. See :doc:`families`.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional

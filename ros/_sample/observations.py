@@ -102,11 +102,11 @@ class UsedRows:
             for w in (self.given_weights, self._frequencies)
         )
         #: The table's row for each row of the sample.
-        self.positions: Bools | Ints | None = self.kept
+        self.taken: Bools | Ints | None = self.kept
         self.split = None if self._by_class is None else SplitRows.of(self._by_class[kept])
         if self.split is not None:
             origin = self.split.origin
-            self.positions = np.flatnonzero(kept)[origin]
+            self.taken = np.flatnonzero(kept)[origin]
             self.weights, self.counts = (
                 self.weights[origin],
                 self.counts[origin] * self.split.trials,
@@ -179,7 +179,7 @@ class Observations:
             rows.weights = rows.weights / rows.weights.max()
             rows.weights *= rows.counts.sum() / (rows.weights @ rows.counts)
         if options.replicates is not None:
-            used = rows.used if rows.positions is None else rows.positions
+            used = rows.used if rows.taken is None else rows.taken
             replicates = read_replicates(
                 options.replicates, rows.table, used, given_weights, rows.weights,
                 options.na_values,
@@ -192,7 +192,7 @@ class Observations:
         """What a scaling is learned from: values, and their shares of the weight."""
         if (split := self._rows.split) and isinstance(variable.source, Compound):
             return Column(1.0 * split.classes, "number"), self._shares
-        return variable.column.take(self._rows.positions).settled(), self._shares
+        return variable.column.take(self._rows.taken).settled(), self._shares
 
     def raw(self, label: str, column: Column) -> Floats:
         return as_numbers(label, column).values.copy()
