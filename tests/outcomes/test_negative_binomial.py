@@ -100,6 +100,19 @@ def test_a_huge_count_that_is_fitted_exactly_does_not_hide_the_overdispersion(co
     assert res.dispersion > 0.5
 
 
+def test_a_maximum_at_zero_does_not_hide_a_higher_one():
+    """For the Poisson fit's own means, the likeliest α is 0."""
+    rng = np.random.default_rng(130)
+    n, alpha = rng.choice([8, 15, 40]), rng.choice([0.02, 0.3, 3])
+    a, b = rng.standard_t(3, size=(n, 2)).clip(-6, 6).T
+    y = rng.poisson(np.exp(rng.choice([0, 2, 5]) + 0.8 * a) * rng.gamma(1 / alpha, alpha, n))
+    best = optimize.minimize(
+        lambda p: -log_chances(y, np.exp(p[1] + p[2] * a + p[3] * b), np.exp(p[0])).sum(), [0] * 4
+    )
+    res = ros.fit("y ~ a + b", {"y": y, "a": a, "b": b}, **FAMILY)
+    assert res.llf == pytest.approx(-best.fun, abs=1e-6)
+
+
 @pytest.mark.parametrize(("mean", "alpha"), [(1e9, 0.3), (1e5, 1e-4), (0.05, 8.0), (50.0, 30.0)])
 def test_extreme_means_and_dispersions(mean, alpha):
     rng = np.random.default_rng(0)

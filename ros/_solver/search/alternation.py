@@ -69,12 +69,12 @@ class Alternation:
             value = best_parameter(problem, problem.empty_state().coef, FROM_ABOVE)[0]
             return self._alternate(problem.at(value), settings, None, options)
         # A parameter of 0 can be a minimum of its own, so it is both the start and a rival.
-        boundary = problem.at(0.0)
-        rival = solve(boundary, settings._replace(search="local"))
-        if value := best_parameter(boundary, rival.state.coef, FROM_ABOVE)[0]:
-            inner = self._alternate(boundary.at(value), settings, rival.state.copy(), options)
-            if inner.objective + inner.perfect_loss < rival.objective:
-                return inner
+        boundary, local = problem.at(0.0), settings._replace(search="local")
+        rival = solve(boundary, local)
+        value = best_parameter(boundary, rival.state.coef, FROM_ABOVE)[0] or FROM_ABOVE
+        inner = self._alternate(boundary.at(value), local, rival.state.copy(), {})
+        if inner.parameter and inner.objective + inner.perfect_loss < rival.objective:
+            return self.solve(settings, inner.state, **options)
         return self._alternate(boundary, settings, rival.state, options)
 
     def _alternate(
