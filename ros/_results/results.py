@@ -215,7 +215,10 @@ class ROSResults:
 
     @property
     def global_optimum(self) -> bool:
-        """True only if it was proved that no other transformations fit better."""
+        """True only if it was proved that no other transformations fit better.
+
+        For the negative binomial, that is at the estimated α: see :doc:`families`.
+        """
         return self._fitted.proved
 
     @property
