@@ -124,4 +124,12 @@ def more_rows():
     timing.report("Logistic, peak extra memory, in frames", peak / size, 2, f"{peak / 1e6:.0f} MB.")
 
 
-BENCHMARKS = [logistic, logistic_signals, logistic_path, ordinal, negative_binomial, auto, more_rows]
+BENCHMARKS = [
+    logistic,
+    logistic_signals,
+    logistic_path,
+    ordinal,
+    negative_binomial,
+    auto,
+    more_rows,
+]
