@@ -64,6 +64,7 @@ IN_CLUSTERS = Case(rows=300, clusters=30, options=CLUSTERED)
 LOGIT = Case(rows=300, family="binomial")
 FEW_EVENTS = replace(LOGIT, intercept=-2.6)
 COUNTS = Case(family="poisson", intercept=0.5)
+NEGATIVE_BINOMIAL = replace(COUNTS, errors="overdispersed", family="negative_binomial")
 CASES = {
     "free": {
         "least squares": Case(),
@@ -78,6 +79,7 @@ CASES = {
         "10% events, HC2": replace(FEW_EVENTS, options=ROBUST),
         "overdispersed counts": replace(COUNTS, errors="overdispersed"),
         "bootstrap, 30 rows": Case(rows=30, samples=100),
+        "negative binomial": NEGATIVE_BINOMIAL,
         "four grades": Case(family="ordinal"),
     },
     "ordered": {
@@ -87,6 +89,7 @@ CASES = {
         "strong": Case(ORDERED, 0.5),
         "strong, within the spline's reach": Case(ORDERED, 0.5, shapes={"e": lambda e: e / 0.58}),
         "stepped, 30 clusters": replace(IN_CLUSTERS, terms=ORDERED, shapes=STEPS),
+        "stepped, negative binomial": replace(NEGATIVE_BINOMIAL, terms=ORDERED, shapes=STEPS),
         "stepped, events": replace(LOGIT, terms=ORDERED, shapes=STEPS, size=0.4),
     },
     "smoothed": {

@@ -70,7 +70,7 @@ def test_overdispersion_is_no_trap():
         data = {"count": count, "x": x, "time": np.ones(100)}
         rejected.append(model("poisson", "nom(x)", data).fit().pvalues["x"] <= 0.05)
     assert sum(rejected) <= 5
-    with pytest.warns(ros.ROSWarning, match="times as much as Poisson"):
+    with pytest.warns(ros.ROSWarning, match="times as much as the family allows"):
         model("poisson", "nom(x)", data, cov_type="nonrobust").fit().test_terms()
 
 

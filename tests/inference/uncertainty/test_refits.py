@@ -54,7 +54,7 @@ def test_batches_give_what_single_refits_give(outcome, options, monkeypatch):
     outcome = outcome.replace("gappy", "gappy, missing='category'")
     res = ros.fit(f"{outcome}{ALL_LEVELS[1:]} + spl(thin, 3, 3)", data, **options)
     with monkeypatch.context() as patch:
-        patch.setattr(refits, "solve", None)
+        patch.setattr(refits, "Alternation", None)
         batched = everything(res)
     monkeypatch.setattr(refits, "_LARGEST_BATCH", 1)
     close(batched, everything(res), 1e-9)
