@@ -21,7 +21,7 @@ NOT_FIELDS = {
     "auto", "bool", "category", "duration", "groups", "integer", "multiply", "ordered", "rank",
     "text",
 }  # fmt: skip
-NEW_IN_FORMAT_3 = {"call", "perfect_loss", 
+NEW_IN_FORMAT_3 = {"call", "perfect_loss",
     "blind_variances", "by_coefficient", "changes", "columns", "digest", "dispersion", "errors",
     "freedom", "is_normal", "known", "linearised", "support", "term_df", "variable",
     "variance_scale", "variances", "code", "n_outside", "statistic",
