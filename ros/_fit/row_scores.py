@@ -5,6 +5,7 @@ import numpy as np
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.prediction import offset_predictor
+from ros._outcomes.capabilities import Capability
 from ros._outcomes.outcome import UnitScores
 from ros._sample.sample import Sample
 from ros._sample.score_sums import ScoreSums
@@ -40,19 +41,14 @@ def pearson_statistic(sample: Sample, fitted: Fitted) -> float:
 
 
 def count_events(sample: Sample) -> float:
-    """The total of the counts, or the cases outside the commonest class; or else infinity."""
-    if not sample.outcome.is_discrete:
-        return np.inf
-    totals = sample.total(_outcome_totals)
-    return float(totals.sum() - totals.max() * sample.outcome.has_classes)
+    """The total of an outcome that is a count, and infinity for any other."""
+    is_count = sample.outcome.is_discrete and sample.outcome.offers(Capability.EXPOSURE)
+    return sample.total(_total_count) if is_count else np.inf
 
 
-def _outcome_totals(sample: Sample) -> Floats:
-    y, outcome = sample.design.outcome.points, sample.outcome
-    if outcome.has_classes:
-        return np.asarray(np.bincount(y, sample.counts, outcome.scaling.size), np.float64)
-    # A positive value is at least one event, in whatever units it is given.
-    return np.array([sample.counts @ np.ceil(y)])
+def _total_count(sample: Sample) -> float:
+    """A positive value is at least one event, in whatever units it is given."""
+    return float(sample.counts @ np.ceil(sample.design.outcome.points))
 
 
 def design_effect(fitted: Fitted, sample: Sample) -> float:
