@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
 import ros
 from ros._inference.uncertainty import projection
@@ -23,7 +23,9 @@ def best_of_all_directions(x, y, groups, choices):
         columns = np.hstack(
             [np.diag(np.array(signs)[groups] + free * 1.0), -np.eye(len(free))[:, free]]
         )
-        amounts, distance = nnls(x @ columns, y, maxiter=10_000)
+        # The nnls of older SciPy does not settle on collinear columns.
+        solved = lsq_linear(x @ columns, y, (0, np.inf), "bvls", 1e-14, max_iter=10_000)
+        amounts, distance = solved.x, solved.cost
         best = min(best, (distance, columns @ amounts), key=lambda pair: pair[0])
     return best[1]
 
