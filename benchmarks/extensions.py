@@ -100,6 +100,16 @@ def negative_binomial():
     tenfold("Negative binomial, rows", work, 10_000)
 
 
+def cox():
+    def work(n):
+        formula = simulated.mixed_formula().replace("y", "Surv(y, event)", 1)
+        return partial(ros.fit, formula, simulated.as_survival(simulated.mixed(n)))
+
+    ours = work(100_000)
+    beside("Cox, 100,000 rows", ours, "coxph", partial(run_r, "survival", ours.args[1], 1), 5)
+    tenfold("Cox, rows", work, 10_000)
+
+
 def auto():
     frame = simulated.mixed(100_000)
     (ours, fit), (theirs, rsquared) = in_turns(
@@ -130,6 +140,7 @@ BENCHMARKS = [
     logistic_path,
     ordinal,
     negative_binomial,
+    cox,
     auto,
     more_rows,
 ]

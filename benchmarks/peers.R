@@ -46,6 +46,11 @@ with_MASS <- function() {
   2 * (perfect - as.numeric(logLik(glm.nb(formula, data = factored())))) / nrow(frame)
 }
 
+with_survival <- function() {
+  formula <- reformulate(c(sprintf("splines::bs(%s, df = 6)", curves), factors), "Surv(y, event)")
+  -2 * as.numeric(logLik(coxph(formula, factored()))) / nrow(frame)
+}
+
 with_acepack <- function() {
   x <- as.matrix(frame[-1])
   fit <- ace(x, frame$y, lin = 0, mon = grep("^[mo]", colnames(x)), cat = grep("^g", colnames(x)))

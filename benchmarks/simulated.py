@@ -58,6 +58,13 @@ def as_counts(frame):
     return frame.assign(y=rng.poisson(means * rng.gamma(2, 0.5, len(y))))
 
 
+def as_survival(frame):
+    """The same rows, with times whose hazard follows the outcome. About a third are censored."""
+    rng, y = np.random.default_rng(1), frame["y"]
+    lasts, ends = rng.exponential(np.exp((y.mean() - y) / y.std())), rng.exponential(2, len(y))
+    return frame.assign(y=np.minimum(lasts, ends), event=1 * (lasts <= ends))
+
+
 def mixed_formula(monotone=True):
     curve, steps = ("mono", "ord") if monotone else ("spl", "nom")
     terms = [f"{curve}({x}, 3, 3)" for x in MONO] + [f"spl({x}, 3, 3)" for x in SPL]

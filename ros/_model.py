@@ -52,7 +52,7 @@ class ROS:
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
     family : str, default "gaussian"
         Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
-        ``"ordinal"``. See :doc:`families`.
+        ``"ordinal"``. See :doc:`families`. ``Surv()`` implies ``"cox"``.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional
@@ -184,7 +184,7 @@ class ROS:
             A pandas, polars, PyArrow or Dask table, or a dict of columns.
         family : str, default "gaussian"
             Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
-            ``"ordinal"``. See :doc:`families`.
+            ``"ordinal"``. See :doc:`families`. ``Surv()`` implies ``"cox"``.
         weights : str or array_like, optional
             Relative weights, whose scale does not matter: a column's name, or one for each row.
         freq_weights : str or array_like, optional
@@ -519,7 +519,7 @@ def fit(
         A pandas, polars, PyArrow or Dask table, or a dict of columns.
     family : str, default "gaussian"
         Least squares; or ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
-        ``"ordinal"``. See :doc:`families`.
+        ``"ordinal"``. See :doc:`families`. ``Surv()`` implies ``"cox"``.
     weights : str or array_like, optional
         Relative weights, whose scale does not matter: a column's name, or one for each row.
     freq_weights : str or array_like, optional

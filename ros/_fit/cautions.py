@@ -11,6 +11,7 @@ from ros._fit.misspecification import misspecifications
 from ros._formula.source import Crossing
 from ros._kernels.structures import State
 from ros._notices.fit import (
+    absorbed_by_baseline,
     aliased_terms,
     degenerate_outcome,
     near_separation,
@@ -29,9 +30,9 @@ from ros._scaling.scaling import Scaling
 from ros._solver.descent.face import MAX_FACE_SIZE
 from ros._solver.descent.problem import Problem
 from ros._solver.descent.soundness import EXACT, rounding_error
-from ros._solver.design.linalg import dependent_variables
+from ros._solver.design.linalg import dependent_variables, whitener
 from ros._solver.design.smoothness import orthonormal
-from ros._solver.likelihood.reweighting import LikelihoodProblem
+from ros._solver.likelihood.reweighting import ABSORBED, LikelihoodProblem
 
 # The outcome is degenerate if a few cases hold this much of its variance. Less is enough if the
 # transformation has more than doubled their share; and less again for a single case, far out.
@@ -60,6 +61,9 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
             undetermined_splines([fitted.scalings[k].label for k in short], fitted.proved)
         )
     _check_identification(fitted, sample, problem, state, lines)
+    if sample.design.spells and (names := _absorbed_terms(fitted, sample, problem.plain)):
+        fitted.unidentified = list(dict.fromkeys([*fitted.unidentified, *names]))
+        fitted.cautions.append(absorbed_by_baseline(names))
     fitted.cautions += misspecifications(fitted, sample)
     if fitted.separated:
         fitted.cautions.append(
@@ -73,6 +77,26 @@ def add_cautions(fitted: Fitted, sample: Sample, problem: Problem, state: State)
         fitted.cautions.append(
             degenerate_outcome(fitted.outcome.label, share, cases, fitted.rsquared, bounded)
         )
+
+
+def _absorbed_terms(fitted: Fitted, sample: Sample, problem: Problem) -> list[str]:
+    """The terms that have a part in some function which is constant in every risk set."""
+    assert isinstance(problem, LikelihoodProblem)
+    design, gram = sample.design, problem.data.gram
+    # A penalty settles such a function.
+    blocks = [k for k in fitted.term_blocks if not fitted.scalings[k].options.smooth]
+    if fitted.has_lasso_or_ridge or not blocks:
+        return []
+    each = []
+    for k, span in zip(blocks, map(design.span, blocks), strict=True):
+        functions = orthonormal(gram[span, span], design.blocks[k].excluded)
+        each.append(np.pad(functions, ((span.start, design.size - span.stop), (0, 0))))
+    functions, owners = np.hstack(each), np.repeat(blocks, [part.shape[1] for part in each])
+    axes = whitener(functions.T @ gram @ functions, np.ones(len(owners)))
+    curvature = (functions @ axes).T @ problem.empty_curvature @ functions @ axes
+    values, vectors = np.linalg.eigh(curvature)
+    parts = np.abs(axes @ vectors[:, values < ABSORBED * problem.null_curvature])
+    return [fitted.scalings[k].label for k in np.unique(owners[(parts > 1e-4).any(axis=1)])]
 
 
 def _separates_despite_smoothing(fitted: Fitted) -> bool:

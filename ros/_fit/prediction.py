@@ -18,6 +18,7 @@ from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import require_capability
 from ros._outcomes.links import Link
 from ros._outcomes.naming import class_names, in_units
+from ros._outcomes.scales import LOG
 from ros._sample.sample import Sample
 from ros._scaling.scaling import Scaling, titles
 from ros._tables.table import Table
@@ -128,6 +129,8 @@ def predict(
         values = offset_predictor(fitted, rows, unseen)
         if outcome.offers(Capability.INTERCEPT):
             values += fitted.intercepts[0]
+    elif rule == "hazard":
+        values = LOG.inverse(offset_predictor(fitted, rows, unseen))
     elif rule == "mean":
         link = get_link()
         expected = _through(fitted, link, rows, unseen, link.expected)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._fit.row_scores import pearson_dispersion
@@ -12,6 +13,7 @@ from ros._solver.descent.problem import Problem, Settings, term_penalties
 from ros._solver.descent.soundness import rounding_error
 from ros._solver.design.cones import is_monotone
 from ros._solver.design.family import Dispersion
+from ros._solver.design.risk_sets import WIDEST_LOG_RISK, RiskSets
 from ros._solver.design.sums import Depth
 from ros._solver.design.within import within_price
 from ros._solver.likelihood.reweighting import LikelihoodProblem
@@ -61,6 +63,8 @@ def _squared_shares(sample: Sample) -> float:
 
 def saturated_likelihood(sample: Sample) -> float:
     assert isinstance(sample.outcome, LikelihoodOutcome)
+    if spells := sample.design.spells:
+        return RiskSets(spells).saturated / sample.nobs
     by_case = sample.outcome.saturated(sample.design.outcome.points)
     return float(sample.shares @ (by_case + (sample.split.log_orderings if sample.split else 0.0)))
 
@@ -87,6 +91,21 @@ def _edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) -> F
             problem.smoothing.edf * np.maximum.reduceat(coef != 0, problem.layout.start[:-1])
         )
     return term_edf(problem, coef, settings, rescale)
+
+
+def _check_risks(fitted: Fitted, sample: Sample, coef: Floats) -> None:
+    """A Cox model's risks are held within a range, at whose edge an optimum would be false."""
+    design, least = sample.design, -0.8 * WIDEST_LOG_RISK
+    if not (design.response and design.spells):
+        return
+    hazards = design.response.hazards(design.linear_predictor(coef))
+    if hazards.log_risks[design.spells.events].min() < least:
+        strongest = fitted.labels[np.abs(fitted.term_betas).argmax()] if fitted.active else "offset"
+        raise ROSError(
+            f"{strongest!r} puts events in their order without error, so that hazard ratios pass "
+            "1e100. Check that it is not worked out from the time, and that it has no wild value. "
+            "Otherwise use fewer knots, or add a penalty such as ridge=0.01."
+        )
 
 
 def record_fit(
@@ -123,6 +142,7 @@ def record_fit(
     )
     if sample.cov_type == "robust" and "weights" in sample.weight_options:
         fitted.effective_nobs = 1.0 / sample.total(_squared_shares)
+    _check_risks(fitted, sample, solution.state.coef)
     fitted.searched = sample.search is not None
     if sample.design.needs_gram:
         fitted.edf = _edf(problem, solution.state.coef, settings, rescale)

@@ -23,6 +23,8 @@ def response_residuals(
 ) -> pd.Series:
     """The outcome less its prediction by this ``rule``, in the outcome's units."""
     scaling = fitted.outcome.scaling
+    if rule == "hazard":
+        return pd.Series(unit_scores(fitted, sample).score, sample.index, name="resid")
     if rule == "mean":
         means = expected_rows(fitted, sample)[:, -1]
         differences = sample.design.outcome.points - means

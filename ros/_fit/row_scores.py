@@ -4,7 +4,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
-from ros._fit.prediction import offset_predictor
+from ros._fit.prediction import linear_predictor, offset_predictor
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.outcome import UnitScores
 from ros._sample.sample import Sample
@@ -13,6 +13,8 @@ from ros._solver.design.design import RowFit
 
 
 def row_fit(fitted: Fitted, sample: Sample) -> RowFit:
+    if (family := sample.design.response) and family.spells:
+        return RowFit(family.y, family.predictor(linear_predictor(fitted, sample)), np.zeros(1))
     scaled = 0 in fitted.transformed
     response = sample.evaluate(0, fitted.shapes) if scaled else sample.design.outcome.points
     return RowFit(response, offset_predictor(fitted, sample), fitted.intercepts)
@@ -56,7 +58,8 @@ def design_effect(fitted: Fitted, sample: Sample) -> float:
 
     It allows for the sampling design, sampling weights and overdispersed counts.
     """
-    plain = fitted.outcome.has_classes and sample.sampling.independent and sample.has_equal_weights
+    is_fixed = fitted.outcome.has_classes or sample.design.spells
+    plain = is_fixed and sample.sampling.independent and sample.has_equal_weights
     if plain or sample.cov_type != "robust":
         return fitted.dispersion
     sums, information = sample.total(_score_sums, fitted)

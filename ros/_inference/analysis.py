@@ -9,7 +9,8 @@ import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import check_flag
-from ros._common.typing import Floats
+from ros._common.typing import Floats, Ints
+from ros._fit.baseline import Baseline
 from ros._fit.diagnostics import Diagnostics, diagnose, zero_order
 from ros._fit.expected import learn_link
 from ros._fit.fitted import Fitted
@@ -19,8 +20,10 @@ from ros._inference.averages.interactions import Interactions
 from ros._inference.averages.margins import Margins, SavedMargins
 from ros._inference.averages.support import ColumnUnits, Support, find_support
 from ros._inference.size import is_papers_own, needs_refits, quick_to_refit
+from ros._inference.tests.proportionality import is_quick_to_test, proportionality_table
 from ros._inference.tests.term_tests import TermTests, run_term_tests, why_untestable
 from ros._inference.tests.verdicts import DEFAULT_DRAWS
+from ros._inference.uncertainty.baseline_errors import VaryingBaseline, refitted_baseline
 from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.bootstrap import DEFAULT_SAMPLES, Bootstrap, run_bootstrap
 from ros._inference.uncertainty.estimands import Uncertainty
@@ -89,6 +92,8 @@ class Analysis:
     edf: Floats | None = None  # by term
     two_valued: bool = False  # the outcome
     drawn_from: int = 0  # the rows of the fit, if ``training`` has only a sample of them
+    baseline: Baseline | None = None  # of a Cox model
+    proportionality: pd.DataFrame | None = None  # its tests
 
     def __post_init__(self) -> None:
         if sample := self.sample:
@@ -123,10 +128,35 @@ class Analysis:
         return self.edf
 
     def criterion(self, name: str) -> float:
-        price = 2.0 if name == "aic" else np.log(self.fitted.nobs)
+        price = 2.0 if name == "aic" else np.log(self.fitted.outcome.cases_in_bic(self.fitted.nobs))
         parameters = self.get_edf().sum() + len(self.fitted.intercepts)
         parameters += self.fitted.outcome.parameter is not None
         return float(price * parameters - 2 * self.fitted.llf)
+
+    def get_baseline(self) -> Baseline:
+        if self.baseline is None:
+            self.baseline = Baseline.of(self.fitted, self.rows("The baseline hazard").sample)
+        return self.baseline
+
+    def varying_baseline(self, sets: Ints, *, jointly: bool) -> VaryingBaseline:
+        """How the baseline at some risk sets varies; see ``BaselineErrors.at``."""
+        sample = self.rows("An interval for survival").sample
+        if isinstance(uncertainty := self.get_uncertainty(), Resampled):
+            return refitted_baseline(uncertainty, sample, sets, self.get_baseline().at(sets))
+        return self._linearisation.baseline_errors.at(sets, jointly=jointly)
+
+    def get_proportionality(self) -> pd.DataFrame:
+        if self.proportionality is None:
+            sample, state = self.rows("Testing proportionality")
+            self.proportionality = proportionality_table(self.fitted, sample, state.coef)
+        return self.proportionality
+
+    def proportionality_if_quick(self) -> pd.DataFrame | None:
+        """The tests that a summary draws on: at hand, or quick."""
+        offered = self.fitted.outcome.offers(Capability.PROPORTIONALITY)
+        if offered and self.sample and is_quick_to_test(self.fitted, self.sample):
+            return self.get_proportionality()
+        return self.proportionality
 
     def get_overdispersion(self) -> float:
         if self.overdispersion is None:

@@ -127,3 +127,11 @@ def terms_absent_from_data(terms: Collection[str]) -> str:
         f"The data lack usable values of {listing(terms)}. Those terms are zero in the fit but not "
         "in every bootstrap sample, so the intervals are too narrow. Add them."
     )
+
+
+@notice(InferenceWarning)
+def no_survival_interval(terms: Collection[str]) -> str:
+    return (
+        f"Some rows have no interval, since separation in {listing(terms)} takes their survival to "
+        "0 or 1. Merge rare categories, or add a small penalty such as ridge=0.001."
+    )

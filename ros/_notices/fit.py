@@ -100,6 +100,16 @@ def aliased_terms(terms: Collection[str], likely_cause: str) -> str:
 
 
 @notice(FitWarning)
+def absorbed_by_baseline(terms: Collection[str]) -> str:
+    return (
+        f"The fit is not identified: some values of {listing(terms)} are never compared with the "
+        "others among the rows at risk, as when a term is constant within each of strata(). The "
+        "baseline hazard absorbs that effect, so none is given. The other terms' effects and the "
+        "survival curves still hold."
+    )
+
+
+@notice(FitWarning)
 def undetermined_slopes(terms: Collection[str]) -> str:
     return (
         f"The fit is not identified: the rows do not determine every slope of {listing(terms)}, as "

@@ -41,8 +41,8 @@ def weights_as_precisions() -> str:
 @notice(InferenceWarning)
 def separated_likelihood_ratio() -> str:
     return (
-        "With separation the likelihood ratio's p-values can be far too small. Leave cov_type out "
-        "for tests that hold there."
+        "With separation the likelihood ratio's p-values can be far too small. Fit with "
+        "cov_type='robust' for tests that hold there."
     )
 
 

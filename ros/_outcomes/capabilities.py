@@ -40,6 +40,11 @@ class Capability(Enum):
         "A new row's {label!r} is a class, which has no interval. Use its probabilities, in "
         "predicted_mean."
     )
+    SURVIVAL = "{asked} is for a survival model, and this has family={family!r}. {remedy}."
+    PROPORTIONALITY = (
+        "Only a fit with {others} assumes proportional odds or hazards, and this has "
+        "family={family!r}."
+    )
     OFFSET = (
         "offset needs a family. For least squares, subtract it from the outcome instead, as in "
         "'I(y - baseline) ~ x'."

@@ -7,11 +7,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ros._common.typing import Array, Floats
+from ros._common.typing import Array, Floats, Ints
 from ros._outcomes.fits import Fits, SampleRows
 from ros._outcomes.links import Link, LinkInputs
 from ros._solver.descent.problem import Settings
 from ros._solver.design.design import Parts
+from ros._solver.design.risk_sets import Spells
 from ros._solver.search.path import Grid
 
 # By block, the least and the greatest point that its spline was fitted to, for each margin.
@@ -37,6 +38,9 @@ class Training(NamedTuple):
 
 class HeldOutRows(Protocol):
     """The rows to be scored. ``coefs`` has a row for each fit, and so has what is returned."""
+
+    spells: Spells | None  # of survival data, with these rows' weights
+    positions: Ints | None  # in the model's own sample, if they are of it
 
     @property
     def y(self) -> Array:

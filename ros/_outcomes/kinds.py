@@ -5,6 +5,7 @@ from ros._common.options import check_choice
 from ros._formula.source import Compound
 from ros._outcomes.binomial import Binomial
 from ros._outcomes.capabilities import Capability, UndefinedStatisticError
+from ros._outcomes.cox import Cox
 from ros._outcomes.gamma import Gamma
 from ros._outcomes.least_squares import LeastSquares
 from ros._outcomes.negative_binomial import NegativeBinomial
@@ -20,9 +21,10 @@ OUTCOMES: dict[str, type[Outcome]] = {
     "negative_binomial": NegativeBinomial,
     "ordinal": ProportionalOdds,
     "gamma": Gamma,
+    "cox": Cox,
 }
 #: The outcomes that are written as a call of several columns, by its function.
-COMPOUND_OUTCOMES: dict[str, type[Outcome]] = {"cbind": Trials}
+COMPOUND_OUTCOMES: dict[str, type[Outcome]] = {"cbind": Trials, "Surv": Cox}
 
 
 def outcome_kind(family: object, outcome: object = None) -> type[Outcome]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ros._common.typing import Floats
+from ros._common.typing import Floats, Ints
 from ros._kernels.structures import Penalty
 from ros._outcomes.fits import Fits, SampleRows
 from ros._outcomes.naming import in_units
@@ -80,6 +80,10 @@ class Link(ABC):
     def origin(self) -> Floats:
         """The scores, fits by dimensions, with every term at its mean."""
         return np.zeros((len(self.fits), 1))
+
+    def row_scores(self, sample: SampleRows, rows: slice | Ints) -> Floats | float:
+        """What some fitted rows have in their scores, apart from their terms and offsets."""
+        return 0.0
 
     def scores(self, k: int, values: Floats) -> Floats:
         """What term ``k`` adds to the scores where its βφ has ``values``."""

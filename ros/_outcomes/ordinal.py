@@ -11,14 +11,14 @@ import pandas as pd
 
 from ros._common.errors import ROSError, in_formula, listing
 from ros._common.options import MAX_ORDINAL_CLASSES
-from ros._common.typing import Array, Floats
+from ros._common.typing import Array, Floats, Ints
 from ros._formula.terms import Ordinal
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.likelihood import ClassOutcome
 from ros._outcomes.logits import LogitFamily, log_logistic, logistic
 from ros._outcomes.naming import class_texts
-from ros._outcomes.outcome import InterceptScores, UnitScores
-from ros._solver.design.design import RowFit
+from ros._outcomes.outcome import Departures, InterceptScores, UnitScores
+from ros._solver.design.design import Design, RowFit
 from ros._solver.design.family import Derivatives, InterceptPart
 
 # A class that a resample lacks has no gap.
@@ -66,7 +66,8 @@ class ProportionalOddsFamily(LogitFamily):
 
 class ProportionalOdds(ClassOutcome):
     name, family, level = "ordinal", ProportionalOddsFamily(), Ordinal
-    capabilities = ClassOutcome.capabilities | {Capability.THRESHOLDS}
+    capabilities = ClassOutcome.capabilities | {Capability.THRESHOLDS, Capability.PROPORTIONALITY}
+    proportional = "odds"
     measures, response_rule = ("accuracy",), "likeliest"
 
     def check(self, y: Array) -> None:
@@ -97,6 +98,33 @@ class ProportionalOdds(ClassOutcome):
         rest = np.diag(masses @ curvatures) - (shares.T * masses) @ curvatures
         gaps = family.between_intercepts(y, masses, rows.intercepts)[1]
         return InterceptScores(scores, shares, rest + gaps)
+
+    def departures(
+        self, design: Design, coef: Floats, rows: Ints, masses: Floats, values: Floats
+    ) -> Departures:
+        """Each function gains a slope of its own at every cut but the first."""
+        assert design.response
+        offset, intercepts = design.response.offset, design.parts(coef).intercepts
+        predictor = design.term_values(rows, coef[:, None])[:, 0]
+        fit = RowFit(
+            design.response.y[rows], predictor + (0 if offset is None else offset[rows]), intercepts
+        )
+        cuts = np.eye(len(intercepts))
+
+        def along(by_cut: Floats) -> Floats:
+            """Derivatives for the parameters, from those for each cut's logit."""
+            slopes = (values[:, :, None] * by_cut[:, None, 1:]).reshape(len(rows), -1)
+            return np.hstack([by_cut, values * by_cut.sum(axis=1, keepdims=True), slopes])
+
+        logits = fit.predictor[:, None] + intercepts
+        densities, information = logistic(logits) * logistic(-logits), 0.0
+        # A class gains what crosses the cut below it, and loses what crosses the cut above.
+        signs = -np.diff(np.pad(cuts, ((1, 1), (0, 0))), axis=0)
+        for sign, chance in zip(signs, self.family.expected(*fit[1:]).T, strict=True):
+            roots = along(densities * sign) * np.sqrt(masses / chance.clip(1e-290))[:, None]
+            information += roots.T @ roots
+        by_cut = self.intercept_scores(fit, self.unit_scores(fit), masses).scores
+        return Departures(along(by_cut), np.asarray(information))
 
     def named_intercepts(self, intercepts: Floats) -> pd.Series:
         """The thresholds θ of logit P(y ≤ j) = θⱼ − Σβφ, as other software gives them."""

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from ros._common.errors import ROSError
-from ros._common.typing import Array, Bools, Floats
+from ros._common.typing import Array, Bools, Floats, Ints
 from ros._formula.source import Source
 from ros._formula.terms import Interaction, Term
 from ros._outcomes.capabilities import Capability
@@ -15,8 +15,9 @@ from ros._outcomes.held_out import HeldOutRows, Predictions, Training
 from ros._outcomes.links import Link, LinkInputs
 from ros._scaling.scaling import Scaling
 from ros._solver.design.block import Block
-from ros._solver.design.design import RowFit
+from ros._solver.design.design import Design, RowFit
 from ros._solver.design.family import Family
+from ros._solver.design.risk_sets import Spells
 from ros._tables.column import Column
 from ros._tables.table import Table
 
@@ -35,6 +36,13 @@ class InterceptScores(NamedTuple):
     scores: Floats  # (N, A)
     shares: Floats  # (N, A) of a row's working weight
     curvature: Floats  # (A, A) the rows' total, beyond what their weights and shares account for
+
+
+class Departures(NamedTuple):
+    """A wider model at the fit: the intercepts, the functions, and as many new slopes for each."""
+
+    scores: Floats  # (N, P) of one case in each row
+    information: Floats  # (P, P) of all those rows
 
 
 class Outcome(ABC):
@@ -57,6 +65,10 @@ class Outcome(ABC):
     is_discrete: ClassVar[bool] = False
     #: Whether an elastic net is multiplied by 1 + ridge by default, as Zou and Hastie's is.
     rescales: ClassVar[bool] = False
+    #: What is proportional, in the plural, for an outcome that has that capability.
+    proportional: ClassVar[str] = ""
+    #: Why its sums do not add over partitions, if they do not.
+    why_not_on_dask: ClassVar[str] = ""
     has_classes: bool
     #: The rule of ``predict``: the "likeliest" class, the "mean", or the "nearest" value.
     response_rule: str
@@ -107,6 +119,14 @@ class Outcome(ABC):
     def block(self, block: Block, predictors: list[Block], offset: Floats | None) -> Block:
         """The outcome as the solver gets it, once its values have been checked."""
 
+    def spells(self, column: Column, weights: Floats, counts: Floats) -> Spells | None:
+        """When each row is at risk, if the outcome is a time to an event."""
+        return None
+
+    def with_spells(self, block: Block, spells: Spells) -> Block:
+        """The ``block`` of a model whose rows have ``spells``."""
+        return block
+
     @abstractmethod
     def is_robust_by_default(self, block: Block) -> bool:
         """Whether equal variances, or the likelihood's own, are too much to assume."""
@@ -155,6 +175,23 @@ class Outcome(ABC):
     def intercept_functions(self) -> Floats:
         """For each intercept, a column of what it adds to the coefficients of this block."""
         return -np.ones((self.scaling.size, 1))  # to raise the prediction is to lower ϑ
+
+    def departures(
+        self, design: Design, coef: Floats, rows: Ints, masses: Floats, values: Floats
+    ) -> Departures:
+        """The model in which some effects are not proportional, on ``rows`` of these ``masses``.
+
+        ``values`` has a column for each of the terms' functions.
+        """
+        raise NotImplementedError
+
+    @property
+    def columns_for_predictions(self) -> list[str]:
+        """The columns that a prediction may read, beside the terms' and the offsets'."""
+        return []
+
+    def cases_in_bic(self, nobs: int) -> int:
+        return nobs
 
     # Held-out rows. Errors have a row for each fit.
 

@@ -54,4 +54,19 @@ class _Log(Scale):
         return expected
 
 
-LOGIT, LOG = _Logit(), _Log()
+class _LogLog(Scale):
+    """Minus the logarithm of the cumulative hazard, for a chance of surviving."""
+
+    largest = 1.0
+
+    def link(self, expected: Floats) -> Floats:
+        return -LOG.link(-LOG.link(expected))
+
+    def inverse(self, values: Floats) -> Floats:
+        return np.asarray(np.exp(-LOG.inverse(-values)))
+
+    def steepness(self, expected: Floats) -> Floats:
+        return np.asarray(0.0 - expected * LOG.link(expected))
+
+
+LOGIT, LOG, LOG_LOG = _Logit(), _Log(), _LogLog()

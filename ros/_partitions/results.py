@@ -76,25 +76,29 @@ class PartitionedResults(ROSResults):
         return self._lazily(methodcaller("transform", unseen=unseen))
 
     def predict(
-        self, data: Any = None, which: str = "response", *, unseen: str = "raise"
+        self, data: Any = None, which: str = "response", *, unseen: str = "raise", times: Any = None
     ) -> pd.Series | pd.DataFrame:
         if data is not None:
-            return super().predict(data, which, unseen=unseen)
+            return super().predict(data, which, unseen=unseen, times=times)
         # This learns the outcome's link, if it is needed.
-        super().predict(self._analysis.whole.rows.partitions.frame._meta, which, unseen=unseen)
+        super().predict(
+            self._analysis.whole.rows.partitions.frame._meta, which, unseen=unseen, times=times
+        )
         return self._lazily(methodcaller("predict", None, which))
 
     resid, resid_working = _by_row("resid"), _by_row("resid_working")
     resid_deviance, resid_pearson = _by_row("resid_deviance"), _by_row("resid_pearson")
     partial_residuals = _by_row("partial_residuals")
 
-    def get_prediction(self, data: Any = None, *, unseen: str = "raise") -> "Prediction":
+    def get_prediction(
+        self, data: Any = None, *, unseen: str = "raise", times: Any = None, which: str = "response"
+    ) -> "Prediction":
         if data is None:
             raise ROSError(
                 "Intervals are given only for rows in memory. Pass some, such as data.head(1000), "
                 "or use predict(which='mean'), which is lazy."
             )
-        return super().get_prediction(data, unseen=unseen)
+        return super().get_prediction(data, unseen=unseen, times=times, which=which)
 
     def test_terms(self, *samples: int, **options: Any) -> pd.DataFrame:
         with self._analysis.whole.rows.showing(options.get("progress")):
@@ -106,8 +110,8 @@ class PartitionedResults(ROSResults):
         excerpt = ROSResults(self._analysis.for_plots())
         return excerpt.plot_partial_residuals(terms, ax, against=against)
 
-    def plot_fit(self, ax: Any = None) -> "Figure":
-        return ROSResults(self._analysis.for_plots()).plot_fit(ax)
+    def plot_fit(self, ax: Any = None, *, times: Any = None) -> "Figure":
+        return ROSResults(self._analysis.for_plots()).plot_fit(ax, times=times)
 
 
 @results_of.register

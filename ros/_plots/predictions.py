@@ -10,6 +10,7 @@ from ros._common.errors import ROSError
 from ros._common.typing import Floats
 from ros._fit.fitted import Fitted
 from ros._formula.source import read_source
+from ros._outcomes.capabilities import Capability
 from ros._plots.canvas import PLAIN, Panels, colour, ink, shorten, thin
 from ros._scaling.scaling import titles
 from ros._tables.table import Table
@@ -19,7 +20,11 @@ _MOST_ROWS = 1_000
 
 def observed_numbers(fitted: Fitted, table: Table) -> Floats:
     outcome = fitted.outcome.scaling
-    if outcome.kind != "number" or fitted.outcome.has_classes:
+    if (
+        outcome.kind != "number"
+        or fitted.outcome.has_classes
+        or fitted.outcome.offers(Capability.SURVIVAL)
+    ):
         raise ROSError(
             f"This plot is for a number or a count, which {outcome.label!r} is not fitted as. Use "
             "prediction_error(test=...), or plot_fit() for the calibration."

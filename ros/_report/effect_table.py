@@ -55,7 +55,7 @@ def _contrast(value: Any, reference: Any) -> str:
 
 def _why_none(analysis: Analysis) -> str | None:
     outcome = analysis.fitted.outcome.scaling
-    if reason := analysis.fitted.outcome.why_no_units:
+    if not analysis.fitted.outcome.ratio and (reason := analysis.fitted.outcome.why_no_units):
         return (
             f"There are no effects in the units of {outcome.label!r}. {reason}, or use "
             "effects(scale='linear') for those on the transformed scale."

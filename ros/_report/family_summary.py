@@ -3,9 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from ros._common.errors import listing
 from ros._inference.analysis import Analysis
 from ros._inference.tests.working import is_clearly_above_one
 from ros._inference.uncertainty.beta_errors import BetaErrors
+from ros._outcomes.capabilities import Capability
+
+# Proportionality clearly fails where a term's p, times the number of terms, is below this.
+_CLEAR = 0.01
 
 
 def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:
@@ -18,7 +23,11 @@ def family_statistics(analysis: Analysis) -> list[tuple[str, str]]:
         "BIC": analysis.criterion("bic"),
     }
     # These are read by their differences, so no digit is dropped from a large one.
-    return [(name, f"{value:z.2f}") for name, value in statistics.items()]
+    rows = [(name, f"{value:z.2f}") for name, value in statistics.items()]
+    if fitted.outcome.offers(Capability.SURVIVAL):
+        # The deviance is only the log-likelihood again.
+        rows[0] = "Concordance", f"{analysis.get_baseline().concordance:.3f}"
+    return rows
 
 
 def intercept_rows(analysis: Analysis, errors: BetaErrors | None) -> pd.DataFrame:
@@ -44,6 +53,18 @@ def family_notes(analysis: Analysis) -> list[str]:
         notes.append(outcome.dispersion_note(dispersion, is_over))
     for option, column in fitted.offsets.items():
         notes.append(f"The {option} is {'an array' if column is None else repr(column)}.")
-    if fitted.separated:
+    if fitted.separated and len(fitted.intercepts):
         notes[0] += " Intercepts are at the terms' means, which separation makes infinite."
     return notes
+
+
+def proportionality_notes(analysis: Analysis) -> list[str]:
+    if (table := analysis.proportionality_if_quick()) is None:
+        return []
+    pvalues = table["pvalue"].iloc[:-1].dropna()
+    failing = pvalues.index[pvalues * len(pvalues) < _CLEAR]
+    note = (
+        f"The {analysis.fitted.outcome.proportional} are clearly not proportional for "
+        f"{listing(failing)}, so such a ratio is only an average. See test_proportionality()."
+    )
+    return [note] * bool(len(failing))

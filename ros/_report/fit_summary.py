@@ -20,7 +20,12 @@ from ros._inference.uncertainty.summary_policy import why_no_collinearity
 from ros._notices.fit import EXPLAIN_NO_PROOF
 from ros._outcomes.capabilities import Capability
 from ros._report.effect_table import effect_table
-from ros._report.family_summary import family_notes, family_statistics, intercept_rows
+from ros._report.family_summary import (
+    family_notes,
+    family_statistics,
+    intercept_rows,
+    proportionality_notes,
+)
 from ros._report.inference_notes import error_notes
 from ros._report.pvalue_notes import tests_note
 from ros._report.rendering import TextSummary, TextTable, number, side_by_side
@@ -68,6 +73,8 @@ def summarize_fit(analysis: Analysis, se: bool | None) -> TextSummary:
         notes += error_notes(fitted, errors.draws, uncertainty, frame)
     if tests:
         notes.append(tests_note(analysis, tests))
+    if se is not False:
+        notes += proportionality_notes(analysis)
     if errors:
         notes += _direction_notes(fitted, errors)
     if "importance" in frame:

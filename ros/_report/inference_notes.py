@@ -13,6 +13,7 @@ _COVARIANCES = {
     "model-based": "the model-based covariance",
     "HC2": "the HC2 sandwich covariance",
     "CR2": "the CR2 cluster-robust covariance",
+    "Lin-Wei": "Lin and Wei's robust covariance",
     "linearised": "the linearised covariance of the survey design",
     "replicate": "the covariance over the replicate weights",
 }

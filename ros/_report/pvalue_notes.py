@@ -12,6 +12,7 @@ from ros._inference.tests.verdicts import (
     SIGN_FLIP,
     F,
 )
+from ros._outcomes.capabilities import Capability
 
 _DRAWS = {
     PERMUTATION: "random permutations of the residuals",
@@ -40,7 +41,7 @@ def _methods(analysis: Analysis, tests: TermTests) -> list[str]:
 
 def _what_is_allowed_for(analysis: Analysis) -> str:
     fitted, outcome = analysis.fitted, analysis.fitted.outcome.scaling
-    counts = fitted.outcome.is_discrete and not fitted.outcome.has_classes
+    counts = fitted.outcome.is_discrete and fitted.outcome.offers(Capability.DISPERSION)
     allowed = ["overdispersion" if counts else "unequal variances"]
     allowed += ["weights"] * ("weights" in fitted.weight_kinds)
     *first, last = allowed + [f"the {analysis.sampling}"] * bool(analysis.sampling)

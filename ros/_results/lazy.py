@@ -24,7 +24,11 @@ class Detached(Analysis):
     @classmethod
     def of(cls, analysis: Analysis) -> "Detached":
         """It has the outcome's link only if that has been learned."""
-        known = {"link": analysis.link, "supports": analysis.supports}
+        known = {
+            "link": analysis.link,
+            "supports": analysis.supports,
+            "baseline": analysis.baseline,
+        }
         return replace(cls(analysis.fitted, None, format_1=analysis.is_format_1), **known)  # type: ignore[arg-type]
 
     @property
@@ -63,7 +67,11 @@ def on_new_rows(kind: type, results: Any, frame: Any, method: str, **options: An
     fitted, known = results._fitted, heading(frame).positions
     read = np.flatnonzero(fitted.betas)[1:] if method == "predict" else range(len(fitted.betas))
     names = {name for k in read for name in columns_of(fitted.scalings[k].source)}
-    names = {*names, *fitted.offsets.values()} & known.keys()
+    names = {
+        *names,
+        *fitted.offsets.values(),
+        *fitted.outcome.columns_for_predictions,
+    } & known.keys()
     partitions = Partitions(frame, names or list(known)[:1])
     # With no rows, a missing column or a wrong option is refused at once, and the link is learned.
     empty = getattr(results, method)(with_attrs(frame._meta, partitions.attrs), **options)

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ros._common.errors import ROSError
 from ros._common.options import check_flag, check_share
 from ros._common.typing import Floats
 from ros._inference.effects.predictions import PredictedRows
+from ros._inference.effects.survival import PredictedSurvival
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import require_capability
-from ros._outcomes.naming import class_names
 
 _COLUMNS = ("mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 
@@ -17,7 +18,8 @@ class Prediction:
     """The expected outcome of some rows, from :meth:`ROSResults.get_prediction`.
 
     For a categorical outcome the means are probabilities, with a row for each row and class. A
-    binomial fit has only the event's.
+    binomial fit has only the event's. Under Cox they are the chances of surviving, with a row for
+    each row and time, or else the median times.
 
     Examples
     --------
@@ -26,8 +28,8 @@ class Prediction:
     <Prediction: 'accel' for 2 rows>
     """
 
-    def __init__(self, rows: PredictedRows) -> None:
-        self._rows, self._outcome = rows, rows.link.outcome
+    def __init__(self, rows: PredictedRows | PredictedSurvival) -> None:
+        self._rows, self._outcome = rows, rows.fitted.outcome
         self._latest: tuple[float, Floats] | None = None
 
     def __repr__(self) -> str:
@@ -35,16 +37,15 @@ class Prediction:
 
     def _index(self) -> pd.Index:
         index = self._rows.index
-        if not self._rows.link.has_classes:
+        if (classes := self._rows.columns) is None:
             return index
-        classes = class_names(self._outcome)
         repeated = index.repeat(len(classes))
         levels = [repeated.get_level_values(i) for i in range(index.nlevels)]
         each = classes[np.tile(np.arange(len(classes)), len(index))]
-        return pd.MultiIndex.from_arrays([*levels, each], names=[*index.names, "outcome"])
+        return pd.MultiIndex.from_arrays([*levels, each], names=[*index.names, classes.name])
 
     def _column(self, values: Floats, name: str) -> pd.Index | Floats:
-        return self._rows.link.in_units(values.ravel(), difference=name == "mean_se")
+        return self._rows.in_units(values.ravel(), difference=name == "mean_se")
 
     @property
     def predicted_mean(self) -> pd.Series:
@@ -109,7 +110,9 @@ class Prediction:
         >>> res.get_prediction(cars.head(3)).conf_int(obs=True).shape
         (3, 2)
         """
-        if check_flag("obs", obs):
+        if check_flag("obs", obs) and isinstance(self._rows, PredictedSurvival):
+            raise ROSError("A Cox model has no interval for a new row's time. Leave obs out.")
+        if obs:
             require_capability(self._rows.fitted.outcome, Capability.NEW_ROW_INTERVALS)
         columns = _COLUMNS[3:] if obs else _COLUMNS[1:3]
         return self.summary_frame(alpha)[list(columns)].set_axis([0, 1], axis=1)

@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from functools import partial, singledispatch
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ros._common.errors import ROSError
 from ros._common.options import check_choice, check_share
 from ros._fit import prediction
+from ros._fit.baseline import SURVIVAL_PREDICTIONS, check_times, predict_survival, survival_times
 from ros._fit.cautions import add_cautions
 from ros._fit.corrected_rsquared import corrected_rsquared
 from ros._fit.diagnostics import collinearity_table, correlation_table, importance
@@ -24,6 +26,7 @@ from ros._inference.effects.effect_cautions import warn_of_probabilities
 from ros._inference.effects.effects import effects_table
 from ros._inference.effects.importance import importance_table
 from ros._inference.effects.predictions import PredictedRows
+from ros._inference.effects.survival import PredictedSurvival, by_time
 from ros._inference.pvalues import pvalues, tests_table
 from ros._inference.tests.term_tests import run_term_tests
 from ros._inference.tests.verdicts import DEFAULT_DRAWS
@@ -110,14 +113,14 @@ class ROSResults:
     def intercept(self) -> float:
         """Under a family: the logit, or the log of the mean, with every βφ at its mean of 0."""
         self._require(Capability.LIKELIHOOD, "intercept", "predict()")
-        self._require(Capability.INTERCEPT, "intercept", "thresholds")
+        self._require(Capability.INTERCEPT, "intercept", self._in_place_of_intercept)
         return float(self._analysis.intercepts()[0])
 
     @property
     def thresholds(self) -> pd.Series:
         """Of an ordinal fit: each θ in logit P(y ≤ j) = θⱼ − Σβφ, labelled "j/next class"."""
         self._require(Capability.LIKELIHOOD, "thresholds", "quantifications")
-        self._require(Capability.THRESHOLDS, "thresholds", "intercept")
+        self._require(Capability.THRESHOLDS, "thresholds", self._in_place_of_intercept)
         return self._analysis.named_intercepts().rename("thresholds")
 
     @property
@@ -125,6 +128,12 @@ class ROSResults:
         """The negative binomial's α; else Pearson's χ² over ``df_resid``, statsmodels' scale."""
         self._require(Capability.DISPERSION)
         return self._analysis.get_dispersion()
+
+    @property
+    def concordance(self) -> float:
+        """Harrell's C of a Cox model, on the fitted rows and within any strata."""
+        self._require(Capability.SURVIVAL, "concordance", "See prediction_error()")
+        return self._analysis.get_baseline().concordance
 
     @property
     def deviance(self) -> float:
@@ -284,7 +293,7 @@ class ROSResults:
         return prediction.transform(self._fitted, self._rows(data, "transform"), unseen)
 
     def predict(
-        self, data: Any = None, which: str = "response", *, unseen: str = "raise"
+        self, data: Any = None, which: str = "response", *, unseen: str = "raise", times: Any = None
     ) -> pd.Series | pd.DataFrame:
         """Predict the outcome.
 
@@ -293,16 +302,19 @@ class ROSResults:
         data : DataFrame or dict, optional
             A table with the predictors whose coefficients are not zero; by default, the rows of the
             fit. A row with a missing value that such a term would drop gives NaN.
-        which : {"response", "mean", "probability", "linear", "terms", "nearest"}
+        which : str, default "response"
             ``"response"``, the default, is the most probable class of a categorical outcome, and
             otherwise the inverse of the outcome's transformation: a typical value. ``"mean"`` is
             the expected value. ``"probability"`` has a column for each class. ``"linear"`` is Σβφ,
             and ``"terms"`` has a column for each βφ. ``"nearest"`` is the outcome whose
             quantification is nearest to Σβφ. Under a family other than the ordinal,
             ``"response"`` is the expected value, and ``"linear"`` includes the intercept and any
-            offset.
+            offset. Under Cox, ``"response"`` is the hazard relative to an average row,
+            ``"median"`` the median time, and ``"survival"`` has a column for each of ``times``.
         unseen : {"raise", "mean", "nan"}, default "raise"
             What a level that the fit never saw gives: an error, no effect, or NaN.
+        times : float or sequence of float, optional
+            Under Cox, the times to survive to. They imply ``"survival"``.
 
         Returns
         -------
@@ -321,11 +333,16 @@ class ROSResults:
         >>> res.predict(cars.head(3)).round(1).tolist()
         [15.0, 14.7, 15.2]
         """
-        check_choice("which", which, prediction.PREDICTIONS)
+        check_choice("which", which, prediction.PREDICTIONS + SURVIVAL_PREDICTIONS)
         check_choice("unseen", unseen, UNSEEN_RULES)
         if is_dask(data):
-            return on_new_rows(ROSResults, self, data, "predict", which=which, unseen=unseen)
+            return on_new_rows(
+                ROSResults, self, data, "predict", which=which, unseen=unseen, times=times
+            )
         analysis, rows = self._analysis, self._rows(data, "predict")
+        if which in SURVIVAL_PREDICTIONS or times is not None:
+            times = survival_times(self._fitted, which, times)
+            return predict_survival(self._fitted, analysis.get_baseline(), rows, times, unseen)
         rule = analysis.response_rule if which == "response" else which
         get_link = partial(analysis.get_link, remedy="which='linear'")
         predicted = prediction.predict(self._fitted, get_link, rows, rule, unseen)
@@ -333,7 +350,9 @@ class ROSResults:
             warn_of_probabilities(analysis)
         return predicted
 
-    def get_prediction(self, data: Any = None, *, unseen: str = "raise") -> Prediction:
+    def get_prediction(
+        self, data: Any = None, *, unseen: str = "raise", times: Any = None, which: str = "response"
+    ) -> Prediction:
         """The expected outcome, with intervals for it and for a new row.
 
         Parameters
@@ -342,6 +361,10 @@ class ROSResults:
             As in :meth:`predict`.
         unseen : {"raise", "mean", "nan"}, default "raise"
             What a level that the fit never saw gives: an error, no effect, or NaN.
+        times : float or sequence of float, optional
+            Under Cox, the times to survive to; see :doc:`survival`.
+        which : {"response", "survival", "median"}, default "response"
+            Under Cox, ``"median"`` gives the median time in place of survival to ``times``.
 
         Returns
         -------
@@ -356,7 +379,15 @@ class ROSResults:
         [15.0, 14.7]
         """
         check_choice("unseen", unseen, UNSEEN_RULES)
-        return Prediction(PredictedRows(self._analysis, self._rows(data, "get_prediction"), unseen))
+        check_choice("which", which, ("response", *SURVIVAL_PREDICTIONS))
+        rows, is_survival = (
+            self._rows(data, "get_prediction"),
+            self._fitted.outcome.offers(Capability.SURVIVAL),
+        )
+        if is_survival or times is not None or which != "response":
+            times = survival_times(self._fitted, which, times)
+            return Prediction(PredictedSurvival(self._analysis, rows, times, unseen))
+        return Prediction(PredictedRows(self._analysis, rows, unseen))
 
     def effects(
         self,
@@ -367,6 +398,7 @@ class ROSResults:
         scale: str | None = None,
         alpha: float = 0.05,
         simultaneous: bool = False,
+        times: Any = None,
     ) -> pd.DataFrame:
         """How the outcome differs between a term's values, with the other terms held as they are.
 
@@ -388,12 +420,14 @@ class ROSResults:
         scale : {"response", "linear", "ratio"}, optional
             ``"response"``, the default for least squares, is the change in the expected outcome, or
             in each class's probability, averaged over the fitted rows. ``"linear"`` is the change
-            in Σβφ. ``"ratio"``, the default for a family, is an odds ratio or a rate ratio.
+            in Σβφ. ``"ratio"``, the default for a family, is an odds, rate or hazard ratio.
             If a column is also the offset or exposure, only ``"response"`` includes that change.
         alpha : float, default 0.05
             One minus the confidence level.
         simultaneous : bool, default False
             Whether each term's intervals are to hold all at once.
+        times : float or sequence of float, optional
+            Under Cox, gives differences in survival to these times, with a column ``time``.
 
         Returns
         -------
@@ -417,10 +451,31 @@ class ROSResults:
         1   Japan    Europe    -0.9   79
         2     USA    Europe    -0.6  253
         """
-        return effects_table(self._analysis, terms, at, reference, scale, alpha, simultaneous)
+        if times is None:
+            return effects_table(self._analysis, terms, at, reference, scale, alpha, simultaneous)
+        if scale not in (None, "response"):
+            raise ROSError(f"times= has no effect with scale={scale!r}. Use scale='response'.")
+        # Intervals that are to hold all at once share their level among the times.
+        alpha = check_share("alpha", alpha) / (np.size(times) if simultaneous else 1)
+        table = by_time(
+            self._analysis,
+            times,
+            lambda at_time: effects_table(
+                at_time, terms, at, reference, "response", alpha, simultaneous
+            ),
+        )
+        return table.assign(
+            pvalue=(table["pvalue"] * (np.size(times) if simultaneous else 1)).clip(upper=1)
+        )
 
     def adjusted_means(
-        self, terms: Terms = None, *, at: Any = None, reference: Any = None, alpha: float = 0.05
+        self,
+        terms: Terms = None,
+        *,
+        at: Any = None,
+        reference: Any = None,
+        alpha: float = 0.05,
+        times: Any = None,
     ) -> pd.DataFrame:
         """The expected outcome, or risk, if every fitted row had a given value of a term.
 
@@ -435,6 +490,8 @@ class ROSResults:
             the first category, or the median.
         alpha : float, default 0.05
             One minus the confidence level.
+        times : float or sequence of float, optional
+            Under Cox, gives standardised survival to these times, with a column ``time``.
 
         Returns
         -------
@@ -455,7 +512,8 @@ class ROSResults:
         1   Japan  15.2   79
         2     USA  15.5  253
         """
-        return adjusted_means(self._analysis, terms, at, reference, alpha)
+        means = partial(adjusted_means, terms=terms, at=at, reference=reference, alpha=alpha)
+        return means(self._analysis) if times is None else by_time(self._analysis, times, means)
 
     def relative_importance(self, method: str = "shapley", *, alpha: float = 0.05) -> pd.DataFrame:
         """Each term's share of the fit, less what its degrees of freedom would gain by chance.
@@ -753,6 +811,26 @@ class ROSResults:
             self._analysis.tests = tests
         return tests_table(self._analysis, tests)
 
+    def test_proportionality(self) -> pd.DataFrame:
+        """Test that each term's hazard ratios hold at all times, or its odds ratios at all cuts.
+
+        These are score tests, which follow the fit's weights and design. A term that is ordered or
+        smoothed is tested in its fitted transformation; see :doc:`survival`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``statistic``, ``df`` and ``pvalue`` for each term, and last for all, as ``"GLOBAL"``.
+
+        Examples
+        --------
+        >>> res = ros.fit("cylinder ~ accel", ros.datasets.load_cars(), family="ordinal")
+        >>> res.test_proportionality()["df"].to_dict()
+        {'accel': 3, 'GLOBAL': 3}
+        """
+        self._require(Capability.PROPORTIONALITY)
+        return self._analysis.get_proportionality().copy()
+
     def prediction_error(
         self,
         method: str | None = None,
@@ -1033,7 +1111,7 @@ class ROSResults:
             self._analysis, self.resid_working.to_numpy(), terms, ax, against
         )
 
-    def plot_fit(self, ax: Any = None) -> "Figure":
+    def plot_fit(self, ax: Any = None, *, times: Any = None) -> "Figure":
         """Draw the outcome, its transformation and the residuals against the linear predictor.
 
         Under a family it is a calibration plot, in one panel: what was observed against what was
@@ -1044,6 +1122,8 @@ class ROSResults:
         ax : matplotlib.axes.Axes or sequence of them, optional
             Four panels, or two if the outcome is linear. A single one gets only the transformed
             outcome against the linear predictor. By default, a new figure.
+        times : float or sequence of float, optional
+            Under Cox, the times at which survival is compared; by default the middle event's.
 
         Returns
         -------
@@ -1057,7 +1137,12 @@ class ROSResults:
         """
         from ros._plots.calibration import plot_calibration
         from ros._plots.residuals import plot_fit
+        from ros._plots.survival import plot_survival_calibration
 
+        if times is not None:
+            check_times(self._fitted, times)
+        if self._fitted.outcome.offers(Capability.SURVIVAL):
+            return plot_survival_calibration(self._analysis, ax, times)
         if 0 not in self._fitted.transformed:
             return plot_calibration(self._analysis, ax)
         return plot_fit(self._analysis, self.resid_working.to_numpy(), ax)
@@ -1164,6 +1249,12 @@ class ROSResults:
     def _require(self, capability: Capability, asked: str = "", remedy: str = "") -> Fitted:
         require_capability(self._fitted.outcome, capability, asked, remedy)
         return self._fitted
+
+    @property
+    def _in_place_of_intercept(self) -> str:
+        names = {Capability.INTERCEPT: "intercept", Capability.THRESHOLDS: "thresholds"}
+        offered = (name for key, name in names.items() if self._fitted.outcome.offers(key))
+        return next(offered, "predict(times=...)")
 
     def _family_residuals(self, name: str) -> pd.Series:
         self._require(Capability.LIKELIHOOD, name, "resid or resid_working")

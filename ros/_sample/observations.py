@@ -25,6 +25,7 @@ from ros._scaling.crossing import Learned
 from ros._scaling.inspection import check_row_numbers
 from ros._scaling.non_answers import report_non_answers
 from ros._scaling.scaling import missing_refused
+from ros._solver.design.block import Block
 from ros._tables.column import Column, as_numbers
 from ros._tables.table import Table
 from ros._tables.weights import read_weights
@@ -153,6 +154,14 @@ class Observations:
             return name, column, counts
         source = with_codebooks(source, table)
         return source, read_source(source, table, fitting=True), counts
+
+    def check_outcome(self, kind: type[Outcome]) -> None:
+        """Refuse an outcome that cannot be fitted where these rows are."""
+
+    def with_spells(self, outcome: Outcome, block: Block, column: Column) -> Block:
+        """The outcome's ``block``, with the times at risk of survival data."""
+        spells = outcome.spells(column, self._rows.weights, self._rows.counts)
+        return outcome.with_spells(block, spells) if spells else block
 
     def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
         """Read the variables, and settle which rows are used."""

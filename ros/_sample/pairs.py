@@ -136,7 +136,7 @@ def _score(
 
 def _residuals(sample: Sample, coef: Floats, weights: Floats, rows: Ints) -> Residuals:
     scores, clusters = (
-        sample.outcome.unit_scores(sample.design.on_rows(coef)),
+        sample.outcome.unit_scores(sample.design.on_rows(coef, weights)),
         sample.sampling.clusters,
     )
     counts, clusters = (

@@ -36,6 +36,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     discretize, kind = check_discretize(options.discretize), outcome_kind(options.family, left)
     check_offsets(options.given("offset", "exposure"), kind)
     check_design_options(options)
+    observations.check_outcome(kind)
     most_pairs = check_interactions(options.interactions)
     left = left if isinstance(left, Interaction) else as_term_or_source(left)
     if isinstance(left, Compound):
@@ -67,6 +68,7 @@ def prepare(requests: Sequence[Any], observations: Observations) -> Sample:
     _report_invented_outcomes(variables[0].term, scalings[0])
     outcome, sampling = kind.from_rows(scalings[0], observed), observations.sampling
     blocks[0] = outcome.block(blocks[0], blocks[1:], observations.offset)
+    blocks[0] = observations.with_spells(outcome, blocks[0], observed)
     robust = outcome.is_robust_by_default(blocks[0])
     sample = observations.sample(
         outcome=outcome, scalings=scalings, design=make_design(scalings, blocks), raw=raw,

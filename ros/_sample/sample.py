@@ -275,11 +275,12 @@ def make_design(scalings: list[Scaling], blocks: list[Block]) -> Design:
     design = Design(
         blocks, np.array(sorted(range(1, len(blocks)), key=labels.__getitem__), np.int64)
     )
-    if design.needs_gram and design.size > MAX_GRAM_SIZE:
+    if (design.needs_gram or design.spells) and design.size > MAX_GRAM_SIZE:
+        cause = "risk sets" if design.spells else "smoothing or interactions"
         largest = sorted(scalings, key=lambda scaling: -scaling.size)
         raise ROSError(
             f"The model has {design.size:,} coefficients, above the limit of {MAX_GRAM_SIZE:,} for "
-            f"one with smoothing or interactions. Its largest terms are "
+            f"one with {cause}. Its largest terms are "
             f"{', '.join(f'{own.label!r} ({own.size:,})' for own in largest[:3])}. Merge "
             "categories, use a spline for a continuous variable, or leave terms out."
         )

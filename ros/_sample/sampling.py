@@ -123,6 +123,15 @@ class SamplingDesign:
         # A unit with no row in the fit has a score of 0, and counts in its stratum's centre.
         return np.asarray(squares - totals.T * (factors * self.centring) @ totals)
 
+    def plain_covariance(self, scores: Floats, counts: Floats) -> Floats:
+        """That of all the rows' ``scores``. Outside a survey's design it has no correction."""
+        if self.replicates or self.is_linearised:
+            return self.score_covariance(self.score_sums(scores, slice(None), counts))
+        if self.clusters is None:
+            return np.asarray(scores.T * counts @ scores)
+        totals = sum_by_code(self.clusters, scores * counts[:, None], self.n_clusters)
+        return np.asarray(totals.T @ totals)
+
     def unit_strata(self, n_rows: int) -> Ints:
         """The stratum of each cluster or, where there are none, of each row."""
         strata = np.zeros(n_rows, np.intp) if self.strata is None else self.strata

@@ -4,16 +4,19 @@ import ast
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ros._inference.analysis import Analysis
 from ros._inference.effects.effects import estimate_effects
 from ros._inference.effects.requests import separates
 from ros._inference.effects.short_effects import usual_requests
+from ros._inference.tests.proportionality import COLUMNS, GLOBAL
 from ros._inference.uncertainty.beta_errors import BetaErrors
 from ros._inference.uncertainty.estimands import Uncertainty
 from ros._inference.uncertainty.separation import Separation, limit_key
 from ros._outcomes.capabilities import Capability
 from ros._outcomes.kinds import COMPOUND_OUTCOMES
+from ros._saving.survival import read_survival, write_survival
 from ros._saving.values import (
     read_label,
     read_number,
@@ -39,6 +42,8 @@ def write_family(
         return None
     if separation and errors:
         _find_usual_limits(analysis, errors, uncertainty)
+    is_survival = fitted.outcome.offers(Capability.SURVIVAL)
+    tests = analysis.proportionality_if_quick() if errors else analysis.proportionality
     return {
         "name": fitted.outcome.name,
         "call": fitted.outcome.call,
@@ -54,7 +59,11 @@ def write_family(
         "dispersion": write_number(analysis.get_dispersion())
         if analysis.knows_dispersion
         else None,
-        "overdispersion": 0.0 if fitted.outcome.has_classes else analysis.get_overdispersion(),
+        "overdispersion": analysis.get_overdispersion()
+        if fitted.outcome.offers(Capability.NEW_ROW_INTERVALS)
+        else 0.0,
+        **({"survival": write_survival(analysis)} if is_survival else {}),
+        **({} if tests is None else {"proportionality": write_numbers(tests.to_numpy().ravel())}),
         "separation": separation
         and {
             "terms": fitted.separated,
@@ -89,6 +98,16 @@ def read_family(entry: Any, analysis: Analysis, version: int) -> None:
     if fitted.outcome.parameter is not None:
         require((parameter := read_number(entry["dispersion"], "dispersion")) >= 0, "dispersion")
         fitted.outcome = fitted.outcome.with_parameter(parameter)
+    if fitted.outcome.offers(Capability.SURVIVAL):
+        read_survival(entry["survival"], analysis)
+    if "proportionality" in entry:
+        names = [*fitted.labels, GLOBAL]
+        numbers = read_numbers(
+            entry["proportionality"], "proportionality", 3 * len(names), finite=False
+        )
+        table = pd.DataFrame(numbers.reshape(-1, 3), names, list(COLUMNS))
+        require(np.isfinite(table["df"]).all(), "proportionality")
+        analysis.proportionality = table.astype({"df": np.int64})
     if (own := entry["separation"]) is None:
         return
     fitted.separated = read_texts(own["terms"], "the separated terms")
@@ -139,7 +158,7 @@ def _find_usual_limits(
     if analysis.sample is None:
         return
     errors.conf_int(0.05)
-    for scale in ("linear", "response"):
+    for scale in ["linear"] + ["response"] * (not analysis.fitted.outcome.why_no_units):
         margins = analysis.margins(scale, uncertainty)
         for k in analysis.fitted.term_blocks:
             for request in usual_requests(analysis, k, _MOST):

@@ -85,6 +85,11 @@ def _check_criterion(method: str, in_units: bool, outcome: Outcome) -> None:
         require_capability(
             outcome, Capability.SUMS_OF_SQUARES, "method='gcv'", "method='aic' or 'cv'"
         )
+    if method == "632" and outcome.offers(Capability.SURVIVAL):
+        raise ROSError(
+            "method='632' averages each row's own error, but in a Cox model that depends on the "
+            "other rows at risk. Use method='cv'."
+        )
     if in_units:
         outcome.require_units("scale='transformed'")
     if in_units and method in CRITERIA and not outcome.is_straight:
@@ -224,7 +229,8 @@ class Assessment:
         df += sample.outcome.parameter is not None
         usable = df < n - 1
         share = np.where(usable, df / n, 0.0)
-        columns, charge = {"df": df}, 2.0 if self.method == "aic" else np.log(n)
+        columns = {"df": df}
+        charge = 2.0 if self.method == "aic" else np.log(sample.outcome.cases_in_bic(n))
         family = sample.outcome.family
         if family and family.dispersion is not Dispersion.ESTIMATED:
             epe = apparent.epe + charge * df / n

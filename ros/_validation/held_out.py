@@ -18,6 +18,7 @@ from ros._scaling.basis import neighbours
 from ros._solver.design.block import Block
 from ros._solver.design.design import Design
 from ros._solver.design.evaluation import sum_functions
+from ros._solver.design.risk_sets import Spells
 from ros._tables.table import Table
 
 
@@ -29,6 +30,8 @@ class HeldOut(ABC):
     cases: Floats
     unseen: Bools  # the rows with a level that the training rows lack
     clusters: Ints | None = None
+    spells: Spells | None = None
+    positions: Ints | None = None
     y: Array
     offset: Floats
 
@@ -135,6 +138,8 @@ class HeldOutOfSample(HeldOut):
         self.sample, self.rows, self.cases, self.weights = sample, rows, cases, sample.weights[rows]
         self.y, self.offset = sample.design.outcome.points[rows], sample.offset[rows]
         self.clusters = None if clusters is None else clusters[rows]
+        if spells := sample.design.spells:
+            self.spells, self.positions = replace(spells.take(rows), counts=cases), rows
         self._basis, self._ranges = basis, training.ranges
         for k, limits in training.ranges.items():
             sample.design.set_points(basis, k, sample.design.blocks[k].points[rows].clip(*limits))

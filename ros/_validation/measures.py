@@ -69,6 +69,14 @@ class BinnedAuc(Measure):
         return super().values([np.array([_pairs(table) for table in split]) for split in splits])
 
 
-MEASURES: dict[str, Measure] = {"auc": Auc(), "accuracy": Accuracy()}
+class Concordance(Measure):
+    """Harrell's C, whose pairs are formed within a split and a stratum."""
+
+    def sums(self, held: HeldOut, predictions: Predictions) -> Floats:
+        assert held.spells
+        return np.array([held.spells.pairs(sums + held.offset) for sums in predictions.term_sums])
+
+
+MEASURES: dict[str, Measure] = {"auc": Auc(), "accuracy": Accuracy(), "concordance": Concordance()}
 # The sums of these also add over the partitions of one split.
 MEASURES_IN_PARTS = MEASURES | {"auc": BinnedAuc()}

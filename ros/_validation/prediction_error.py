@@ -64,6 +64,8 @@ class PredictionError:
     auc: float | None = None
     #: For a binomial or ordinal fit, the share of held-out cases in their most probable class.
     accuracy: float | None = None
+    #: For a Cox model, Harrell's C of the held-out rows, within splits and strata.
+    concordance: float | None = None
 
     def __repr__(self) -> str:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

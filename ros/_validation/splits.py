@@ -187,6 +187,8 @@ def _sampling(sample: Sample, groups: Any) -> SamplingDesign:
 
 def classes_of(sample: Sample) -> Ints | None:
     """Each row's class, if random folds are to be stratified by it."""
+    if spells := sample.design.spells:
+        return spells.events.astype(np.intp)
     stratified = sample.outcome.is_discrete and sample.outcome.has_classes
     return sample.design.outcome.points.astype(np.intp) if stratified else None
 

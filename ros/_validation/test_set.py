@@ -80,6 +80,9 @@ class TestSet(HeldOut):
         self.unseen = np.any([unseen for _, unseen in self._located.values()], axis=0)
         self._table, self._kept = table, kept
         self.y = self._read_outcome()
+        if sample.design.spells:
+            observed = read_source(scalings[0].source, table).take(kept)
+            self.spells = sample.outcome.spells(observed, self.weights, self.cases)
         self.offset = np.zeros(len(self.cases)) if offset is None else offset[kept]
 
     def _read_outcome(self) -> Array:

@@ -21,7 +21,12 @@ NOT_FIELDS = {
     "auto", "bool", "category", "duration", "groups", "integer", "multiply", "ordered", "rank",
     "text",
 }  # fmt: skip
-NEW_IN_FORMAT_3 = {"call", "perfect_loss",
+OF_SURVIVAL = {
+    "survival", "event", "n_events", "concordance", "cells", "ends", "strata", "times",
+    "log_hazards", "proportionality",
+}  # fmt: skip
+NEW_IN_FORMAT_3 = {
+    "call", "perfect_loss",
     "blind_variances", "by_coefficient", "changes", "columns", "digest", "dispersion", "errors",
     "freedom", "is_normal", "known", "linearised", "support", "term_df", "variable",
     "variance_scale", "variances", "code", "n_outside", "statistic",
@@ -155,6 +160,6 @@ def test_the_files_use_every_field_that_the_manual_describes():
         json.loads(path.read_text(), object_hook=note)
     page = (Path(__file__).parents[2] / "docs/saving.rst").read_text(encoding="utf-8")
     described = set(re.findall(r"``(\w+)``", page.partition("Format, version")[2]))
-    assert described - used <= NOT_FIELDS | AS_IN_FORMAT_1 | NEW_IN_FORMAT_3
+    assert described - used <= NOT_FIELDS | AS_IN_FORMAT_1 | NEW_IN_FORMAT_3 | OF_SURVIVAL
     # The other keys are a column's name, and the contrasts under separation.
     assert set(filter(str.isidentifier, used - described)) == {"smokes"}

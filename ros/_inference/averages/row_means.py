@@ -151,6 +151,7 @@ class RowMeans:
         idle = np.zeros(len(offset), bool)
         located: Located = {k: (self._sample.points(k, rows), idle) for k in link.fits.active()}
         scores = total_scores(link, located, slice(0, len(offset))) + offset[:, None, None]
+        scores += link.row_scores(self._sample, rows)
         if scores.size <= self._room:
             self._kept[start], self._room = scores, self._room - scores.size
         return scores
@@ -195,7 +196,8 @@ def pick_rows(estimate: Link, sample: Sample, count: int) -> tuple[Ints, Floats]
     order, shares, sizes = np.argsort(linear, kind="stable"), sample.shares, np.ones(len(linear))
     if estimate.scale and estimate.width == 1:
         # A few rows can hold most of the events, so those are picked more often.
-        expected = estimate.expected(linear[:, None, None])[:, 0, 0]
+        scores = linear[:, None, None] + estimate.row_scores(sample, slice(None))
+        expected = estimate.expected(scores)[:, 0, 0]
         sizes = (1 + expected / (shares @ expected)) / 2
     steps = (np.arange(count) + 0.5) / count
     picks = order[np.searchsorted((shares * sizes)[order].cumsum(), steps)]

@@ -15,6 +15,7 @@ from ros._notices.notice import warn
 from ros._outcomes.fits import Fits
 from ros._outcomes.likelihood import MeanOutcome
 from ros._outcomes.links import Identity, NumericLink, Straight
+from ros._outcomes.naming import class_names
 from ros._sample.sample import Sample
 from ros._tables.table import Table
 
@@ -25,6 +26,11 @@ class PredictedRows:
     def __init__(self, analysis: Analysis, rows: Sample | Table, unseen: str) -> None:
         self.fitted = fitted = analysis.fitted
         self.link, self.index = analysis.get_link("response", "predict(which='linear')"), rows.index
+        #: What a row's several means are for, if it has several.
+        self.columns = (
+            class_names(self.link.outcome).rename("outcome") if self.link.has_classes else None
+        )
+        self.in_units = self.link.in_units
         warn_of_probabilities(analysis)
         self._located = locate(fitted, rows, self.link.fits.active(), unseen)
         self._offsets = offsets_of(fitted, rows)

@@ -11,6 +11,7 @@ from ros._inference.tests.cases import fixed_outcome
 from ros._inference.tests.cone_gain import Gain, generators
 from ros._inference.tests.free_model import FreeModel
 from ros._inference.tests.null_draws import normal_scores, standard_axes
+from ros._inference.tests.risk_set_scores import EfficientScores
 from ros._inference.tests.verdicts import (
     LIKELIHOOD_RATIO,
     UNTESTED,
@@ -49,12 +50,14 @@ class FamilyNull:
 
     def __init__(self, model: FreeModel, tested: Sequence[int]) -> None:
         self._model, self._tested, design = model, tested, model.design
-        self._directions = model.whole.contribution(*tested).directions
+        self._directions = (term := model.whole.contribution(*tested)).directions
         self._blocks = [
             block if k == 0 or [k] == list(tested) else replace(block, cone=FREE, restriction=None)
             for k, block in enumerate(design.blocks)
         ]
-        self._coef, self._deviance, may_separate = model.fits.without(self._directions)
+        self._coef, self._deviance, may_separate, _ = free = model.fits.without(self._directions)
+        #: Of a Cox model, which has no working model since its rows are not independent.
+        self.efficient = EfficientScores(model, term, free) if design.spells else None
         ordered = [k for k, block in enumerate(design.blocks) if block.cone != self._blocks[k].cone]
         # If the others, left free, predict nearly every row with certainty, they keep their orders.
         is_saturated = may_separate and model.cases.nobs * self._deviance < model.whole.rank
@@ -83,6 +86,8 @@ class FamilyNull:
         from scipy.special import chdtrc, fdtrc
 
         model, tested, df = self._model, self._tested, self._directions.shape[1]
+        if self.efficient and not (df := self.efficient.loadings.shape[1]):
+            return UNTESTED
         cones = generators(self._blocks[tested[0]]) if len(tested) == 1 else []
         deviance, response = model.fits.whole.deviance, model.design.response
         if self._keeps_orders:
@@ -99,8 +104,9 @@ class FamilyNull:
         if not cones:
             return Verdict(float(pvalue), LIKELIHOOD_RATIO, 0, df, ratio)
         # Within an order, the ratio is distributed as the projection of normal scores on its cones.
-        working = self.working_model()
-        loadings = working[0].whole.contribution(*tested).loadings if working else np.empty((0, 0))
+        loadings = self.efficient.loadings if self.efficient else np.empty((0, 0))
+        if not self.efficient and (working := self.working_model()):
+            loadings = working[0].whole.contribution(*tested).loadings
         if not (df := loadings.shape[1]):
             return UNTESTED
         gain = Gain([loadings.T @ cone for cone in cones], np.zeros((1, 1)), np.ones(1))

@@ -23,6 +23,7 @@ class FreeFit(NamedTuple):
     coef: Floats  # as the solver holds them
     deviance: float  # the mean
     may_separate: bool
+    curvature: Floats  # the mean, between the functions
 
 
 class _Point(NamedTuple):
@@ -96,4 +97,7 @@ class FreeFits:
                 # This about halves the step, in the directions where it was long.
                 along = float(abs(step @ point.score) / (step @ step))
                 damping = max(4 * damping, 2 * along / self._scale)
-        return FreeFit(self._coef(point.values), point.deviance, point.n_certain > 0), point
+        curvature = point.curvature[self._count :, self._count :]
+        return FreeFit(
+            self._coef(point.values), point.deviance, point.n_certain > 0, curvature
+        ), point

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ros._inference.tests.cases import orientation
+from ros._inference.tests.cases import Cases, orientation
 from ros._inference.tests.cone_gain import Gain, generators
 from ros._inference.tests.family_tests import FamilyNull
 from ros._inference.tests.free_model import FreeModel
@@ -58,7 +58,8 @@ def choose_method(hypothesis: Hypothesis) -> str:
     unshuffled = cases.transformed and (hypothesis.nested or cases.in_groups)
     robust = cases.robust or smoothed or unshuffled
     table = {
-        RAO_SCOTT: robust and cases.is_beyond_flips,
+        RAO_SCOTT: robust
+        and (cases.is_beyond_flips or bool(design.spells and cases.sampling.is_linearised)),
         SIGN_FLIP: robust,
         LIKELIHOOD_RATIO: design.response is not None,
         PERMUTATION: cases.transformed and cases.nobs <= MAX_PERMUTED_CASES,
@@ -79,6 +80,8 @@ def judge(hypothesis: Hypothesis, drawing: Drawing) -> Verdict:
         return FamilyNull(model, tested).likelihood_ratio_test(drawing)
     if method in (ROTATION, PERMUTATION):
         return _exchange_test(hypothesis, term, method, drawing)
+    if model.design.spells:
+        return _risk_set_test(hypothesis, method, drawing)
     return _robust_test(hypothesis, term, method, drawing)
 
 
@@ -144,7 +147,28 @@ def _robust_test(
     if sampling.n_clusters:
         samplers += pooled_over_clusters(scores, rng)
     verdict = _simulate(method, _gain(model, tested, term), term, samplers, drawing)
-    # So few units have only so many patterns of signs.
+    return _within_reach(verdict, cases)
+
+
+def _risk_set_test(hypothesis: Hypothesis, method: str, drawing: Drawing) -> Verdict:
+    """The same for a Cox model, from its score residuals."""
+    model, tested = hypothesis.model, hypothesis.tested
+    efficient = FamilyNull(model, tested).efficient
+    if not (efficient and efficient.loadings.shape[1]):
+        return UNTESTED
+    (scores, samplers), loadings = efficient.robust(drawing.rng), efficient.loadings
+    block, alone = model.design.blocks[tested[0]], (np.zeros((1, 1)), np.ones(1))
+    if len(tested) == 1 and block.smoothness:
+        gain: Gain = SmoothGain(loadings.T @ block.smoothness.parts[0], 1.0, *alone, None)
+    else:
+        gain = Gain([loadings.T @ cone for cone in generators(block) if len(tested) == 1], *alone)
+    term = Contribution(np.empty((0, len(scores))), loadings, scores)
+    return _within_reach(_simulate(method, gain, term, samplers, drawing), model.cases)
+
+
+def _within_reach(verdict: Verdict, cases: Cases) -> Verdict:
+    """Few units have only so many patterns of signs, which bounds a p-value."""
+    sampling, method = cases.sampling, verdict.method
     least = 0.5 ** min((sampling.n_clusters or cases.nobs) - 1, 100) * (method == SIGN_FLIP)
     return verdict._replace(pvalue=max(verdict.pvalue, least))
 

@@ -83,6 +83,12 @@ def _same_basis(one: Block, other: Block) -> bool:
     )
 
 
+def _same_risk_sets(one: Design, other: Design) -> bool:
+    if not (one.spells and other.spells):
+        return True
+    return all(map(np.array_equal, one.spells.index.members, other.spells.index.members))
+
+
 def _row_differences(smaller: Sample, larger: Sample) -> dict[str, bool] | None:
     """Whether each option that has a value for every row differs; None if the rows do."""
     if isinstance(smaller, PartitionedSample) or isinstance(larger, PartitionedSample):
@@ -128,6 +134,7 @@ def check_comparable(smaller: Sample, larger: Sample) -> None:
         or (one.cone != other.cone and larger.scalings[0].traits.order_restricted)
         or smaller.scalings[0].traits.order_restricted
         != larger.scalings[0].traits.order_restricted,
+        "times or strata()": not _same_risk_sets(smaller.design, larger.design),
         **by_row,
         "cov_type": smaller.cov_type != larger.cov_type,
     }

@@ -13,7 +13,7 @@ from ros._sample.sampling import LEAST_DF
 
 _MOST_BINS, _CASES_IN_BIN = 10, 30
 # The chance that a group has no events is under this share of the pooled draws' p, near 0.05.
-_NO_EVENTS = 2 / 3
+NO_EVENTS = 2 / 3
 # A variance that rests on fewer clusters than this, in effect, is also taken from all of them.
 FEW_CLUSTERS = 10
 
@@ -33,7 +33,7 @@ def pooled_by_prediction(
     else:
         covariance = _binned_covariance(scores, linear)
     sampler = normal_scores(covariance * model.cases.correction, scores.axes, scores.m, rng)
-    return sampler._replace(share=_NO_EVENTS if family else 1.0)
+    return sampler._replace(share=NO_EVENTS if family else 1.0)
 
 
 def _binned_covariance(scores: UnitScores, linear: Floats) -> Floats:

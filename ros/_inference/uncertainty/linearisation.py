@@ -6,6 +6,7 @@ import numpy as np
 
 from ros._common.typing import Floats
 from ros._inference.uncertainty.bands import DrawnBands, turned_like_fit
+from ros._inference.uncertainty.baseline_errors import BaselineErrors
 from ros._inference.uncertainty.beta_errors import BetaDraws, BetaErrors
 from ros._inference.uncertainty.estimands import Estimand
 from ros._inference.uncertainty.freedom import UnitFreedom
@@ -31,6 +32,10 @@ class Linearisation:
         self._sizes = np.diff(sandwich.sample.design.layout.start)
         self._factors = self._fitted.factors.repeat(self._sizes)
         self._covariance = np.nan_to_num(sandwich.covariance)
+
+    @cached_property
+    def baseline_errors(self) -> BaselineErrors:
+        return BaselineErrors(self._sandwich, self.uncertainty)
 
     def _changes(self, parameters: Floats) -> Floats:
         """A row for each column of ``parameters``."""
@@ -97,7 +102,7 @@ class Linearisation:
         shapes = (coefs - means.repeat(self._sizes, axis=1)) / deviations.repeat(
             self._sizes, axis=1
         )
-        betas = betas[:, 1:] * np.exp((logs[:, 1:] - logs[:, :1] * (not count)) / 2)
+        betas = betas[:, 1:] * np.exp((logs[:, 1:] - logs[:, :1] * (0 in fitted.transformed)) / 2)
         draws = BetaDraws(
             betas, sample.sampling.describe(), 0, False, 0, uncertainty.df, 0, intercept_errors,
             method=uncertainty.method, term_df=self._term_df(problem),

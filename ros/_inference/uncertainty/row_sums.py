@@ -13,6 +13,7 @@ from ros._fit.row_scores import unit_scores
 from ros._inference.units import Units, clusters_of_rows
 from ros._sample.sample import Sample
 from ros._solver.design.design import Design
+from ros._solver.design.risk_sets import Hazards
 from ros._tables.dask_frames import add
 
 _CHUNK_VALUES = 200_000
@@ -79,10 +80,41 @@ def _ridge_pulls(design: Design, rows: Ints, axes: Axes) -> Floats:
     return np.asarray(basis * functions.repeat(np.diff(starts), axis=1) * axes.ridges @ axes.terms)
 
 
+def _risk_sets(sample: Sample, axes: Axes, weights: Floats | None = None) -> tuple[Hazards, Floats]:
+    """A Cox model's risk sets, and every row's values along the axes."""
+    design, masses = sample.design, None if weights is None else weights * sample.counts
+    assert design.response
+    hazards = design.response.hazards(design.linear_predictor(axes.coef), masses)
+    return hazards, design.term_values(np.arange(design.n_rows), axes.terms)
+
+
+def score_residuals(sample: Sample, axes: Axes) -> Floats:
+    """A Cox model's, for one case of each row, with its weight applied."""
+    hazards, values = _risk_sets(sample, axes)
+    return (hazards.scores(values) - _all_ridge_pulls(sample, axes)) * sample.weights[:, None]
+
+
+def _all_ridge_pulls(sample: Sample, axes: Axes) -> Floats | float:
+    if axes.ridges is None:
+        return 0.0
+    chunks = _chunks(sample, max(_CHUNK_VALUES // sample.design.size, 200), False)
+    return np.vstack([_ridge_pulls(sample.design, rows, axes) for rows in chunks])
+
+
 def curvature_and_score(
     sample: Sample, axes: Axes, weights: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The totals over all the cases, perhaps under other ``weights``."""
+    if sample.design.spells:
+        hazards, values = _risk_sets(sample, axes, weights)
+        masses, events = hazards.sets.masses, hazards.spells.events
+        # The solver's stand-in for an intercept has the same curvature here.
+        unused = masses @ events * axes.intercepts.T @ axes.intercepts
+        # What is left along a function that the baseline absorbs is only rounding error.
+        sizes, vectors = np.linalg.eigh(hazards.curvature(values) + unused)
+        curvature = vectors * np.where(sizes > 1e-13 * sizes[-1], sizes, 0.0) @ vectors.T
+        scores = (events - hazards.expected())[:, None] * values - _all_ridge_pulls(sample, axes)
+        return curvature, masses @ scores
     size = axes.terms.shape[1]
     curvature, score = np.zeros((size, size)), np.zeros(size)
     for chunk in case_terms(sample, axes, weights=weights):

@@ -22,6 +22,7 @@ from ros._inference.uncertainty.row_sums import (
     curvature_and_score,
     design_sums,
     local_units,
+    score_residuals,
 )
 from ros._inference.units import Leverages, Units
 from ros._sample.sample import Sample
@@ -34,7 +35,7 @@ _SINGULAR = 1e-11
 _MOST_CLUSTER_VALUES, _FEWEST_GROUPS = 20_000_000, 20
 _MOST_NEWTON_STEPS = 25
 
-COVARIANCES = ("model-based", "HC2", "CR2", "linearised", "replicate")
+COVARIANCES = ("model-based", "HC2", "CR2", "linearised", "replicate", "Lin-Wei")
 
 
 class Noise(NamedTuple):
@@ -181,6 +182,11 @@ class Sandwich:
             return Noise(covariance, "model-based", np.inf if family else self.df_resid)
         if sampling.replicates:
             return Noise(self._replicate_covariance(), "replicate", df)
+        if sample.design.spells:
+            method = "linearised" if sampling.is_linearised else "Lin-Wei"
+            return Noise(
+                sampling.plain_covariance(self.score_residuals(), sample.counts), method, df
+            )
         if sampling.is_linearised:
             sums = sample.total(design_sums, self._noise_axes)
             return Noise(sampling.score_covariance(sums), "linearised", df)
@@ -190,6 +196,10 @@ class Sandwich:
     def covariance(self) -> Floats:
         """J + S, in the whitened coordinates."""
         return self.noise.covariance + self.dispersion * self._whitened(self.coordinates.roughness)
+
+    def score_residuals(self) -> Floats:
+        """Those of a Cox model, in the whitened coordinates."""
+        return score_residuals(self.sample, self._noise_axes)
 
     def _leverage_adjusted(self) -> Noise:
         """HC2 or CR2. A unit that is fitted exactly has no residual, so a variance is pooled."""

@@ -22,6 +22,7 @@ from ros._notices.notice import warn
 from ros._outcomes.fits import Fits
 from ros._sample.sample import Sample
 from ros._solver.design.family import InterceptPart
+from ros._solver.design.risk_sets import Spells
 from ros._solver.likelihood.reweighting import LikelihoodProblem
 
 # A quantity that moves less than this along every direction, per unit of it, is finite.
@@ -30,6 +31,8 @@ _STILL = 1e-6
 _FAR = 5.0
 # An intercept whose rows have less curvature than this, in cases, is held by none of them.
 _LOOSE = 1e-4
+# A row is compared with so many runs of risk sets. To leave some out can only widen an interval.
+_MOST_RUNS = 50
 
 
 def shown_betas(fitted: Fitted) -> Floats:
@@ -181,11 +184,33 @@ def _gains(sample: Sample, fitted: Fitted, fits: Fits) -> list[Floats]:
     response = sample.design.response
     assert response
     eta, moves = offset_predictor(fitted, sample), fits.linear_predictor(sample)
+    if response.spells:
+        return [_gains_in_risk_sets(response.spells, moves)]
     parts = response.family.derivatives(response.y, eta.clip(-200, 200), fitted.intercepts).parts
     gains = np.vstack(
         [np.sign(p.score)[:, None] * (moves + fits.coef(0)[_which(p)]) for p in parts]
     )
     return [np.unique(np.where(np.abs(gains) > _STILL, gains, 0.0).round(9), axis=0)]
+
+
+def _gains_in_risk_sets(spells: Spells, moves: Floats) -> Floats:
+    """How a row that fails moves away from each row that is at risk with it."""
+    distinct, kinds = np.unique(moves.round(7), axis=0, return_inverse=True)
+    (entries, exits, _, events), kinds = spells.index.members, kinds.ravel()
+    # One failure stands for each set, and a run of sets in which that moves alike counts once.
+    leaders = np.empty(len(spells.index.times), np.intp)
+    leaders[exits[events] - 1] = kinds[events]
+    is_new, at_risk = np.diff(leaders, prepend=-1) != 0, entries < exits
+    runs = np.cumsum(is_new) - 1
+    spans = np.column_stack([kinds[at_risk], runs[entries[at_risk]], runs[exits[at_risk] - 1]])
+    kind, first, last = np.unique(spans, axis=0).T
+    pairs = [np.column_stack([kinds[events], leaders[exits[events] - 1]])]
+    for back in range(min(int((last - first).max()) + 1, _MOST_RUNS)):
+        reaches = last - back >= first
+        pairs.append(np.column_stack([leaders[is_new][last[reaches] - back], kind[reaches]]))
+    higher, lower = np.unique(np.vstack(pairs), axis=0).T
+    gains = distinct[higher] - distinct[lower]
+    return np.where(np.abs(gains) > _STILL, gains, 0.0)
 
 
 def _held_by_intercept(sample: Sample, fitted: Fitted, rows: Floats) -> tuple[Floats, Floats]:
@@ -203,6 +228,8 @@ def _held_by_intercept(sample: Sample, fitted: Fitted, rows: Floats) -> tuple[Fl
 
 def _with_intercepts(fitted: Fitted, sample: Sample, rows: Floats) -> Floats:
     """Along each direction, the intercepts move so that the uncertain rows stay where they are."""
+    if not len(fitted.intercepts):
+        return rows
     count, (totals, products) = (
         len(fitted.intercepts),
         sample.total(_held_by_intercept, fitted, rows),

@@ -62,6 +62,16 @@ class PartitionedObservations(Observations):
         known = {str(own): own for own in census.sources}
         return known.get(label, label), column, sums[CASES]
 
+    def check_outcome(self, kind: type[Outcome]) -> None:
+        if kind.why_not_on_dask:
+            raise ROSError(
+                f"family={kind.name!r} is not available on Dask, since {kind.why_not_on_dask}. "
+                "compute() the columns that are needed, or a sample of the rows."
+            )
+
+    def with_spells(self, outcome: Outcome, block: Block, column: Column) -> Block:
+        return block
+
     def resolve(self, requests: Sequence[Any]) -> list[Variable | Product]:
         """Once to see what must be read, and again with the values."""
         options = _checked(self.options)

@@ -18,6 +18,7 @@ from ros._solver.design.cones import collect
 from ros._solver.design.cross_products import Packing
 from ros._solver.design.evaluation import sum_functions
 from ros._solver.design.family import Response
+from ros._solver.design.partial_likelihood import PartialLikelihood
 from ros._solver.design.sums import Chunk, Likelihood, LocalLikelihood
 from ros._solver.design.tensor import fill_tensor
 from ros._solver.design.within import collect_restrictions
@@ -93,9 +94,10 @@ class Design:
         }
         self.is_smoothed = any(block.smoothness for block in blocks)
         self.needs_gram = self.is_smoothed or any(block.margins for block in blocks)
-        self.use_gram = (
-            (self.needs_gram or self._gram_is_cheaper()) if use_gram is None else use_gram
-        )
+        self.spells = self.response.spells if self.response else None
+        if use_gram is None:
+            use_gram = self.needs_gram or bool(self.spells) or self._gram_is_cheaper()
+        self.use_gram: bool = use_gram
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only the blocks travel. The rest is quickly made again, and then is not read-only.
@@ -125,13 +127,12 @@ class Design:
             return Parts(outcome, outcome[..., :0], terms)
         return Parts(outcome[..., :0], outcome[..., : self.response.n_intercepts], terms)
 
-    def on_rows(self, coef: Floats) -> RowFit:
+    def on_rows(self, coef: Floats, masses: Floats | None = None) -> RowFit:
+        """``masses`` are those that a baseline hazard was fitted to, if not the model's own."""
         predictor, intercepts = self.linear_predictor(coef), self.parts(coef).intercepts
         if self.response is None:
             return RowFit(self._sum_blocks(self.layout.visit[-1:], -coef), predictor, intercepts)
-        if self.response.offset is not None:
-            predictor += self.response.offset
-        return RowFit(self.response.y, predictor, intercepts)
+        return RowFit(self.response.y, self.response.predictor(predictor, masses), intercepts)
 
     def is_small(self, copies: int = 1) -> bool:
         """Whether the basis values of all rows, so many times over, stay in cache."""
@@ -281,6 +282,9 @@ class Design:
 
     def likelihood(self, shares: Floats, cases: float) -> Likelihood:
         assert self.response is not None
+        if self.spells:
+            masses = shares * cases
+            return PartialLikelihood(self.layout, self.response, self.pick, self._packing, masses)
         chunks = self._likelihood_chunks(self.response, shares)
         return LocalLikelihood(self.layout, chunks, self._packing if self.use_gram else None, cases)
 

@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ros._common.typing import Array, Floats, Ints
+from ros._solver.design.risk_sets import Hazards, RiskSets, Spells
 
 
 class InterceptPart(NamedTuple):
@@ -64,6 +65,8 @@ class Family(ABC):
     dispersion: ClassVar[Dispersion]
     # Whether some outcomes can be predicted with certainty, so that an estimate is infinite.
     can_separate: ClassVar[bool] = True
+    # If not, the solver still has one, which stays at zero.
+    has_intercepts: ClassVar[bool] = True
     # A number, at least 0, that is estimated with the coefficients: see ``search/alternation.py``.
     parameter: float | None = None
 
@@ -104,6 +107,10 @@ class Family(ABC):
         ``mass`` is the weight under each of the outcome's basis functions.
         """
 
+    def reach(self, up: float, down: float) -> float:
+        """The most that a row's log curvature falls, if each predictor moves within these ends."""
+        return max(up, -down)
+
     def fastest_decay(self, intercepts: Floats, shift: Floats) -> float:
         """The most that ``shift`` lowers the logarithm of any curvature between the intercepts."""
         return 0.0
@@ -122,6 +129,7 @@ class Response(NamedTuple):
     y: Array
     offset: Floats | None
     n_intercepts: int
+    spells: Spells | None = None  # of survival data, whose risk sets tie the rows together
 
     def intercepts(self, coef: Floats) -> Floats:
         """The intercepts among the solver's coefficients, which hold them negated."""
@@ -129,6 +137,18 @@ class Response(NamedTuple):
 
     def with_parameter(self, value: float) -> "Response":
         return self._replace(family=self.family.with_parameter(value))
+
+    def hazards(self, terms: Floats, masses: Floats | None = None) -> Hazards:
+        """The risk sets where Σβφ is ``terms``, perhaps under other ``masses``."""
+        assert self.spells
+        predictor = terms if self.offset is None else terms + self.offset
+        return Hazards(RiskSets(self.spells, masses), predictor)
+
+    def predictor(self, terms: Floats, masses: Floats | None = None) -> Floats:
+        """Each row's ``eta``. For survival data it is the log of the row's cumulative hazard."""
+        if self.spells:
+            return np.asarray(np.log(self.hazards(terms, masses).expected().clip(1e-300)))
+        return terms if self.offset is None else terms + self.offset
 
     def take(self, rows: slice | Ints) -> "Response":
         offset = None if self.offset is None else self.offset[rows]

@@ -39,6 +39,8 @@ class Sums(NamedTuple):
     score: Floats = NO_VECTOR  # (M,)
     mixed_curvature: Floats = NO_VECTOR  # (A, M)
     curvature: Floats = NO_VECTOR  # (M, M), on the path of cross-products
+    # (M, M) what a baseline hazard took from the cross-products to leave that curvature
+    absorbed: Floats = NO_VECTOR
     by_row: Derivatives | None = None  # on the path of rows, which is one chunk
 
     def plus(self, other: "Sums") -> "Sums":
@@ -63,7 +65,7 @@ def sum_chunk(
     layout: Layout, chunk: Chunk, coef: Floats, depth: Depth, packing: Packing | None
 ) -> Sums:
     """With no ``packing``, the rows' own derivatives are kept in place of the curvature."""
-    (family, y, offset, count), shares = chunk.response, chunk.shares
+    (family, y, offset, count, _), shares = chunk.response, chunk.shares
     intercepts = chunk.response.intercepts(coef)
     eta: Floats = np.zeros(len(y))
     if depth > Depth.INTERCEPTS:

@@ -93,11 +93,14 @@ class Quadratic:
             self._products = (sums.curvature + damping * data.gram) * np.outer(
                 predictors, predictors
             )
-            read_band(layout, self._products, mass, band)
+            # A block's band holds all its curvature only before the risk sets' means are taken off.
+            whole = self._products + sums.absorbed if len(sums.absorbed) else self._products
+            read_band(layout, whole, mass, band)
         else:
             self._parts, floor = sums.by_row.parts, np.abs(sums.by_row.score) / _LONGEST_RESIDUAL
             self._by_row = np.maximum(sums.by_row.curvature, floor) + max(damping, 1e-300)
             accumulate_band(layout, data.rows, data.weights * self._by_row, mass, band)
+        self._held = mass if len(sums.absorbed) else self._mixed.sum(axis=0)
         total = max(float(mass[self._size : layout.start[2]].sum()), 1e-300)
         ratios = np.maximum(_largest_ratios(layout, band, data.band, by_prior), 1e-6 * total)
         ratios = np.where(by_prior, ratios, total)
@@ -244,4 +247,4 @@ class Quadratic:
 
     def category_curvature(self) -> Floats:
         """The mean curvature of the rows under each basis function."""
-        return np.asarray(self._mixed.sum(axis=0) / np.maximum(self._prior.data.mass, 1e-300))
+        return np.asarray(self._held / np.maximum(self._prior.data.mass, 1e-300))

@@ -6,6 +6,7 @@ The search over directions calls ``minimize`` just as it does for least squares.
 import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,8 @@ _LEAST_DAMPING = 1e-3
 _LEAST_TILTED_DAMPING = 1e-8
 # A mean deviance carries about this much relative rounding error.
 _ROUNDING = 1e-13
+# A function of variance 1 with less than this share of the usual curvature has only rounding error.
+ABSORBED = 1e-10
 # What the Python around a pass over the rows, and a new quadratic model, is reckoned to cost.
 _PASS_WORK, _MODEL_WORK = 150_000, 200_000
 # The search's budget is raised to pay for about this many passes.
@@ -76,7 +79,8 @@ class LikelihoodProblem(Problem):
             unsmoothed._alone if unsmoothed else self.intercepts.fit_alone()
         )
         self._null, null = self._alone
-        self.null_deviance, self.n_intercepts = null.deviance, self.intercepts.count
+        self.null_deviance = null.deviance
+        self.n_intercepts = self.intercepts.count * likelihood.family.has_intercepts
         self.null_curvature = float(null.intercept_curvature.sum())
         # Large counts leave rounding error in the deviance, however well they are fitted.
         self.unit = max(null.deviance, 1e-2 * self.null_curvature, 0.1)
@@ -263,7 +267,18 @@ class LikelihoodProblem(Problem):
         model, sums = self.quadratic_at(state.coef, True)
         shift = self.intercepts.inverse(sums.intercept_curvature) @ sums.intercept_score
         score, blocks = sums.score - shift @ sums.mixed_curvature, np.flatnonzero(free[1:]) + 1
-        return separation.flat_directions(self, model, score, state.coef, blocks)
+        flat = separation.flat_directions(self, model, score, state.coef, blocks)
+        return self._unabsorbed(flat) if len(flat) and len(sums.absorbed) else flat
+
+    @cached_property
+    def empty_curvature(self) -> Floats:
+        """With no terms, only a function that is constant in every risk set has none."""
+        return self.sums(self.empty_state().coef, Depth.CURVATURE).curvature
+
+    def _unabsorbed(self, functions: Floats) -> Floats:
+        """The mixes of some orthonormal rows that no baseline hazard can stand in for."""
+        values, vectors = np.linalg.eigh(functions @ self.empty_curvature @ functions.T)
+        return np.asarray(vectors[:, values > ABSORBED * self.null_curvature].T @ functions)
 
     def _on_products(self) -> "LikelihoodProblem":
         layout, data, likelihood = self.layout, self.data, copy.copy(self.likelihood)

@@ -11,6 +11,9 @@ inequality, row by row, gives a plane that is nowhere above F:
 
     F(x) ≥ F(a) - 2 (g(a) - H(a) δ)·(x - a) - (1 + r / (3 (1 - r))) δ'H(a) δ.
 
+Cox's loss is a sum over risk sets of log Σ exp. The same plane follows from that function's
+conjugate, if no row moves further than r from its set's mean. There the reach is the moves' range.
+
 F is convex, so it also lies above its tangent at any point, and above any weighted mean of the two
 planes. A Newton step is least squares within the cones, and its end also minimises the penalty plus
 the model's own tangent there. With δ chosen to give this plane that slope, its value at the step's
@@ -196,8 +199,8 @@ class DualBounds:
         starts, count = problem.layout.start[1:-1], problem.intercepts.count
         up = np.maximum.reduceat(move, starts).sum() - move[:count].min()
         down = np.minimum.reduceat(move, starts).sum() - move[:count].max()
-        decay = problem.likelihood.family.fastest_decay(-at[:count], -move[:count])
-        return float(max(up, -down, decay))
+        family = problem.likelihood.family
+        return float(max(family.reach(up, down), family.fastest_decay(-at[:count], -move[:count])))
 
     def _step(
         self,

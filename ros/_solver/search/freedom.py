@@ -38,6 +38,6 @@ def term_edf(problem: Problem, coef: Floats, settings: Settings, rescale: bool) 
 def effective_df(problem: Problem, coef: Floats, grid: Grid, i: int) -> float:
     """One for the mean, the outcome's free parameters, and the predictors' shrunken ones."""
     predictors = term_edf(problem, coef, grid.settings(i, Settings()), grid.rescale).sum()
-    if not predictors:
-        return float(problem.n_intercepts)
+    if not predictors or not problem.n_intercepts:
+        return float(problem.n_intercepts + predictors)
     return float(problem.face(coef, problem.layout.start[:1]).size - 1 + predictors)
